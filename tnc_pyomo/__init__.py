@@ -1,0 +1,1 @@
+"""Optimal control of tree-shaped supply networks under random demand."""

@@ -1,0 +1,1 @@
+"""The paper's closed formulas. Never imports the Pyomo models."""

@@ -1,0 +1,1 @@
+"""The one rolling-horizon loop, over an analytic or an NLP planner."""

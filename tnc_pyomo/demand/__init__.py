@@ -1,0 +1,1 @@
+"""Demand processes: forecasts, moments, sampling and fitting."""

@@ -1,0 +1,1 @@
+"""The Pyomo models. Never imports the closed formulas."""

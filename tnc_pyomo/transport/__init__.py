@@ -1,0 +1,1 @@
+"""How material moves: arrival times, gains, the parcel grid and the upwind simulator."""
