@@ -1,0 +1,103 @@
+"""The paper's truncated Euler-Maruyama scheme, for many paths and consumers at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tnc_pyomo import sizes
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.scenario.profiles import Profile
+
+STEPS = 25_000  # the paper's 1e-4 on its horizon of 2.5
+STEPS_PER_RELAXATION = 200
+BLOCK_NUMBERS = 500_000
+
+
+@dataclass(frozen=True)
+class Diffusion:
+    """dD = κ(θ − D) dt + σ·g(D) dW, with g = √((D − lo)(hi − D)) given bounds, and 1 without."""
+
+    theta: Profile
+    kappa: float
+    sigma: float
+    initial: float
+    bounds: tuple[float, float] | None
+
+    def step_count(self, length: float) -> int:
+        """Steps over a span: the paper's number, doubled until they resolve the process."""
+        rate = max(self.kappa, self.sigma**2 if self.bounds else 0.0)
+        needed = STEPS_PER_RELAXATION * rate * length
+        sizes.require_at_most(
+            needed / STEPS_PER_RELAXATION * 2,
+            sizes.EULER_STEPS,
+            f"{self.theta.place.removesuffix('.theta')}: sampling it takes {{}} Euler steps",
+            "lower kappa or sigma, or shorten the horizon",
+        )
+        doublings = np.ceil(np.log2(max(needed / STEPS, 1.0)))
+        return int(min(STEPS * 2**doublings, sizes.EULER_STEPS))
+
+
+def euler_paths(
+    diffusions: Sequence[Diffusion],
+    generators: Sequence[Sequence[np.random.Generator]],
+    span: tuple[float, float],
+    count: int,
+    times: Floats,
+) -> Floats:
+    """Paths at `times`, indexed [diffusion, path, time], from `count` steps over `span`.
+
+    `generators[diffusion][path]` gives one standard normal for each step, whatever the process.
+    All diffusions must have bounds, or none.
+    """
+    start, dt = span[0], (span[1] - span[0]) / count
+    bounded = diffusions[0].bounds is not None
+    lo, hi = np.array([each.bounds or (0.0, 1.0) for each in diffusions]).T[..., None]
+    kappa, sigma, initial = np.array([(d.kappa, d.sigma, d.initial) for d in diffusions]).T[
+        ..., None
+    ]
+    shape = (len(diffusions), len(generators[0]))
+    streams = [generator for row in generators for generator in row]
+
+    position = np.clip((times - start) / dt, 0, count)
+    before = np.minimum(position.astype(int), count - 1)
+    paths = np.empty((len(times), len(streams)))
+
+    block = int(np.clip(BLOCK_NUMBERS // len(streams), 500, count))
+    normals = np.empty((len(streams), block))
+    noise = np.empty((block, len(streams)))
+    states = np.empty((block + 1, len(streams)))
+    states[0] = np.broadcast_to((initial - lo) / (hi - lo), shape).ravel()
+    keep = np.broadcast_to(1 - kappa * dt, shape).ravel()
+    spread = np.broadcast_to(sigma * np.sqrt(dt), shape).ravel()
+    for first in range(0, count, block):
+        size = min(block, count - first)
+        for row, stream in zip(normals, streams, strict=True):
+            stream.standard_normal(out=row[:size])
+        np.multiply(normals.T[:size], spread, out=noise[:size])
+        step_times = start + dt * np.arange(first, first + size)
+        theta = np.array([each.theta(step_times) for each in diffusions])
+        pull = kappa * dt * (theta - lo) / (hi - lo)
+        states[1 : size + 1].reshape(size, *shape)[:] = pull.T[..., None]
+        _advance(states[: size + 1], noise[:size], keep, bounded)
+        wanted = np.flatnonzero((before >= first) & (before < first + size))
+        rows, weight = before[wanted] - first, (position - before)[wanted, None]
+        paths[wanted] = (1 - weight) * states[rows] + weight * states[rows + 1]
+        states[0] = states[size]
+    return lo[..., None] + (hi - lo)[..., None] * paths.T.reshape(*shape, len(times))
+
+
+def _advance(states: Floats, noise: Floats, keep: Floats, bounded: bool) -> None:
+    """Step in place on the unit scale. Each later row of `states` arrives holding κ·θ·Δt."""
+    # This loop is most of an analytic study, hence no temporaries and no scalar arguments.
+    work, zero, one = np.empty_like(keep), np.zeros_like(keep), np.ones_like(keep)
+    for now, following, kick in zip(states[:-1], states[1:], noise, strict=True):
+        if bounded:
+            np.subtract(one, now, work)
+            work *= now
+            kick *= np.sqrt(work, work)
+        following += kick
+        following += np.multiply(now, keep, work)
+        if bounded:
+            np.minimum(following, one, out=following)
+            np.maximum(following, zero, out=following)

@@ -1,0 +1,234 @@
+"""The demand processes that users state, and the protocol for their own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.demand import jacobi_law
+from tnc_pyomo.demand.euler import Diffusion, euler_paths
+from tnc_pyomo.demand.forecast import (
+    Forecast,
+    JacobiForecast,
+    KnownForecast,
+    NormalForecast,
+    UsersForecast,
+)
+from tnc_pyomo.errors import InputError
+from tnc_pyomo.scenario.calendar import Calendar
+from tnc_pyomo.scenario.profiles import Profile, Varying, profile
+from tnc_pyomo.scenario.values import finite, not_negative, pair, whole
+
+
+@runtime_checkable
+class DemandProcess(Protocol):
+    """What a demand process of your own must offer.
+
+    To give it a service level, add the attribute `service_level` and the method
+    `quantile(level, t, since, value)`.
+    """
+
+    @property
+    def initial(self) -> float | None:
+        """The demand at the start."""
+
+    def mean(self, t: Floats, since: float, value: float) -> ArrayLike:
+        """E[D(t) | D(since) = value], for an array of times t ≥ since."""
+
+    def variance(self, t: Floats, since: float, value: float) -> ArrayLike:
+        """Var[D(t) | D(since) = value]."""
+
+    def sample(self, times: Floats, rng: np.random.Generator) -> ArrayLike:
+        """One path at the rising `times`, starting from `initial` at the first of them."""
+
+
+@dataclass(frozen=True)
+class _Process:
+    """What the built-in processes share. Left out, `value` is the initial demand."""
+
+    theta: Varying
+
+    def mean(self, t: ArrayLike, since: float = 0.0, value: float | None = None) -> Floats:
+        """E[D(t) | D(since) = value]."""
+        forecast, arguments = self._asked(t, since, value)
+        return forecast.mean(*arguments)
+
+    def variance(self, t: ArrayLike, since: float = 0.0, value: float | None = None) -> Floats:
+        """Var[D(t) | D(since) = value]."""
+        forecast, arguments = self._asked(t, since, value)
+        return forecast.variance(*arguments)
+
+    def second_moment(self, t: ArrayLike, since: float = 0.0, value: float | None = None) -> Floats:
+        """E[D(t)² | D(since) = value]."""
+        return self.variance(t, since, value) + self.mean(t, since, value) ** 2
+
+    def quantile(
+        self, level: ArrayLike, t: ArrayLike, since: float = 0.0, value: float | None = None
+    ) -> Floats:
+        """The demand that D(t) stays below with probability `level`, given D(since) = value."""
+        levels = np.asarray(level, dtype=float)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError(f"level is {level}; it must lie strictly between 0 and 1")
+        forecast, arguments = self._asked(t, since, value)
+        return forecast.quantile(levels, *arguments)
+
+    def sample(
+        self, times: ArrayLike, rng: np.random.Generator | int = 0, *, paths: int | None = None
+    ) -> Floats:
+        """A path from the initial demand at `times[0]`; with `paths`, that many as rows.
+
+        `rng` is a generator or a seed. The same seed drives any process with the same Brownian
+        path, as long as both take the same number of Euler steps.
+        """
+        points = np.asarray(times, dtype=float)
+        if points.ndim != 1 or len(points) < 2 or not (np.diff(points) > 0).all():
+            raise InputError("times must be two or more numbers in rising order")
+        span = (finite("times[0]", points[0]), finite("times[-1]", points[-1]))
+        process = checked_process("demand", self, span, None)
+        count = 1 if paths is None else whole("paths", paths, 1)
+        if (diffusion := diffusion_of(process)) is None:
+            drawn = np.tile(process.mean(points, span[0], process.initial), (count, 1))
+        else:
+            streams = np.random.default_rng(rng).spawn(count)
+            steps = diffusion.step_count(span[1] - span[0])
+            drawn = euler_paths([diffusion], [streams], span, steps, points)[0]
+        return drawn[0] if paths is None else drawn
+
+    def _asked(
+        self, t: ArrayLike, since: float, value: float | None
+    ) -> tuple[Forecast, tuple[Floats, float, Floats]]:
+        times = np.asarray(t, dtype=float)
+        if not (np.isfinite(times) & (times >= finite("since", since))).all():
+            raise InputError(f"t must be finite and no earlier than since = {since:g}")
+        span = (since, float(times.max(initial=since + 1e-9 * (1 + abs(since)))))
+        process = checked_process("demand", self, span, None)
+        known = np.asarray(process.initial if value is None else finite("value", value))
+        return _built_in_forecast(process, span), (times, since, known)
+
+
+@dataclass(frozen=True)
+class Deterministic(_Process):
+    """A demand that is known in advance: D(t) = θ(t). `initial` and observations have no effect."""
+
+    initial: float | None = None
+    service_level: Varying | None = None
+
+
+@dataclass(frozen=True)
+class OrnsteinUhlenbeck(_Process):
+    """dD = κ(θ(t) − D) dt + σ dW."""
+
+    kappa: float
+    sigma: float
+    initial: float
+    service_level: Varying | None = None
+
+
+@dataclass(frozen=True)
+class Jacobi(_Process):
+    """dD = κ(θ(t) − D) dt + σ·√((D − lo)(hi − D)) dW, which stays within `bounds` = (lo, hi)."""
+
+    kappa: float
+    sigma: float
+    initial: float
+    bounds: tuple[float, float] = (0.0, 1.0)
+    service_level: Varying | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.bounds, list):
+            object.__setattr__(self, "bounds", tuple(self.bounds))
+
+    def stationary(self) -> Any:
+        """The law that D(t) tends to under a constant θ, as a frozen `scipy.stats.beta`."""
+        return self._law().stationary()
+
+    def transition_density(
+        self, demand: ArrayLike, elapsed: float, value: float | None = None
+    ) -> Floats:
+        """The density of D(s + elapsed) at `demand`, given D(s) = value, under a constant θ."""
+        known = self.initial if value is None else value
+        return self._law().density(np.asarray(demand, dtype=float), elapsed, known)
+
+    def _law(self) -> jacobi_law.JacobiLaw:
+        process = checked_process("demand", self, (0.0, 1.0), None)
+        return jacobi_law.JacobiLaw(process.theta.constant, self.kappa, self.sigma, self.bounds)
+
+
+BUILT_IN = {
+    "jacobi": Jacobi,
+    "ornstein-uhlenbeck": OrnsteinUhlenbeck,
+    "deterministic": Deterministic,
+}
+
+
+def is_built_in(process: Any) -> bool:
+    """A subclass may override any method, so it counts as the user's own process."""
+    return type(process) in BUILT_IN.values()
+
+
+def checked_process(
+    place: str, process: Any, span: tuple[float, float], calendar: Calendar | None
+) -> Any:
+    """The process with its numbers checked over `span`, and θ as a profile."""
+    if not isinstance(process, _Process):
+        if not isinstance(process, DemandProcess):
+            raise InputError(
+                f"{place} is {process!r}; it must be Jacobi, OrnsteinUhlenbeck, Deterministic, or "
+                "an object with initial, mean, variance and sample"
+            )
+        finite(f"{place}.initial", process.initial)
+        return process
+
+    theta = profile(f"{place}.theta", process.theta, calendar)
+    lo, hi = -np.inf, np.inf
+    if isinstance(process, Jacobi):
+        lo, hi = (finite(f"{place}.bounds", x) for x in pair(f"{place}.bounds", process.bounds))
+        if lo >= hi:
+            raise InputError(f"{place}.bounds is [{lo:g}, {hi:g}]; the lower must come first")
+    theta.require_within(*span, lo, hi)
+    changes: dict[str, Any] = {"theta": theta}
+    if isinstance(process, Jacobi | OrnsteinUhlenbeck):
+        changes["kappa"] = not_negative(f"{place}.kappa", process.kappa)
+        changes["sigma"] = not_negative(f"{place}.sigma", process.sigma)
+        changes["initial"] = initial = finite(f"{place}.initial", process.initial)
+        if not lo <= initial <= hi:
+            raise InputError(
+                f"{place}.initial is {initial:g}; it must lie within the bounds [{lo:g}, {hi:g}]"
+            )
+    else:
+        changes["initial"] = float(theta(span[0]))
+    return replace(process, **changes)
+
+
+def theta_of(process: Any) -> Profile | None:
+    """θ of a checked process, if it has one."""
+    return profile("theta", process.theta) if isinstance(process, _Process) else None
+
+
+def forecast_of(place: str, process: Any, span: tuple[float, float]) -> Forecast:
+    """The forecast of a checked process over `span`."""
+    if is_built_in(process):
+        return _built_in_forecast(process, span)
+    return UsersForecast(place, process)
+
+
+def _built_in_forecast(process: Any, span: tuple[float, float]) -> Forecast:
+    theta = profile("theta", process.theta)
+    if isinstance(process, Deterministic):
+        return KnownForecast(theta)
+    numbers = (theta, process.kappa, process.sigma, process.initial, span)
+    if isinstance(process, Jacobi):
+        return JacobiForecast(*numbers, process.bounds)
+    return NormalForecast(*numbers)
+
+
+def diffusion_of(process: Any) -> Diffusion | None:
+    """What the Euler scheme needs of a checked built-in process, unless it has no noise."""
+    if isinstance(process, Deterministic) or process.sigma == 0:
+        return None
+    bounds = process.bounds if isinstance(process, Jacobi) else None
+    return Diffusion(process.theta, process.kappa, process.sigma, process.initial, bounds)

@@ -1,0 +1,105 @@
+"""Calendar time: between time stamps and the model's time t."""
+
+import datetime
+import re
+import zoneinfo
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.errors import InputError, require_choice, suggestion
+
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+def unit_length(place: str, unit: str) -> pd.Timedelta:
+    require_choice(place, unit, SECONDS)
+    return pd.Timedelta(seconds=SECONDS[unit])
+
+
+def duration(place: str, text: Any) -> pd.Timedelta:
+    """Read a length of time such as "2h" or "90min"."""
+    if isinstance(text, datetime.timedelta):
+        return pd.Timedelta(text)
+    match = re.fullmatch(r"(\d{1,6}(?:\.\d*)?|\.\d+) *([a-z]+)", str(text).strip().lower())
+    if not match or match[2] not in SECONDS:
+        units = ", ".join(SECONDS)
+        raise InputError(f"{place} is {text!r}; give a number and a unit ({units}), such as 2h")
+    return pd.Timedelta(seconds=float(match[1]) * SECONDS[match[2]])
+
+
+def is_stamp(value: Any) -> bool:
+    return isinstance(value, str | datetime.date | np.datetime64)
+
+
+def time_zone(place: str, name: str) -> zoneinfo.ZoneInfo:
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        hint = suggestion(name, sorted(zoneinfo.available_timezones()))
+        raise InputError(f"{place}: the time zone {name!r} is unknown; {hint}") from None
+
+
+def stamp(place: str, value: Any, zone: datetime.tzinfo | None = None) -> pd.Timestamp:
+    """Read an ISO date or time. One without an offset is local time in `zone`."""
+    try:
+        is_text = isinstance(value, str)
+        parsed = pd.Timestamp(datetime.datetime.fromisoformat(value) if is_text else value)
+    except (ValueError, TypeError):
+        parsed = pd.NaT
+    if not is_stamp(value) or parsed is pd.NaT:
+        raise InputError(f"{place} is {value!r}; write a date like 2022-07-01 or 2022-07-01T06:00")
+    if zone is None:
+        return parsed
+    if parsed.tz is not None:
+        return parsed.tz_convert(zone)
+    local = parsed.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if local is pd.NaT:
+        raise InputError(f"{place}: a clock change skips or doubles {parsed}; add its UTC offset")
+    return local
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """t counts the units of time that have elapsed since `origin`."""
+
+    origin: pd.Timestamp
+    unit: pd.Timedelta
+
+    def time(self, place: str, value: Any) -> float:
+        return float(self.times(place, pd.DatetimeIndex([stamp(place, value, self.origin.tz)]))[0])
+
+    def times(self, place: str, stamps: pd.DatetimeIndex) -> Floats:
+        if stamps.tz is not None and self.origin.tz is None:
+            raise InputError(
+                f"{place}: the time stamps carry a time zone and the scenario's start does not; "
+                "set time.timezone"
+            )
+        if stamps.tz is None and self.origin.tz is not None:
+            # Of a doubled hour take the later, so that nothing is known early.
+            later = np.zeros(len(stamps), dtype=bool)
+            stamps = stamps.tz_localize(self.origin.tz, ambiguous=later, nonexistent="NaT")
+            if stamps.hasnans:
+                raise InputError(
+                    f"{place}: a time stamp lies in the hour that {self.origin.tz} skips; "
+                    "name the zone of the data with --timezone"
+                )
+        return np.asarray((stamps - self.origin) / self.unit, dtype=float)
+
+    def stamps(self, times: Floats) -> pd.DatetimeIndex:
+        microseconds = np.round(np.asarray(times) * self.unit.total_seconds() * 1e6)
+        elapsed = pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
+        return pd.DatetimeIndex(self.origin + elapsed, name="time").as_unit("us")
+
+    def wall_clock(self, times: Floats, since: pd.Timestamp) -> Floats:
+        """The time that a local clock shows at each t, in units after it showed `since`."""
+        if since.tz is not None and self.origin.tz is not None:
+            since = since.tz_convert(self.origin.tz)
+        shown = self.stamps(times).tz_localize(None)
+        return np.asarray((shown - since.tz_localize(None)) / self.unit, dtype=float)
+
+    def label(self, time: float) -> str:
+        return self.stamps(np.array([time]))[0].round("s").isoformat(sep=" ")

@@ -1,0 +1,176 @@
+"""The scenario: everything that the user states about a network and its demand."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from tnc_pyomo.demand.processes import DemandProcess
+from tnc_pyomo.errors import InputError, require_choice
+from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.scenario.parts import Arc, Source
+from tnc_pyomo.scenario.schedule import checked_schedule
+
+ARC_KEYS = [each.name for each in dataclasses.fields(Arc) if each.kw_only]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A network, its demands and a horizon. It is checked when made, and never changes.
+
+    Attributes:
+        demands: the process of each consumer, by node.
+        start, end: numbers, or dates. With a start date, t counts `time_unit`s from it.
+        updates: when demand is observed after the start: a count, evenly spaced; a list of times;
+            or an interval such as "15min".
+        time_unit: "s", "min", "h" or "d". Where one is needed, the default is "h".
+        timezone: of the start date, such as "Europe/Rome".
+        allow_negative: let fluxes and supplies fall below zero.
+    """
+
+    arcs: Sequence[Arc]
+    demands: Mapping[str, DemandProcess]
+    _: KW_ONLY
+    end: Any
+    start: Any = 0.0
+    updates: int | str | Sequence[Any] = 0
+    source: Source = field(default_factory=Source)
+    time_unit: str | None = None
+    timezone: str | None = None
+    allow_negative: bool = False
+    name: str = "scenario"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.demands, Mapping):
+            raise InputError("demands must map each consumer's node to its process")
+        if not isinstance(self.source, Source):
+            raise InputError(f"source is {self.source!r}; it must be a Source")
+        if not isinstance(self.allow_negative, bool):
+            raise InputError(f"allow_negative is {self.allow_negative!r}; it must be true or false")
+        object.__setattr__(self, "arcs", tuple(self.arcs))
+        object.__setattr__(self, "demands", _Demands(self.demands))
+        if isinstance(self.updates, list | np.ndarray):
+            object.__setattr__(self, "updates", tuple(self.updates))
+        for row, arc in enumerate(self.arcs):
+            if not isinstance(arc, Arc):
+                raise InputError(f"arcs[{row}] is {arc!r}; it must be an Arc")
+        case_of(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_case"}
+
+    def replace(self, **changes: Any) -> Scenario:
+        """A copy with other values, such as `scenario.replace(updates=12)`."""
+        for key in changes:
+            require_choice("replace", key, (each.name for each in dataclasses.fields(self)))
+        return dataclasses.replace(self, **changes)
+
+    def replace_arc(self, name: str, /, **changes: Any) -> Scenario:
+        """A copy in which the arc that leads to node `name` has other values."""
+        require_choice("replace_arc", name, (arc.head for arc in self.arcs))
+        for key in changes:
+            require_choice("replace_arc", key, ARC_KEYS)
+        arcs = [dataclasses.replace(a, **changes) if a.head == name else a for a in self.arcs]
+        return self.replace(arcs=arcs)
+
+    def replace_demand(self, node: str, /, **changes: Any) -> Scenario:
+        """A copy in which the process at `node` has other values."""
+        require_choice("replace_demand", node, self.demands)
+        process: Any = self.demands[node]
+        if not dataclasses.is_dataclass(process):
+            raise InputError(f"demands.{node} is no dataclass; use replace(demands=...)")
+        for key in changes:
+            require_choice("replace_demand", key, (f.name for f in dataclasses.fields(process)))
+        changed = dataclasses.replace(process, **changes)  # type: ignore[type-var]
+        return self.replace(demands={**self.demands, node: changed})
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: nx.Graph,
+        demands: Mapping[Any, DemandProcess] | None = None,
+        *,
+        root: Any = None,
+        **settings: Any,
+    ) -> Scenario:
+        """A scenario from a networkx graph, whose edges carry the keys of `Arc` as attributes.
+
+        Args:
+            demands: by node. The default is the nodes' attribute `demand`.
+            root: the source. Edges are then turned away from it. An undirected graph needs it.
+            settings: the other arguments of `Scenario`, and keys of `Arc` such as `velocity` for
+                the edges that lack them.
+        """
+        defaults = {key: settings.pop(key) for key in ARC_KEYS if key in settings}
+        if demands is None:
+            demands = {node: each for node, each in graph.nodes(data="demand") if each is not None}
+        if len({str(node) for node in graph}) < len(graph):
+            raise InputError("graph: two nodes have the same name when written as text")
+        edges = list(graph.edges(data=True))
+        if root is not None:
+            require_choice("root", str(root), map(str, graph))
+            source = next(node for node in graph if str(node) == str(root))
+            edges = _turned_away_from(source, graph)
+        elif not graph.is_directed():
+            raise InputError("graph: an undirected graph needs root=, its source")
+        arcs = []
+        for tail, head, attributes in edges:
+            keys = defaults | {key: attributes[key] for key in ARC_KEYS if key in attributes}
+            if "velocity" not in keys:
+                raise InputError(
+                    f"graph: the edge {tail!r} -> {head!r} has no velocity; "
+                    "give it one, or pass velocity= for all edges without"
+                )
+            arcs.append(Arc(tail, head, **keys))
+        return cls(arcs, demands, **settings)
+
+
+def case_of(scenario: Scenario) -> Case:
+    """The checked form of a scenario, which is made once and kept with it."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is {scenario!r}; pass a Scenario, such as tnc.load(path)")
+    if "_case" not in vars(scenario):
+        schedule = checked_schedule(
+            scenario.start, scenario.end, scenario.updates, scenario.time_unit, scenario.timezone
+        )
+        vars(scenario)["_case"] = Case(
+            scenario.arcs, scenario.demands, scenario.source, schedule, scenario.allow_negative
+        )
+    return vars(scenario)["_case"]
+
+
+def _turned_away_from(source: Any, graph: nx.Graph) -> list[tuple[Any, Any, dict[str, Any]]]:
+    plain = nx.Graph(graph.edges())
+    plain.add_node(source)
+    if cycles := nx.cycle_basis(plain):
+        route = " - ".join(map(str, [*cycles[0], cycles[0][0]]))
+        raise InputError(f"graph: {route} is a cycle; the network must be a tree")
+    depth = nx.single_source_shortest_path_length(plain, source)
+    return [
+        (head, tail, keys) if depth.get(head, 0) < depth.get(tail, 0) else (tail, head, keys)
+        for tail, head, keys in graph.edges(data=True)
+    ]
+
+
+class _Demands(Mapping[str, DemandProcess]):
+    """A read-only mapping that, unlike MappingProxyType, can be sent to a worker."""
+
+    def __init__(self, demands: Mapping[Any, DemandProcess]) -> None:
+        self._demands = {str(node): process for node, process in demands.items()}
+
+    def __getitem__(self, node: str) -> DemandProcess:
+        return self._demands[node]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._demands)
+
+    def __len__(self) -> int:
+        return len(self._demands)
+
+    def __repr__(self) -> str:
+        return repr(self._demands)

@@ -1,0 +1,91 @@
+"""The horizon and its update times, as numbers."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tnc_pyomo import sizes
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.errors import InputError
+from tnc_pyomo.scenario.calendar import Calendar, duration, is_stamp, stamp, time_zone, unit_length
+from tnc_pyomo.scenario.values import finite, whole
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Attributes:
+    window_starts: the start, then each update.
+    calendar: present if the start is a date, which is then t = 0.
+    """
+
+    start: float
+    end: float
+    window_starts: Floats
+    calendar: Calendar | None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.start, self.end
+
+    def time(self, place: str, value: Any) -> float:
+        """The model's time for a number or a time stamp."""
+        return _time(place, value, self.calendar)
+
+    def label(self, time: float) -> str:
+        return f"t = {time:.6g}" if self.calendar is None else self.calendar.label(time)
+
+    def next_update(self, time: float) -> float:
+        """The first update after `time`; infinite if there is none."""
+        after = time + 1e-9 * (self.end - self.start) / len(self.window_starts)
+        row = np.searchsorted(self.window_starts, after, side="right")
+        return float(self.window_starts[row]) if row < len(self.window_starts) else np.inf
+
+
+def checked_schedule(
+    start: Any, end: Any, updates: Any, unit: str | None, timezone: str | None
+) -> Schedule:
+    length = unit_length("time.unit", "h" if unit is None else unit)
+    calendar = None
+    if is_stamp(start):
+        zone = None if timezone is None else time_zone("time.timezone", timezone)
+        calendar = Calendar(stamp("time.start", start, zone), length)
+    elif timezone is not None:
+        raise InputError("time.timezone needs a date as time.start")
+    first = 0.0 if calendar else finite("time.start", start)
+    last = _time("time.end", end, calendar)
+    if not last - first > 1e-9 * abs(first):
+        raise InputError(f"time.end is {end}; it must come well after time.start, which is {start}")
+    if calendar and last * length.total_seconds() > 200 * 365 * 86400:
+        raise InputError(f"time.end is {end}; a calendar horizon can span 200 years at most")
+
+    too_many = ("time.updates comes to {} updates", "update less often")
+    if isinstance(updates, str):
+        every = duration("time.updates", updates) / length
+        count = np.ceil((last - first) / every - 1e-9) if every else np.inf
+        sizes.require_at_most(count, sizes.UPDATES, *too_many)
+        starts = first + every * np.arange(max(count, 1))
+    elif isinstance(updates, Integral) or not hasattr(updates, "__len__"):
+        count = whole("time.updates", updates)
+        sizes.require_at_most(min(count, 10**300), sizes.UPDATES, *too_many)
+        starts = first + (last - first) * np.arange(count + 1) / (count + 1)
+    else:
+        sizes.require_at_most(len(updates), sizes.UPDATES, *too_many)
+        times = [_time(f"time.updates[{i}]", each, calendar) for i, each in enumerate(updates)]
+        for row, time in enumerate(times):
+            if not first <= time <= last:
+                raise InputError(
+                    f"time.updates[{row}] is t = {time:g}; it must lie between the start and the "
+                    f"end, {first:g} and {last:g}"
+                )
+        starts = np.union1d([first], times)
+    return Schedule(first, last, starts, calendar)
+
+
+def _time(place: str, value: Any, calendar: Calendar | None) -> float:
+    if not is_stamp(value):
+        return finite(place, value)
+    if calendar is None:
+        raise InputError(f"{place} is {value!r}; it must be a number, unless time.start is a date")
+    return calendar.time(place, value)
