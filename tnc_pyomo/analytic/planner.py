@@ -1,0 +1,56 @@
+"""Decides a patch by the paper's formulas."""
+
+import numpy as np
+
+from tnc_pyomo.analytic.redistribution import clip_and_rescale, lemma, water_filling
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.errors import InputError
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.outlook import Expectation
+from tnc_pyomo.transport.patches import Patch
+
+
+class AnalyticPlanner:
+    """Supply is the expected demand, and each flux is what the supplies below it take."""
+
+    def __init__(self, grid: Grid, clip: bool) -> None:
+        if grid.case.limits:
+            raise InputError(
+                f"the analytic method cannot obey {grid.case.limits[0].value.place}: the paper's "
+                "formulas assume a network without limits; use the method nlp"
+            )
+        if clip and grid.case.allow_negative:
+            raise InputError("clip removes negative splits, and allow_negative asks for them")
+        self._grid, self._clip = grid, clip
+        self._tails = np.maximum(grid.tree.parent, 0)
+
+    @property
+    def solver(self) -> dict[str, str] | None:
+        return None
+
+    def decide(self, patch: Patch, flows: Flows, expected: Expectation) -> dict[str, Floats]:
+        grid, tree, parcels = self._grid, self._grid.tree, patch.committed
+        columns = tree.columns_from(patch.node)
+        mean = expected.mean(columns, parcels)
+        gain = grid.gain[tree.consumers[columns], parcels]
+        if patch.kind == "horizon":
+            supply = mean if grid.case.allow_negative else np.maximum(mean, 0.0)
+        else:
+            arriving = flows.arriving(patch.node, parcels)[:, None]
+            given = (mean, gain / grid.gain[patch.node, parcels], patch.weights(grid), arriving)
+            if self._clip:
+                supply = clip_and_rescale(tree, patch.node, *given)
+            else:
+                supply = lemma(*given) if grid.case.allow_negative else water_filling(*given)
+        flows.supply[:, columns, parcels] = supply
+
+        # The consumers below an arc are a slice, so running sums give every arc's need at once.
+        nodes = tree.nodes_from(patch.node)
+        arcs = slice(nodes.start + (patch.kind != "horizon"), nodes.stop)
+        need = np.zeros((len(supply), len(gain) + 1, gain.shape[1]))
+        np.cumsum(supply * gain, axis=1, out=need[:, 1:])
+        flux = need[:, tree.stop_column[arcs] - columns.start]
+        flux -= need[:, tree.first_column[arcs] - columns.start]
+        np.divide(flux, grid.gain[self._tails[arcs], parcels], out=flows.flux[:, arcs, parcels])
+        return {}

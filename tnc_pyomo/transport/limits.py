@@ -1,0 +1,77 @@
+"""The built-in limits, evaluated along the parcel grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.scenario.case import StatedLimit
+from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.passage import warn_if_held
+
+LOWER_KINDS = ("min_flux", "min_split", "service_level")
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A stated limit as each parcel meets it.
+
+    Attributes:
+        node: the arc or consumer; 0 for the source.
+        at: the node at whose times it applies.
+        first: the first parcel that it applies to.
+        bound: its value for each parcel.
+        factor: the limited quantity for each unit of entering flux: 1, except for a density.
+    """
+
+    name: str
+    kind: str
+    node: int
+    at: int
+    first: int
+    bound: Floats
+    factor: Floats
+
+    @property
+    def sign(self) -> int:
+        """1 for an upper limit, −1 for a lower one."""
+        return -1 if self.kind in LOWER_KINDS else 1
+
+
+def limits_on(grid: Grid) -> list[Limit]:
+    return [_limit(grid, stated) for stated in grid.case.limits]
+
+
+def _limit(grid: Grid, stated: StatedLimit) -> Limit:
+    start = grid.case.schedule.start
+    at = stated.node if stated.kind == "service_level" else grid.tail(stated.node)
+    times, factor = np.maximum(grid.times[at], start), np.ones(grid.count)
+    first = grid.first_from(at, start)
+    if stated.kind == "min_flux":
+        first = grid.origin  # until injected material gets there, nobody can make it flow
+    elif stated.kind == "ramp":
+        first, times = grid.origin + 1, np.append(start, (times[1:] + times[:-1]) / 2)
+    elif stated.kind == "max_density":
+        first = grid.first_from(stated.node, start)
+        times, factor = _tightest_moments(grid, stated)
+    if stated.kind != "service_level":
+        warn_if_held(stated.value, float(times[-1]))
+    bound = np.clip(stated.value(times), 0, 1 if "split" in stated.kind else np.inf)
+    return Limit(stated.name, stated.kind, stated.node, at, first, bound, factor)
+
+
+def _tightest_moments(grid: Grid, stated: StatedLimit) -> tuple[Floats, Floats]:
+    """When each parcel comes closest to an arc's density limit, and its density per flux then.
+
+    A parcel only thins out on its way, so under a constant limit that is when it enters.
+    """
+    passage, start = grid.passages[stated.node], grid.case.schedule.start
+    entry, leaving = grid.times[grid.tail(stated.node)], grid.times[stated.node]
+    moments = np.maximum(entry, start)
+    if stated.value.constant is None:
+        ends = np.maximum(np.append(entry, leaving), start)
+        times = np.union1d(ends, stated.value.samples(start, float(leaving[-1])))
+        room = stated.value(times) * np.exp(np.minimum(passage.loss(start, times), 700))
+        spans = np.searchsorted(times, ends).reshape(2, -1).T.tolist()
+        moments = times[[first + room[first : last + 1].argmin() for first, last in spans]]
+    return moments, np.exp(-passage.loss(entry, moments)) / passage.velocity(entry)

@@ -1,0 +1,51 @@
+"""From values on the parcels to values on the clock."""
+
+import numpy as np
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.transport.grid import TIE, Grid
+
+
+class Resampler:
+    """Reads the parcels that pass one node at the given times.
+
+    It interpolates linearly, but never across a break. Beside one it extends the side that the
+    time belongs to, so a jump stays sharp, and a decision never shows before it was made.
+    """
+
+    def __init__(self, grid: Grid, node: int, breaks: Floats, times: Floats) -> None:
+        self._floor = -np.inf if grid.case.allow_negative else 0.0
+        position = grid.position(node, times)
+        nearest = np.round(position)
+        position = np.where(np.abs(position - nearest) <= TIE, nearest, position)
+        self._flowing = position >= 0
+
+        bounds = np.concatenate([[0], np.maximum(breaks, 0), [grid.count]])
+        segment = np.searchsorted(breaks, position + TIE, side="right")
+        first = np.ceil(bounds[segment] - TIE).astype(int)
+        last = np.ceil(bounds[segment + 1] - TIE).astype(int) - 1
+        # A segment between two parcels makes do with the parcel before it.
+        last = np.maximum(last, grid.first_from(node, grid.case.schedule.start))
+        first = np.minimum(first, last)
+
+        inside = np.clip(position, first, last)
+        self._before = np.floor(inside).astype(int)
+        self._after = np.ceil(inside).astype(int)
+        self._weight = inside - self._before
+
+        self._beside = np.flatnonzero((inside != position) & (last - first >= 2) & self._flowing)
+        offset = (position - inside)[self._beside]
+        self._inwards = np.where(offset > 0, -1, 1)
+        self._distance = np.abs(offset)
+
+    def __call__(self, values: Floats) -> Floats:
+        """Fluxes indexed [..., parcel], as fluxes indexed [..., time]."""
+        before = values.take(self._before, axis=-1)
+        result = before + self._weight * (values.take(self._after, axis=-1) - before)
+        edge = self._before[self._beside]
+        near, middle, far = (values[..., edge + n * self._inwards] for n in range(3))
+        # The gentler of the last two slopes, so that a jump next to the break is not extended.
+        slope = np.clip(near - middle, np.minimum(middle - far, 0), np.maximum(middle - far, 0))
+        result[..., self._beside] = np.maximum(near + self._distance * slope, self._floor)
+        result[..., ~self._flowing] = 0.0
+        return result
