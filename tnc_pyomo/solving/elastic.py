@@ -1,0 +1,101 @@
+"""Why a problem is infeasible: which rows conflict, and how far they would have to give way."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tnc_pyomo.arrays import Floats, Indices
+from tnc_pyomo.errors import SolveError
+from tnc_pyomo.solving.problem import Problem
+from tnc_pyomo.solving.program import FEASIBILITY, Program
+from tnc_pyomo.solving.solvers import Solver
+
+MOST_FAMILIES = 8
+
+
+class Conflict(NamedTuple):
+    """A family of rows that takes part.
+
+    Attributes:
+        rows: those of its rows that take part.
+        excess: how far it has to give way, in its own unit.
+        suffices: whether that alone makes the problem feasible. If not, others must give way too.
+    """
+
+    family: str
+    rows: Indices
+    excess: float
+    suffices: bool
+
+
+def conflicts(program: Program, inputs: Floats, families: Mapping[str, Indices]) -> list[Conflict]:
+    """The families that conflict. None do if the problem is feasible, or if that cannot be told.
+
+    With a price on every row's violation, the rows that are violated or that push back (a
+    multiplier above zero) are those of the conflict.
+    """
+    problem = program.problem
+    soft = np.concatenate([np.empty(0, dtype=int), *families.values()])
+    size = 1 / np.abs(program.reduction.row_factor[: len(problem.lower)])
+    each_alone = sparse.eye_array(len(size), format="csc")[:, soft] @ sparse.diags_array(size[soft])
+    if not soft.size or (relaxed := _relax(problem, inputs, each_alone)) is None:
+        return []
+    violation = np.zeros(len(size))
+    violation[soft] = relaxed[0]
+    if violation.max() <= FEASIBILITY:
+        return []
+    takes_part = (violation > FEASIBILITY) | (np.abs(relaxed[1]) * size > 1e-5)
+
+    found: list[Conflict] = []
+    for family, rows in families.items():
+        if not takes_part[rows].any():
+            continue
+        unit, alone = float(size[rows].mean()), None
+        if len(found) < MOST_FAMILIES:
+            together = (np.full(len(rows), unit), (rows, np.zeros_like(rows)))
+            alone = _relax(problem, inputs, sparse.csc_array(together, shape=(len(size), 1)))
+        excess = (violation * size)[rows].max() if alone is None else unit * alone[0][0]
+        found.append(Conflict(family, rows[takes_part[rows]], float(excess), alone is not None))
+    return found
+
+
+def _relax(problem: Problem, inputs: Floats, give: sparse.sparray) -> tuple[Floats, Floats] | None:
+    """Minimise Σ s, where each row may miss its bounds by (give·s). Returns s and the multipliers.
+
+    A row with two bounds gets slack of either sign from a new variable r, with |r| ≤ give·s.
+    """
+    give = sparse.csr_array(give)
+    rows, count, slacks = len(problem.lower), len(problem.start), give.shape[1]
+    soft = np.flatnonzero(np.diff(give.indptr))
+    unit = give[soft].max(axis=1).toarray().ravel()
+    moved, own = sparse.eye_array(rows, format="csc")[:, soft], sparse.eye_array(len(soft))
+    matrix = sparse.block_array(
+        [[problem.matrix, moved, None], [None, own, -give[soft]], [None, -own, -give[soft]]]
+    )
+    added, size = len(soft) + slacks, count + len(soft) + slacks
+    row_shift = sparse.csr_array((2 * len(soft), len(inputs)))
+    elastic = dataclasses.replace(
+        problem,
+        hessian=sparse.csr_array((size, size)),
+        gradient=np.append(np.zeros(size - slacks), np.ones(slacks)),
+        gradient_shift=sparse.csr_array((size, len(inputs))),
+        matrix=matrix.tocsr(),
+        row_shift=sparse.vstack([problem.row_shift, row_shift], format="csr"),
+        lower=np.append(problem.lower, np.full(2 * len(soft), -np.inf)),
+        upper=np.append(problem.upper, np.zeros(2 * len(soft))),
+        x_lower=np.append(problem.x_lower, np.full(added, -np.inf)),
+        x_upper=np.append(problem.x_upper, np.full(added, np.inf)),
+        start=np.concatenate([problem.start, np.zeros(len(soft)), np.ones(slacks)]),
+        scale=np.concatenate([problem.scale, unit, np.ones(slacks)]),
+        cost_factor=1.0,
+        nonlinear=problem.nonlinear and problem.nonlinear.without_cost(),
+    )
+    program = Program(elastic, Solver("ipopt-bundled", {"compl_inf_tol": 1e-9, "max_iter": 200}))
+    try:
+        solution = program.solve(inputs[None])
+    except SolveError:
+        return None
+    return solution.x[0, size - slacks :], program.multipliers(solution)[:rows]

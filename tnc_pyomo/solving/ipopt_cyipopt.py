@@ -1,0 +1,88 @@
+"""IPOPT through cyipopt."""
+
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.errors import InputError
+from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
+from tnc_pyomo.solving.standard import Answer, Numbers, Standard
+
+# cyipopt reports IPOPT's status as a number. These are IPOPT's names for them.
+STATUS = {
+    0: "Solve_Succeeded",
+    1: "Solved_To_Acceptable_Level",
+    2: "Infeasible_Problem_Detected",
+    3: "Search_Direction_Becomes_Too_Small",
+    4: "Diverging_Iterates",
+    -1: "Maximum_Iterations_Exceeded",
+    -2: "Restoration_Failed",
+    -3: "Error_In_Step_Computation",
+    -4: "Maximum_CpuTime_Exceeded",
+    -5: "Maximum_WallTime_Exceeded",
+    -10: "Not_Enough_Degrees_Of_Freedom",
+    -12: "Invalid_Option",
+    -13: "Invalid_Number_Detected",
+}
+
+
+def version() -> str:
+    return f"IPOPT {'.'.join(map(str, cyipopt.IPOPT_VERSION))} (cyipopt {cyipopt.__version__})"
+
+
+class Cyipopt:
+    """Also the object whose methods cyipopt calls back."""
+
+    def __init__(self, standard: Standard, options: dict[str, Any]) -> None:
+        self._start, self._options = standard.start, options
+        self._derivatives = derivatives = derivatives_of(standard)
+        self._values, self._gradient = Buffered(derivatives.problem), Buffered(derivatives.gradient)
+        self._jacobian, self._hessian = (
+            Buffered(derivatives.jacobian),
+            Buffered(derivatives.hessian),
+        )
+        self._jacobian_at = np.array(derivatives.jacobian.sparsity_out(1).get_triplet(), dtype=int)
+        self._hessian_at = np.array(derivatives.hessian.sparsity_out(0).get_triplet(), dtype=int)
+
+    def solve(self, numbers: Numbers) -> Answer:
+        self._p = self._derivatives.parameters(numbers)
+        bounds = (numbers.y_lower, numbers.y_upper, numbers.lower, numbers.upper)
+        problem = cyipopt.Problem(len(self._start), len(numbers.lower), self, *bounds)
+        try:
+            for name, value in self._options.items():
+                _set_option(problem, name, value)
+            y, result = problem.solve(self._start)
+        finally:
+            problem.close()
+        status = STATUS.get(result["status"], result["status_msg"].decode())
+        return Answer(result["status"] == 0, status, y, result["mult_g"])
+
+    def objective(self, y: Floats) -> float:
+        return float(self._values(y, self._p)[0][0])
+
+    def constraints(self, y: Floats) -> Floats:
+        return self._values(y, self._p)[1]
+
+    def gradient(self, y: Floats) -> Floats:
+        return self._gradient(y, self._p)[1]
+
+    def jacobian(self, y: Floats) -> Floats:
+        return self._jacobian(y, self._p)[1]
+
+    def jacobianstructure(self) -> tuple[Any, ...]:
+        return tuple(self._jacobian_at)
+
+    def hessian(self, y: Floats, multipliers: Floats, factor: float) -> Floats:
+        return self._hessian(y, self._p, factor, multipliers)[0]
+
+    def hessianstructure(self) -> tuple[Any, ...]:
+        return tuple(self._hessian_at[::-1])  # cyipopt wants the lower triangle
+
+
+def _set_option(problem: Any, name: str, value: Any) -> None:
+    try:
+        problem.add_option(name, value)
+    except TypeError:
+        raise InputError(f"solver options: cyipopt refuses {name} = {value!r}") from None
