@@ -1,1 +1,74 @@
-"""Optimal control of tree-shaped supply networks under random demand."""
+"""Optimal inflow and splits for tree-shaped supply networks under random demand.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tnc_pyomo.control.bare import build_model, solve_model
+    from tnc_pyomo.control.controller import Controller, Decision
+    from tnc_pyomo.control.solve import solve
+    from tnc_pyomo.demand.fitting import Fit, fit
+    from tnc_pyomo.demand.processes import DemandProcess, Deterministic, Jacobi, OrnsteinUhlenbeck
+    from tnc_pyomo.errors import InfeasibleError, InputError, InputWarning, SolveError
+    from tnc_pyomo.report.run import Run
+    from tnc_pyomo.report.simulation import Simulation
+    from tnc_pyomo.report.study import Study
+    from tnc_pyomo.scenario.parts import Arc, Source
+    from tnc_pyomo.scenario.readers.edges import read_network
+    from tnc_pyomo.scenario.readers.meter import read_demand
+    from tnc_pyomo.scenario.readers.scenario_file import load
+    from tnc_pyomo.scenario.scenario import Scenario
+    from tnc_pyomo.scenario.table import Table
+    from tnc_pyomo.studies.backtesting import Backtest, backtest
+    from tnc_pyomo.studies.crosscheck import Check, check
+    from tnc_pyomo.studies.exact import exact_errors
+    from tnc_pyomo.studies.monte_carlo import study
+    from tnc_pyomo.studies.replay import simulate
+
+__version__ = "0.1.0"
+
+# Each name loads when first used, so that `tnc-pyomo --help` does not wait for Pyomo.
+_HOMES = {
+    "control.bare": ["build_model", "solve_model"],
+    "control.controller": ["Controller", "Decision"],
+    "control.solve": ["solve"],
+    "demand.fitting": ["Fit", "fit"],
+    "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
+    "errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
+    "report.run": ["Run"],
+    "report.simulation": ["Simulation"],
+    "report.study": ["Study"],
+    "scenario.parts": ["Arc", "Source"],
+    "scenario.readers.edges": ["read_network"],
+    "scenario.readers.meter": ["read_demand"],
+    "scenario.readers.scenario_file": ["load"],
+    "scenario.scenario": ["Scenario"],
+    "scenario.table": ["Table"],
+    "studies.backtesting": ["Backtest", "backtest"],
+    "studies.crosscheck": ["Check", "check"],
+    "studies.exact": ["exact_errors"],
+    "studies.monte_carlo": ["study"],
+    "studies.replay": ["simulate"],
+}
+
+__all__ = [
+    "Arc", "Backtest", "Check", "Controller", "Decision", "DemandProcess", "Deterministic", "Fit",
+    "InfeasibleError", "InputError", "InputWarning", "Jacobi", "OrnsteinUhlenbeck", "Run",
+    "Scenario", "Simulation", "SolveError", "Source", "Study", "Table", "backtest", "build_model",
+    "check", "exact_errors", "fit", "load", "read_demand", "read_network", "simulate", "solve",
+    "solve_model", "study",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
