@@ -15,6 +15,7 @@ from tnc_pyomo.errors import InputError, require_choice
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.parts import Arc, Source
 from tnc_pyomo.scenario.schedule import checked_schedule
+from tnc_pyomo.scenario.tree import turned_away
 
 ARC_KEYS = [each.name for each in dataclasses.fields(Arc) if each.kw_only]
 
@@ -111,11 +112,9 @@ class Scenario:
             demands = {node: each for node, each in graph.nodes(data="demand") if each is not None}
         if len({str(node) for node in graph}) < len(graph):
             raise InputError("graph: two nodes have the same name when written as text")
-        edges = list(graph.edges(data=True))
+        edges = [(str(tail), str(head), keys) for tail, head, keys in graph.edges(data=True)]
         if root is not None:
-            require_choice("root", str(root), map(str, graph))
-            source = next(node for node in graph if str(node) == str(root))
-            edges = _turned_away_from(source, graph)
+            edges = turned_away("graph", str(root), edges)
         elif not graph.is_directed():
             raise InputError("graph: an undirected graph needs root=, its source")
         arcs = []
@@ -142,19 +141,6 @@ def case_of(scenario: Scenario) -> Case:
             scenario.arcs, scenario.demands, scenario.source, schedule, scenario.allow_negative
         )
     return vars(scenario)["_case"]
-
-
-def _turned_away_from(source: Any, graph: nx.Graph) -> list[tuple[Any, Any, dict[str, Any]]]:
-    plain = nx.Graph(graph.edges())
-    plain.add_node(source)
-    if cycles := nx.cycle_basis(plain):
-        route = " - ".join(map(str, [*cycles[0], cycles[0][0]]))
-        raise InputError(f"graph: {route} is a cycle; the network must be a tree")
-    depth = nx.single_source_shortest_path_length(plain, source)
-    return [
-        (head, tail, keys) if depth.get(head, 0) < depth.get(tail, 0) else (tail, head, keys)
-        for tail, head, keys in graph.edges(data=True)
-    ]
 
 
 class _Demands(Mapping[str, DemandProcess]):

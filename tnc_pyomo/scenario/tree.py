@@ -1,11 +1,14 @@
 """The shape of a network: checked to be a tree, and numbered for array work."""
 
 from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
 import networkx as nx
 import numpy as np
 
 from tnc_pyomo.errors import InputError, suggestion
+
+Edge: TypeAlias = tuple[str, str, dict[str, Any]]
 
 
 class Tree:
@@ -70,6 +73,36 @@ class Tree:
     def columns_from(self, node: int) -> slice:
         """The consumers at or below the node."""
         return slice(int(self.first_column[node]), int(self.stop_column[node]))
+
+
+def turned_away(place: str, root: str, edges: Sequence[Edge]) -> list[Edge]:
+    """The edges of a tree, each pointing away from `root`, whichever way it was given."""
+    graph = nx.Graph()
+    for tail, head, _ in edges:
+        if graph.has_edge(tail, head):
+            raise InputError(
+                f"{place}: {tail} - {head} - {tail} is a cycle, as two edges join these nodes; "
+                "the network must be a tree: remove one"
+            )
+        graph.add_edge(tail, head)
+    if root not in graph:
+        raise InputError(f"{place}: the root {root!r} is not a node; {suggestion(root, graph)}")
+    depth = nx.single_source_shortest_path_length(graph, root)
+    if apart := [node for node in graph if node not in depth]:
+        raise InputError(
+            f"{place}: {len(apart)} node(s), such as {apart[0]!r}, are not connected to the root "
+            f"{root!r}; connect or remove them"
+        )
+    if len(edges) >= len(graph):
+        cycle = [tail for tail, _ in nx.find_cycle(graph, root)]
+        raise InputError(
+            f"{place}: {' - '.join([*cycle, cycle[0]])} is a cycle; the network must be a tree: "
+            "remove one of these edges"
+        )
+    return [
+        (tail, head, keys) if depth[tail] < depth[head] else (head, tail, keys)
+        for tail, head, keys in edges
+    ]
 
 
 def _tree_graph(edges: Sequence[tuple[str, str]]) -> nx.DiGraph:

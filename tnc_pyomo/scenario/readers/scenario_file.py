@@ -109,7 +109,9 @@ def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc
     )
     common = context.demand("network.demand", keys.pop("demand")) if "demand" in keys else None
     for node, is_consumer in graph.nodes(data="consumer"):
-        if is_consumer and demands.setdefault(node, common) is None:
+        if is_consumer and common is not None:
+            demands.setdefault(node, common)
+        elif is_consumer and node not in demands and graph.graph["marks_consumers"]:
             raise InputError(
                 f"network: consumer {node!r} has no demand; give it a section of its own, "
                 "or give all such consumers one in [network.demand]"
