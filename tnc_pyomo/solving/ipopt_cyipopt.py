@@ -1,5 +1,7 @@
 """IPOPT through cyipopt."""
 
+import contextlib
+import re
 from typing import Any
 
 import cyipopt
@@ -26,6 +28,7 @@ STATUS = {
     -12: "Invalid_Option",
     -13: "Invalid_Number_Detected",
 }
+LIKELY_REAL = re.compile(r"(tol|time|factor|push|frac|init|val|value|gradient)$|^mu_")
 
 
 def version() -> str:
@@ -82,7 +85,10 @@ class Cyipopt:
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
-    try:
-        problem.add_option(name, value)
-    except TypeError:
-        raise InputError(f"solver options: cyipopt refuses {name} = {value!r}") from None
+    """cyipopt takes no 60 where IPOPT wants 60.0, and prints a page for each wrong try."""
+    forms = [value, float(value)] if type(value) is int else [value]
+    for form in forms[::-1] if LIKELY_REAL.search(name) else forms:
+        with contextlib.suppress(TypeError):
+            problem.add_option(name, form)
+            return
+    raise InputError(f"solver options: cyipopt refuses {name} = {value!r}")

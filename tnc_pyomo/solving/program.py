@@ -1,7 +1,6 @@
 """A compiled model: new inputs in, checked solutions out."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,9 +87,7 @@ class _Runner:
             if is_first not in self._engines:
                 engine = self._solver.engine(self._standard, is_first_attempt=is_first)
                 self._engines[is_first] = engine
-            began = time.perf_counter()
             answer = self._engines[is_first].solve(self._widened(numbers, widening))
-            self._solver.seconds += time.perf_counter() - began
             status = answer.status
             if answer.solved:
                 values, slope = self._first_order(numbers, answer.y, answer.multipliers)

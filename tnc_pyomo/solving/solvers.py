@@ -17,11 +17,10 @@ class Solver:
 
     Attributes:
         name, version: of what really runs.
-        seconds: spent inside it so far.
     """
 
     def __init__(self, choice: Any = "ipopt", options: Options = None) -> None:
-        self._options, self.seconds = given_options(options), 0.0
+        self._options = given_options(options)
         if choice == "ipopt":
             choice = "ipopt-bundled" if _cyipopt_fault() else "cyipopt"
         self.name = choice if isinstance(choice, str) else type(choice).__name__

@@ -1,0 +1,91 @@
+"""The formulation whose arc grid follows the parcels: a convex quadratic program."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tnc_pyomo.nlp.core import entering
+from tnc_pyomo.nlp.on_demand import OnDemand
+from tnc_pyomo.nlp.scope import Scope
+
+TRICKLE = 1e-9  # of the typical flux: keeps a split finite where nothing flows
+
+
+class Characteristics:
+    """A parcel keeps its step all the way down, and what leaves an arc is what entered, over γ.
+
+    flux_coupling[arc, k]:  flux = arriving at its tail,    where the arc is the only outlet
+    consumption[node, k]:   supply = arriving,              where the consumer is
+    distribution[node, k]:  Σ flux + supply = arriving,     at a junction
+    """
+
+    def __init__(self, m: Any, scope: Scope) -> None:
+        self._scope = scope
+        tree, grid = scope.tree, scope.grid
+        self._kept = {name: scope.by_step(1 / grid.arc_gain(a)) for name, a in scope.arcs.items()}
+        junctions = [name for name, node in scope.nodes.items() if tree.is_junction[node]]
+        tails = {name: tree.names[tree.parent[arc]] for name, arc in scope.arcs.items()}
+        only_arcs = [
+            name for name, arc in scope.arcs.items() if not tree.is_junction[tree.parent[arc]]
+        ]
+        only_consumers = [
+            name for name, node in scope.consumers.items() if not tree.is_junction[node]
+        ]
+
+        @m.Constraint(only_arcs, m.parcels)
+        def flux_coupling(m: Any, arc: str, k: int) -> Any:
+            return m.flux[arc, k] == self.arriving(m, tails[arc], k)
+
+        @m.Constraint(only_consumers, m.parcels)
+        def consumption(m: Any, node: str, k: int) -> Any:
+            return m.supply[node, k] == self.arriving(m, node, k)
+
+        @m.Constraint(junctions, m.parcels)
+        def distribution(m: Any, node: str, k: int) -> Any:
+            return sum(scope.outlets(m, node, k)) == self.arriving(m, node, k)
+
+        self._cells = functools.cache(self._cells_of)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Characteristics":
+        return self
+
+    def arriving(self, m: Any, node: str, k: int) -> Any:
+        return self._kept[node][k] * m.flux[node, k] if node in self._kept else entering(m)[k]
+
+    def points(self, arc: str) -> list[tuple[int, int]]:
+        return [(k, cell) for k in self._scope.steps for cell in range(len(self._cells(arc)[0]))]
+
+    def place(self, arc: str, k: int, cell: int) -> tuple[float, float]:
+        """The time and the position of a point."""
+        positions, times, _ = self._cells(arc)
+        return float(times[cell, self._scope.steps.index(k)]), float(positions[cell])
+
+    def add_expressions(self, m: Any) -> None:
+        """`split` and `density`, which this formulation has no variables for."""
+        scope, tree = self._scope, self._scope.tree
+
+        def split(m: Any, arc: str, k: int) -> Any:
+            tail = tree.parent[scope.arcs[arc]]
+            trickle = TRICKLE * float(scope.outlook.arriving_scale[tail])
+            outlets = len(tree.children[tail]) + (tail in tree.column)
+            arriving = self.arriving(m, tree.names[tail], k)
+            return (m.flux[arc, k] + trickle / outlets) / (arriving + trickle) if outlets > 1 else 1
+
+        def density(m: Any, arc: str, k: int, cell: int) -> Any:
+            return float(self._cells(arc)[2][cell, scope.steps.index(k)]) * m.flux[arc, k]
+
+        m.split = OnDemand(m.arcs, m.parcels, build=split)
+        m.density = OnDemand(m.arcs, m.parcels, pyo.NonNegativeIntegers, build=density)
+
+    def _cells_of(self, name: str) -> tuple[Any, Any, Any]:
+        """Positions, and indexed [cell, parcel] the times and the density per entering flux."""
+        scope, arc = self._scope, self._scope.arcs[name]
+        passage = scope.grid.passages[arc]
+        entry = scope.grid.times[scope.tree.parent[arc], scope.patch.view]
+        cells = math.ceil(passage.length / scope.recipe.dx - 1e-9)
+        positions = np.linspace(0, passage.length, cells + 1 if cells else 0)
+        times = passage.time_at(entry, positions[:, None])
+        return positions, times, np.exp(-passage.loss(entry, times)) / passage.velocity(entry)

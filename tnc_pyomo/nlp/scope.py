@@ -1,0 +1,74 @@
+"""The part of the network and of time that one model covers."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.nlp.recipe import Recipe
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.outlook import Expectation
+from tnc_pyomo.transport.patches import Patch
+
+Source = Callable[[Flows, Expectation], Floats]
+
+
+class Scope:
+    """Models name arcs and nodes, and count steps from the first injection.
+
+    Attributes:
+        nodes, arcs, consumers: their numbers by name.
+        inputs: variables that stand for numbers which differ from path to path, each with the
+            function that gives those numbers, indexed [path, ...].
+    """
+
+    def __init__(self, recipe: Recipe, patch: Patch) -> None:
+        self.recipe, self.patch = recipe, patch
+        self.outlook, self.grid = recipe.outlook, recipe.outlook.grid
+        self.tree = tree = self.grid.tree
+        self.nodes = {tree.names[node]: node for node in tree.nodes_from(patch.node)}
+        self.arcs = {name: node for name, node in self.nodes.items() if node != patch.node}
+        self.consumers = {name: node for name, node in self.nodes.items() if node in tree.column}
+        origin = self.grid.origin
+        self.steps = range(patch.parcels.start - origin, patch.parcels.stop - origin)
+        self.inputs: list[tuple[list[Any], Source]] = []
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scope":
+        return self  # a clone of a model covers the same
+
+    def by_step(self, values: Floats) -> dict[int, float]:
+        """The values of the model's parcels, out of those of all parcels."""
+        return dict(zip(self.steps, values[self.patch.view].tolist(), strict=True))
+
+    def outlets(self, model: Any, name: str, step: int) -> Iterator[Any]:
+        """What leaves a node: the fluxes of its arcs, then its own consumer's supply."""
+        for child in self.tree.children[self.nodes[name]]:
+            yield model.flux[self.tree.names[child], step]
+        if name in self.consumers:
+            yield model.supply[name, step]
+
+    def add_input(self, block: Any, name: str, source: Source, *sets: Any) -> None:
+        block.add_component(name, variable := pyo.Var(*sets))
+        self.inputs.append((list(variable.values()), source))
+
+    def add_flow(self, block: Any, name: str, scale: Floats, *sets: Any) -> None:
+        """A variable with a typical size for each member of its first set, or one for all.
+
+        It starts cold, at half that size.
+        """
+        domain = pyo.Reals if self.grid.case.allow_negative else pyo.NonNegativeReals
+        block.add_component(name, variable := pyo.Var(*sets, domain=domain))
+        self.set_sizes(variable, np.repeat(scale, len(variable) // max(np.size(scale), 1)))
+
+    def set_sizes(self, variable: Any, scale: Floats) -> None:
+        factors = variable.model().scaling_factor
+        for each, size in zip(variable.values(), scale.tolist(), strict=True):
+            each.set_value(size / 2, skip_validation=True)
+            factors[each] = 1 / size
+
+
+def input_values(sources: list[Source], flows: Flows, expected: Expectation) -> Floats:
+    """The numbers of all inputs, indexed [path, input]."""
+    return np.hstack([source(flows, expected).reshape(len(flows.flux), -1) for source in sources])

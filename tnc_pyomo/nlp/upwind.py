@@ -1,0 +1,149 @@
+"""The paper's NLP: a density for each cell and time step, and splits as variables."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from tnc_pyomo.nlp.arc_grid import ArcGrid, cell_count, cuts, slug_estimate
+from tnc_pyomo.nlp.core import entering
+from tnc_pyomo.nlp.recipe import require_size
+from tnc_pyomo.nlp.scope import Scope
+
+SMOOTHING = 0.1
+
+
+class Upwind:
+    """With CFL = 1, time step n of cell j is the slug that entered at step n − j.
+
+    inlet[arc, n]:          density[n, 0] = the entering flux over λ, averaged over the step
+    transport[arc, n, j]:   density[n + 1, j + 1] = (1 − Δt·μ)·density[n, j]
+    outlet[arc, k]:         outflux = λ·density at the last cell, averaged over the parcel
+    flux_coupling[arc, k]:  flux = split·arriving at its tail
+    consumption[node, k]:   supply = draw·arriving
+    distribution[node, k]:  Σ split + draw = 1
+    """
+
+    def __init__(self, m: Any, scope: Scope) -> None:
+        self._scope = scope
+        long_arcs = {name: arc for name, arc in scope.arcs.items() if cell_count(scope, arc)}
+        require_size(
+            sum(slug_estimate(scope, a) * (cell_count(scope, a) + 1) for a in long_arcs.values())
+        )
+        self._grids = {name: ArcGrid(scope, arc) for name, arc in long_arcs.items()}
+        self._add_arcs(m)
+        self._add_nodes(m)
+        self._add_smoothing(m)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Upwind":
+        return self
+
+    def arriving(self, m: Any, node: str, k: int) -> Any:
+        if node in self._grids:
+            return m.outflux[node, k]
+        return m.flux[node, k] if node in self._scope.arcs else entering(m)[k]
+
+    def points(self, arc: str) -> list[tuple[int, int]]:
+        slugs, edges = self._grids[arc].times.shape if arc in self._grids else (0, 0)
+        return [(slug + j, j) for slug in range(slugs) for j in range(edges)]
+
+    def place(self, arc: str, n: int, j: int) -> tuple[float, float]:
+        """The time and the position of a point."""
+        return float(self._grids[arc].times[n - j, j]), j * self._grids[arc].dx
+
+    def add_expressions(self, m: Any) -> None:
+        """`split` and `density` are variables here."""
+
+    def _add_arcs(self, m: Any) -> None:
+        scope, grids = self._scope, self._grids
+        numbers = [scope.arcs[name] for name in grids]
+        points = [(arc, *point) for arc in grids for point in self.points(arc)]
+        m.points = pyo.Set(initialize=points, dimen=3)
+        m.density = pyo.Var(m.points)
+        m.outflux = pyo.Var(list(grids), m.parcels)
+        sizes = [
+            np.full(
+                grid.times.size, scope.outlook.flux_scale[arc] * grid.entering.sum(axis=1).mean()
+            )
+            for arc, grid in zip(numbers, grids.values(), strict=True)
+        ]
+        scope.set_sizes(m.density, np.concatenate([[], *sizes]))
+        scope.set_sizes(m.outflux, scope.outlook.arriving_scale[numbers].repeat(len(scope.steps)))
+        decay = {arc: grid.decay.tolist() for arc, grid in grids.items()}
+        first = scope.steps.start
+
+        @m.Constraint([(arc, n) for arc, n, j in points if j == 0])
+        def inlet(m: Any, arc: str, n: int) -> Any:
+            parts = _row(grids[arc].entering, n)
+            return m.density[arc, n, 0] == sum(share * m.flux[arc, first + k] for k, share in parts)
+
+        @m.Constraint([(arc, n, j) for arc, n, j in points if j < grids[arc].cells])
+        def transport(m: Any, arc: str, n: int, j: int) -> Any:
+            return m.density[arc, n + 1, j + 1] == decay[arc][n - j][j] * m.density[arc, n, j]
+
+        @m.Constraint(list(grids), m.parcels)
+        def outlet(m: Any, arc: str, k: int) -> Any:
+            j, parts = grids[arc].cells, _row(grids[arc].leaving, k - first)
+            return m.outflux[arc, k] == sum(share * m.density[arc, n + j, j] for n, share in parts)
+
+    def _add_nodes(self, m: Any) -> None:
+        scope, tree = self._scope, self._scope.tree
+        junctions = {name: None for name, node in scope.nodes.items() if tree.is_junction[node]}
+        tails = {name: tree.names[tree.parent[arc]] for name, arc in scope.arcs.items()}
+        domain = pyo.Reals if scope.grid.case.allow_negative else pyo.NonNegativeReals
+        m.split = pyo.Var(m.arcs, m.parcels, domain=domain)
+        m.draw = pyo.Var(m.consumers, m.parcels, domain=domain)
+
+        def shares(node: str, k: int) -> list[Any]:
+            arcs = [m.split[tree.names[child], k] for child in tree.children[scope.nodes[node]]]
+            return [*arcs, m.draw[node, k]] if node in scope.consumers else arcs
+
+        for node in scope.nodes:
+            for k in scope.steps:
+                for share in (all_shares := shares(node, k)):
+                    share.set_value(1 / len(all_shares))
+                    share.fixed = node not in junctions
+
+        @m.Constraint(m.arcs, m.parcels)
+        def flux_coupling(m: Any, arc: str, k: int) -> Any:
+            return m.flux[arc, k] == m.split[arc, k] * self.arriving(m, tails[arc], k)
+
+        @m.Constraint(m.consumers, m.parcels)
+        def consumption(m: Any, node: str, k: int) -> Any:
+            return m.supply[node, k] == m.draw[node, k] * self.arriving(m, node, k)
+
+        @m.Constraint(list(junctions), m.parcels)
+        def distribution(m: Any, node: str, k: int) -> Any:
+            return sum(shares(node, k)) == 1
+
+    def _add_smoothing(self, m: Any) -> None:
+        """0.1·Δt²·∫(d flux/dt)² on the arcs whose flux is chosen.
+
+        The objective cannot see a wiggle that averages out within one time step further down. This
+        term picks the smooth control, and vanishes with Δx².
+        """
+        scope, tree, terms = self._scope, self._scope.tree, []
+        slowest = dict.fromkeys(scope.nodes.values(), 0.0)
+        for name, arc in reversed(scope.arcs.items()):
+            if name in self._grids:
+                slowest[arc] = max(slowest[arc], float(np.diff(self._grids[name].times).mean()))
+            tail = tree.parent[arc]
+            slowest[tail] = max(slowest[tail], slowest[arc])
+            if slowest[arc] and (tail == 0 or tree.is_junction[tail]):
+                supplies = scope.outlook.supply_scale[tree.columns_from(arc)]
+                in_supply = supplies @ supplies / scope.outlook.flux_scale[arc] ** 2
+                weight = SMOOTHING * in_supply * slowest[arc] ** 2 / scope.grid.duration[tail]
+                jumps = set((cuts(scope, arc) + scope.steps.start).tolist())
+                terms += [
+                    each * (m.flux[name, k] - m.flux[name, k - 1]) ** 2
+                    for k, each in scope.by_step(weight).items()
+                    if k not in jumps
+                ]
+        m.smoothing = pyo.Expression(expr=pyo.quicksum(terms))
+        m.expected_cost.expr += m.smoothing
+
+
+def _row(matrix: sparse.csr_array, row: int) -> list[tuple[int, float]]:
+    part = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return list(zip(matrix.indices[part].tolist(), matrix.data[part].tolist(), strict=True))
