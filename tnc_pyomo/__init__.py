@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tnc_pyomo.demand.fitting import Fit, fit
     from tnc_pyomo.demand.processes import DemandProcess, Deterministic, Jacobi, OrnsteinUhlenbeck
     from tnc_pyomo.errors import InfeasibleError, InputError, InputWarning, SolveError
+    from tnc_pyomo.report.check import Check
     from tnc_pyomo.report.run import Run
     from tnc_pyomo.report.simulation import Simulation
     from tnc_pyomo.report.study import Study
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from tnc_pyomo.scenario.scenario import Scenario
     from tnc_pyomo.scenario.table import Table
     from tnc_pyomo.studies.backtesting import Backtest, backtest
-    from tnc_pyomo.studies.crosscheck import Check, check
+    from tnc_pyomo.studies.crosscheck import check
     from tnc_pyomo.studies.exact import exact_errors
     from tnc_pyomo.studies.monte_carlo import study
     from tnc_pyomo.studies.replay import simulate
@@ -38,6 +39,7 @@ _HOMES = {
     "demand.fitting": ["Fit", "fit"],
     "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
     "errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
+    "report.check": ["Check"],
     "report.run": ["Run"],
     "report.simulation": ["Simulation"],
     "report.study": ["Study"],
@@ -48,7 +50,7 @@ _HOMES = {
     "scenario.scenario": ["Scenario"],
     "scenario.table": ["Table"],
     "studies.backtesting": ["Backtest", "backtest"],
-    "studies.crosscheck": ["Check", "check"],
+    "studies.crosscheck": ["check"],
     "studies.exact": ["exact_errors"],
     "studies.monte_carlo": ["study"],
     "studies.replay": ["simulate"],

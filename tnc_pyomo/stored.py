@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import pandas as pd
 
 from tnc_pyomo.errors import InputError
 
@@ -56,6 +57,21 @@ def plain(value: Any) -> Any:
 
 def write_json(path: Path, document: dict[str, Any], indent: int | None = 2) -> None:
     write_text(path, json.dumps(plain(document), indent=indent, ensure_ascii=False) + "\n")
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    write_text(path, frame.to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A stored table of numbers, to the last digit. Its column `time` is left out."""
+    try:
+        frame = pd.read_csv(path, float_precision="round_trip", usecols=lambda c: c != "time")
+        return pd.DataFrame(frame.to_numpy(float), columns=frame.columns)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
 
 
 def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:

@@ -29,7 +29,9 @@ class AnalyticPlanner:
     def solver(self) -> dict[str, str] | None:
         return None
 
-    def decide(self, patch: Patch, flows: Flows, expected: Expectation) -> dict[str, Floats]:
+    def decide(
+        self, patch: Patch, flows: Flows, expected: Expectation, priced: bool
+    ) -> dict[str, Floats]:
         grid, tree, parcels = self._grid, self._grid.tree, patch.committed
         columns = tree.columns_from(patch.node)
         mean = expected.mean(columns, parcels)

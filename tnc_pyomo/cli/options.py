@@ -20,6 +20,7 @@ Out = Annotated[Path | None, _flag("Write the results and a figure here.", None,
 Json = Annotated[bool, _flag("Print JSON alone.", None, None, "--json")]
 Updates = Annotated[int | None, _flag("Evenly spaced updates, for the scenario's own.", None, "N")]
 Seed = Annotated[int | None, _flag("Of the sampled demand (default: 0).", None, "N")]
+Observed = Annotated[Path | None, _flag("Measured demand, in place of a seed.", None, "FILE")]
 
 Method = Annotated[str, _flag("nlp or analytic.", SOLVING, "NAME")]
 Formulation = Annotated[str, _flag("characteristics or upwind.", SOLVING, "NAME")]
@@ -39,6 +40,18 @@ Decimal = Annotated[str | None, _flag("The decimal mark: . or ,", READING, "MARK
 Encoding = Annotated[str | None, _flag("Of a text file, like cp1252.", READING, "NAME")]
 Sheet = Annotated[str | None, _flag("Of a workbook.", READING, "NAME")]
 Cumulative = Annotated[bool, _flag("Difference meter totals.", READING, None, "--cumulative")]
+
+
+def solving(given: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that say how to solve."""
+    keys = ("method", "formulation", "solver", "solver_options", "step", "dx", "lookahead", "clip")
+    return {key: given[key] for key in keys if key in given}
+
+
+def reading(given: dict[str, Any]) -> dict[str, Any]:
+    """Those that say how to read a data file."""
+    keys = ("timezone", "date_order", "decimal", "encoding", "sheet", "cumulative")
+    return {key: given[key] for key in keys}
 
 
 def show(result: Any, as_json: bool) -> None:

@@ -1,6 +1,7 @@
-"""Tables for people to read. Users' text is printed as it is, never as markup."""
+"""Tables and progress bars. Users' text is printed as it is, never as markup."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from io import StringIO
 
 from rich import box
@@ -18,6 +19,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         grid.add_row(*(Text(_cell(value)) for value in row))
     Console(file=(text := StringIO()), width=10_000, color_system=None).print(grid)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+@contextmanager
+def progress_bar(label: str, total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error, and the function that advances it."""
+    if not is_shown:
+        yield lambda _: None
+        return
+    from rich import progress
+
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    console = Console(stderr=True)
+    with progress.Progress(
+        label, *columns, console=console, auto_refresh=False, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count: bar.update(task, advance=count, refresh=True)
 
 
 def _cell(value: object) -> str:

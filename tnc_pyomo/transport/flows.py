@@ -51,6 +51,10 @@ class Flows:
     def copy(self) -> Flows:
         return Flows(self.grid, self.flux.copy(), self.supply.copy())
 
+    def forget_from(self, parcel: int) -> None:
+        """Take back the injections that were planned from a parcel on."""
+        self.flux[:, :, parcel:] = self.supply[:, :, parcel:] = 0.0
+
     def arriving(self, node: int, parcels: slice = slice(None)) -> Floats:
         """The flux that arrives at a node, which is all that leaves it, indexed [path, parcel]."""
         tree = self.grid.tree

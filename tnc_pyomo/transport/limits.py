@@ -6,6 +6,7 @@ import numpy as np
 
 from tnc_pyomo.arrays import Floats
 from tnc_pyomo.scenario.case import StatedLimit
+from tnc_pyomo.scenario.profiles import Profile
 from tnc_pyomo.transport.grid import Grid
 from tnc_pyomo.transport.passage import warn_if_held
 
@@ -19,6 +20,7 @@ class Limit:
     Attributes:
         node: the arc or consumer; 0 for the source.
         at: the node at whose times it applies.
+        stated: its value over time.
         first: the first parcel that it applies to.
         bound: its value for each parcel.
         factor: the limited quantity for each unit of entering flux: 1, except for a density.
@@ -28,6 +30,7 @@ class Limit:
     kind: str
     node: int
     at: int
+    stated: Profile
     first: int
     bound: Floats
     factor: Floats
@@ -57,7 +60,7 @@ def _limit(grid: Grid, stated: StatedLimit) -> Limit:
     if stated.kind != "service_level":
         warn_if_held(stated.value, float(times[-1]))
     bound = np.clip(stated.value(times), 0, 1 if "split" in stated.kind else np.inf)
-    return Limit(stated.name, stated.kind, stated.node, at, first, bound, factor)
+    return Limit(stated.name, stated.kind, stated.node, at, stated.value, first, bound, factor)
 
 
 def _tightest_moments(grid: Grid, stated: StatedLimit) -> tuple[Floats, Floats]:

@@ -47,9 +47,10 @@ class Outlook:
         means = [f.mean(*self._given(known, c, parcels)) for c, f in enumerate(self.forecasts)]
         return np.stack(means, axis=1)
 
-    def variance(self, known: Information, parcels: slice) -> Floats:
+    def variance(self, known: Information, parcels: slice, columns: slice = slice(None)) -> Floats:
         """Indexed [path, consumer, parcel]."""
-        each = [f.variance(*self._given(known, c, parcels)) for c, f in enumerate(self.forecasts)]
+        wanted = range(len(self.forecasts))[columns]
+        each = [self.forecasts[c].variance(*self._given(known, c, parcels)) for c in wanted]
         return np.stack(each, axis=1)
 
     def required(self, known: Information, column: int, parcels: slice, shift: float = 0) -> Floats:

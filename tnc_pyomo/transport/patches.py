@@ -18,8 +18,9 @@ class Patch:
     Attributes:
         kind: "horizon" chooses the inflow too. "node" splits anew what is given to arrive at a
             junction, and "initial" does that for the material that the arcs hold at the start.
-        parcels: those in view. Only those before `commit` are decided; the rest are looked ahead to.
+        parcels: those in view. Those before `commit` are decided, and the rest looked ahead to.
         time: when the decision is made.
+        is_rolling: whether updates may follow.
     """
 
     kind: Literal["horizon", "node", "initial"]
@@ -27,6 +28,7 @@ class Patch:
     parcels: range
     commit: int
     time: float
+    is_rolling: bool
 
     @property
     def view(self) -> slice:
@@ -66,6 +68,7 @@ class Windows:
         """The decisions of the window [start, stop), in the order in which to make them."""
         first = self._grid.first_from
         is_first_window = start == self._grid.case.schedule.start
+        is_rolling = self._setting != "MS1"
         patches = []
         if is_first_window or self._setting == "MS3":
             for node, above in self._junctions:
@@ -75,10 +78,10 @@ class Windows:
                     end = min(end, first(node, stop))
                 if parcels := range(first(node, start), end):
                     kind: Literal["initial", "node"] = "initial" if is_first_window else "node"
-                    patches.append(Patch(kind, node, parcels, end, start))
+                    patches.append(Patch(kind, node, parcels, end, start, is_rolling))
         if own := range(first(0, start), first(0, stop)):
             parcels = range(own.start, first(0, stop + self._lookahead))
-            patches.append(Patch("horizon", 0, parcels, own.stop, start))
+            patches.append(Patch("horizon", 0, parcels, own.stop, start, is_rolling))
         return patches
 
 

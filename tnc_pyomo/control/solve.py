@@ -1,0 +1,54 @@
+"""One run: a scenario and one course of demand in, the control out."""
+
+from typing import Any
+
+from tnc_pyomo.control.choices import Choices, Extend, checked_setting
+from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.observations import Observed, course_of_demand
+from tnc_pyomo.control.outcome import steer
+from tnc_pyomo.report.run import Run
+from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.solving.options import Options
+
+
+def solve(
+    scenario: Scenario,
+    setting: str = "MS3",
+    *,
+    seed: int | None = None,
+    observed: "Observed | None" = None,
+    method: str = "nlp",
+    formulation: str = "characteristics",
+    solver: Any = "ipopt",
+    solver_options: Options = None,
+    step: float | None = None,
+    dx: float | None = None,
+    lookahead: float | None = None,
+    extend: Extend = None,
+    clip: bool = False,
+) -> Run:
+    """Steer a scenario through one course of demand, in a rolling horizon.
+
+    Args:
+        setting: "MS1" plans once. "MS2" plans the inflow anew at each update. "MS3" also splits
+            anew what is under way.
+        seed: of the sampled demand. The default is 0.
+        observed: measured demand in its place: a file or a frame, with a column `t` or time
+            stamps, and a column for each consumer.
+        method: "nlp" for the Pyomo models, or "analytic" for the paper's formulas.
+        formulation: "characteristics" or "upwind".
+        solver: a name, or a Pyomo solver object.
+        solver_options: a mapping, or a file with one option on each line.
+        step: the time between injections, and between the rows of the result.
+        dx: the cell length of the arc grid.
+        lookahead: how far a window plans past its own end. The default is to the end.
+        extend: a function, or a list of them, that is called on every Pyomo model to add to it.
+        clip: for the analytic method, use the paper's clipping rule in place of the projection.
+
+    Raises:
+        InputError: for input that cannot be used.
+        SolveError: if a model is not solved; an `InfeasibleError` if its limits conflict.
+    """
+    setting = checked_setting(setting)
+    loop = Loop(case_of(scenario), Choices.among(locals()))
+    return steer(loop, setting, *course_of_demand(scenario, loop.grid.clock, seed, observed))

@@ -1,0 +1,158 @@
+"""The Monte Carlo study: every setting on the same random paths."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tnc_pyomo import __version__, sizes
+from tnc_pyomo.control.choices import Choices, Extend, checked_setting
+from tnc_pyomo.errors import InputError, SolveError
+from tnc_pyomo.report.study import FORMAT, Study
+from tnc_pyomo.report.terminal import progress_bar
+from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.values import whole
+from tnc_pyomo.solving.options import Options, given_options
+from tnc_pyomo.stored import make_folder
+from tnc_pyomo.studies.checkpoint import Checkpoint
+from tnc_pyomo.studies.estimates import Estimates, bands
+from tnc_pyomo.studies.exact import exact_errors
+from tnc_pyomo.studies.job import Bench, Job
+from tnc_pyomo.studies.tally import Tally
+from tnc_pyomo.studies.workers import tallies
+from tnc_pyomo.transport.patches import SETTINGS
+
+
+def study(
+    scenario: Scenario,
+    runs: int = 500,
+    *,
+    settings: str | Sequence[str] = SETTINGS,
+    sweep: Sequence[int] = (),
+    seed: int = 0,
+    workers: int = 1,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    method: str = "nlp",
+    formulation: str = "characteristics",
+    solver: Any = "ipopt",
+    solver_options: Options = None,
+    step: float | None = None,
+    dx: float | None = None,
+    lookahead: float | None = None,
+    extend: Extend = None,
+    clip: bool = False,
+) -> Study:
+    """Estimate the paper's normRMSE for each setting and consumer.
+
+    The arguments from `method` on are those of `solve`.
+
+    Args:
+        runs: the number of demand paths. The first is that of `solve` with the same seed.
+        sweep: numbers of evenly spaced updates to study besides the scenario's own.
+        workers: processes on this machine. The numbers do not depend on it.
+        scheduler: the address of a Dask scheduler, whose workers then do the work.
+        out: a folder for the results. A study that was interrupted resumes from it.
+        progress: show a bar on standard error.
+    """
+    case_of(scenario)
+    solver_options = given_options(solver_options)  # workers may not have the file
+    choices = Choices.among(locals())
+    sizes.require_at_most(
+        min(whole("runs", runs, 1), 10**300), sizes.RUNS, "runs is {}", "use fewer"
+    )
+    if whole("workers", workers, 1) > 1 and scheduler is not None:
+        raise InputError("pass either workers or scheduler; a Dask cluster has its own workers")
+    asked = {
+        checked_setting(each) for each in ([settings] if isinstance(settings, str) else settings)
+    }
+    if not asked:
+        raise InputError("settings is empty; name at least one of MS1, MS2 and MS3")
+    if not hasattr(sweep, "__iter__"):
+        raise InputError(f"sweep is {sweep!r}; it must be a list of update counts")
+    counts = tuple(sorted({whole("sweep", count) for count in sweep}))
+    bench = Bench(
+        Job(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, choices)
+    )
+
+    checkpoint = None if out is None else Checkpoint(make_folder(out), bench)
+    tally = _complete(bench, checkpoint, workers, scheduler, progress)
+    if not tally.solved:
+        first = tally.failures[0]
+        raise SolveError(f"all {runs} runs failed. The first: {first['message']}", first["status"])
+    if tally.failed:
+        message = f"{tally.failed} of {runs} runs failed and are left out, which may bias the rest"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    result = _result(bench, tally)
+    if out is not None:
+        result.save(Path(out))
+    return result
+
+
+def _complete(
+    bench: Bench, checkpoint: Checkpoint | None, workers: int, scheduler: str | None, shown: bool
+) -> Tally:
+    done, tally = (0, Tally()) if checkpoint is None else checkpoint.read()
+    chunks = tallies(bench, range(done, bench.chunks), workers, scheduler)
+    try:
+        with progress_bar("runs", bench.job.runs, shown) as advance, contextlib.closing(chunks):
+            advance(tally.solved + tally.failed)
+            for part in chunks:
+                # Replaced in one step, so that Ctrl-C never finds a chunk half added.
+                done, tally = done + 1, tally + part
+                advance(part.solved + part.failed)
+                if checkpoint is not None and tally.solved:
+                    checkpoint.write(done, tally, if_due=True)
+    finally:
+        if checkpoint is not None and tally.solved:
+            checkpoint.write(done, tally)
+    return tally
+
+
+def _result(bench: Bench, tally: Tally) -> Study:
+    job, loop = bench.job, bench.loops[0]
+    names, is_nlp = list(loop.case.demands), job.choices.method == "nlp"
+    schedules = []
+    for number, scenario in enumerate(bench.scenarios):
+        estimates = Estimates(tally, number, bench.scoring, job.settings, names)
+        errors, exact = estimates.norm_rmse(), _exact(scenario, job.choices)
+        for setting in errors.keys() & exact.keys():
+            for name, entry in errors[setting].items():
+                entry["exact"] = exact[setting][name]
+        schedules.append(
+            {
+                "updates": len(case_of(scenario).schedule.window_starts) - 1,
+                "norm_rmse": errors,
+                "differences": estimates.differences(),
+                "undersupply": estimates.undersupply(),
+            }
+        )
+    summary = {
+        "kind": "study",
+        "format": FORMAT,
+        "version": __version__,
+        "scenario": job.scenario.name,
+        "method": job.choices.method,
+        "formulation": job.choices.formulation if is_nlp else None,
+        "solver": loop.planner.solver,
+        "step": loop.grid.step,
+        "seed": job.seed,
+        "runs": job.runs,
+        "failed": tally.failed,
+        "failures": tally.failures,
+        **schedules[0],
+        "error_floor": exact.get("continuous"),
+        "sweep": schedules[1:],
+    }
+    return Study(summary, bands(tally, bench.scoring, job.settings, names))
+
+
+def _exact(scenario: Scenario, choices: Choices) -> dict[str, Any]:
+    """The errors that are known without sampling, where they hold."""
+    try:
+        return {} if choices.hooks else exact_errors(scenario)
+    except InputError:
+        return {}

@@ -1,0 +1,124 @@
+"""Checks of the built-in limits that need no solver: before a run, and after it."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.errors import InfeasibleError, SolveError
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.limits import Limit
+from tnc_pyomo.transport.outlook import Outlook
+
+TOLERANCE = 1e-6  # of a limit's scale
+
+
+def excess(flows: Flows, outlook: Outlook, limit: Limit) -> tuple[Floats, Floats]:
+    """How far each parcel is past a hard limit, indexed [path, parcel].
+
+    First in the limit's own unit, and then as a share of the flux that is typical there.
+    """
+    grid, flux = flows.grid, flows.flux[:, limit.node]
+    scale: Floats = outlook.flux_scale[limit.node]
+    if limit.kind == "budget":
+        used = flows.injected(grid.count)[:, None] + np.zeros(grid.count)
+        over, flux_per_unit = used - limit.bound, 1 / grid.duration[0].sum()
+    elif limit.kind == "ramp":
+        flux_per_unit = np.diff(grid.times[0], prepend=grid.times[0, 0] - grid.step)
+        over = np.abs(np.diff(flux, prepend=0.0)) / flux_per_unit - limit.bound
+    elif limit.kind.endswith("split"):
+        flux_per_unit, scale = flows.arriving(limit.at), outlook.arriving_scale[limit.at]
+        split = np.divide(flux, flux_per_unit, out=np.zeros_like(flux), where=flux_per_unit != 0)
+        over, flux_per_unit = limit.sign * (split - limit.bound), np.abs(flux_per_unit)
+    else:
+        over, flux_per_unit = limit.sign * (flux * limit.factor - limit.bound), 1 / limit.factor
+    share = over * flux_per_unit / np.maximum(scale, np.abs(flux))
+    share[:, : limit.first] = -np.inf
+    return over, share
+
+
+def audit(flows: Flows, outlook: Outlook, limits: list[Limit], stop: int) -> None:
+    """Refuse a control whose parcels before `stop` break a limit, whatever the solver said."""
+    for limit in limits:
+        if limit.kind == "service_level":
+            continue
+        over, share = excess(flows, outlook, limit)
+        if (broken := np.flatnonzero((share[:, :stop] > TOLERANCE).any(axis=0))).size:
+            found = conflict(
+                flows.grid, limit.name, flows.grid.times[limit.at, broken], over[:, broken].max()
+            )
+            raise SolveError(
+                f"the control breaks {describe(flows.grid, found)}, so it is withheld; "
+                "check the solver's options, and that no hook removes a built-in limit",
+                "limit broken",
+            )
+
+
+def require_possible(outlook: Outlook, limits: list[Limit]) -> None:
+    """Refuse limits that no decision could meet."""
+    grid = outlook.grid
+    splits: dict[int, list[Limit]] = defaultdict(list)
+    for limit in limits:
+        if limit.kind.endswith("split"):
+            splits[limit.at].append(limit)
+    for node, bounds in splits.items():
+        _require_sum_of_one(grid, node, bounds)
+    if not grid.origin:
+        return
+    flows, tree = Flows.at_start(grid, 1), grid.tree
+    for limit in limits:
+        if limit.node and limit.kind in ("capacity", "max_density"):
+            junction = limit.at
+            while junction and not tree.is_junction[junction]:
+                junction = tree.parent[junction]
+            unsteered = grid.first_from(junction, grid.case.schedule.start)
+            over, share = excess(flows, outlook, limit)
+            if (broken := np.flatnonzero(share[0, :unsteered] > TOLERANCE)).size:
+                found = conflict(
+                    grid, limit.name, grid.times[limit.at, broken], over[0, broken].max()
+                )
+                message = f"infeasible: the initial density alone breaks {describe(grid, found)}"
+                raise InfeasibleError(message, "infeasible", [found])
+
+
+def _require_sum_of_one(grid: Grid, node: int, bounds: list[Limit]) -> None:
+    """Split bounds that cannot add up to 1 would hold only by letting nothing flow."""
+    outlets = len(grid.tree.children[node]) + (node in grid.tree.column)
+    for kind, default in (("min_split", 0.0), ("max_split", 1.0)):
+        if stated := [limit for limit in bounds if limit.kind == kind]:
+            total = np.sum([each.bound for each in stated], 0) + default * (outlets - len(stated))
+            over = stated[0].sign * (1 - total)
+            over[: stated[0].first] = 0
+            if (broken := np.flatnonzero(over > 1e-9)).size:
+                found = [
+                    conflict(grid, each.name, grid.times[node, broken], over.max())
+                    for each in stated
+                ]
+                listed = "".join(f"\n  {describe(grid, each)}" for each in found)
+                raise InfeasibleError(
+                    f"infeasible: the splits at node {grid.tree.names[node]!r} cannot add up to 1, "
+                    f"unless one of these gives way:{listed}",
+                    "infeasible",
+                    found,
+                )
+
+
+def conflict(grid: Grid, name: str, times: Floats, over: float) -> dict[str, Any]:
+    """A limit's part in a conflict, as `InfeasibleError` lists it."""
+    times = np.maximum(times, grid.case.schedule.start)
+    return {
+        "limit": name,
+        "from": float(times.min()),
+        "to": float(times.max()),
+        "excess": float(over),
+    }
+
+
+def describe(grid: Grid, found: dict[str, Any]) -> str:
+    label = grid.case.schedule.label
+    when = f"from {label(found['from'])} to {label(found['to'])}"
+    if found["from"] == found["to"]:
+        when = f"at {label(found['from'])}"
+    return f"{found['limit']} by {found['excess']:.4g}, {when}"

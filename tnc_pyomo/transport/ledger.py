@@ -1,0 +1,59 @@
+"""What was expected of each parcel, and what its limits cost, when it was last decided."""
+
+import numpy as np
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.limits import Limit
+from tnc_pyomo.transport.outlook import Expectation, Information, Outlook
+from tnc_pyomo.transport.patches import Patch
+
+
+class Ledger:
+    """Kept for a single path.
+
+    Attributes:
+        bounds: each limit's value for each parcel; for a service level, the supply that meets it.
+        prices: each limit's shadow price per unit of time, for each parcel.
+    """
+
+    def __init__(self, outlook: Outlook, limits: list[Limit], first_known: Information) -> None:
+        self._outlook, self._grid = outlook, outlook.grid
+        self._levels = [limit for limit in limits if limit.kind == "service_level"]
+        self._mean = np.zeros((len(self._grid.tree.consumers), self._grid.count))
+        self._variance = np.zeros_like(self._mean)
+        self.bounds = {limit.name: limit.bound.copy() for limit in limits}
+        self.prices = {limit.name: np.zeros(self._grid.count) for limit in limits}
+        if before := self._grid.origin:
+            means = outlook.mean(first_known, slice(before))
+            self._note(0, slice(0, before), Expectation(outlook, first_known, 0, means))
+
+    def record(self, patch: Patch, expected: Expectation, prices: dict[str, Floats]) -> None:
+        self._note(patch.node, patch.committed, expected)
+        for name, new in prices.items():
+            # A node model cannot change what arrives, so it sees only a part of a limit's cost.
+            # Where the limit already shaped the inflow, the earlier price is the whole one.
+            old = self.prices[name][patch.committed]
+            stands = old > 1e-6 * np.maximum(old, new).max(initial=0)
+            old[:] = np.where(stands, old, new)
+
+    def _note(self, node: int, parcels: slice, expected: Expectation) -> None:
+        tree = self._grid.tree
+        columns = tree.columns_from(node)
+        self._mean[columns, parcels] = expected.mean(columns, parcels)[0]
+        self._variance[columns, parcels] = self._outlook.variance(expected.known, parcels, columns)[
+            0
+        ]
+        for limit in self._levels:
+            if limit.node in tree.nodes_from(node):
+                required = self._outlook.required(expected.known, tree.column[limit.node], parcels)
+                self.bounds[limit.name][parcels] = required[0]
+
+    def expected_cost(self, flows: Flows, stop: int) -> float:
+        """∫ E[(demand − supply)²] over the arrivals of the parcels before `stop`, summed."""
+        grid, square = self._grid, (flows.supply[0] - self._mean) ** 2 + self._variance
+        total = 0.0
+        for node, column in grid.tree.column.items():
+            parcels = slice(grid.first_from(node, grid.case.schedule.start), stop)
+            total += float(square[column, parcels] @ grid.duration[node, parcels])
+        return total
