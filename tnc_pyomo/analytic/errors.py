@@ -1,0 +1,129 @@
+"""The paper's normRMSE in MS1 and MS2, without sampling.
+
+Supply at time t is the forecast from the update s before its injection. Its mean square error is
+
+    Var(t) − Var(s)·e^(−2κ(t−s)),
+
+with Var the unconditional variance, for Jacobi and Ornstein-Uhlenbeck demand alike.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tnc_pyomo.arrays import Floats
+from tnc_pyomo.demand.processes import Jacobi, forecast_of
+from tnc_pyomo.errors import InputError
+from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.transport.passage import Passage
+
+KEYS = ("MS1", "MS2", "continuous")
+INJECTIONS = 8193
+PANELS = 512
+NEGLIGIBLE = 1e-4  # the probability of a forecast below zero
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+def norm_rmse(case: Case) -> dict[str, dict[str, float]]:
+    """By setting and consumer. A consumer that nothing reaches before the end gets NaN."""
+    updates = case.schedule.window_starts
+    injections = np.union1d(np.linspace(*case.schedule.span, INJECTIONS), updates)
+    at_update = np.searchsorted(injections, updates)
+    errors: dict[str, dict[str, float]] = {key: {} for key in KEYS}
+    for name, arrivals in _arrivals(case, injections):
+        values = [np.nan] * len(KEYS)
+        if arrivals[0] < case.schedule.end:
+            consumer = _Consumer(case, name)
+            values = [
+                consumer.with_updates(updates[:1], arrivals[:1]),
+                consumer.with_updates(updates, arrivals[at_update]),
+                consumer.with_continuous_updates(injections, arrivals),
+            ]
+        for key, value in zip(KEYS, values, strict=True):
+            errors[key][name] = value
+    return errors
+
+
+def _arrivals(case: Case, injections: Floats) -> Iterator[tuple[str, Floats]]:
+    """When each injection reaches each consumer. Only the open branches are kept in memory."""
+    tree, entering = case.tree, {0: injections}
+    for node, name in enumerate(tree.names):
+        times = entering.pop(node)
+        if node:
+            times = Passage(case.pipes[name], case.schedule.start, times[-1]).exit_time(times)
+        entering.update(dict.fromkeys(tree.children[node], times))
+        if node in tree.column:
+            yield name, times
+
+
+class _Consumer:
+    """Averages the error of one consumer's forecast from its first arrival to the end."""
+
+    def __init__(self, case: Case, name: str) -> None:
+        process: Any = case.demands[name]
+        self._name, self._schedule = name, case.schedule
+        self._forecast = forecast_of(f"demands.{name}", process, case.schedule.span)
+        self._at_start = (case.schedule.start, np.asarray(process.initial))
+        self._knots = process.theta.knots(*case.schedule.span)
+        self._kappa = getattr(process, "kappa", 0.0)
+        is_jacobi = isinstance(process, Jacobi)
+        self._rate = 2 * self._kappa + (process.sigma**2 if is_jacobi else 0.0)
+        self._may_be_cut = not (case.allow_negative or (is_jacobi and process.bounds[0] >= 0))
+
+    def with_updates(self, updates: Floats, arrivals: Floats) -> float:
+        """`arrivals` are those of what is injected at the updates."""
+        edges = self._edges(updates, arrivals)
+        since = updates[np.searchsorted(arrivals, edges[:-1], side="right") - 1]
+        return sum(
+            float(weights @ self._error(times, since)) for times, weights in _gauss(edges, since)
+        )
+
+    def with_continuous_updates(self, injections: Floats, arrivals: Floats) -> float:
+        edges = self._edges(injections[:1], arrivals[:1])
+        travel = arrivals - injections
+        return sum(
+            float(weights @ self._error(times, times - np.interp(times, arrivals, travel)))
+            for times, weights in _gauss(edges, injections[:1])
+        )
+
+    def _edges(self, updates: Floats, arrivals: Floats) -> Floats:
+        """Panels on which the error is smooth, with short ones while an observation is fresh."""
+        first, end = arrivals[0], self._schedule.end
+        edges = [np.linspace(first, end, PANELS + 1), arrivals, self._knots]
+        for relaxations in (1, 4, 16) if self._rate else ():
+            fading = updates + relaxations / self._rate
+            edges.append(fading[(fading > arrivals) & (fading < np.append(arrivals[1:], end))])
+        return np.unique(np.clip(np.concatenate(edges), first, end))
+
+    def _error(self, times: Floats, since: Floats) -> Floats:
+        """The root mean square error of the forecast for `times` that is made at `since`."""
+        since = np.clip(since, self._schedule.start, times)
+        fade = np.exp(-self._kappa * (times - since))
+        if self._may_be_cut:
+            self._require_no_cut(times, since, fade)
+        now, then = (self._forecast.variance(t, *self._at_start) for t in (times, since))
+        return np.sqrt(np.maximum(now - then * fade**2, 0.0))
+
+    def _require_no_cut(self, times: Floats, since: Floats, fade: Floats) -> None:
+        now, then = (self._forecast.mean(t, *self._at_start) for t in (times, since))
+        low = self._forecast.quantile(np.asarray(NEGLIGIBLE), since, *self._at_start)
+        lowest = now + (low - then) * fade
+        if (cut := lowest < -1e-9 * np.abs(now).max()).any():
+            raise InputError(
+                f"demands.{self._name}: the forecast for {self._schedule.label(times[cut][0])} is "
+                f"negative with a probability above {NEGLIGIBLE:g}, and supply is then cut at "
+                "zero, so there is no exact error; set allow_negative, or estimate it by a study"
+            )
+
+
+def _gauss(edges: Floats, since: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Times and weights of the average over all panels, one Gauss point of each at a time.
+
+    The rule works in u = √(t − since), because the error starts like u after an observation.
+    """
+    lower, upper = np.sqrt(edges[:-1] - since), np.sqrt(edges[1:] - since)
+    for point, weight in zip(_POINTS, _WEIGHTS, strict=True):
+        u = lower + (upper - lower) * (point + 1) / 2
+        yield since + u**2, weight * u * (upper - lower) / (edges[-1] - edges[0])

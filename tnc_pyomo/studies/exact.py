@@ -1,0 +1,32 @@
+"""Exact errors, for the scenarios that have them."""
+
+from tnc_pyomo.analytic.errors import norm_rmse
+from tnc_pyomo.demand.processes import is_built_in
+from tnc_pyomo.errors import InputError
+from tnc_pyomo.scenario.scenario import Scenario, case_of
+
+
+def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
+    """The normRMSE that a study would find with infinitely many runs, as `[setting][consumer]`.
+
+    That is the time average of √E[(demand − supply)²], from the consumer's first arrival to the
+    end; NaN if nothing arrives before the end. The settings are "MS1", "MS2" and "continuous":
+    MS2 with an update at every moment, the floor that no number of updates gets below.
+
+    Raises:
+        InputError: if the scenario has limits, a process of your own, or forecasts that are cut
+            at zero.
+    """
+    case = case_of(scenario)
+    if case.limits:
+        raise InputError(
+            f"{case.limits[0].value.place}: exact errors assume a network without limits; "
+            "remove it, or estimate the errors by a study"
+        )
+    for name, process in case.demands.items():
+        if not is_built_in(process):
+            raise InputError(
+                f"demands.{name} is a {type(process).__name__}, and exact errors are known for the "
+                "built-in processes only; estimate them by a study"
+            )
+    return norm_rmse(case)
