@@ -1,0 +1,71 @@
+"""`tnc-pyomo fit`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import tnc_pyomo as tnc
+from tnc_pyomo.cli import options
+from tnc_pyomo.errors import InputError
+
+
+def fit(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
+    ],
+    until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="Write the demand sections here, and a figure beside them.", metavar="FILE"),
+    ] = None,
+    process: Annotated[
+        str, Option(help="jacobi or ornstein-uhlenbeck.", metavar="NAME")
+    ] = "jacobi",
+    period: Annotated[
+        str, Option(help="Of theta: auto, week, day, none or a number.", metavar="LENGTH")
+    ] = "auto",
+    bounds: Annotated[
+        tuple[float, float] | None,
+        Option(help="Of the Jacobi process (default: estimated).", metavar="LOW HIGH"),
+    ] = None,
+    as_json: options.Json = False,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    cumulative: options.Cumulative = False,
+) -> None:
+    """Fit a demand process to each consumer of a meter file."""
+    reading = options.reading(locals())
+    from tnc_pyomo.demand.readings import read_data
+    from tnc_pyomo.report.fit_text import fit_toml
+
+    if out is not None and (out.is_dir() or out.suffix.lower() == ".png"):
+        raise InputError(f"--out is {out}; name a file for the sections, such as demands.toml")
+    if out is not None and out.resolve() == Path(file).resolve():
+        raise InputError(f"--out is {out}, which is the meter file itself; name another")
+    result = tnc.fit(
+        read_data(file, **reading),
+        process=process,
+        period=_number_or_text(period),
+        until=until and _number_or_text(until),
+        bounds=bounds,
+    )
+    if out is not None:
+        result.save(out)
+        result.plot(out.with_suffix(".png"))
+    if out is None and not as_json:
+        print(result, file=sys.stderr)
+        print(fit_toml(result.summary), end="")
+    else:
+        options.show(result, as_json)
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

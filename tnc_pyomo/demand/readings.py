@@ -1,0 +1,95 @@
+"""The measured demand that `fit` and `backtest` are given, checked."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.errors import InputError, InputWarning
+from tnc_pyomo.scenario.calendar import is_stamp, stamp
+from tnc_pyomo.scenario.values import finite
+from tnc_pyomo.shipped_files import shipped_folder
+
+Data: TypeAlias = "pd.DataFrame | pd.Series | str | os.PathLike[str]"
+
+SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
+
+
+def read_data(name: str | os.PathLike[str], **reading: Any) -> pd.DataFrame:
+    """A meter file, or the shipped one of that name."""
+    from tnc_pyomo.scenario.readers.meter import read_demand
+
+    if str(name) in SHIPPED_ZONES and not Path(name).is_file():
+        reading["timezone"] = reading.get("timezone") or SHIPPED_ZONES[str(name)]
+        name = shipped_folder("models") / f"{name}.csv"
+    return read_demand(name, **reading)
+
+
+def checked_readings(data: Data, until: Any, **reading: Any) -> pd.DataFrame:
+    """The readings before `until`: a column of floats for each consumer, at rising times."""
+    if isinstance(data, str | os.PathLike):
+        data = read_data(data, **reading)
+    if isinstance(data, pd.Series):
+        data = data.to_frame("demand" if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame) or data.empty:
+        raise InputError("data must be a file, or a pandas DataFrame or Series with readings")
+    table = _with_times_as_index(data.rename(columns=str))
+    if not table.columns.is_unique:
+        raise InputError(f"data: two columns are named {table.columns.value_counts().idxmax()!r}")
+    numbers = {name: _numbers(name, table[name]) for name in table}
+    readings = pd.DataFrame(numbers, index=table.index).groupby(level=0).mean()
+    if until is None:
+        return readings
+    if not (is_early := readings.index < moment("until", until, readings.index)).any():
+        raise InputError(f"until is {until}, but the readings only begin at {readings.index[0]}")
+    return readings[is_early]
+
+
+def usable(readings: pd.DataFrame, is_usable: pd.Series, fault: str) -> pd.DataFrame:
+    """Without the consumers that have the fault, so that one dead meter does not stop the rest."""
+    names = [repr(name) for name in readings if not is_usable[name]]
+    if not is_usable.any():
+        raise InputError(f"data: every consumer has {fault}; use more data")
+    if names:
+        listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+        warnings.warn(f"data: left out, with {fault}: {listed}", InputWarning, stacklevel=3)
+    return readings.loc[:, is_usable]
+
+
+def moment(place: str, value: Any, index: pd.Index) -> Any:
+    """A date or a number that can be compared with the times of the readings."""
+    if not isinstance(index, pd.DatetimeIndex):
+        if is_stamp(value):
+            raise InputError(f"{place} is {value!r}; the data's times are numbers, so give one")
+        return finite(place, value)
+    when = stamp(place, value, index.tz)
+    return when if index.tz is not None else when.tz_localize(None)
+
+
+def _with_times_as_index(table: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(table.index, pd.DatetimeIndex) and table.index.name is None:
+        if key := next((key for key in ("time", "t") if key in table), None):
+            table = table.set_index(key)
+        elif isinstance(table.index, pd.RangeIndex):
+            raise InputError("data needs its times as the index, or in a column named time or t")
+    index = table.index
+    is_numeric = pd.api.types.is_numeric_dtype(index) and np.isfinite(index).all()
+    if not (is_numeric or isinstance(index, pd.DatetimeIndex)) or index.hasnans:
+        raise InputError("data: every time must be a time stamp or a finite number")
+    if table.columns.empty:
+        raise InputError("data needs a column of readings beside its times")
+    return table
+
+
+def _numbers(name: str, column: pd.Series) -> np.ndarray:
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (is_bad := column.notna().to_numpy() & ~(np.abs(values) < 1e100)).any():
+        row = int(is_bad.argmax())
+        raise InputError(
+            f"data: {name!r} reads {column.tolist()[row]!r} at {column.index[row]}; "
+            "a reading must be a finite number, or NaN for a gap"
+        )
+    return values
