@@ -21,12 +21,13 @@ _TO_TAIL = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, DEGREE))[-2:]
 
 
 def tabulate(
-    function: Callable[[Floats], Floats], start: float, end: float, knots: Floats
+    function: Callable[[Floats], Floats], start: float, end: float, knots: Floats, noise: float = 0
 ) -> PPoly:
     """A piecewise polynomial that follows `function`. Panels are halved until it fits.
 
     Jumps that `knots` does not list are found by halving too, unless a whole pulse hides between
-    two of the first 2,048 samples.
+    two of the first 2,048 samples. Time is resolved to 1e-12 of the span. A function that may cancel
+    to nothing states its rounding error as `noise`, which is then not chased.
     """
     narrowest = max(1e-12 * (end - start), 64 * np.spacing(max(abs(start), abs(end))))
     inner = np.union1d(np.linspace(start, end, FIRST_PANELS + 1), knots)
@@ -40,7 +41,7 @@ def tabulate(
         size = max(size, float(np.abs(values).max()))
         rounding = np.ptp(values, axis=0) * narrowest / width  # far from t = 0, times are coarse
         misfit = np.abs(_TO_TAIL @ values).sum(axis=0)
-        halve = (misfit > TOLERANCE * size + rounding) & (width > 2 * narrowest)
+        halve = (misfit > TOLERANCE * size + rounding + noise) & (width > 2 * narrowest)
         allowance -= int(halve.sum())
         halve &= allowance >= 0
         panels.append((left[~halve], values[:, ~halve]))
@@ -58,11 +59,11 @@ def tabulate(
     )
 
 
-def relax(source: PPoly, rate: float, initial: float = 0.0) -> PPoly:
+def relax(source: PPoly, rate: float, initial: float = 0.0, noise: float = 0) -> PPoly:
     """The solution of y' = source − rate·y that starts at `initial`.
 
     It steps from panel to panel with the exact solution, and only ever multiplies by e^(−rate·Δt),
-    so no product of rate and time can overflow it.
+    so no product of rate and time can overflow it. `noise` is that of the source.
     """
     edges = source.x
     widths = np.diff(edges)
@@ -77,7 +78,8 @@ def relax(source: PPoly, rate: float, initial: float = 0.0) -> PPoly:
         age = times - edges[panel]
         return carried[panel] * np.exp(-rate * age) + _fed(source.c[:, panel], rate, age)
 
-    return tabulate(solution, edges[0], edges[-1], edges)
+    memory = 1 / (rate + 1 / (edges[-1] - edges[0]))
+    return tabulate(solution, edges[0], edges[-1], edges, noise * memory)
 
 
 def _fed(coefficients: Floats, rate: float, age: Floats) -> Floats:

@@ -84,7 +84,9 @@ def euler_paths(
         rows, weight = before[wanted] - first, (position - before)[wanted, None]
         paths[wanted] = (1 - weight) * states[rows] + weight * states[rows + 1]
         states[0] = states[size]
-    return lo[..., None] + (hi - lo)[..., None] * paths.T.reshape(*shape, len(times))
+    lo, hi = lo[..., None], hi[..., None]
+    drawn = lo + (hi - lo) * paths.T.reshape(*shape, len(times))
+    return np.minimum(drawn, hi, out=drawn) if bounded else drawn  # rounding may overshoot
 
 
 def _advance(states: Floats, noise: Floats, keep: Floats, bounded: bool) -> None:

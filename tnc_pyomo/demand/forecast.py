@@ -95,9 +95,14 @@ class JacobiForecast(NormalForecast):
     def _tables(self) -> tuple[PPoly, PPoly]:
         m, lo, hi = self._m, self._lo, self._hi
         span = (m.x[0], m.x[-1], m.x)
-        constant = tabulate(lambda t: (m(t) - lo) * (hi - m(t)), *span)
-        linear = tabulate(lambda t: lo + hi - 2 * m(t), *span)
-        return relax(constant, self._rate), relax(linear, self._rate - self.kappa)
+        # A mean that rests on a bound, or midway, leaves only rounding errors in one table.
+        noise = 1e-13 * max(abs(lo), abs(hi))
+        constant = tabulate(lambda t: (m(t) - lo) * (hi - m(t)), *span, noise * (hi - lo))
+        linear = tabulate(lambda t: lo + hi - 2 * m(t), *span, noise)
+        return (
+            relax(constant, self._rate, noise=noise * (hi - lo)),
+            relax(linear, self._rate - self.kappa, noise=noise),
+        )
 
     def variance(self, t: Floats, since: float, value: Floats) -> Floats:
         constant, linear = self._tables

@@ -43,6 +43,8 @@ class JacobiLaw:
         x = (finite("value", value) - self._lo) / self._width
         if not 0 <= x <= 1:
             raise InputError(f"value is {value:g}; it must lie within the bounds")
+        if not np.isfinite(demand).all():
+            raise InputError("demand must be finite everywhere")
         y = np.clip((demand - self._lo) / self._width, 0, 1)
         n = np.arange(1, MOST_TERMS + 1)
         exponents = elapsed * (self._kappa * n + self._sigma**2 * n * (n - 1) / 2)

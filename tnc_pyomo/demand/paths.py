@@ -24,7 +24,8 @@ def sample_paths(
 
     Each path of each consumer has a random stream of its own, keyed by the consumer's name. So a
     path does not depend on what is drawn with it, on the times asked for, or on the process:
-    Jacobi and Ornstein-Uhlenbeck consumers of one name share their Brownian path.
+    Jacobi and Ornstein-Uhlenbeck consumers of one name share their Brownian path, as long as both
+    take the same number of Euler steps.
     """
     drawn = np.empty((len(paths), len(demands), len(times)))
     alike: dict[tuple[int, bool], list[tuple[int, str, Diffusion]]] = defaultdict(list)
@@ -47,7 +48,7 @@ def sample_paths(
 
 
 def _streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:
-    key = int.from_bytes(hashlib.blake2s(name.encode(), digest_size=4).digest())
+    key = int.from_bytes(hashlib.blake2s(name.encode(), digest_size=8).digest())
     return [
         np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(key, path))))
         for path in paths

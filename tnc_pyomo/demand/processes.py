@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tnc_pyomo import sizes
 from tnc_pyomo.arrays import Floats
 from tnc_pyomo.demand import jacobi_law
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
@@ -22,6 +23,8 @@ from tnc_pyomo.errors import InputError
 from tnc_pyomo.scenario.calendar import Calendar
 from tnc_pyomo.scenario.profiles import Profile, Varying, profile
 from tnc_pyomo.scenario.values import finite, not_negative, pair, whole
+
+PATHS_AT_ONCE = 2_000
 
 
 @runtime_checkable
@@ -70,7 +73,7 @@ class _Process:
         self, level: ArrayLike, t: ArrayLike, since: float = 0.0, value: float | None = None
     ) -> Floats:
         """The demand that D(t) stays below with probability `level`, given D(since) = value."""
-        levels = np.asarray(level, dtype=float)
+        levels = _numbers("level", level)
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError(f"level is {level}; it must lie strictly between 0 and 1")
         forecast, arguments = self._asked(t, since, value)
@@ -84,24 +87,28 @@ class _Process:
         `rng` is a generator or a seed. The same seed drives any process with the same Brownian
         path, as long as both take the same number of Euler steps.
         """
-        points = np.asarray(times, dtype=float)
+        points = _numbers("times", times)
         if points.ndim != 1 or len(points) < 2 or not (np.diff(points) > 0).all():
             raise InputError("times must be two or more numbers in rising order")
         span = (finite("times[0]", points[0]), finite("times[-1]", points[-1]))
         process = checked_process("demand", self, span, None)
         count = 1 if paths is None else whole("paths", paths, 1)
+        too_many = ("the paths come to {} values", "draw fewer at once")
+        sizes.require_at_most(count * len(points), sizes.GRID_POINTS, *too_many)
+        if not isinstance(rng, np.random.Generator):
+            rng = np.random.default_rng(whole("rng", rng))
         if (diffusion := diffusion_of(process)) is None:
             drawn = np.tile(process.mean(points, span[0], process.initial), (count, 1))
         else:
-            streams = np.random.default_rng(rng).spawn(count)
-            steps = diffusion.step_count(span[1] - span[0])
-            drawn = euler_paths([diffusion], [streams], span, steps, points)[0]
+            steps, drawn = diffusion.step_count(span[1] - span[0]), np.empty((count, len(points)))
+            for batch in np.array_split(drawn, -(-count // PATHS_AT_ONCE)):
+                batch[:] = euler_paths([diffusion], [rng.spawn(len(batch))], span, steps, points)[0]
         return drawn[0] if paths is None else drawn
 
     def _asked(
         self, t: ArrayLike, since: float, value: float | None
     ) -> tuple[Forecast, tuple[Floats, float, Floats]]:
-        times = np.asarray(t, dtype=float)
+        times = _numbers("t", t)
         if not (np.isfinite(times) & (times >= finite("since", since))).all():
             raise InputError(f"t must be finite and no earlier than since = {since:g}")
         span = (since, float(times.max(initial=since + 1e-9 * (1 + abs(since)))))
@@ -151,11 +158,18 @@ class Jacobi(_Process):
     ) -> Floats:
         """The density of D(s + elapsed) at `demand`, given D(s) = value, under a constant θ."""
         known = self.initial if value is None else value
-        return self._law().density(np.asarray(demand, dtype=float), elapsed, known)
+        return self._law().density(_numbers("demand", demand), elapsed, known)
 
     def _law(self) -> jacobi_law.JacobiLaw:
         process = checked_process("demand", self, (0.0, 1.0), None)
         return jacobi_law.JacobiLaw(process.theta.constant, self.kappa, self.sigma, self.bounds)
+
+
+def _numbers(place: str, value: ArrayLike) -> Floats:
+    try:
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{place} is {value!r}; it must be a number or a list of them") from None
 
 
 BUILT_IN = {
