@@ -13,6 +13,7 @@ from tnc_pyomo.arrays import Floats
 from tnc_pyomo.errors import InputError, require_choice, suggestion
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+LONGEST_SECONDS = 200 * 365 * 86400
 
 
 def unit_length(place: str, unit: str) -> pd.Timedelta:
@@ -28,7 +29,9 @@ def duration(place: str, text: Any) -> pd.Timedelta:
     if not match or match[2] not in SECONDS:
         units = ", ".join(SECONDS)
         raise InputError(f"{place} is {text!r}; give a number and a unit ({units}), such as 2h")
-    return pd.Timedelta(seconds=float(match[1]) * SECONDS[match[2]])
+    if (seconds := float(match[1]) * SECONDS[match[2]]) > LONGEST_SECONDS:
+        raise InputError(f"{place} is {text!r}; it must be 200 years at most")
+    return pd.Timedelta(seconds=seconds)
 
 
 def is_stamp(value: Any) -> bool:
@@ -102,4 +105,6 @@ class Calendar:
         return np.asarray((shown - since.tz_localize(None)) / self.unit, dtype=float)
 
     def label(self, time: float) -> str:
-        return self.stamps(np.array([time]))[0].round("s").isoformat(sep=" ")
+        # Rounding a local time stamp fails in the doubled hour, so add half a second and cut.
+        shown = self.stamps(np.array([time]))[0] + pd.Timedelta(milliseconds=500)
+        return shown.isoformat(sep=" ", timespec="seconds")

@@ -80,7 +80,8 @@ class Formula:
     def _parse(self) -> ast.expr:
         try:
             with warnings.catch_warnings(action="ignore"):
-                return ast.parse(self._text, mode="eval").body
+                # Python would drop all that follows a #.
+                return ast.parse(self._text.replace("#", "?"), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("it cannot be read; write it like 14 + sin(2*pi*t)") from None
 

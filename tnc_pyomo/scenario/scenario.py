@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
-from tnc_pyomo.demand.processes import DemandProcess
+from tnc_pyomo.demand.processes import DemandProcess, is_built_in
 from tnc_pyomo.errors import InputError, require_choice
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.parts import Arc, Source
@@ -53,9 +54,12 @@ class Scenario:
             raise InputError(f"source is {self.source!r}; it must be a Source")
         if not isinstance(self.allow_negative, bool):
             raise InputError(f"allow_negative is {self.allow_negative!r}; it must be true or false")
-        object.__setattr__(self, "arcs", tuple(self.arcs))
+        if not isinstance(self.arcs, Iterable):
+            raise InputError(f"arcs is {self.arcs!r}; it must be a list of Arcs")
+        object.__setattr__(self, "arcs", tuple(map(_detached, self.arcs)))
+        object.__setattr__(self, "source", _detached(self.source))
         object.__setattr__(self, "demands", _Demands(self.demands))
-        if isinstance(self.updates, list | np.ndarray):
+        if isinstance(self.updates, list | np.ndarray | pd.Series | pd.Index):
             object.__setattr__(self, "updates", tuple(self.updates))
         for row, arc in enumerate(self.arcs):
             if not isinstance(arc, Arc):
@@ -107,6 +111,11 @@ class Scenario:
             settings: the other arguments of `Scenario`, and keys of `Arc` such as `velocity` for
                 the edges that lack them.
         """
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"graph is {graph!r}; it must be a networkx graph")
+        known = [*ARC_KEYS, *(each.name for each in dataclasses.fields(cls) if each.kw_only)]
+        for key in settings:
+            require_choice("from_graph", key, known)
         defaults = {key: settings.pop(key) for key in ARC_KEYS if key in settings}
         if demands is None:
             demands = {node: each for node, each in graph.nodes(data="demand") if each is not None}
@@ -143,11 +152,19 @@ def case_of(scenario: Scenario) -> Case:
     return vars(scenario)["_case"]
 
 
+def _detached(part: Any) -> Any:
+    """The part with a copy of each Series, which its owner may go on to change."""
+    if not (isinstance(part, Arc | Source) or is_built_in(part)):
+        return part
+    copies = {key: each.copy() for key, each in vars(part).items() if isinstance(each, pd.Series)}
+    return dataclasses.replace(part, **copies) if copies else part
+
+
 class _Demands(Mapping[str, DemandProcess]):
     """A read-only mapping that, unlike MappingProxyType, can be sent to a worker."""
 
     def __init__(self, demands: Mapping[Any, DemandProcess]) -> None:
-        self._demands = {str(node): process for node, process in demands.items()}
+        self._demands = {str(node): _detached(process) for node, process in demands.items()}
 
     def __getitem__(self, node: str) -> DemandProcess:
         return self._demands[node]

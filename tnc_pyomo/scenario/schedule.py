@@ -1,5 +1,6 @@
 """The horizon and its update times, as numbers."""
 
+import datetime
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,7 +10,15 @@ import numpy as np
 from tnc_pyomo import sizes
 from tnc_pyomo.arrays import Floats
 from tnc_pyomo.errors import InputError
-from tnc_pyomo.scenario.calendar import Calendar, duration, is_stamp, stamp, time_zone, unit_length
+from tnc_pyomo.scenario.calendar import (
+    LONGEST_SECONDS,
+    Calendar,
+    duration,
+    is_stamp,
+    stamp,
+    time_zone,
+    unit_length,
+)
 from tnc_pyomo.scenario.values import finite, whole
 
 
@@ -57,13 +66,13 @@ def checked_schedule(
     last = _time("time.end", end, calendar)
     if not last - first > 1e-9 * abs(first):
         raise InputError(f"time.end is {end}; it must come well after time.start, which is {start}")
-    if calendar and last * length.total_seconds() > 200 * 365 * 86400:
+    if calendar and last * length.total_seconds() > LONGEST_SECONDS:
         raise InputError(f"time.end is {end}; a calendar horizon can span 200 years at most")
 
     too_many = ("time.updates comes to {} updates", "update less often")
-    if isinstance(updates, str):
+    if isinstance(updates, str | datetime.timedelta):
         every = duration("time.updates", updates) / length
-        count = np.ceil((last - first) / every - 1e-9) if every else np.inf
+        count = np.ceil((last - first) / every - 1e-9) if every > 0 else np.inf
         sizes.require_at_most(count, sizes.UPDATES, *too_many)
         starts = first + every * np.arange(max(count, 1))
     elif isinstance(updates, Integral) or not hasattr(updates, "__len__"):

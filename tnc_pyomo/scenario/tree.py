@@ -96,7 +96,7 @@ def turned_away(place: str, root: str, edges: Sequence[Edge]) -> list[Edge]:
     if len(edges) >= len(graph):
         cycle = [tail for tail, _ in nx.find_cycle(graph, root)]
         raise InputError(
-            f"{place}: {' - '.join([*cycle, cycle[0]])} is a cycle; the network must be a tree: "
+            f"{place}: {_route(cycle, ' - ')} is a cycle; the network must be a tree: "
             "remove one of these edges"
         )
     return [
@@ -105,14 +105,18 @@ def turned_away(place: str, root: str, edges: Sequence[Edge]) -> list[Edge]:
     ]
 
 
+def _route(cycle: list[str], joint: str) -> str:
+    shown = cycle if len(cycle) <= 80 else [*cycle[:40], "...", *cycle[-40:]]
+    return joint.join([*shown, cycle[0]])
+
+
 def _tree_graph(edges: Sequence[tuple[str, str]]) -> nx.DiGraph:
     if not edges:
         raise InputError("arcs: the network needs at least one arc")
     graph = nx.DiGraph(list(edges))
     if not nx.is_directed_acyclic_graph(graph):
         cycle = [tail for tail, _ in nx.find_cycle(graph)]
-        route = " -> ".join([*cycle, cycle[0]])
-        raise InputError(f"arcs: {route} is a cycle; the network must be a tree")
+        raise InputError(f"arcs: {_route(cycle, ' -> ')} is a cycle; the network must be a tree")
     feeding: dict[str, int] = {}
     for row, (tail, head) in enumerate(edges):
         if (other := feeding.setdefault(head, row)) != row:

@@ -51,7 +51,8 @@ class Cells:
     def below(self, header: int) -> Cells:
         """The rows under the header, without its repetitions and without comment lines."""
         body = replace(self.rows(slice(header + 1, None)), names=list(map(str, self.text[header])))
-        is_comment = np.array([cell[:2] in ("#", "# ") for cell in body.text[:, 0]], dtype=bool)
+        is_comment = np.array([cell.startswith("#") for cell in body.text[:, 0]], dtype=bool)
+        is_comment &= (body.text[:, 1:] == "").all(axis=1)
         return body.rows(~is_comment & (body.text != self.text[header]).any(axis=1))
 
     def refusal(self, row: int, column: int, mend: str) -> InputError:

@@ -1,6 +1,7 @@
 """Edge lists: a network as a table with a row for each pipe."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from tnc_pyomo.errors import InputError, require_choice, suggestion
 from tnc_pyomo.scenario.readers.cells import SAMPLE_ROWS, Cells, read_cells, words
+from tnc_pyomo.scenario.readers.header import UNIT
 from tnc_pyomo.scenario.readers.numerals import read_numbers
 from tnc_pyomo.scenario.tree import turned_away
 
@@ -44,7 +46,7 @@ def read_network(
     named = _checked(columns)
     cells = _below_header(read_cells(path, encoding, sheet), named)
     found = _columns(cells, named)
-    cells = _without_footer(cells, found["from"], found["to"])
+    cells = _without_surroundings(cells, [found[end] for end in ENDS])
     for end in ENDS:
         for row in np.flatnonzero(cells.text[:, found[end]] == "")[:1]:
             raise cells.refusal(row, found[end], "it must name a node")
@@ -84,7 +86,7 @@ def _matches(names: Any, key: str, named: dict[str, str]) -> list[int]:
 
 
 def _below_header(cells: Cells, named: dict[str, str]) -> Cells:
-    """The header is the first row that names most of our keys, or else the first full row."""
+    """The header is the fullest row that names both ends, or else the first full row."""
     top = cells.text[:SAMPLE_ROWS]
     scores = [
         (all(_matches(row, end, named) for end in ENDS), (row != "").sum(), -number)
@@ -111,19 +113,23 @@ def _columns(cells: Cells, named: dict[str, str]) -> dict[str, int]:
     return found
 
 
-def _without_footer(cells: Cells, tail: int, head: int) -> Cells:
-    """Drop the last rows while they are one remark, or a total that joins no nodes."""
-    stop = len(cells.text)
-    for row in cells.text[::-1]:
-        is_total = not (row[tail] and row[head]) and (row[tail] + row[head]).lower().rstrip(
-            ":"
-        ) in ("", "total", "sum")
-        if (row != "").sum() > 1 and not is_total:
-            break
+def _without_surroundings(cells: Cells, ends: list[int]) -> Cells:
+    """Drop a row of units from the top, and totals and remarks from the bottom."""
+    nodes = Counter(cells.text[:, ends].ravel())
+
+    def is_edge(row: int) -> bool:
+        """One with a node missing counts, so that it is refused."""
+        named = [name for name in cells.text[row, ends] if name]
+        return len(named) == 2 or any(nodes[name] > 1 for name in named)
+
+    first, stop = 0, len(cells.text)
+    if stop and all(map(UNIT.fullmatch, cells.text[0])):
+        first = int(not any(name.isalnum() for name in cells.text[0, ends]))
+    while stop > first and not is_edge(stop - 1):
         stop -= 1
-    if not stop:
+    if stop == first:
         raise InputError(f"{cells.path} has no edges; each row needs the two nodes that it joins")
-    return cells.rows(slice(stop))
+    return cells.rows(slice(first, stop))
 
 
 def _attributes(cells: Cells, found: dict[str, int], decimal: str | None) -> list[dict[str, float]]:

@@ -11,7 +11,7 @@ from tnc_pyomo.scenario.readers.numerals import GAP, NUMBER
 from tnc_pyomo.scenario.readers.stamps import CLOCK, STAMP
 
 _TIME_WORDS = {"t", "time", "date", "datetime", "timestamp", "hour", "hours", "datum", "zeit"}
-_UNIT = re.compile(r"|[(\[].*[)\]]|\D+[23]?/\D+|[kMG]?Wh?|m[3³]|[lLshd%]|min|UTC|[-=:]+")
+UNIT = re.compile(r"|[(\[].*[)\]]|(1|\D+[23]?)/\D+|[kMG]?Wh?|k?m|m[3³]|[lLshd%]|min|UTC|[-=:]+")
 
 
 def names_time(name: str) -> bool:
@@ -52,7 +52,7 @@ def below_header(cells: Cells) -> Cells:
         names = cells.text[row]
         return (
             (names != "").sum() > 1 and not is_date[row].any() and any(map(names_time, names)),
-            not all(map(_UNIT.fullmatch, names)),
+            not all(map(UNIT.fullmatch, names)),
             (names[1:] != "").sum(),
             (kinds[row, 1:] == "text").any(),
             row,

@@ -123,7 +123,7 @@ def _consumer_column(
         is_announced = _NAME_WORDS.issuperset(words(cells.names[column]) or ["?"])
         has_value = any(_is_called(cells, other, _VALUE_WORDS) for other in others)
         if column in texts:
-            is_plain = has_one_value and all(names)
+            is_plain = has_one_value and (is_announced or all(names))
         else:
             is_plain = is_announced and has_one_value and has_value
         if is_plain or moments <= 0.6 * rows:

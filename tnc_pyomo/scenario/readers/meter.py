@@ -15,7 +15,12 @@ from tnc_pyomo.scenario.readers.numerals import read_numbers
 from tnc_pyomo.scenario.readers.stamps import read_stamps
 from tnc_pyomo.scenario.readers.totals import rates, warn_of_totals
 
-_STAND_INS = [-999, -9999, -99999, -999.9, -9999.9]
+_GAP_CODES = [-999, -9999, -99999, -999.9, -9999.9]
+_DATE_CODES = [
+    ("a spreadsheet's day number", 30_000, 60_000),
+    ("Unix time", 5e8, 4e9),
+    ("Unix time in milliseconds", 5e11, 4e12),
+]
 
 
 def read_demand(
@@ -60,9 +65,7 @@ def read_demand(
         raise cells.refusal(row, layout.time, mend if layout.has_dates else "it must be a number")
     if np.isnan(values).all():
         raise InputError(f"{cells.path} has no readings; every one of them is a gap")
-    for row, column in np.argwhere(np.isin(values, _STAND_INS))[:1]:
-        doubt = cells.refusal(row, layout.readings[column], "if that marks a gap, leave it empty")
-        warnings.warn(str(doubt), InputWarning, stacklevel=2)
+    _warn_of_codes(layout, times, values)
 
     frame = _merged(layout, times, consumers, values)
     if layout.consumer is not None:
@@ -89,6 +92,21 @@ def _consumers(layout: Layout) -> tuple[np.ndarray, list[str]]:
     return consumers, list(map(str, names))
 
 
+def _warn_of_codes(layout: Layout, times: pd.Index, values: np.ndarray) -> None:
+    """Some numbers probably stand for a gap, or for a date."""
+    cells, doubts = layout.cells, []
+    for row, column in np.argwhere(np.isin(values, _GAP_CODES))[:1]:
+        mend = "if that marks a gap, leave it empty"
+        doubts.append(cells.refusal(row, layout.readings[column], mend))
+    if not layout.has_dates and cells.names[layout.time] != "t":
+        for kind, first, last in _DATE_CODES:
+            if first < times.min() and times.max() < last:
+                mend = f"it is read as t: if it is {kind}, save the column as dates"
+                doubts.append(cells.refusal(0, layout.time, mend))
+    for doubt in doubts:
+        warnings.warn(str(doubt), InputWarning, stacklevel=3)
+
+
 def _merged(
     layout: Layout, times: pd.Index, consumers: np.ndarray, values: np.ndarray
 ) -> pd.DataFrame:
@@ -100,9 +118,9 @@ def _merged(
     differs = (groups.transform("max") > groups.transform("min")).any(axis=1).to_numpy()
     is_doubled_hour = np.zeros(len(times), dtype=bool)
     if isinstance(times, pd.DatetimeIndex) and times.tz is None:
-        # Everywhere, clocks go back on a night at the weekend or just before, in spring or autumn.
+        # Clocks go back at night, in the autumn of either hemisphere.
         is_doubled_hour = times.month.isin([3, 4, 9, 10, 11]) & times.hour.isin([23, 0, 1, 2, 3])
-        is_doubled_hour &= (times.dayofweek >= 3) & (groups[0].transform("size").to_numpy() == 2)
+        is_doubled_hour &= groups[0].transform("size").to_numpy() == 2
     cells = layout.cells
     for row in np.flatnonzero(differs & ~is_doubled_hour)[:1]:
         other = np.flatnonzero((times == times[row]) & (consumers == consumers[row]))[-1]

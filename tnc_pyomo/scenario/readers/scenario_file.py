@@ -1,7 +1,9 @@
 """Scenario files in TOML."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ from tnc_pyomo import sizes
 from tnc_pyomo.errors import InputError, suggestion
 from tnc_pyomo.scenario.parts import Arc, Source
 from tnc_pyomo.scenario.readers.edges import read_network
-from tnc_pyomo.scenario.readers.sections import Context, name, section
+from tnc_pyomo.scenario.readers.sections import Context, as_keys, name, section
 from tnc_pyomo.scenario.readers.text import read_text
 from tnc_pyomo.scenario.scenario import ARC_KEYS, Scenario
 from tnc_pyomo.scenario.schedule import checked_schedule
@@ -25,8 +27,10 @@ def shipped_models() -> dict[str, Path]:
 
 def load(scenario: str | os.PathLike[str]) -> Scenario:
     """Read a scenario from a TOML file, or a shipped one by name, such as "paper-stochastic"."""
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"scenario is {scenario!r}; give a path, or the name of a shipped model")
     path = Path(scenario)
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         models = shipped_models()
         if str(scenario) not in models:
             hint = suggestion(scenario, models)
@@ -36,11 +40,20 @@ def load(scenario: str | os.PathLike[str]) -> Scenario:
     try:
         return _scenario(document, path)
     except InputError as error:
-        raise InputError(f"{scenario}: {error}") from None
+        raise InputError(f"{scenario}: {_with_network(str(error), document)}") from None
+
+
+def _with_network(message: str, document: dict[str, Any]) -> str:
+    """The arcs of an edge list follow the listed ones, and get their keys from [network]."""
+    found = re.match(r"arcs\[(\d+)\]", message)
+    if found and int(found[1]) >= len(document.get("arcs", [])):
+        return "network" + message[found.end() :]
+    return message
 
 
 def _document(path: Path) -> dict[str, Any]:
-    text = read_text(path, limit=sizes.SCENARIO_FILE_BYTES)
+    # Accents get the one spelling that they have in the names from data files.
+    text = unicodedata.normalize("NFC", read_text(path, limit=sizes.SCENARIO_FILE_BYTES))
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -102,11 +115,12 @@ def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc
     """The arcs of an edge list. Its consumers that lack a demand get the section's own."""
     reading = ["columns", "decimal", "encoding", "sheet"]
     keys = section("network", stated, ["file", "root"], [*reading, "demand", *ARC_KEYS])
-    graph = read_network(
-        context.path("network.file", keys.pop("file")),
-        root=name("network.root", keys.pop("root")),
-        **{key: keys.pop(key) for key in reading if key in keys},
-    )
+    path, root = context.path("network.file", keys.pop("file")), keys.pop("root")
+    options = {key: keys.pop(key) for key in reading if key in keys}
+    try:
+        graph = read_network(path, root=name("root", root), **options)
+    except InputError as error:
+        raise InputError(f"network: {as_keys(error)}") from None
     common = context.demand("network.demand", keys.pop("demand")) if "demand" in keys else None
     for node, is_consumer in graph.nodes(data="consumer"):
         if is_consumer and common is not None:

@@ -1,6 +1,7 @@
 """The values and keys of a scenario file's sections, as Python objects."""
 
 import dataclasses
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,12 @@ def name(place: str, value: Any) -> str:
     return str(value)
 
 
+def as_keys(error: InputError) -> str:
+    """A reader's message, with the keys of a scenario file in place of the command line's flags."""
+    flags = "|".join(key.replace("_", "-") for key in READING_KEYS)
+    return re.sub(f"--({flags})", lambda flag: f"the key {flag[1].replace('-', '_')}", str(error))
+
+
 @dataclasses.dataclass(frozen=True)
 class Context:
     """What reading a value takes: the file's folder, and its time."""
@@ -50,7 +57,9 @@ class Context:
     time_unit: str | None
 
     def path(self, place: str, value: Any) -> Path:
-        return self.folder / name(place, value)
+        if "\0" in name(place, value):
+            raise InputError(f"{place} is {value!r}; it must be the name of a file")
+        return self.folder / str(value)
 
     def values(self, place: str, keys: dict[str, Any]) -> dict[str, Any]:
         """The keys of a section, with each table among them as a `Table`."""
@@ -72,13 +81,16 @@ class Context:
         for key in keys.keys() - {each.name for each in fields}:
             raise InputError(f"{place}.{key} does not apply to the process {process!r}; remove it")
         section(place, keys, [f.name for f in fields if f.default is dataclasses.MISSING], keys)
-        keys = self.values(place, keys)
-        if unit is not None:
-            own = unit_length(f"{place}.time_unit", unit)
-            _convert(place, keys, own / unit_length("time.unit", self.time_unit or "h"))
+        if unit is None:
+            return BUILT_IN[process](**self.values(place, keys))
+        own = unit_length(f"{place}.time_unit", unit)
+        calendar = self.calendar and Calendar(self.calendar.origin, own)
+        keys = Context(self.folder, calendar, unit).values(place, keys)
+        _convert(place, keys, own / unit_length("time.unit", self.time_unit or "h"))
         return BUILT_IN[process](**keys)
 
     def _varying(self, place: str, value: Any) -> Any:
+        keys: dict[str, Any]
         if isinstance(value, list):
             if not all(isinstance(row, list) and len(row) == 2 for row in value):
                 raise InputError(f"{place}: a table is a list of [t, value] pairs")
@@ -100,7 +112,10 @@ class Context:
         if self.calendar is not None and (zone := getattr(self.calendar.origin.tz, "key", None)):
             reading.setdefault("timezone", zone)
         path = self.path(f"{place}.file", keys.pop("file"))
-        frame = read_demand(path, per=self.time_unit or "h", **reading)
+        try:
+            frame = read_demand(path, per=self.time_unit or "h", **reading)
+        except InputError as error:
+            raise InputError(f"{place}: {as_keys(error)}") from None
         if "column" not in keys and frame.shape[1] > 1:
             raise InputError(f"{place}.column is missing; {suggestion('', frame.columns)}")
         column = name(f"{place}.column", keys.pop("column", frame.columns[0]))

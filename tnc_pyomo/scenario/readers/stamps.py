@@ -86,7 +86,7 @@ def _instants(wall: NDArray[Any], consumers: NDArray[Any], zone: datetime.tzinfo
     once is the later, so that nothing is known early.
     """
     rows = pd.DataFrame({"consumer": consumers, "wall": wall})
-    steps = rows.groupby("consumer")["wall"].diff().dt.total_seconds()
+    steps = rows.drop_duplicates(keep=False).groupby("consumer")["wall"].diff().dt.total_seconds()
     is_backwards = (steps < 0).sum() > 0.9 * (steps.abs() > 0).sum()
     is_earlier = rows.duplicated(keep="first" if is_backwards else "last").to_numpy()
     local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=is_earlier, nonexistent="NaT")

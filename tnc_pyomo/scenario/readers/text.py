@@ -53,14 +53,14 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     guessed = False
     try:
         text = content.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(
-            f"--encoding: {encoding!r} is unknown; use a name such as utf-8, cp1252 or shift_jis"
-        ) from None
     except UnicodeError:
         if known and b"\0" not in content:
             raise InputError(f"{path} is not {known} text; {_MEND}") from None
         text, guessed = content.decode("cp1252", errors="replace"), True
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"--encoding: {encoding!r} is unknown; use a name such as utf-8, cp1252 or shift_jis"
+        ) from None
     if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{path} is not a text file, or its encoding is unknown; {_MEND}")
     # DOS programs end a file with Ctrl-Z.
@@ -73,7 +73,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 def _wide_encoding(content: bytes) -> str | None:
     """Recognise unmarked UTF-16 and UTF-32 by where digits and separators leave zero bytes."""
     head = content[:4096]
-    if b"\0" not in head:
+    if head.count(0) <= len(head) / 10:
         return None
     if not any(head[2::4] + head[3::4]):
         return "utf-32-le"

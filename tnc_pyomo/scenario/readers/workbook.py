@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 
 from tnc_pyomo import sizes
 from tnc_pyomo.errors import InputError, require_choice
+
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 
 class Stored(str):
@@ -44,17 +47,19 @@ def _tables(content: bytes, path: Path, sheet: str | None) -> dict[str, list[lis
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(part.file_size for part in archive.infolist())
-    too_large = f"{path} unpacks to {{}} bytes", "shorten it, or save it as CSV"
-    sizes.require_at_most(size, sizes.DATA_FILE_BYTES, *too_large)
+        too_large = f"{path} unpacks to {{}} bytes", "shorten it, or save it as CSV"
+        sizes.require_at_most(size, sizes.DATA_FILE_BYTES, *too_large)
+        has_formulas = any(_FORMULA.search(archive.read(part)) for part in archive.infolist())
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+    formulas = has_formulas and openpyxl.load_workbook(io.BytesIO(content), read_only=True)
     if sheet is not None:
         require_choice(f"{path}: --sheet", str(sheet), (page.title for page in book.worksheets))
     tables = {}
     for page in book.worksheets:
         if page.sheet_state == "visible" if sheet is None else page.title == str(sheet):
             rows = _rows(page, path)
-            _restore_names(rows, formulas[page.title])
+            if formulas:
+                _restore_formulas(rows, formulas[page.title])
             if sum(sum(map(bool, row)) > 1 for row in rows) > 1:
                 tables[page.title] = rows
     return tables
@@ -69,8 +74,8 @@ def _rows(page: Any, path: Path) -> list[list[str]]:
     return rows
 
 
-def _restore_names(rows: list[list[str]], page: Any) -> None:
-    """Programs store a name such as =A1 as a formula without a value. Bring back its text."""
+def _restore_formulas(rows: list[list[str]], page: Any) -> None:
+    """A formula without a stored value is a name such as =A1, or a fault, but never a gap."""
     last = max((number for number, row in enumerate(rows, 1) if "" in row), default=0)
     page.reset_dimensions()
     for row, formulas in zip(rows[:last], page.iter_rows(values_only=True), strict=False):
