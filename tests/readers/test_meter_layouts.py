@@ -140,6 +140,8 @@ def test_another_cell_settles_the_mark(read):
         ("t,a\n0,1 kW\n1,2 kW\n", "line 2.*without its unit"),
         ("t,a\nsoon,1\n1,2\n2,3\n3,4\n", "line 2: column 't' is 'soon'"),
         ("t,a\n0,1\n,2\n2,3\n", "line 3: column 't' is empty"),
+        ("t,a\n0,1\n,2\n,3\n", "line 3.*needs its time"),
+        ("date,hour,a\n2024-03-13,1,5\n2024-03-13,2,6\n", "column 'hour'.*like 06:00"),
         ("t,a\n0,1,5\n1,2,5\n", "line 2: column 3 is '5'.*decimal comma"),
         ("t;a\n0;1.5\n1;2,5\n", "line 3.*one mark throughout.*--decimal"),
         ("t,a\n0,1\n1,2\n0,3\n", "line 2.*line 4 has the same time"),
@@ -159,6 +161,7 @@ def test_a_faulty_file_is_refused_with_its_cause(read, content, message):
     ("content", "message"),
     [
         ("t,a\n0,1\n1,-9999\n", "line 3.*marks a gap"),
+        ("t,a\n0,1\n1,2\n,3\n", "line 4.*taken for a total"),
         ("date,a\n45363,1\n45364,2\n", "spreadsheet's day number"),
         ("time,a\n1710000000,1\n1710003600,2\n", "Unix time"),
         ("t,a,b\n0,1,2 kW\n1,2,\n", "column 'b' holds no numbers"),

@@ -8,7 +8,7 @@ import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -77,61 +77,69 @@ def read_cells(
     content = read_bytes(path, limit=sizes.DATA_FILE_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or protected Excel file; save it as xlsx or CSV")
+    rows: Iterable[tuple[int, list[str]]]
     if content.startswith(b"PK\x03\x04"):
-        separator, rows = "", workbook_rows(content, path, sheet)
-        lines = list(range(1, len(rows) + 1))
+        separator, rows = "", enumerate(workbook_rows(content, path, sheet), 1)
     elif sheet is not None:
         raise InputError(f"{path} is no workbook, so it has no sheets; leave out --sheet")
     else:
-        separator, rows, lines = _text_rows(decode(content, path, encoding), path)
-
-    width = max(map(len, rows), default=0)
-    require_cells(len(rows) * width, path)
-    text = np.full((len(rows), width), "", dtype=object)
-    for column, cells in enumerate(itertools.zip_longest(*rows, fillvalue="")):
-        text[:, column] = _trimmed(cells)
-    is_filled = text != ""
+        separator, text = _separated(decode(content, path, encoding))
+        rows = _text_rows(text, separator, path)
+    table, lines = _table(rows, path)
+    is_filled = table != ""
     if not is_filled.any():
         raise InputError(f"{path} is empty; it needs a header and rows of data")
-    cells_read = Cells(path, text[:, is_filled.any(axis=0)], np.array(lines), separator)
-    return cells_read.rows(is_filled.any(axis=1))
+    cells = Cells(path, table[:, is_filled.any(axis=0)], lines, separator)
+    return cells.rows(is_filled.any(axis=1))
 
 
-def _trimmed(cells: Sequence[str]) -> list[str]:
-    """Each cell on one line, with no blanks around it and one spelling of each accent."""
-    joined = "".join(cells)
-    if joined.isascii() and "\n" not in joined:
-        return [cell if type(cell) is Stored else cell.strip() for cell in cells]
-    return [
-        cell
-        if type(cell) is Stored
-        else unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
-        .replace("\n", " ")
-        .replace("\xa0", " ")
-        .strip()
-        for cell in cells
-    ]
+def _table(
+    rows: Iterable[tuple[int, list[str]]], path: Path
+) -> tuple[NDArray[np.object_], NDArray[np.int_]]:
+    """Numbered rows as one array, and their numbers."""
+    # Keeping a list for each row would make the garbage collector's work grow faster than the file.
+    cells: list[str] = []
+    lines, widths, width = [], [], 0
+    for line, row in rows:
+        if any(row):
+            width = max(width, len(row))
+            lines.append(line)
+            widths.append(len(row))
+            require_cells(len(lines) * width, path)
+            cells += map(_trimmed, row)
+    table = np.full((len(lines), width), "", dtype=object)
+    table[np.arange(width) < np.array(widths)[:, None]] = np.array(cells, dtype=object)
+    return table, np.array(lines)
 
 
-def _text_rows(text: str, path: Path) -> tuple[str, list[list[str]], list[int]]:
-    """The separator, the rows, and the line on which each begins."""
-    if declared := _DECLARED_SEPARATOR.match(text):
-        separator, text = declared[1], text[declared.end() - 1 :]
-    else:
-        separator = _separator(text)
+def _trimmed(cell: str) -> str:
+    """The cell on one line, with no blanks around it and one spelling of each accent."""
+    if type(cell) is Stored:
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).replace("\xa0", " ")
+    return cell.replace("\n", " ").strip()
+
+
+def _text_rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    """Each row, behind the line on which it begins."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+    line = 1
     try:
         for row in reader:
             if reader.line_num > line + 1 and any(cell.count(separator) > 2 for cell in row):
                 raise csv.Error("a quoted cell swallows the lines after it")
-            if row:
-                rows.append(row)
-                lines.append(line)
+            yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}; check its quotation marks") from None
-    return separator, rows, lines
+
+
+def _separated(text: str) -> tuple[str, str]:
+    """The separator, and the text without a line that declares it."""
+    if declared := _DECLARED_SEPARATOR.match(text):
+        return declared[1], text[declared.end() - 1 :]
+    return _separator(text), text
 
 
 def _separator(text: str) -> str:

@@ -1,11 +1,12 @@
 """Finds the table in a meter file, between its title and its footer."""
 
 import re
+import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.errors import InputError, InputWarning
 from tnc_pyomo.scenario.readers.cells import SAMPLE_ROWS, Cells, words
 from tnc_pyomo.scenario.readers.numerals import GAP, NUMBER
 from tnc_pyomo.scenario.readers.stamps import CLOCK, STAMP
@@ -77,4 +78,17 @@ def without_surroundings(cells: Cells, time: int) -> Cells:
         stop -= 1
     if first == stop:
         raise cells.refusal(0, time, "it must be a number, or a date such as 2022-07-01 06:00")
+    _check_footer(cells.rows(slice(stop, None)), time)
     return cells.rows(slice(first, stop))
+
+
+def _check_footer(footer: Cells, time: int) -> None:
+    """One row of numbers without a label may be a total. Several have lost their times."""
+    kinds = sample_kinds(footer)
+    untimed = np.flatnonzero((kinds == "number").any(axis=1) & (kinds[:, time] == "gap"))
+    bare = [row for row in untimed if kinds[row, 0] != "text" or "clock" in kinds[row]]
+    if len(bare) > 1:
+        raise footer.refusal(bare[0], time, "every row of readings needs its time")
+    if bare:
+        doubt = footer.refusal(bare[0], time, "the row is taken for a total and left out")
+        warnings.warn(str(doubt), InputWarning, stacklevel=5)

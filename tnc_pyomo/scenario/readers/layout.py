@@ -57,6 +57,9 @@ def find_layout(cells: Cells) -> Layout:
 
     others = [column for column, count in enumerate(dates + clocks) if count <= numbers[column]]
     others = [column for column in others if column != time and _is_named(cells, column)]
+    if needs_clock and clock is None and len(set(cells.text[:, time])) < len(cells.text):
+        for column in (column for column in others if names_time(cells.names[column])):
+            raise cells.refusal(0, column, "write the time of day like 06:00")
     texts = [column for column in others if _is_text(cells, column)]
     times = cells.text[:, time] if clock is None else cells.text[:, time] + cells.text[:, clock]
     consumer = _consumer_column(cells, times, others, texts)

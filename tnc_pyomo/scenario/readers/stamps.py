@@ -43,13 +43,15 @@ def read_stamps(
     if clock_column is not None:
         dates = _each_distinct(texts, lambda text: re.sub(r"[T ]0?0:00(:00)?$", "", text), object)
         texts = dates + " " + cells.text[:, clock_column]
-    matches = [found and found.groups("") for found in map(STAMP.fullmatch, texts)]
-    if None in matches:
-        row = matches.index(None)
-        if clock_column is not None and STAMP.fullmatch(cells.text[row, column]):
+    parts: list[str] = []
+    for row, found in enumerate(map(STAMP.fullmatch, texts)):
+        if found:
+            parts += found.groups("")
+        elif clock_column is not None and STAMP.fullmatch(cells.text[row, column]):
             raise cells.refusal(row, clock_column, "it must be a time of day, such as 06:00")
-        raise cells.refusal(row, column, "it must be a date, such as 2022-07-01 06:00")
-    dates, clocks, offsets = np.array(matches, dtype=object).T
+        else:
+            raise cells.refusal(row, column, "it must be a date, such as 2022-07-01 06:00")
+    dates, clocks, offsets = np.array(parts, dtype=object).reshape(-1, 3).T
 
     codes, distinct = pd.factorize(dates)
     try:

@@ -21,7 +21,10 @@ class Stored(str):
 
 
 def require_cells(count: int, path: Path) -> None:
-    sizes.require_at_most(count, sizes.GRID_POINTS, f"{path} has {{}} cells", "shorten or split it")
+    if count > sizes.GRID_POINTS:  # asked for every row, so the message is made only when needed
+        sizes.require_at_most(
+            count, sizes.GRID_POINTS, f"{path} has {{}} cells or more", "split it"
+        )
 
 
 def workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[list[str]]:
