@@ -86,7 +86,7 @@ def _check_footer(footer: Cells, time: int) -> None:
     """One row of numbers without a label may be a total. Several have lost their times."""
     kinds = sample_kinds(footer)
     untimed = np.flatnonzero((kinds == "number").any(axis=1) & (kinds[:, time] == "gap"))
-    bare = [row for row in untimed if kinds[row, 0] != "text" or "clock" in kinds[row]]
+    bare = [row for row in untimed.tolist() if kinds[row, 0] != "text" or "clock" in kinds[row]]
     if len(bare) > 1:
         raise footer.refusal(bare[0], time, "every row of readings needs its time")
     if bare:
