@@ -26,8 +26,8 @@ def tabulate(
     """A piecewise polynomial that follows `function`. Panels are halved until it fits.
 
     Jumps that `knots` does not list are found by halving too, unless a whole pulse hides between
-    two of the first 2,048 samples. Time is resolved to 1e-12 of the span. A function that may cancel
-    to nothing states its rounding error as `noise`, which is then not chased.
+    two of the first 2,048 samples. Time is resolved to 1e-12 of the span. A function that may
+    cancel to nothing states its rounding error as `noise`, which is then not chased.
     """
     narrowest = max(1e-12 * (end - start), 64 * np.spacing(max(abs(start), abs(end))))
     inner = np.union1d(np.linspace(start, end, FIRST_PANELS + 1), knots)

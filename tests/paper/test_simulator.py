@@ -121,7 +121,7 @@ def test_it_converges_to_the_planned_supply_at_first_order(scenario, setting):
     assert (np.log(gaps[:-1]) - np.log(gaps[1:]) > 0.8 * np.log(4)).all()
 
 
-def test_a_stored_run_in_calendar_time_with_awkward_names(tmp_path):
+def test_a_run_in_calendar_time_with_awkward_names(tmp_path):
     name = r"_$\frac$, Süd"
     arcs = [tnc.Arc("s", name, velocity=500, length=1000)]
     scenario = tnc.Scenario(arcs, {name: ONE}, start="2022-07-01", end="2022-07-03")

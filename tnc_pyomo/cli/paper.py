@@ -1,0 +1,20 @@
+"""`tnc-pyomo paper`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tnc_pyomo.cli import options
+
+
+def paper(
+    out: options.Out = None,
+    runs: Annotated[int, Option(help="Demand paths of each study.", metavar="N")] = 500,
+    seed: options.Seed = None,
+    workers: Annotated[int, Option(help="Processes on this machine.", metavar="N")] = 1,
+    as_json: options.Json = False,
+) -> None:
+    """Make the paper's tables again, beside the printed values; with --out, its figures too."""
+    from tnc_pyomo.studies.paper.reproduce import reproduce
+
+    options.show(reproduce(out, runs, seed or 0, workers), as_json)

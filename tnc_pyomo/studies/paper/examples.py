@@ -1,0 +1,43 @@
+"""The paper's examples, as variants of the shipped models."""
+
+import dataclasses
+from typing import Any
+
+from tnc_pyomo.demand.processes import Jacobi
+from tnc_pyomo.scenario.readers.scenario_file import load
+from tnc_pyomo.scenario.scenario import Scenario
+from tnc_pyomo.shipped_files import shipped_folder
+
+
+def stochastic() -> Scenario:
+    return _shipped("paper-stochastic")
+
+
+def deterministic() -> dict[str, Scenario]:
+    """Both readings of Table 1: demand follows θ, or κ = 0 holds it at its initial value."""
+    following = _shipped("paper-deterministic")
+    demands: dict[str, Any] = dict(following.demands)
+    held = {
+        name: Jacobi(demands[name].theta, kappa=0, sigma=0, initial=initial)
+        for name, initial in (("v2", 0.4), ("v3", 0.6))
+    }
+    return {"follows theta": following, "constant": following.replace(demands=held)}
+
+
+def ornstein_uhlenbeck() -> dict[str, Scenario]:
+    """At the printed σ, and at ten times it, where demand does turn negative."""
+    printed = tenfold = _shipped("paper-ou")
+    demands: dict[str, Any] = dict(printed.demands)
+    for name, process in demands.items():
+        tenfold = tenfold.replace_demand(name, sigma=10 * process.sigma)
+    return {"printed": printed, "tenfold": tenfold}
+
+
+def dampings(scenario: Scenario) -> dict[str, Scenario]:
+    arcs = [dataclasses.replace(arc, damping=0.0) for arc in scenario.arcs]
+    return {"undamped": scenario.replace(arcs=arcs), "damped": scenario}
+
+
+def _shipped(name: str) -> Scenario:
+    """By its path, because a file of that name in the working folder would come first."""
+    return load(shipped_folder("models") / f"{name}.toml")
