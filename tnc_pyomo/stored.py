@@ -66,7 +66,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 def read_csv(path: Path) -> pd.DataFrame:
     """A stored table of numbers, to the last digit. Its column `time` is left out."""
     try:
-        frame = pd.read_csv(path, float_precision="round_trip", usecols=lambda c: c != "time")
+        frame = pd.read_csv(path, dtype=object, usecols=lambda c: c != "time")
         return pd.DataFrame(frame.to_numpy(float), columns=frame.columns)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -87,12 +87,12 @@ def solve_model(
         return None
     loop = copy.copy(origin.loop)
     loop.planner = _GivenModel(origin.scope.recipe, engine, model)
-    in_force = {
+    given_up = {
         name
         for name, block in model.limits.items()
-        if block.active and all(row.active for row in block.holds.values())
+        if not (block.active and all(row.active for row in block.holds.values()))
     }
-    loop.limits = [limit for limit in loop.limits if limit.name in in_force]
+    loop.limits = [limit for limit in loop.limits if limit.name not in given_up]
     return steer(loop, "MS1", *course_of_demand(origin.scenario, loop.grid.clock, seed, None))
 
 

@@ -8,7 +8,7 @@ from tnc_pyomo.analytic.planner import AnalyticPlanner
 from tnc_pyomo.arrays import Floats
 from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.observations import Observations
-from tnc_pyomo.errors import SolveError
+from tnc_pyomo.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.transport.audit import audit, require_possible
 from tnc_pyomo.transport.flows import Flows
@@ -92,7 +92,10 @@ class Loop:
             except SolveError as error:
                 error.window, error.node = window, self.case.tree.names[patch.node]
                 when = self.case.schedule.label(patch.time)
-                error.args = (f"window {window} (from {when}), node {error.node!r}: {error}",)
+                message = f"window {window} (from {when}), node {error.node!r}: {error}"
+                if isinstance(error, InfeasibleError) and self.choices.lookahead == self.lookahead:
+                    message += "\nA longer lookahead may avoid this."
+                error.args = (message,)
                 raise
             if ledger is not None:
                 ledger.record(patch, expected, prices)

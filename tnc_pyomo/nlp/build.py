@@ -3,7 +3,7 @@
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import NumericExpression
+from pyomo.core.pyomoobject import PyomoObject
 
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.nlp.characteristics import Characteristics
@@ -50,10 +50,8 @@ def _extend(model: Any, scope: Scope) -> None:
                 "yet: use them in expressions."
             )
             raise
-        is_loose = getattr(returned, "parent_block", model.model)() is None
-        if is_loose or (
-            isinstance(returned, NumericExpression) and not hasattr(returned, "parent_block")
-        ):
+        is_attached = returned is model or getattr(returned, "model", lambda: None)() is model
+        if isinstance(returned, PyomoObject) and not is_attached:
             raise InputError(
                 "extend returned something that is not part of the model; attach a constraint to "
                 "the model, and add a cost with `model.expected_cost.expr += ...`"

@@ -58,7 +58,8 @@ class Compiled:
         """For each limit and committed parcel: the cost that loosening it by one unit saves."""
         if not self._limits:
             return {}
-        multipliers, prices = np.abs(self.program.multipliers(solution)), {}
+        multipliers = np.abs(self.program.multipliers(solution))
+        prices: dict[str, Floats] = {}
         for limit in self._limits:
             rows, parcels = self._rows.of_limit(limit.name)
             price = np.zeros(self._grid.count)

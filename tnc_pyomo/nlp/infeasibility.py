@@ -75,9 +75,5 @@ def explain(error: SolveError, program: Program, inputs: Floats, rows: Rows) -> 
     cause = "these limits conflict, and one must give way:"
     if len(found) == 1:
         cause = "this limit cannot hold with what is decided already, and must give way:"
-    hint = ""
-    if rows.patch.kind == "horizon" and rows.patch.parcels.stop < rows.grid.count:
-        couples = any(name in ("source.ramp", "source.budget") for name, *_ in found)
-        hint = "\nA longer lookahead may avoid this." * couples
-    message = f"infeasible ({error.status}); {cause}{''.join(lines)}{hint}"
+    message = f"infeasible ({error.status}); {cause}{''.join(lines)}"
     return InfeasibleError(message, error.status, listed)

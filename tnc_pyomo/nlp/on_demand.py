@@ -10,7 +10,7 @@ class OnDemand(IndexedExpression):
     """An indexed expression whose members are made by `build(model, *index)` when asked for."""
 
     def __init__(self, *sets: Any, build: Callable[..., Any]) -> None:
-        super().__init__(*sets)
+        super().__init__(*sets, initialize={})
         self._build = build
 
     def __getitem__(self, index: Any) -> Any:

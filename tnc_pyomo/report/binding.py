@@ -80,6 +80,7 @@ class Binding:
 
     def _spans(self, holds: Mask) -> list[list[float]]:
         """The first and last time of each stretch of parcels."""
-        edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+        edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+        edges[:, 1] -= 1
         times = self._grid.times[self._limit.at, edges]
         return np.maximum(times, self._grid.case.schedule.start).tolist()

@@ -24,7 +24,8 @@ class Check:
     def __init__(
         self, _summary: dict[str, Any], _frames: dict[str, tuple[pd.DataFrame, pd.DataFrame]]
     ) -> None:
-        self._summary, self._frames = {"kind": "check", "format": FORMAT} | _summary, _frames
+        self._summary: dict[str, Any] = {"kind": "check", "format": FORMAT} | _summary
+        self._frames = _frames
         self._shown = list(_summary["settings"]["MS1"]["rmse"])[:MOST_CONSUMERS]
 
     @property

@@ -70,9 +70,9 @@ class Buffered:
         self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
         for number, array in enumerate(self._arguments):
-            self.buffer.set_arg(number, memoryview(array))
+            self.buffer.set_arg(number, array.data)
         for number, array in enumerate(self._results):
-            self.buffer.set_res(number, memoryview(array))
+            self.buffer.set_res(number, array.data)
 
     def __call__(self, *arguments: Any) -> list[Floats]:
         for array, argument in zip(self._arguments, arguments, strict=False):

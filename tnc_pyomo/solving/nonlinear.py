@@ -92,11 +92,12 @@ class Nonlinear:
         """Of f + multipliersᵀ·g, with respect to all variables."""
         used = casadi.SX.sym("x", len(self.columns))
         f, g = self.function(used, p)
-        slope = casadi.gradient(f + casadi.dot(g, casadi.SX(multipliers[self.rows])), used)
+        lagrangian = f + casadi.dot(g, casadi.SX(multipliers[self.rows]))
+        slope = casadi.densify(casadi.gradient(lagrangian, used))
         gradient = np.zeros(len(x))
-        gradient[self.columns] = np.ravel(
-            casadi.Function("slope", [used], [slope])(x[self.columns])
-        )
+        gradient[self.columns] = casadi.Function("slope", [used], [slope])(
+            x[self.columns]
+        ).nonzeros()
         return gradient
 
 

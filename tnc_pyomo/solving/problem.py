@@ -94,7 +94,8 @@ class Reading:
     def _rows(self, model: Any) -> tuple[sparse.csr_array, Floats, Floats]:
         coefficients: list[float] = []
         columns: list[int] = []
-        stops, bounds = [0], []
+        bounds: list[tuple[float, float]] = []
+        stops = [0]
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             for lower, body, upper in _sides(constraint):
                 form = generate_standard_repn(body, quadratic=False)

@@ -22,6 +22,8 @@ def excess(flows: Flows, outlook: Outlook, limit: Limit) -> tuple[Floats, Floats
     """
     grid, flux = flows.grid, flows.flux[:, limit.node]
     scale: Floats = outlook.flux_scale[limit.node]
+    over: Floats
+    flux_per_unit: Floats
     if limit.kind == "budget":
         used = flows.injected(grid.count)[:, None] + np.zeros(grid.count)
         over, flux_per_unit = used - limit.bound, 1 / grid.duration[0].sum()

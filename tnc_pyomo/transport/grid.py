@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tnc_pyomo import sizes
 from tnc_pyomo.arrays import Floats
@@ -108,7 +107,7 @@ class Grid:
         """The entering flux that it takes for one unit to leave the arc."""
         return self.gain[arc] / self.gain[self.tail(arc)]
 
-    def position(self, node: int, times: ArrayLike) -> Floats:
+    def position(self, node: int, times: Floats) -> Floats:
         """The parcel, as a fraction, that passes the node at each time; −1 before the first."""
         passing = self.times[node]
         position = np.interp(times, passing, self._numbers)

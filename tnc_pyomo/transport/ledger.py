@@ -30,10 +30,10 @@ class Ledger:
 
     def record(self, patch: Patch, expected: Expectation, prices: dict[str, Floats]) -> None:
         self._note(patch.node, patch.committed, expected)
-        for name, new in prices.items():
+        for name in prices.keys() & self.prices.keys():
             # A node model cannot change what arrives, so it sees only a part of a limit's cost.
             # Where the limit already shaped the inflow, the earlier price is the whole one.
-            old = self.prices[name][patch.committed]
+            old, new = self.prices[name][patch.committed], prices[name]
             stands = old > 1e-6 * np.maximum(old, new).max(initial=0)
             old[:] = np.where(stands, old, new)
 

@@ -48,7 +48,8 @@ def limits_on(grid: Grid) -> list[Limit]:
 def _limit(grid: Grid, stated: StatedLimit) -> Limit:
     start = grid.case.schedule.start
     at = stated.node if stated.kind == "service_level" else grid.tail(stated.node)
-    times, factor = np.maximum(grid.times[at], start), np.ones(grid.count)
+    times: Floats = np.maximum(grid.times[at], start)
+    factor: Floats = np.ones(grid.count)
     first = grid.first_from(at, start)
     if stated.kind == "min_flux":
         first = grid.origin  # until injected material gets there, nobody can make it flow

@@ -39,7 +39,7 @@ class Passage:
         later, earlier = np.maximum(until, self._start), np.maximum(entry, self._start)
         return self._loss(later) - self._loss(earlier)
 
-    def time_at(self, entry: Floats, position: ArrayLike) -> Floats:
+    def time_at(self, entry: Floats, position: Floats | float) -> Floats:
         """When what entered at `entry` is at `position` along the arc."""
         return np.maximum(self.distance.inverse(self.distance(entry) + position), entry)
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tnc_pyomo.arrays import Floats
+from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.transport.grid import Grid
 
 SETTINGS = ("MS1", "MS2", "MS3")
@@ -99,4 +100,9 @@ def breaks(grid: Grid, setting: str, window_starts: Floats) -> list[Floats]:
             times = window_starts
         inherited = found[tree.parent[node]]
         found.append(np.union1d(inherited, grid.position(node, times)) if len(times) else inherited)
+    if setting == "MS2" and all(type(each) is Deterministic for each in grid.case.demands.values()):
+        # Updates bring no news. Only near the source must a reading stop at what is decided.
+        unbroken = breaks(grid, "MS1", window_starts[:1])
+        is_far = (grid.times - grid.times[0]).min(axis=1) > grid.step
+        return [unbroken[node] if is_far[node] else found[node] for node in range(len(tree))]
     return found
