@@ -18,6 +18,7 @@ from tnc_pyomo.arrays import Floats, Indices
 
 ROUNDS = 4
 KINDS_AT_ONCE = 2_000
+SLOWEST = 4.0  # κ times the whole span: below it, the readings say nothing of the level
 FASTEST = 6.0  # κ times the usual step: beyond it, one reading says nothing of the next
 
 
@@ -27,7 +28,7 @@ class Steps:
     def __init__(self, times: Floats, phase: Floats, values: Floats) -> None:
         self.lengths, self.phase, self.values = np.diff(times), phase, values
         self.usual = float(np.median(self.lengths))
-        self.kappa_range = (1 / float(times[-1] - times[0]), FASTEST / self.usual)
+        self.kappa_range = (SLOWEST / float(times[-1] - times[0]), FASTEST / self.usual)
         # Steps of one phase and length share a row of the regression, and most steps have twins.
         keys = np.round(phase[1:] % 1, 9) + 1j * np.round(self.lengths / self.usual, 6)
         _, self.examples, self.kind = np.unique(keys, return_index=True, return_inverse=True)

@@ -12,10 +12,7 @@ from tnc_pyomo.demand.cycle import Cycle, Steps, fitted_cycle, waves
 from tnc_pyomo.demand.noise import Leftover, Noise
 from tnc_pyomo.errors import InputError, InputWarning
 
-# Both in widths of the range of the readings and θ.
-VAGUEST = 0.25  # a bound with a larger standard error is no estimate
-MARGIN = 0.1  # how far outside that range it is then put
-
+MARGIN = 0.1  # around the range of the readings and θ, for bounds that cannot be estimated
 FEWEST_POINTS = 48  # in the table of θ, for each day or other period
 POINTS_IN_A_WAVE = 4
 
@@ -120,8 +117,13 @@ def _with_own_bounds(leftover: Leftover, period: float, levels: Floats) -> Noise
     low, high = float(levels.min()), float(levels.max())
     if high > low:
         noise = leftover.jacobi(period, (low, high), is_given=False)
-        if (noise.errors[2:] < VAGUEST * (high - low)).all():
-            return noise
+        # Two standard errors below its estimate, σ² has this share left. The bounds move out with
+        # its inverse root, which is farther than their own linear errors say.
+        if 0 < (left := 1 - 4 * noise.errors[1] / (noise.sigma or np.inf)) < 1:
+            skew = 2 * (left**-0.5 - 1) / (1 - left)
+            errors = noise.errors * np.array([1, 1, skew, skew])
+            if (errors[2:] < high - low).all():
+                return replace(noise, errors=errors)
     margin = MARGIN * (high - low or abs(high) or 1.0)
     lower = max(low - margin, 0.0) if low >= 0 else low - margin
     noise = leftover.jacobi(period, (lower, high + margin), is_given=True)

@@ -1,5 +1,6 @@
 """Replays measured demand with only the past in hand, and scores the control against habit."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from tnc_pyomo.demand.readings import Data, checked_readings, moment, usable
 from tnc_pyomo.demand.samples import on_even_clock
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.report.backtest import FORMAT, Backtest
+from tnc_pyomo.report.terminal import progress_bar
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.solving.options import Options
 from tnc_pyomo.stored import plain
@@ -20,6 +22,8 @@ from tnc_pyomo.studies.policies import FEWEST_READINGS, Policies
 from tnc_pyomo.transport.patches import SETTINGS
 
 __all__ = ["Backtest", "backtest"]
+
+POLICIES = (*SETTINGS, *NAIVE)
 
 
 def backtest(
@@ -77,15 +81,20 @@ def backtest(
         extend=extend,
     )
     policies = Policies(network, readings, first, choices)
+    supplies = {}
+    with progress_bar("policies", len(POLICIES), sys.stderr.isatty()) as advance:
+        for policy in POLICIES:
+            supplies[policy] = policies.supplies(policy)
+            advance(1)
+
     measured = {name: readings[name].to_numpy()[first:] for name in readings}
     scored = {name: (policies.known[name] >= 0) & ~np.isnan(measured[name]) for name in readings}
     series: dict[str, Any] = {"time": stamps} | {f"demand:{n}": measured[n] for n in readings}
-    rmse: dict[str, dict[str, float]] = {}
-    for policy in (*SETTINGS, *NAIVE):
-        for name, supply in policies.supplies(policy).items():
+    rmse: dict[str, dict[str, float]] = {policy: {} for policy in POLICIES}
+    for policy in POLICIES:
+        for name, supply in supplies[policy].items():
             series[f"{policy}:{name}"] = np.where(policies.known[name] >= 0, supply, np.nan)
-            missed = (measured[name] - supply)[scored[name]]
-            rmse.setdefault(policy, {})[name] = float(np.sqrt(np.mean(missed**2)))
+            rmse[policy][name] = np.sqrt(np.mean((measured[name] - supply)[scored[name]] ** 2))
 
     summary = {
         "kind": "backtest",
