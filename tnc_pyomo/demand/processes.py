@@ -75,7 +75,7 @@ class _Process:
         """The demand that D(t) stays below with probability `level`, given D(since) = value."""
         levels = _numbers("level", level)
         if not ((levels > 0) & (levels < 1)).all():
-            raise InputError(f"level is {level}; it must lie strictly between 0 and 1")
+            raise InputError(f"level is {levels}; it must lie strictly between 0 and 1")
         forecast, arguments = self._asked(t, since, value)
         return forecast.quantile(levels, *arguments)
 

@@ -110,7 +110,8 @@ def run_plant(
     Nothing flows back, so each arc is run to the end before those below it.
     """
     _require_room(case, control, dx)
-    supplies, arcs = {}, {}
+    supplies: dict[str, Floats] = {}
+    arcs = {}
     fluxes = {case.tree.names[0]: Flux(control.times, control.inflow)}
     for node, branches in case.tree.branches.items():
         arriving = fluxes.pop(node)

@@ -55,9 +55,12 @@ def characteristics(path: Path) -> None:
 
 
 def example(scenario: Scenario, title: str, seed: int, path: Path) -> None:
-    """The controls by IPOPT with and without damping, and the damped supplies against demand."""
+    """The controls with and without damping, and the damped supplies against demand."""
     frames = {
-        damping: {setting: solve(variant, setting, seed=seed).to_frame() for setting in LINES}
+        damping: {
+            setting: solve(variant, setting, seed=seed, method="analytic").to_frame()
+            for setting in LINES
+        }
         for damping, variant in examples.dampings(scenario).items()
     }
     with drawing(10, 6, path) as figure:
