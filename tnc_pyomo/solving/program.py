@@ -17,10 +17,6 @@ from tnc_pyomo.solving.standard import Answer, Engine, Numbers, Standard
 FEASIBILITY = 1e-7
 STATIONARITY = 1e-4
 
-# A plan that an earlier window left exactly on its limits leaves this one no interior, or misses
-# feasibility by a rounding error. Later attempts therefore widen the inequalities by a hair.
-WIDENINGS = (0.0, 1e-10, 2e-9, 3e-8)
-
 # IPOPT spends a fixed time on each iteration however small the problem, so small problems of
 # several paths go to it as one.
 UNKNOWNS_PER_SOLVE = 1500
@@ -82,8 +78,8 @@ class _Runner:
 
     def run(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
         """y, and the multipliers of the rows and of the bounds."""
-        for widening in WIDENINGS:
-            is_first = widening == 0
+        for attempt, widening in enumerate(self._solver.widenings(self._standard)):
+            is_first = attempt == 0
             if is_first not in self._engines:
                 engine = self._solver.engine(self._standard, is_first_attempt=is_first)
                 self._engines[is_first] = engine

@@ -24,6 +24,7 @@ class Solver:
         if choice == "ipopt":
             choice = "ipopt-bundled" if _cyipopt_fault() else "cyipopt"
         self.name = choice if isinstance(choice, str) else type(choice).__name__
+        self._is_ipopt = self.name in NAMES and "ipopt" in self.name
         self._engine: Callable[[Standard, dict[str, Any]], Engine]
         if choice == "ipopt-bundled":
             self._engine, self.version = ipopt_bundled.BundledIpopt, ipopt_bundled.version()
@@ -44,9 +45,19 @@ class Solver:
             self._engine = lambda standard, given: pyomo_engine.PyomoEngine(standard, solver, given)
             self.version = pyomo_engine.version(solver)
 
+    def widenings(self, standard: Standard) -> tuple[float, ...]:
+        """By how much each attempt widens the scaled inequalities.
+
+        A closed arc, or a plan that an earlier window left exactly on its limits, leaves a problem
+        no interior, or misses feasibility by a rounding error. IPOPT stalls without an interior,
+        so its QPs get a hair's width from the start. A nonlinear term may be undefined out there,
+        and PIQP does better with no interior than with a thin one.
+        """
+        return (1e-10 if self._is_ipopt and standard.is_convex_qp else 0.0, 3e-10, 3e-9, 3e-8)
+
     def engine(self, standard: Standard, *, is_first_attempt: bool) -> Engine:
         options = self._options
-        if self.name in NAMES and "ipopt" in self.name:
+        if self._is_ipopt:
             is_bold = is_first_attempt and standard.is_convex_qp
             options = ipopt_options(options, is_qp=standard.nonlinear is None, is_bold=is_bold)
             if self.name == "ipopt-executable":
