@@ -11,8 +11,6 @@ from tnc_pyomo.nlp.core import entering
 from tnc_pyomo.nlp.on_demand import OnDemand
 from tnc_pyomo.nlp.scope import Scope
 
-TRICKLE = 1e-9  # of the typical flux: keeps a split finite where nothing flows
-
 
 class Characteristics:
     """A parcel keeps its step all the way down, and what leaves an arc is what entered, over γ.
@@ -68,11 +66,10 @@ class Characteristics:
         scope, tree = self._scope, self._scope.tree
 
         def split(m: Any, arc: str, k: int) -> Any:
-            tail = tree.parent[scope.arcs[arc]]
-            trickle = TRICKLE * float(scope.outlook.arriving_scale[tail])
-            outlets = len(tree.children[tail]) + (tail in tree.column)
-            arriving = self.arriving(m, tree.names[tail], k)
-            return (m.flux[arc, k] + trickle / outlets) / (arriving + trickle) if outlets > 1 else 1
+            trickle, outlets = scope.trickle(tail := tree.names[tree.parent[scope.arcs[arc]]])
+            if outlets == 1:
+                return 1.0
+            return (m.flux[arc, k] + trickle / outlets) / (self.arriving(m, tail, k) + trickle)
 
         def density(m: Any, arc: str, k: int, cell: int) -> Any:
             return float(self._cells(arc)[2][cell, scope.steps.index(k)]) * m.flux[arc, k]

@@ -14,6 +14,8 @@ from tnc_pyomo.transport.patches import Patch
 
 Source = Callable[[Flows, Expectation], Floats]
 
+TRICKLE = 1e-7  # of the typical flux
+
 
 class Scope:
     """Models name arcs and nodes, and count steps from the first injection.
@@ -48,6 +50,15 @@ class Scope:
             yield model.flux[self.tree.names[child], step]
         if name in self.consumers:
             yield model.supply[name, step]
+
+    def trickle(self, name: str) -> tuple[float, int]:
+        """ε and n in  split = (flux + ε/n)/(arriving + ε),  for a node with n outlets.
+
+        This keeps the splits determined where nothing flows, and they still add up to 1.
+        """
+        node = self.nodes[name]
+        outlets = self.tree.outlets[node]
+        return TRICKLE * float(self.outlook.arriving_scale[node]) * (outlets > 1), outlets
 
     def add_input(self, block: Any, name: str, source: Source, *sets: Any) -> None:
         block.add_component(name, variable := pyo.Var(*sets))

@@ -91,13 +91,17 @@ class Upwind:
         scope, tree = self._scope, self._scope.tree
         junctions = {name: None for name, node in scope.nodes.items() if tree.is_junction[node]}
         tails = {name: tree.names[tree.parent[arc]] for name, arc in scope.arcs.items()}
-        domain = pyo.Reals if scope.grid.case.allow_negative else pyo.NonNegativeReals
-        m.split = pyo.Var(m.arcs, m.parcels, domain=domain)
-        m.draw = pyo.Var(m.consumers, m.parcels, domain=domain)
+        # The fluxes carry the sign condition. Repeating it here would make zero flow degenerate.
+        m.split = pyo.Var(m.arcs, m.parcels)
+        m.draw = pyo.Var(m.consumers, m.parcels)
 
         def shares(node: str, k: int) -> list[Any]:
             arcs = [m.split[tree.names[child], k] for child in tree.children[scope.nodes[node]]]
             return [*arcs, m.draw[node, k]] if node in scope.consumers else arcs
+
+        def part(share: Any, node: str, k: int) -> Any:
+            trickle, outlets = scope.trickle(node)
+            return share * (self.arriving(m, node, k) + trickle) - trickle / outlets
 
         for node in scope.nodes:
             for k in scope.steps:
@@ -107,11 +111,11 @@ class Upwind:
 
         @m.Constraint(m.arcs, m.parcels)
         def flux_coupling(m: Any, arc: str, k: int) -> Any:
-            return m.flux[arc, k] == m.split[arc, k] * self.arriving(m, tails[arc], k)
+            return m.flux[arc, k] == part(m.split[arc, k], tails[arc], k)
 
         @m.Constraint(m.consumers, m.parcels)
         def consumption(m: Any, node: str, k: int) -> Any:
-            return m.supply[node, k] == m.draw[node, k] * self.arriving(m, node, k)
+            return m.supply[node, k] == part(m.draw[node, k], node, k)
 
         @m.Constraint(list(junctions), m.parcels)
         def distribution(m: Any, node: str, k: int) -> Any:

@@ -20,7 +20,7 @@ class Tree:
     Attributes:
         names: of the numbered nodes.
         consumers: the numbers of the nodes with a demand. Their position here is their `column`.
-        is_junction: whether a node has more than one outlet, counting its own consumer.
+        outlets: how many each node has, counting its own consumer. A junction has several.
         branches: for every node, dead ends too, the names of the arcs that leave it.
     """
 
@@ -48,9 +48,10 @@ class Tree:
         ]
         self.consumers = np.array([n for n, name in enumerate(self.names) if name in consumers])
         self.column = {int(node): column for column, node in enumerate(self.consumers)}
-        self.is_junction = [
-            len(children) + (node in self.column) > 1 for node, children in enumerate(self.children)
+        self.outlets = [
+            len(arcs) + (node in self.column) for node, arcs in enumerate(self.children)
         ]
+        self.is_junction = [outlets > 1 for outlets in self.outlets]
 
         stop = np.arange(1, len(self.names) + 1)
         for node in range(len(self.names) - 1, 0, -1):

@@ -87,7 +87,7 @@ def require_possible(outlook: Outlook, limits: list[Limit]) -> None:
 
 def _require_sum_of_one(grid: Grid, node: int, bounds: list[Limit]) -> None:
     """Split bounds that cannot add up to 1 would hold only by letting nothing flow."""
-    outlets = len(grid.tree.children[node]) + (node in grid.tree.column)
+    outlets = grid.tree.outlets[node]
     for kind, default in (("min_split", 0.0), ("max_split", 1.0)):
         if stated := [limit for limit in bounds if limit.kind == kind]:
             total = np.sum([each.bound for each in stated], 0) + default * (outlets - len(stated))

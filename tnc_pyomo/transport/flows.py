@@ -41,8 +41,7 @@ class Flows:
             density = grid.case.pipes[tree.names[arc]].initial_density(position)
             flows.flux[:, arc, inside] = speed * density
 
-            outlets = len(tree.children[arc]) + (arc in tree.column)
-            share = flows.flux[:, arc] / grid.arc_gain(arc) / outlets
+            share = flows.flux[:, arc] / grid.arc_gain(arc) / tree.outlets[arc]
             flows.flux[:, tree.children[arc]] = share[:, None]
             if arc in tree.column:
                 flows.supply[:, tree.column[arc]] = share
