@@ -51,18 +51,19 @@ def peers():
     run = tnc.solve(workload(), "MS2")
     assert all(limit["binds"] for limit in run.summary["limits"].values())
     with time_inside(BundledIpopt, "solve") as inside:
-        ours, errors = timed(lambda: study(workload()))
+        clocked, errors = timed(lambda: study(workload()))
+    ours = min(clocked, timed(lambda: study(workload()))[0])
     seconds = {}
     for peer in (PyomoRebuilt, CasadiLoop):
-        seconds[peer], (their_errors, inflow) = timed(lambda peer=peer: peer().study(RUNS))
+        seconds[peer], (their_errors, inflow) = timed(lambda peer=peer: peer().study(RUNS), 2)
         same(inflow, run.to_frame()["inflow"], 1e-4)
         same(their_errors, errors, 5e-4)  # they interpolate across the jumps
     ratio("IPOPT study / Pyomo rebuilt for every window", ours, seconds[PyomoRebuilt], 0.5)
     ratio("`ipopt-bundled` study / CasADi loop", ours, seconds[CasadiLoop], 1.0)
-    fast, fast_errors = timed(lambda: study(workload(), solver="piqp"))
+    fast, fast_errors = timed(lambda: study(workload(), solver="piqp"), 2)
     same(fast_errors, errors, 1e-6)
     ratio("`piqp` study / CasADi loop", fast, seconds[CasadiLoop], 0.2)
-    ratio("Share of the IPOPT study outside the solver", ours - sum(inside), ours, 0.15)
+    ratio("Share of the IPOPT study outside the solver", clocked - sum(inside), clocked, 0.15)
 
 
 def workers():

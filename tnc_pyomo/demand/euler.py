@@ -1,5 +1,6 @@
 """The paper's truncated Euler-Maruyama scheme, for many paths and consumers at once."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -74,7 +75,8 @@ def euler_paths(
         size = min(block, count - first)
         for row, stream in zip(normals, streams, strict=True):
             stream.standard_normal(out=row[:size])
-        np.multiply(normals.T[:size], spread, out=noise[:size])
+        noise[:size] = normals.T[:size]
+        noise[:size] *= spread
         step_times = start + dt * np.arange(first, first + size)
         theta = np.array([each.theta(step_times) for each in diffusions])
         pull = kappa * dt * (theta - lo) / (hi - lo)
@@ -93,13 +95,12 @@ def _advance(states: Floats, noise: Floats, keep: Floats, bounded: bool) -> None
     """Step in place on the unit scale. Each later row of `states` arrives holding κ·θ·Δt."""
     # This loop is most of an analytic study, hence no temporaries and no scalar arguments.
     work, zero, one = np.empty_like(keep), np.zeros_like(keep), np.ones_like(keep)
-    for now, following, kick in zip(states[:-1], states[1:], noise, strict=True):
+    add, multiply = np.add, np.multiply
+    for (now, following), kick in zip(itertools.pairwise(states), noise, strict=True):
         if bounded:
-            np.subtract(one, now, work)
-            work *= now
-            kick *= np.sqrt(work, work)
-        following += kick
-        following += np.multiply(now, keep, work)
+            multiply(np.subtract(one, now, work), now, work)
+            kick = multiply(np.sqrt(work, work), kick, work)
+        add(following, kick, following)
+        add(following, multiply(now, keep, work), following)
         if bounded:
-            np.minimum(following, one, out=following)
-            np.maximum(following, zero, out=following)
+            np.fmax(np.fmin(following, one, following), zero, following)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.pyomoobject import PyomoObject
 
 from tnc_pyomo.errors import InputError
@@ -23,9 +24,10 @@ FORMULATIONS: dict[str, type[Characteristics | Upwind]] = {
 def build(scope: Scope, *, is_handed_out: bool = False) -> Any:
     """The model of a patch. Its inputs have no values, so it serves every path."""
     require_size(len(scope.steps) * (len(scope.nodes) + len(scope.consumers)))
-    model = core_model(scope)
-    formulation = FORMULATIONS[scope.recipe.formulation](model, scope)
-    add_limits(model, scope, formulation.arriving)
+    with PauseGC():  # the collector would walk the growing model again and again
+        model = core_model(scope)
+        formulation = FORMULATIONS[scope.recipe.formulation](model, scope)
+        add_limits(model, scope, formulation.arriving)
     if scope.recipe.hooks or is_handed_out:
         add_vocabulary(model, scope, formulation)
         _extend(model, scope)

@@ -16,6 +16,8 @@ SETTINGS = {
     "eps_rel": 1e-12,
     "eps_duality_gap_abs": 1e-10,
     "eps_duality_gap_rel": 1e-13,
+    # The problem arrives scaled, and rescaling at each update would leave traces in the last digit.
+    "preconditioner_iter": 0,
 }
 
 
@@ -31,33 +33,33 @@ class Piqp:
                 f"the solver piqp takes only convex quadratic programs, and this model {fault} "
                 "(from a hook, or the upwind formulation); use the solver ipopt"
             )
-        self._options, self._equal = SETTINGS | dict(options), standard.is_equality
-        rows = standard.matrix.tocsr()
-        self._hessian = sparse.csc_matrix(standard.hessian)
-        self._equalities = sparse.csc_matrix(rows[self._equal])
-        self._inequalities = sparse.csc_matrix(rows[~self._equal])
-
-    def solve(self, numbers: Numbers) -> Answer:
-        # A fresh solver, so that no answer depends on what was solved before it.
-        solver, equal = piqp.SparseSolver(), self._equal
-        for name, value in self._options.items():
+        self._standard, self._solver = standard, piqp.SparseSolver()
+        self._is_set_up = False
+        for name, value in (SETTINGS | dict(options)).items():
             try:
-                setattr(solver.settings, name, value)
+                setattr(self._solver.settings, name, value)
             except (AttributeError, TypeError):
-                known = (each for each in dir(solver.settings) if not each.startswith("_"))
+                known = (each for each in dir(self._solver.settings) if not each.startswith("_"))
                 require_choice("solver options", name, known)
                 raise InputError(f"solver options: piqp refuses {name} = {value!r}") from None
-        solver.setup(
-            self._hessian,
-            numbers.gradient,
-            self._equalities,
-            numbers.lower[equal],
-            self._inequalities,
-            numbers.lower[~equal],
-            numbers.upper[~equal],
-            numbers.y_lower,
-            numbers.y_upper,
-        )
+
+    def solve(self, numbers: Numbers) -> Answer:
+        solver, equal = self._solver, self._standard.is_equality
+        vectors = {
+            "c": numbers.gradient,
+            "b": numbers.lower[equal],
+            "h_l": numbers.lower[~equal],
+            "h_u": numbers.upper[~equal],
+            "x_l": numbers.y_lower,
+            "x_u": numbers.y_upper,
+        }
+        if not self._is_set_up:
+            rows = self._standard.matrix.tocsr()
+            matrices = {"P": self._standard.hessian, "A": rows[equal], "G": rows[~equal]}
+            solver.setup(**{name: sparse.csc_matrix(m) for name, m in matrices.items()}, **vectors)
+            self._is_set_up = True
+        # Also the first time, so that not even the last digit depends on what was solved before.
+        solver.update(**vectors)
         status, result = solver.solve(), solver.result
         multipliers = np.empty(len(equal))
         multipliers[equal], multipliers[~equal] = result.y, result.z_u - result.z_l

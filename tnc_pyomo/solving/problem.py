@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -60,8 +61,9 @@ class Reading:
         objective = _objective(model)
         self.sense = int(objective.sense)
         try:
-            rows, lower, upper = self._rows(model)
-            hessian, gradient, cost = self._cost(objective)
+            with PauseGC():
+                rows, lower, upper = self._rows(model)
+                hessian, gradient, cost = self._cost(objective)
         except KeyError:
             raise InputError("the model uses a variable that belongs to another model") from None
 

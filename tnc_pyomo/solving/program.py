@@ -83,7 +83,7 @@ class _Runner:
             if is_first not in self._engines:
                 engine = self._solver.engine(self._standard, is_first_attempt=is_first)
                 self._engines[is_first] = engine
-            answer = self._engines[is_first].solve(self._widened(numbers, widening))
+            answer = self._engines[is_first].solve(self._widened(numbers, widening, attempt))
             status = answer.status
             if answer.solved:
                 values, slope = self._first_order(numbers, answer.y, answer.multipliers)
@@ -93,11 +93,12 @@ class _Runner:
                 status = f"{status}, but {fault}"
         raise SolveError(f"{self._solver.name} ended with the status {status}", status)
 
-    def _widened(self, numbers: Numbers, widening: float) -> Numbers:
+    def _widened(self, numbers: Numbers, widening: float, attempt: int) -> Numbers:
         if not widening:
             return numbers
         rows = widening * ~self._standard.is_equality
-        bounds = widening * (numbers.y_lower < numbers.y_upper)
+        # Variables that their bounds pin can make equations redundant, so in the end they move too.
+        bounds = widening * ((numbers.y_lower < numbers.y_upper) | (attempt >= 2))
         return numbers._replace(
             lower=numbers.lower - rows,
             upper=numbers.upper + rows,

@@ -51,6 +51,7 @@ def _processes(workers: int) -> Iterator[tuple[Submit, Callable[[], int]]]:
     )
     try:
         yield lambda *task: pool.submit(_run_chunk, *task), lambda: workers
+        pool.shutdown()
     except loky.BrokenProcessPool:
         raise SolveError(
             "a worker process died, perhaps for lack of memory; a study with a folder for its "
