@@ -55,7 +55,9 @@ def test_the_links_lead_somewhere(page):
 @pytest.mark.parametrize("name", ["outage", "pumping_cost"])
 def test_the_shipped_scripts(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    frame = runpy.run_path(str(ROOT / "models" / f"{name}.py"), run_name="__main__")["run"].to_frame()
+    frame = runpy.run_path(str(ROOT / "models" / f"{name}.py"), run_name="__main__")[
+        "run"
+    ].to_frame()
     if name == "outage":
         assert frame.set_index("t")["flux:v3"].loc[1.005:1.295].max() < 1e-6
     else:

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from tnc_pyomo.control.bare import build_model, solve_model
     from tnc_pyomo.control.controller import Controller, Decision
     from tnc_pyomo.control.solve import solve
-    from tnc_pyomo.demand.fitting import Fit, fit
+    from tnc_pyomo.demand.fit.fitting import Fit, fit
     from tnc_pyomo.demand.processes import DemandProcess, Deterministic, Jacobi, OrnsteinUhlenbeck
     from tnc_pyomo.errors import InfeasibleError, InputError, InputWarning, SolveError
+    from tnc_pyomo.report.backtest import Backtest
     from tnc_pyomo.report.check import Check
     from tnc_pyomo.report.run import Run
     from tnc_pyomo.report.simulation import Simulation
@@ -23,10 +24,10 @@ if TYPE_CHECKING:
     from tnc_pyomo.scenario.readers.scenario_file import load
     from tnc_pyomo.scenario.scenario import Scenario
     from tnc_pyomo.scenario.table import Table
-    from tnc_pyomo.studies.backtesting import Backtest, backtest
+    from tnc_pyomo.studies.backtest.backtesting import backtest
     from tnc_pyomo.studies.crosscheck import check
     from tnc_pyomo.studies.exact import exact_errors
-    from tnc_pyomo.studies.monte_carlo import study
+    from tnc_pyomo.studies.monte_carlo.study import study
     from tnc_pyomo.studies.replay import simulate
 
 __version__ = "0.1.0"
@@ -36,9 +37,10 @@ _HOMES = {
     "control.bare": ["build_model", "solve_model"],
     "control.controller": ["Controller", "Decision"],
     "control.solve": ["solve"],
-    "demand.fitting": ["Fit", "fit"],
+    "demand.fit.fitting": ["Fit", "fit"],
     "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
     "errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
+    "report.backtest": ["Backtest"],
     "report.check": ["Check"],
     "report.run": ["Run"],
     "report.simulation": ["Simulation"],
@@ -49,10 +51,10 @@ _HOMES = {
     "scenario.readers.scenario_file": ["load"],
     "scenario.scenario": ["Scenario"],
     "scenario.table": ["Table"],
-    "studies.backtesting": ["Backtest", "backtest"],
+    "studies.backtest.backtesting": ["backtest"],
     "studies.crosscheck": ["check"],
     "studies.exact": ["exact_errors"],
-    "studies.monte_carlo": ["study"],
+    "studies.monte_carlo.study": ["study"],
     "studies.replay": ["simulate"],
 }
 

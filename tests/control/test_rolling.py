@@ -121,7 +121,7 @@ TABLE = pd.DataFrame({"t": np.linspace(0, 2.5, 26), "v2": 0.5, "v3": 0.5})
         ({"observed": TABLE[:12]}, "ends early, at t = 1.1"),
         ({"observed": TABLE.drop(columns="v3")}, "no readings for the consumer 'v3'"),
         ({"observed": TABLE.drop(columns="t")}, "needs a column t"),
-        ({"observed": TABLE.assign(v2="high")}, "'v2' has the reading 'high'"),
+        ({"observed": TABLE.assign(v2="high")}, "'v2' reads 'high'"),
         ({"observed": TABLE.assign(v2=np.inf)}, "must be a finite number"),
         ({"observed": TABLE, "seed": 1}, "only one of them"),
         ({"seed": -1}, "seed is -1"),

@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.studies.fingerprint import fingerprint
-from tnc_pyomo.studies.job import Bench
+from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
+from tnc_pyomo.studies.monte_carlo.job import Bench
 
 SCENARIO = tnc.load("capacity-limited").replace_arc("v2", velocity=lambda t: 12 + np.sin(t))
 MOST = 0.55

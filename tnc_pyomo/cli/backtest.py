@@ -44,14 +44,13 @@ def backtest(
 ) -> None:
     """Replay measured demand, and score the control against naive policies."""
     given = dict(locals())
-    from tnc_pyomo.demand.readings import read_data
     from tnc_pyomo.stored import make_folder
 
     reading, network = options.reading(given), None
     if scenario is not None:
         network = tnc.load(scenario)
         reading |= {"timezone": timezone or network.timezone, "per": network.time_unit or "h"}
-    data = read_data(file, **reading)
+    data = tnc.read_demand(file, **reading)
     if out is not None:
         make_folder(out)
     result = tnc.backtest(

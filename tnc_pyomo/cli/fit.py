@@ -40,7 +40,6 @@ def fit(
 ) -> None:
     """Fit a demand process to each consumer of a meter file."""
     reading = options.reading(locals())
-    from tnc_pyomo.demand.readings import read_data
     from tnc_pyomo.report.fit_text import fit_toml
 
     if out is not None and (out.is_dir() or out.suffix.lower() == ".png"):
@@ -48,7 +47,7 @@ def fit(
     if out is not None and out.resolve() == Path(file).resolve():
         raise InputError(f"--out is {out}, which is the meter file itself; name another")
     result = tnc.fit(
-        read_data(file, **reading),
+        tnc.read_demand(file, **reading),
         process=process,
         period=_number_or_text(period),
         until=until and _number_or_text(until),

@@ -13,6 +13,7 @@ import pandas as pd
 from tnc_pyomo.arrays import Floats, Indices
 from tnc_pyomo.demand.paths import sample_paths
 from tnc_pyomo.demand.processes import Deterministic, Jacobi
+from tnc_pyomo.demand.readings import as_numbers
 from tnc_pyomo.errors import InputError, InputWarning, suggestion
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.profiles import index_times
@@ -145,12 +146,7 @@ def _readings(case: Case, table: pd.DataFrame, name: str) -> Floats:
     key = next((key for key in (name, f"demand:{name}") if key in table), None)
     if key is None:
         return np.full(len(table), np.nan)
-    values = pd.to_numeric(table[key], errors="coerce").to_numpy(float, na_value=np.nan)
-    if (is_bad := table[key].notna().to_numpy() & ~(np.abs(values) < 1e150)).any():
-        shown = table[key].tolist()[is_bad.argmax()]
-        raise InputError(
-            f"observed: {name!r} has the reading {shown!r}; it must be a finite number"
-        )
+    values = as_numbers("observed", name, table[key])
     if isinstance(process := case.demands[name], Jacobi):
         lo, hi = process.bounds
         slack = 1e-9 * (hi - lo)

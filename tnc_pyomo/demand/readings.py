@@ -1,37 +1,25 @@
-"""The measured demand that `fit` and `backtest` are given, checked."""
+"""The measured demand that users hand over as a file or a frame, checked."""
 
 import os
 import warnings
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.arrays import Floats
 from tnc_pyomo.errors import InputError, InputWarning
 from tnc_pyomo.scenario.calendar import is_stamp, stamp
+from tnc_pyomo.scenario.readers.meter import read_demand
 from tnc_pyomo.scenario.values import finite
-from tnc_pyomo.shipped_files import shipped_folder
 
 Data: TypeAlias = "pd.DataFrame | pd.Series | str | os.PathLike[str]"
-
-SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
-
-
-def read_data(name: str | os.PathLike[str], **reading: Any) -> pd.DataFrame:
-    """A meter file, or the shipped one of that name."""
-    from tnc_pyomo.scenario.readers.meter import read_demand
-
-    if str(name) in SHIPPED_ZONES and not Path(name).is_file():
-        reading["timezone"] = reading.get("timezone") or SHIPPED_ZONES[str(name)]
-        name = shipped_folder("models") / f"{name}.csv"
-    return read_demand(name, **reading)
 
 
 def checked_readings(data: Data, until: Any, **reading: Any) -> pd.DataFrame:
     """The readings before `until`: a column of floats for each consumer, at rising times."""
     if isinstance(data, str | os.PathLike):
-        data = read_data(data, **reading)
+        data = read_demand(data, **reading)
     if isinstance(data, pd.Series):
         data = data.to_frame("demand" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame) or data.empty:
@@ -39,7 +27,7 @@ def checked_readings(data: Data, until: Any, **reading: Any) -> pd.DataFrame:
     table = _with_times_as_index(data.rename(columns=str))
     if not table.columns.is_unique:
         raise InputError(f"data: two columns are named {table.columns.value_counts().idxmax()!r}")
-    numbers = {name: _numbers(name, table[name]) for name in table}
+    numbers = {name: as_numbers("data", name, table[name]) for name in table}
     readings = pd.DataFrame(numbers, index=table.index).groupby(level=0).mean()
     if until is None:
         return readings
@@ -84,12 +72,13 @@ def _with_times_as_index(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _numbers(name: str, column: pd.Series) -> np.ndarray:
+def as_numbers(place: str, name: str, column: pd.Series) -> Floats:
+    """One consumer's readings, with NaN for gaps."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     if (is_bad := column.notna().to_numpy() & ~(np.abs(values) < 1e100)).any():
         row = int(is_bad.argmax())
         raise InputError(
-            f"data: {name!r} reads {column.tolist()[row]!r} at {column.index[row]}; "
+            f"{place}: {name!r} reads {column.tolist()[row]!r} at {column.index[row]}; "
             "a reading must be a finite number, or NaN for a gap"
         )
     return values

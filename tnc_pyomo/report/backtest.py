@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tnc_pyomo.errors import InputError
 from tnc_pyomo.report.terminal import table
-from tnc_pyomo.stored import make_folder, replacing, write_json
+from tnc_pyomo.stored import make_folder, read_csv, read_json, write_csv, write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,9 +45,22 @@ class Backtest:
         """Write `series.csv`, `summary.json` and `backtest.png`."""
         target = make_folder(folder)
         self.plot(target / "backtest.png")
-        with replacing(target / "series.csv") as file:
-            file.write(self._frame.to_csv(index=False, lineterminator="\n").encode())
-            write_json(target / "summary.json", self._summary)
+        write_csv(target / "series.csv", self._frame)
+        write_json(target / "summary.json", self._summary)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Backtest:
+        """Read back what `save` wrote."""
+        summary = read_json(Path(folder) / "summary.json", "backtest", FORMAT)
+        frame = read_csv(Path(folder) / "series.csv")
+        try:
+            start, interval = pd.Timestamp(summary["start"]), summary["interval_seconds"]
+            start = start.tz_convert(summary["timezone"]) if summary["timezone"] else start
+            stamps = pd.date_range(start, periods=len(frame), freq=pd.Timedelta(seconds=interval))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{folder} holds a damaged back-test: {error!r}") from None
+        frame.insert(0, "time", stamps)
+        return cls(frame, summary)
 
     def __str__(self) -> str:
         rmse, rows = self._summary["rmse"], []

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from tnc_pyomo.arrays import Floats
-from tnc_pyomo.demand.estimate import Estimate
+from tnc_pyomo.demand.fit.estimate import Estimate
 from tnc_pyomo.report.figures import drawing
 from tnc_pyomo.report.fit_text import fit_title
 from tnc_pyomo.scenario.calendar import SECONDS

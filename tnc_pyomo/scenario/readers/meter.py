@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from tnc_pyomo.scenario.readers.layout import Layout, find_layout
 from tnc_pyomo.scenario.readers.numerals import read_numbers
 from tnc_pyomo.scenario.readers.stamps import read_stamps
 from tnc_pyomo.scenario.readers.totals import rates, warn_of_totals
+from tnc_pyomo.shipped_files import shipped_folder
 
+_SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
 _GAP_CODES = [-999, -9999, -99999, -999.9, -9999.9]
 _DATE_CODES = [
     ("a spreadsheet's day number", 30_000, 60_000),
@@ -39,12 +42,16 @@ def read_demand(
     The index rises and is unique: `t` for times that are numbers, else `time`.
 
     Args:
+        path: a file, or "water-districts" for the shipped example.
         timezone: of local times, such as "Europe/Rome". Times with an offset are converted to it.
         date_order: "dmy", "mdy" or "ymd".
         decimal: "." or ",".
         cumulative: the readings are totals; return their rise per `per`, at each interval's end.
         per: "s", "min", "h" or "d". Times that are numbers give a rate per unit of t.
     """
+    if str(path) in _SHIPPED_ZONES and not Path(path).is_file():
+        timezone = timezone or _SHIPPED_ZONES[str(path)]
+        path = shipped_folder("models") / f"{path}.csv"
     unit = unit_length("per", per)
     zone = None if timezone is None else time_zone("--timezone", timezone)
     if not isinstance(cumulative, bool):

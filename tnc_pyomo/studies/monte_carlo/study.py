@@ -16,12 +16,12 @@ from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.scenario.values import whole
 from tnc_pyomo.solving.options import Options, given_options
 from tnc_pyomo.stored import make_folder
-from tnc_pyomo.studies.checkpoint import Checkpoint
-from tnc_pyomo.studies.estimates import Estimates, bands
 from tnc_pyomo.studies.exact import exact_errors
-from tnc_pyomo.studies.job import Bench, Job
-from tnc_pyomo.studies.tally import Tally
-from tnc_pyomo.studies.workers import tallies
+from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint
+from tnc_pyomo.studies.monte_carlo.estimates import Estimates, bands
+from tnc_pyomo.studies.monte_carlo.job import Bench, Job
+from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.workers import tallies
 from tnc_pyomo.transport.patches import SETTINGS
 
 

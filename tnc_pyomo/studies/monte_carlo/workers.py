@@ -13,9 +13,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from tnc_pyomo.errors import InputError, InputWarning, SolveError
-from tnc_pyomo.studies.job import Bench
-from tnc_pyomo.studies.packing import packed, unpacked
-from tnc_pyomo.studies.tally import Tally
+from tnc_pyomo.studies.monte_carlo.job import Bench
+from tnc_pyomo.studies.monte_carlo.packing import packed, unpacked
+from tnc_pyomo.studies.monte_carlo.tally import Tally
 
 Submit = Callable[[bytes, int], Any]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

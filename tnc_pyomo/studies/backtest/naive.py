@@ -3,7 +3,7 @@
 import numpy as np
 
 from tnc_pyomo.arrays import Floats, Indices
-from tnc_pyomo.demand.samples import Samples, known_by
+from tnc_pyomo.studies.backtest.samples import Samples, known_by
 
 # Each policy looks this many days back. Where it finds nothing, the one before it steps in.
 NAIVE = {"persistence": 0, "yesterday": 1, "last_week": 7}

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from tnc_pyomo.arrays import Floats
-from tnc_pyomo.demand.cycle import Cycle, Steps
+from tnc_pyomo.demand.fit.cycle import Cycle, Steps
 
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
 WIDEST = 2.0  # how far a bound may lie outside the readings and θ, in widths of their range

@@ -13,7 +13,7 @@ from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import Observations, sampled
 from tnc_pyomo.errors import SolveError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.studies.tally import Scoring, Tally
+from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.patches import breaks
 from tnc_pyomo.transport.resample import Resampler

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo import __version__
-from tnc_pyomo.demand.estimate import Estimate, Period, estimate
+from tnc_pyomo.demand.fit.estimate import Estimate, Period, estimate
 from tnc_pyomo.demand.processes import Jacobi, OrnsteinUhlenbeck
 from tnc_pyomo.demand.readings import Data, checked_readings, usable
 from tnc_pyomo.errors import InputError, require_choice

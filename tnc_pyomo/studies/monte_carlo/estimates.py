@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from tnc_pyomo.arrays import Floats
-from tnc_pyomo.studies.tally import Scoring, Tally
+from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 
 QUANTILES = (5, 25, 50, 75, 95)
 

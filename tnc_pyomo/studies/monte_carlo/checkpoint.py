@@ -10,9 +10,9 @@ import numpy as np
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.solving.options import given_options
 from tnc_pyomo.stored import replacing, require_format
-from tnc_pyomo.studies.fingerprint import fingerprint
-from tnc_pyomo.studies.job import Bench
-from tnc_pyomo.studies.tally import Tally
+from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
+from tnc_pyomo.studies.monte_carlo.job import Bench
+from tnc_pyomo.studies.monte_carlo.tally import Tally
 
 FORMAT = 1
 SHARE_OF_TIME = 0.05  # the most that writing may take

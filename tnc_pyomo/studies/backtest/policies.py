@@ -10,11 +10,11 @@ import pandas as pd
 from tnc_pyomo.arrays import Floats, Mask
 from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.solve import solve
-from tnc_pyomo.demand.samples import Samples
-from tnc_pyomo.demand.trailing import Trailing, trailing
 from tnc_pyomo.errors import InputError, SolveError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.studies.naive import NAIVE, Naive
+from tnc_pyomo.studies.backtest.naive import NAIVE, Naive
+from tnc_pyomo.studies.backtest.samples import Samples
+from tnc_pyomo.studies.backtest.trailing import Trailing, trailing
 from tnc_pyomo.transport.grid import TIE, Grid
 
 STEPS_IN_A_SAMPLE = range(4, 13)

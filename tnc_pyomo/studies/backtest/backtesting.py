@@ -9,19 +9,17 @@ import pandas as pd
 from tnc_pyomo import __version__
 from tnc_pyomo.control.choices import Choices, Extend
 from tnc_pyomo.demand.readings import Data, checked_readings, moment, usable
-from tnc_pyomo.demand.samples import on_even_clock
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.report.backtest import FORMAT, Backtest
 from tnc_pyomo.report.terminal import progress_bar
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.solving.options import Options
 from tnc_pyomo.stored import plain
-from tnc_pyomo.studies.backtest_network import moved, trunk
-from tnc_pyomo.studies.naive import NAIVE
-from tnc_pyomo.studies.policies import FEWEST_READINGS, Policies
+from tnc_pyomo.studies.backtest.naive import NAIVE
+from tnc_pyomo.studies.backtest.network import moved, trunk
+from tnc_pyomo.studies.backtest.policies import FEWEST_READINGS, Policies
+from tnc_pyomo.studies.backtest.samples import on_even_clock
 from tnc_pyomo.transport.patches import SETTINGS
-
-__all__ = ["Backtest", "backtest"]
 
 POLICIES = (*SETTINGS, *NAIVE)
 
@@ -105,6 +103,7 @@ def backtest(
         "solver": policies.solver,
         "start": stamps[0].isoformat(),
         "end": stamps[-1].isoformat(),
+        "timezone": stamps.tz and getattr(stamps.tz, "key", None),
         "interval_seconds": (stamps[1] - stamps[0]).total_seconds(),
         "time_unit": network.time_unit,
         "step": policies.choices.step,

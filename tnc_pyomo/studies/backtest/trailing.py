@@ -16,8 +16,8 @@ import pandas as pd
 
 from tnc_pyomo.arrays import Floats, Mask
 from tnc_pyomo.demand.processes import OrnsteinUhlenbeck
-from tnc_pyomo.demand.samples import Samples
 from tnc_pyomo.scenario.table import Table
+from tnc_pyomo.studies.backtest.samples import Samples
 
 # The candidates for e^(−κ·lead), the share of a deviation that is left after the lead time.
 KEPT = (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.93, 0.97, 0.995)

@@ -1,0 +1,1 @@
+"""Estimates a demand process from measurements."""

@@ -1,0 +1,1 @@
+"""Replays measured demand, with only the past in hand."""

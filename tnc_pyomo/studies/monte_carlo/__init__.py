@@ -1,0 +1,1 @@
+"""Many random paths, on any number of workers, resumably."""
