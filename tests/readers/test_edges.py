@@ -104,3 +104,16 @@ def test_the_town_loads_as_a_graph_and_through_a_scenario_file(real_data, saved)
     text = f"time.end = 2\n[network]\nfile = '{path}'\nroot = 204\nvelocity = 3\n"
     text += "demand = { process = 'deterministic', theta = 1 }"
     assert tnc.load(saved(text, "town.toml")) == built
+
+
+@pytest.mark.parametrize("setting", ["MS1", "MS2", "MS3"])
+def test_the_town_is_steered_alike_by_both_methods(real_data, setting):
+    graph = tnc.read_network(real_data / "town_network.csv", root=204)
+    demands = dict.fromkeys(consumers(graph), tnc.Jacobi(0.5, kappa=1, sigma=1.5, initial=0.5))
+    town = tnc.Scenario.from_graph(graph, demands, velocity=1.8, damping=0.1, end=1, updates=1)
+    nlp, formulas = (
+        tnc.solve(town, setting, method=each, step=0.05).to_frame().filter(regex="inflow|supply")
+        for each in ("nlp", "analytic")
+    )
+    assert (nlp - formulas).abs().to_numpy().max() < 1e-5
+    assert nlp.iloc[-1].min() > 0
