@@ -90,3 +90,13 @@ def test_demand_without_noise_is_met_exactly():
     data = pd.DataFrame({"cycle": 5 + daily(stamps), "constant": 3.3, "zero": 0.0}, stamps)
     rmse = tnc.backtest(data, "2022-01-24", lead="2h").summary["rmse"]
     assert max(*rmse["MS1"].values(), *rmse["MS2"].values(), *rmse["MS3"].values()) < 1e-3
+
+
+def test_a_sudden_change_of_level_is_followed_within_hours():
+    stamps = pd.date_range("2023-02-20", periods=56 * 24, freq="h")
+    noise = np.random.default_rng(0).normal(0, 0.5, len(stamps))
+    demand = 10 + 4 * np.sin(np.arange(len(stamps)) * np.pi / 12) + noise
+    demand = pd.Series(demand + 20 * (stamps >= "2023-04-05"), stamps, name="a")
+    frame = tnc.backtest(demand, "2023-04-01", lead="2h").to_frame().set_index("time")
+    missed = (frame["demand:a"] - frame["MS2:a"]).loc["2023-04-05 06:00":"2023-04-05 23:00"]
+    assert missed.abs().mean() < 4

@@ -184,3 +184,10 @@ def test_the_shipped_model_is_the_fit_that_it_says():
     for name, shipped in tnc.load("water-districts").demands.items():
         assert shipped.kappa == pytest.approx(fitted[name].kappa, rel=1e-3)
         assert shipped.theta.values == pytest.approx(fitted[name].theta.values, abs=0.05)
+
+
+def test_a_demand_that_jumps_between_its_bounds_gets_a_sigma_that_can_be_sampled():
+    pump = pd.Series(np.random.default_rng(0).integers(0, 2, 500), np.arange(500.0), name="pump")
+    with pytest.warns(tnc.InputWarning, match="jumps between its bounds"):
+        process = tnc.fit(pump, bounds=(0, 1)).demands["pump"]
+    assert process.sigma**2 == pytest.approx(30 * max(process.kappa, 1))

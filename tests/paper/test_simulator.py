@@ -181,3 +181,10 @@ def test_bad_controls(frame, message):
 def test_bad_requests(ask, message):
     with pytest.raises(tnc.InputError, match=message):
         ask()
+
+
+def test_the_default_dx_gives_way_to_the_size_limit():
+    arcs = [tnc.Arc("s", "a", velocity=1000)]
+    scenario = tnc.Scenario(arcs, {"a": tnc.Deterministic(2.0)}, end=100)
+    simulation = tnc.simulate(scenario, tnc.solve(scenario, method="analytic"))
+    assert simulation.to_frame()["supply:a"].iloc[-1] == pytest.approx(2)

@@ -90,6 +90,34 @@ def test_the_intervals_cover_the_truth_95_times_in_100():
     np.testing.assert_allclose(np.mean(covered, axis=0), 0.95, atol=3 * np.sqrt(0.95 * 0.05 / 300))
 
 
+def test_updates_that_arrive_on_the_ticks_do_not_bias_the_estimate():
+    """The error grows like √age, from the age 0.5 to 1.5, again and again."""
+    scenario = tnc.Scenario([tnc.Arc("s", "a", velocity=2)], {"a": Walk()}, end=20, updates=19)
+    found = study(scenario, 4000, step=0.1, settings="MS2").summary["norm_rmse"]["MS2"]["a"]
+    truth = 2 / 3 * (19 * (1.5**1.5 - 0.5**1.5) + 1 - 0.5**1.5) / 19.5
+    assert found["value"] == pytest.approx(truth, abs=np.ptp(found["ci95"]))
+
+
+def test_the_intervals_have_the_right_width_where_the_error_swings_widely():
+    demand = Walk()
+    demand.initial = 0.0
+    demand.mean = lambda t, since, value: value + 20 * (np.sin(6 * t) - np.sin(6 * since))
+    demand.sample = lambda times, rng: Walk().sample(times, rng) - 50 + 20 * np.sin(6 * times)
+    scenario = tnc.Scenario([tnc.Arc("s", "a", velocity=5)], {"a": demand}, end=24, updates=3)
+    found = [
+        study(scenario, 50, seed=seed, step=0.1).summary["differences"]["MS1-MS2"]["a"]
+        for seed in range(60)
+    ]
+    claimed = np.mean([np.ptp(each["ci95"]) / 4 for each in found])
+    assert np.std([each["value"] for each in found]) == pytest.approx(claimed, rel=3 / np.sqrt(120))
+
+
+def test_each_consumer_that_has_an_exact_error_shows_it():
+    found = study(fork(Walk(), tnc.Jacobi(0.5, 1, 1, 0.5)), 2).summary
+    assert ["exact" in each for each in found["norm_rmse"]["MS2"].values()] == [False, True]
+    assert list(found["error_floor"]) == ["b"]
+
+
 def test_undersupply_on_paper():
     scenario = line(1.0, source=tnc.Source(capacity="1 - 0.4*step(t - 1.001)"), end=2.5)
     found = study(scenario, 2, method="nlp", step=0.002).summary["undersupply"]["MS3"]["a"]
@@ -146,6 +174,7 @@ def test_failed_runs_are_counted_and_reported():
         ({"runs": 10**12}, "the limit is"),
         ({"workers": 0}, "workers is 0"),
         ({"workers": 2, "scheduler": "x"}, "either workers or scheduler"),
+        ({"settings": None}, "settings is None"),
         ({"settings": []}, "settings is empty"),
         ({"sweep": [-1]}, "sweep is -1"),
     ],

@@ -1,5 +1,6 @@
 """The same numbers on any workers, and after any interruption."""
 
+import importlib
 import os
 import signal
 import subprocess
@@ -85,7 +86,7 @@ def test_an_interrupted_study_resumes_where_it_was(alone, tmp_path, monkeypatch)
     with pytest.raises(KeyboardInterrupt):
         study(out=tmp_path)
     assert study(out=tmp_path) == alone
-    assert done == [0, 1, 2, 3, 3, 4, 5, 6, 7]
+    assert done == [0, 1, 2, 3, 0, 3, 4, 5, 6, 7]  # the first is done again as a check
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
@@ -118,6 +119,32 @@ def test_it_refuses_to_resume_with_different_settings(tmp_path, monkeypatch):
     with pytest.raises(tnc.InputError, match="differs in extend"):
         study(runs=2, out=tmp_path)
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_it_refuses_to_resume_when_a_hook_reads_something_else(tmp_path, monkeypatch):
+    def from_outside(m):
+        for k in m.steps["v2"]:
+            m.flux["v2", k].setub(float(os.getenv("MOST_FLUX")))
+
+    monkeypatch.setenv("MOST_FLUX", "0.6")
+    first = study(runs=2, out=tmp_path, extend=from_outside)
+    assert study(runs=2, out=tmp_path, extend=from_outside) == first
+    monkeypatch.setenv("MOST_FLUX", "0.3")
+    with pytest.raises(tnc.InputError, match="what its first runs give"):
+        study(runs=2, out=tmp_path, extend=from_outside)
+
+
+def test_a_hook_from_a_package_that_imports_itself_reaches_the_workers(tmp_path, monkeypatch):
+    (tmp_path / "plant").mkdir()
+    (tmp_path / "plant" / "__init__.py").write_text("MOST = 0.4")
+    (tmp_path / "plant" / "hooks.py").write_text(
+        "import plant.hooks\n"
+        "def cap(m):\n"
+        "    for k in m.steps['v2']: m.flux['v2', k].setub(plant.MOST)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    common = {"runs": 6, "extend": importlib.import_module("plant.hooks").cap}
+    assert study(workers=2, **common) == study(**common)
 
 
 def test_a_damaged_checkpoint_is_named(tmp_path):

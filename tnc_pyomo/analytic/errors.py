@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.arrays import Floats
-from tnc_pyomo.demand.processes import Jacobi, forecast_of
+from tnc_pyomo.demand.processes import Jacobi, forecast_of, is_built_in
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.transport.passage import Passage
@@ -26,24 +26,32 @@ NEGLIGIBLE = 1e-4  # the probability of a forecast below zero
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
-def norm_rmse(case: Case) -> dict[str, dict[str, float]]:
-    """By setting and consumer. A consumer that nothing reaches before the end gets NaN."""
+def norm_rmse(case: Case) -> tuple[dict[str, dict[str, float]], list[InputError]]:
+    """By setting and consumer, and the reason for each consumer that is left out.
+
+    A consumer that nothing reaches before the end gets NaN.
+    """
     updates = case.schedule.window_starts
     injections = np.union1d(np.linspace(*case.schedule.span, INJECTIONS), updates)
     at_update = np.searchsorted(injections, updates)
     errors: dict[str, dict[str, float]] = {key: {} for key in KEYS}
+    reasons = []
     for name, arrivals in _arrivals(case, injections):
         values = [np.nan] * len(KEYS)
-        if arrivals[0] < case.schedule.end:
+        try:
             consumer = _Consumer(case, name)
-            values = [
-                consumer.with_updates(updates[:1], arrivals[:1]),
-                consumer.with_updates(updates, arrivals[at_update]),
-                consumer.with_continuous_updates(injections, arrivals),
-            ]
-        for key, value in zip(KEYS, values, strict=True):
-            errors[key][name] = value
-    return errors
+            if arrivals[0] < case.schedule.end:
+                values = [
+                    consumer.with_updates(updates[:1], arrivals[:1]),
+                    consumer.with_updates(updates, arrivals[at_update]),
+                    consumer.with_continuous_updates(injections, arrivals),
+                ]
+        except InputError as reason:
+            reasons.append(reason)
+        else:
+            for key, value in zip(KEYS, values, strict=True):
+                errors[key][name] = value
+    return errors, reasons
 
 
 def _arrivals(case: Case, injections: Floats) -> Iterator[tuple[str, Floats]]:
@@ -63,6 +71,11 @@ class _Consumer:
 
     def __init__(self, case: Case, name: str) -> None:
         process: Any = case.demands[name]
+        if not is_built_in(process):
+            raise InputError(
+                f"demands.{name} is a {type(process).__name__}, and exact errors are known for the "
+                "built-in processes only; estimate them by a study"
+            )
         self._name, self._schedule = name, case.schedule
         self._forecast = forecast_of(f"demands.{name}", process, case.schedule.span)
         self._at_start = (case.schedule.start, np.asarray(process.initial))

@@ -66,7 +66,10 @@ class Study:
             for key, error, short in self._rows()
         ]
         header = ["updates", "setting", "consumer", "normRMSE", "95%", "exact", "undersupply"]
-        parts = [self._title(), table(header, dict.fromkeys(errors))]
+        own = len(errors) // (1 + len(summary["sweep"]))
+        parts = [self._title(), table(header, errors[:own])]
+        if errors[own:]:
+            parts.append("With evenly spaced updates:\n" + table(header, errors[own:]))
         if differences := [
             (pair.replace("-", " - "), name, entry["value"], _margin(entry))
             for pair, entries in summary["differences"].items()

@@ -23,7 +23,7 @@ def study_figure(
         ratios = [1.3] + [1] * len(settings)
         rows = figure.subplots(len(names), len(ratios), squeeze=False, width_ratios=ratios)
         for (first, *others), name in zip(rows, names, strict=True):
-            _errors(first, errors[errors["consumer"] == name], floor[name] if floor else None)
+            _errors(first, errors[errors["consumer"] == name], floor.get(name) if floor else None)
             first.set_ylabel(f"normRMSE\n{name}")
             for axes, setting in zip(others, settings, strict=True):
                 axes.sharey(others[0])

@@ -1,7 +1,6 @@
 """Exact errors, for the scenarios that have them."""
 
 from tnc_pyomo.analytic.errors import norm_rmse
-from tnc_pyomo.demand.processes import is_built_in
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 
@@ -23,10 +22,7 @@ def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
             f"{case.limits[0].value.place}: exact errors assume a network without limits; "
             "remove it, or estimate the errors by a study"
         )
-    for name, process in case.demands.items():
-        if not is_built_in(process):
-            raise InputError(
-                f"demands.{name} is a {type(process).__name__}, and exact errors are known for the "
-                "built-in processes only; estimate them by a study"
-            )
-    return norm_rmse(case)
+    errors, reasons = norm_rmse(case)
+    if reasons:
+        raise reasons[0]
+    return errors

@@ -10,9 +10,10 @@ from tnc_pyomo.report.simulation import Simulation
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.scenario.values import positive
-from tnc_pyomo.transport.simulator import Control, run_plant
+from tnc_pyomo.transport.simulator import Control, run_plant, workload
 
 RELATIVE_DX = 5e-3
+DEFAULT_VALUES = 20_000_000
 SLACK = 1e-6  # a solver's rounding, in a share or relative to the largest inflow
 
 
@@ -27,15 +28,16 @@ def simulate(
         control: a run, or a frame with `t`, `inflow`, and `split:ARC` for each arc that is not the
             only outlet of its tail. A consumer takes what its node's arcs leave. The control is
             linear between rows; it begins at the start, and may stop before the end.
-        dx: the cell length. The default is 0.005 of the longest arc.
+        dx: the cell length. The default is 0.005 of the longest arc, or what memory allows.
     """
     case = case_of(scenario)
     frame = control.to_frame() if isinstance(control, Run) else control
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"control is a {type(control).__name__}; pass a Run or its frame")
     longest = max(pipe.length for pipe in case.pipes.values())
-    dx = RELATIVE_DX * longest if dx is None else positive("dx", dx)
     checked = _control(case, frame)
+    affordable = workload(case, checked)[0] / DEFAULT_VALUES
+    dx = max(RELATIVE_DX * longest, affordable) if dx is None else positive("dx", dx)
     supplies, arcs = run_plant(case, checked, dx)
     columns = {"t": checked.times, "inflow": checked.inflow}
     result = pd.DataFrame(columns | {f"supply:{name}": supplies[name] for name in case.demands})

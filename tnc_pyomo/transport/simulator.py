@@ -135,18 +135,24 @@ def _cells(length: float, dx: float) -> tuple[float, float]:
     return cells, length / cells if length > dx else dx
 
 
-def _require_room(case: Case, control: Control, dx: float) -> None:
-    size, shortest_step = 0.0, np.inf
+def workload(case: Case, control: Control) -> tuple[float, float]:
+    """How many values the simulator keeps at dx = 1, and the highest velocity."""
+    size, fastest = 0.0, 1e-300
     span = (control.times[0], control.times[-1])
     for pipe in case.pipes.values():
         if pipe.length:
             times = pipe.velocity.samples(*span)
             velocity = pipe.velocity(times)
-            size += (pipe.length + 4 * float(np.trapezoid(velocity, times))) / dx
-            shortest_step = min(shortest_step, dx / velocity.max())
+            size += pipe.length + 4 * float(np.trapezoid(velocity, times))
+            fastest = max(fastest, velocity.max())
+    return size, fastest
+
+
+def _require_room(case: Case, control: Control, dx: float) -> None:
+    size, fastest = workload(case, control)
     what = f"at dx = {dx:g} the simulator keeps {{}} values"
-    sizes.require_at_most(size, sizes.GRID_POINTS, what, "use a larger dx")
-    if shortest_step < 1e4 * np.spacing(np.abs(span).max()):
+    sizes.require_at_most(size / dx if size else 0, sizes.GRID_POINTS, what, "use a larger dx")
+    if size and dx / fastest < 1e4 * np.spacing(np.abs(control.times).max()):
         raise InputError(f"dx is {dx:g}, too fine so far from t = 0; shift the times")
 
 

@@ -15,6 +15,7 @@ from tnc_pyomo.errors import InputError, InputWarning
 MARGIN = 0.1  # around the range of the readings and θ, for bounds that cannot be estimated
 FEWEST_POINTS = 48  # in the table of θ, for each day or other period
 POINTS_IN_A_WAVE = 4
+SATURATED = 30  # σ² over κ or the sampling rate, past which the readings cannot tell σ
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,14 @@ def estimate(
         noise = leftover.jacobi(period.length, bounds, is_given=True)
     else:
         noise = _with_own_bounds(leftover, period.length, np.append(values, theta))
+    if noise.bounds and noise.sigma**2 > (most := SATURATED * max(cycle.kappa, 1 / steps.usual)):
+        noise = replace(noise, sigma=most**0.5, errors=np.array([noise.errors[0], most**0.5 / 2]))
+        warnings.warn(
+            f"{place} jumps between its bounds, so that any larger σ fits as well; σ is held at "
+            f"{noise.sigma:.3g}, and the process ornstein-uhlenbeck may suit it better",
+            InputWarning,
+            stacklevel=3,
+        )
     variance = ((level + slope) @ noise.covariance * (level + slope)).sum(axis=1)
     variance += (slope @ cycle.coefficients * np.nan_to_num(noise.errors[0]) / cycle.kappa) ** 2
     if bounds and ((theta < bounds[0]) | (theta > bounds[1])).any():

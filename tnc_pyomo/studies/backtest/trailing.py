@@ -23,6 +23,7 @@ from tnc_pyomo.studies.backtest.samples import Samples
 KEPT = (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.93, 0.97, 0.995)
 PRIOR_SAMPLES = 30  # the evidence that it takes to move the weights away from zero
 MEMORY_DAYS = 180  # the half-life of that evidence
+SHIFT_READINGS, SHIFT_SIZE = 3, 6  # how many misses in a row, and how many times the usual one
 FIRST_WEEK_WEIGHT = 0.2  # until there is a weekly profile, errors say little about the blend
 
 
@@ -48,7 +49,7 @@ class Trailing:
 
 def trailing(samples: Samples, start: int, lead: int, lag: int) -> Trailing:
     """The model for forecasts `lead` samples ahead. κ and σ come from the rows before `start`."""
-    samples = _without_spikes(samples)
+    measured, samples = samples.values, _without_spikes(samples)
     base, terms, is_informed = _terms(samples, lag)
     rows = np.column_stack([terms, samples.values - base])
     weights = np.where(is_informed, 1.0, FIRST_WEEK_WEIGHT)
@@ -62,6 +63,7 @@ def trailing(samples: Samples, start: int, lead: int, lag: int) -> Trailing:
     least, kept = min((error(kept), kept) for kept in KEPT)
     kappa = -math.log(kept) / lead
     mean = base + _blend(rows, weights, kept, lead, lag, samples.per_day)
+    mean += (1 - kept**2) * _shift(measured - mean, lag, samples.per_day)
     is_past = np.arange(len(mean)) < start
     past = Samples(samples.stamps, np.where(is_past, samples.values, np.nan))
     fixed = _profiles(past, 1)[0]
@@ -76,6 +78,19 @@ def _without_spikes(samples: Samples) -> Samples:
     low = readings.rolling(window, 10).quantile(2 / window, "higher")
     cut = readings.clip(low - (high - low), high + (high - low))
     return Samples(samples.stamps, cut.reindex(range(len(samples.values))).to_numpy())
+
+
+def _shift(missed: Floats, lag: int, per_day: float) -> Floats:
+    """A sudden change of level, such as a burst, which the blend would take days to learn.
+
+    It shows as readings in a row that are all far off to one side, and is the least of them.
+    """
+    misses = pd.Series(missed).dropna()
+    usual = misses.abs().rolling(max(round(28 * per_day), 60), 10).quantile(0.75)
+    row = misses.rolling(SHIFT_READINGS)
+    least = row.min().clip(lower=0) + row.max().clip(upper=0)
+    shift = least.where(least.abs() > SHIFT_SIZE * usual, 0.0).reindex(range(len(missed)))
+    return shift.ffill(limit=lag).shift(lag).fillna(0).to_numpy()
 
 
 def _profiles(samples: Samples, lag: int) -> tuple[Floats, Floats, list[Floats], Mask]:

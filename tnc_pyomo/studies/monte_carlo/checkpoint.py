@@ -35,6 +35,23 @@ class Checkpoint:
             "chunks": bench.chunks,
         }
         self._settings = {name: fingerprint(value) for name, value in given.items()}
+        self._probe: list[float] | None = None
+
+    def compare(self, first_chunk: Tally) -> None:
+        """Note what the first chunk gives, and refuse it if it gave something else before.
+
+        This finds what no fingerprint sees, such as a file that a hook reads.
+        """
+        squares = first_chunk.sums["square"].sum(axis=(0, -1)).flat if first_chunk.solved else []
+        probe = [*squares, first_chunk.failed]
+        if self._probe is None:
+            self._probe = probe
+        elif len(probe) != len(self._probe) or not np.allclose(
+            probe, self._probe, 1e-6, 1e-12 * max(probe)
+        ):
+            raise self._refusal(
+                "what its first runs give, so a hook, a function or the solver changed"
+            )
 
     def read(self) -> tuple[int, Tally]:
         """How many chunks are done, and their tally."""
@@ -47,7 +64,7 @@ class Checkpoint:
             require_format(self._path, about.get("format"), FORMAT)
             sample = arrays.pop("sample", None)
             tally = Tally(about["solved"], about["failed"], arrays, sample, about["failures"])
-            stored, done = about["settings"], about["done"]
+            stored, done, self._probe = about["settings"], about["done"], about["probe"]
         except InputError:
             raise
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
@@ -55,10 +72,7 @@ class Checkpoint:
                 f"{self._path} is damaged ({error}); delete it to start anew"
             ) from None
         if differing := [name for name in stored if stored[name] != self._settings.get(name)]:
-            raise InputError(
-                f"{self._path.parent} holds a study with different settings, and cannot resume: it "
-                f"differs in {differing[0]}; choose another folder, or delete {self._path.name}"
-            )
+            raise self._refusal(differing[0])
         return done, tally
 
     def write(self, done: int, tally: Tally, *, if_due: bool = False) -> None:
@@ -67,8 +81,14 @@ class Checkpoint:
             return
         about = {"kind": "study checkpoint", "format": FORMAT, "settings": self._settings}
         about |= {"done": done, "solved": tally.solved, "failed": tally.failed}
-        text = json.dumps(about | {"failures": tally.failures}).encode()
+        text = json.dumps(about | {"failures": tally.failures, "probe": self._probe}).encode()
         arrays = tally.sums | ({} if tally.sample is None else {"sample": tally.sample})
         with replacing(self._path) as file:
             np.savez(file, about=np.frombuffer(text, np.uint8), **arrays)  # type: ignore[arg-type]
         self._due = began + (time.monotonic() - began) / SHARE_OF_TIME
+
+    def _refusal(self, difference: str) -> InputError:
+        return InputError(
+            f"{self._path.parent} holds a study with different settings, and cannot resume: it "
+            f"differs in {difference}; choose another folder, or delete {self._path.name}"
+        )

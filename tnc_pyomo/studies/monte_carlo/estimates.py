@@ -17,8 +17,8 @@ class Estimates:
     """Of one schedule of updates.
 
     normRMSE = Σ w(t)·√m(t), with m the mean squared error over the paths. By the delta method it
-    varies as the mean over paths of Σ w(t)·e(t)²/(2√m(t)). The factor 1/(2√m) is averaged within
-    each of a few time bins, so that the covariance of the bins' sums is all that must be kept.
+    varies as the mean over paths of Σ w(t)·e(t)²/(2√m(t)). That is linear in e², so the spread
+    among the sums of a few batches of paths gives its variance.
     """
 
     def __init__(
@@ -30,31 +30,30 @@ class Estimates:
         names: list[str],
     ) -> None:
         self._count, self._settings, self._names = tally.solved, settings, names
-        self._is_scored = scoring.weights.any(axis=1)
+        weights, counts = scoring.weights[schedule], tally.sums["count"]
+        squares = tally.sums["square"][:, schedule]
+        self._is_scored = weights[0].any(axis=1)
         self._short = tally.sums["short"][schedule] / self._count
-        mean_square = tally.sums["square"][schedule] / self._count
-        roots = np.add.reduceat(np.sqrt(mean_square) * scoring.weights, scoring.bins, axis=-1)
-        squares = np.add.reduceat(mean_square * scoring.weights, scoring.bins, axis=-1)
-        self._values = roots.sum(axis=-1)
-
-        slopes = np.divide(roots, 2 * squares, out=np.zeros_like(roots), where=squares > 0)
-        shape = (len(names), *[len(settings), len(scoring.bins)] * 2)
-        products = tally.sums["products"][schedule].reshape(shape) / self._count
-        covariance = products - np.einsum("sca,rcb->csarb", squares, squares)
-        self._covariance = np.einsum("sca,csarb,rcb->src", slopes, covariance, slopes)
+        roots = np.sqrt(squares.sum(axis=0) / self._count)
+        self._values = (weights * roots).sum(axis=-1)
+        slopes = np.divide(weights, 2 * roots, out=np.zeros_like(roots), where=roots > 0)
+        pulls = (
+            np.einsum("bsct,sct->bsc", squares, slopes) - counts[:, None, None] * self._values / 2
+        )
+        self._pulls = pulls[counts > 0] / self._count  # of each batch on each estimate
 
     def norm_rmse(self) -> dict[str, Any]:
         return {
-            setting: self._entries(self._values[s], self._covariance[s, s])
+            setting: self._by_batches(self._values[s], self._pulls[:, s])
             for s, setting in enumerate(self._settings)
         }
 
     def differences(self) -> dict[str, Any]:
         """On common paths, so their intervals are much narrower than those of the errors."""
-        values, covariance = self._values, self._covariance
+        values, pulls = self._values, self._pulls
         return {
-            f"{self._settings[s]}-{self._settings[r]}": self._entries(
-                values[s] - values[r], covariance[s, s] + covariance[r, r] - 2 * covariance[s, r]
+            f"{self._settings[s]}-{self._settings[r]}": self._by_batches(
+                values[s] - values[r], pulls[:, s] - pulls[:, r]
             )
             for s, r in itertools.combinations(range(len(self._settings)), 2)
         }
@@ -62,13 +61,16 @@ class Estimates:
     def undersupply(self) -> dict[str, Any]:
         found = {}
         for setting, (mean, square, share) in zip(self._settings, self._short, strict=True):
-            found[setting] = self._entries(mean, square - mean**2)
+            found[setting] = self._entries(mean, square - mean**2, self._count - 1)
             for entry, each in zip(found[setting].values(), share.tolist(), strict=True):
                 entry["share_of_time"] = None if entry["value"] is None else each
         return found
 
-    def _entries(self, values: Floats, variance: Floats) -> dict[str, dict[str, Any]]:
-        degrees = self._count - 1
+    def _by_batches(self, values: Floats, pulls: Floats) -> dict[str, dict[str, Any]]:
+        return self._entries(values, len(pulls) * (pulls**2).sum(axis=0), len(pulls) - 1)
+
+    def _entries(self, values: Floats, variance: Floats, degrees: int) -> dict[str, dict[str, Any]]:
+        """`variance` is that among the degrees + 1 independent samples."""
         half = special.stdtrit(degrees, 0.975) * np.sqrt(np.maximum(variance, 0) / max(degrees, 1))
         rows = zip(self._names, self._is_scored, values.tolist(), half.tolist(), strict=True)
         return {

@@ -51,6 +51,8 @@ def _parts(value: Any) -> Any:
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.MethodType):
         return [value.__func__, value.__self__]
+    if isinstance(value, property):
+        return [value.fget]
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, types.ModuleType):
@@ -82,11 +84,17 @@ def _code_parts(value: Any) -> list[Any]:
     """The user's own function or class: its code, and the values that the code refers to."""
     if isinstance(value, type):
         members = vars(value).items()
-        return [value.__bases__, [m for m in members if not m[0].startswith("_") or callable(m[1])]]
+        return [
+            value.__bases__,
+            [m for m in members if not m[0].startswith("__") or callable(m[1])],
+        ]
     names, codes = set(), [value.__code__]
     for code in codes:
         names.update(code.co_names)
         codes += [each for each in code.co_consts if isinstance(each, types.CodeType)]
     used = {name: value.__globals__[name] for name in sorted(names & value.__globals__.keys())}
+    for module in [each for each in used.values() if isinstance(each, types.ModuleType)]:
+        if is_own_code(module.__name__):
+            used[module.__name__ + "."] = [vars(module).get(name) for name in sorted(names)]
     closure = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)]
     return [value.__code__, value.__defaults__, value.__kwdefaults__, closure, used]

@@ -13,7 +13,7 @@ from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import Observations, sampled
 from tnc_pyomo.errors import SolveError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
+from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally, time_weights
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.patches import breaks
 from tnc_pyomo.transport.resample import Resampler
@@ -52,9 +52,10 @@ class Bench:
         choices = dataclasses.replace(job.choices, step=step)
         self.loops = [Loop(case, choices, reuse=True) for case in cases]
         first = self.loops[0]
-        self.scoring = Scoring(first.outlook)
         self._times = np.concatenate([first.grid.clock, *(c.schedule.window_starts for c in cases)])
         self._readers: dict[tuple[Loop, str], list[Resampler]] = {}
+        weights = [[self._prepare(loop, each) for each in job.settings] for loop in self.loops]
+        self.scoring = Scoring(first.outlook, np.array(weights), job.runs)
         self._unchanging: Floats | None = None
         self._drawn: tuple[int, Observations] | None = None
 
@@ -80,6 +81,14 @@ class Bench:
             except SolveError as error:
                 tally += Tally(failed=1, failures=[_failure(path, error)])
         return tally
+
+    def _prepare(self, loop: Loop, setting: str) -> Floats:
+        """Set up the reading of a setting's supplies, and give the weights of their times."""
+        grid = loop.grid
+        jumps = breaks(grid, setting, loop.window_starts(setting))
+        readers = [Resampler(grid, node, jumps[node], grid.clock) for node in grid.tree.consumers]
+        self._readers[loop, setting] = readers
+        return time_weights(grid, jumps)
 
     def _tally(self, paths: range) -> Tally:
         observed = self._observations(paths)
@@ -109,17 +118,12 @@ class Bench:
         return self._unchanging
 
     def _steered(self, loop: Loop, setting: str, observed: Observations) -> Floats:
-        grid = loop.grid
-        flows = Flows.at_start(grid, len(observed.values))
+        flows = Flows.at_start(loop.grid, len(observed.values))
         try:
             loop.run(setting, observed, flows)
         except SolveError as error:
             error.args = (f"{setting}, {error}",)
             raise
-        if (loop, setting) not in self._readers:
-            jumps = breaks(grid, setting, loop.window_starts(setting))
-            readers = [Resampler(grid, n, jumps[n], grid.clock) for n in grid.tree.consumers]
-            self._readers[loop, setting] = readers
         readers = self._readers[loop, setting]
         return np.stack([read(flows.supply[:, c]) for c, read in enumerate(readers)], axis=1)
 

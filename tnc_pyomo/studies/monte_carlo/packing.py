@@ -16,18 +16,27 @@ TAG_BYTES = 16
 
 def packed(job: Any) -> bytes:
     """The job behind a random tag, so that no worker mistakes it for an earlier one."""
+    try:
+        return os.urandom(TAG_BYTES) + _whole(job)
+    except Exception:
+        # Modules that import each other cannot be sent whole. Workers must then import them.
+        try:
+            return os.urandom(TAG_BYTES) + cloudpickle.dumps(job)
+        except Exception as error:
+            raise InputError(
+                f"the study cannot be sent to workers: {error}; a hook, function or solver object "
+                "holds something that exists only in this process"
+            ) from error
+
+
+def _whole(job: Any) -> bytes:
     pickler = _OwnCodePickler(buffer := io.BytesIO())
     try:
         pickler.dump(job)
-    except Exception as error:
-        raise InputError(
-            f"the study cannot be sent to workers: {error}; a hook, function or solver object "
-            "holds something that exists only in this process"
-        ) from error
     finally:
         for module in pickler.registered:
             cloudpickle.unregister_pickle_by_value(module)
-    return os.urandom(TAG_BYTES) + buffer.getvalue()
+    return buffer.getvalue()
 
 
 def unpacked(package: bytes) -> Any:

@@ -3,11 +3,12 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from tnc_pyomo import __version__, sizes
+from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.control.choices import Choices, Extend, checked_setting
 from tnc_pyomo.errors import InputError, SolveError
 from tnc_pyomo.report.study import FORMAT, Study
@@ -16,7 +17,6 @@ from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.scenario.values import whole
 from tnc_pyomo.solving.options import Options, given_options
 from tnc_pyomo.stored import make_folder
-from tnc_pyomo.studies.exact import exact_errors
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint
 from tnc_pyomo.studies.monte_carlo.estimates import Estimates, bands
 from tnc_pyomo.studies.monte_carlo.job import Bench, Job
@@ -66,12 +66,14 @@ def study(
     )
     if whole("workers", workers, 1) > 1 and scheduler is not None:
         raise InputError("pass either workers or scheduler; a Dask cluster has its own workers")
+    if not isinstance(settings, Iterable):
+        raise InputError(f"settings is {settings!r}; it must be a name, or a list of names")
     asked = {
         checked_setting(each) for each in ([settings] if isinstance(settings, str) else settings)
     }
     if not asked:
         raise InputError("settings is empty; name at least one of MS1, MS2 and MS3")
-    if not hasattr(sweep, "__iter__"):
+    if not isinstance(sweep, Iterable):
         raise InputError(f"sweep is {sweep!r}; it must be a list of update counts")
     counts = tuple(sorted({whole("sweep", count) for count in sweep}))
     bench = Bench(
@@ -96,11 +98,15 @@ def _complete(
     bench: Bench, checkpoint: Checkpoint | None, workers: int, scheduler: str | None, shown: bool
 ) -> Tally:
     done, tally = (0, Tally()) if checkpoint is None else checkpoint.read()
+    if checkpoint is not None and done:
+        checkpoint.compare(*tallies(bench, range(1), workers, scheduler))
     chunks = tallies(bench, range(done, bench.chunks), workers, scheduler)
     try:
         with progress_bar("runs", bench.job.runs, shown) as advance, contextlib.closing(chunks):
             advance(tally.solved + tally.failed)
             for part in chunks:
+                if checkpoint is not None and not done:
+                    checkpoint.compare(part)
                 # Replaced in one step, so that Ctrl-C never finds a chunk half added.
                 done, tally = done + 1, tally + part
                 advance(part.solved + part.failed)
@@ -120,8 +126,8 @@ def _result(bench: Bench, tally: Tally) -> Study:
         estimates = Estimates(tally, number, bench.scoring, job.settings, names)
         errors, exact = estimates.norm_rmse(), _exact(scenario, job.choices)
         for setting in errors.keys() & exact.keys():
-            for name, entry in errors[setting].items():
-                entry["exact"] = exact[setting][name]
+            for name, value in exact[setting].items():
+                errors[setting][name]["exact"] = value
         schedules.append(
             {
                 "updates": len(case_of(scenario).schedule.window_starts) - 1,
@@ -144,7 +150,7 @@ def _result(bench: Bench, tally: Tally) -> Study:
         "failed": tally.failed,
         "failures": tally.failures,
         **schedules[0],
-        "error_floor": exact.get("continuous"),
+        "error_floor": exact.get("continuous") or None,
         "sweep": schedules[1:],
     }
     return Study(summary, bands(tally, bench.scoring, job.settings, names))
@@ -152,7 +158,5 @@ def _result(bench: Bench, tally: Tally) -> Study:
 
 def _exact(scenario: Scenario, choices: Choices) -> dict[str, Any]:
     """The errors that are known without sampling, where they hold."""
-    try:
-        return {} if choices.hooks else exact_errors(scenario)
-    except InputError:
-        return {}
+    case = case_of(scenario)
+    return {} if choices.hooks or case.limits else norm_rmse(case)[0]

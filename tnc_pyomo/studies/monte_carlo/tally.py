@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.arrays import Floats
-from tnc_pyomo.transport.grid import TIE
+from tnc_pyomo.transport.grid import TIE, Grid
 from tnc_pyomo.transport.outlook import Outlook
 
-BINS = 16
+FEWEST_BATCHES, MOST_BATCHES, BATCH_NUMBERS = 10, 100, 4_000_000
 BAND_PATHS, BAND_TIMES, BAND_CONSUMERS = 500, 250, 4
 LISTED_FAILURES = 20
 
@@ -41,60 +41,65 @@ class Tally:
         return Tally(self.solved + other.solved, self.failed + other.failed, sums, sample, failures)
 
 
+def time_weights(grid: Grid, jumps: list[Floats]) -> Floats:
+    """Of each consumer's average from its first arrival to the end, indexed [consumer, time].
+
+    A tick stands for the time that is nearest to it, but never for any beyond a jump in supply.
+    Else updates that fall on the ticks would count their fresh side too much.
+    """
+    times, end = grid.clock, grid.case.schedule.end
+    weights = np.zeros((len(grid.tree.consumers), len(times)))
+    for column, node in enumerate(grid.tree.consumers):
+        edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, [end]])
+        first = grid.times[node, grid.origin]
+        arrivals = np.interp(jumps[node], np.arange(grid.count), grid.times[node])
+        arrivals = np.append(arrivals[(arrivals > first) & (arrivals <= times[-1])], first)
+        edges[times.searchsorted(arrivals - TIE * grid.step)] = arrivals
+        weights[column] = np.diff(np.clip(edges, min(first, end), end)).clip(0)
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+
 class Scoring:
-    """Each consumer is scored on the clock, from its first arrival to the end.
+    """Turns the supplies of some paths into sums.
 
     Attributes:
-        weights: of the time average, indexed [consumer, time]; zero if nothing arrives in time.
-        bins: the first time of each stretch whose errors are summed for the intervals.
+        weights: of the time average, indexed [schedule, setting, consumer, time].
+        batches: into how many the paths are dealt, in turn, for the intervals.
         shown, shown_times: the consumers and times of the quantile bands.
     """
 
-    def __init__(self, outlook: Outlook) -> None:
-        grid = outlook.grid
-        self.times = times = grid.clock
-        arrival = grid.times[grid.tree.consumers, grid.origin, None]
-        end = grid.case.schedule.end
-        is_scored = times >= arrival - TIE * grid.step
-        middles = (times[1:] + times[:-1]) / 2
-        was_scored = np.pad(is_scored[:, :-1], ((0, 0), (1, 0)))
-        left = np.where(was_scored, np.append(times[0], middles), arrival)
-        weights = is_scored * np.maximum(np.append(middles, end) - left, 0)
-        self.weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        self.bins = np.unique(np.arange(BINS) * len(times) // BINS)
+    def __init__(self, outlook: Outlook, weights: Floats, runs: int) -> None:
+        self.times, self.weights = outlook.grid.clock, weights
+        affordable = np.clip(BATCH_NUMBERS // weights.size, FEWEST_BATCHES, MOST_BATCHES)
+        self.batches = min(int(affordable), runs)
         self._noticeable = 1e-5 * outlook.supply_scale[:, None]
         self.shown = np.sort(np.argsort(-outlook.supply_scale, kind="stable")[:BAND_CONSUMERS])
-        self.shown_times = slice(None, None, max(len(times) // BAND_TIMES, 1))
+        self.shown_times = slice(None, None, max(len(self.times) // BAND_TIMES, 1))
 
     def tally(self, demand: Floats, supplies: Iterable[list[Floats]], first_path: int) -> Tally:
         """`supplies` gives those of every setting, for one schedule of updates after another.
 
-        The sums are indexed [schedule, ...]:
-            square      [setting, consumer, time]: the squared error
-            products    [consumer, setting·bin, setting·bin]: of the bins' weighted squared errors
-            short       [setting, 3, consumer]: mean undersupply, its square, and its share of time
+        count   [batch]: its paths
+        square  [batch, schedule, setting, consumer, time]: the squared error
+        short   [schedule, setting, 3, consumer]: mean undersupply, its square, its share of time
         """
-        sums: dict[str, list[Floats]] = {"square": [], "products": [], "short": []}
-        sample = None
+        batch = (first_path + np.arange(len(demand))) % self.batches
+        square = np.zeros((self.batches, *self.weights.shape))
+        short, sample = np.zeros((*self.weights.shape[:2], 3, demand.shape[1])), None
         for schedule, of_settings in enumerate(supplies):
-            square, binned, short = zip(*(self._score(demand, s) for s in of_settings), strict=True)
-            by_consumer = np.concatenate(binned, axis=-1).swapaxes(0, 1)
-            sums["square"].append(np.array(square))
-            sums["products"].append(by_consumer.swapaxes(1, 2) @ by_consumer)
-            sums["short"].append(np.array(short))
+            for setting, supply in enumerate(of_settings):
+                missed = demand - supply
+                short[schedule, setting] = self._short(missed, self.weights[schedule, setting])
+                missed *= missed
+                for row, number in enumerate(batch[: self.batches]):
+                    square[number, schedule, setting] = missed[row :: self.batches].sum(axis=0)
             if schedule == 0 and first_path < BAND_PATHS:
-                thinned = [
-                    each[..., self.shown_times][:, self.shown] for each in (demand, *of_settings)
-                ]
+                thinned = [s[..., self.shown_times][:, self.shown] for s in (demand, *of_settings)]
                 sample = np.stack(np.broadcast_arrays(*thinned), axis=1, dtype=np.float32)
-        return Tally(len(demand), 0, {name: np.array(each) for name, each in sums.items()}, sample)
+        count = np.bincount(batch, minlength=self.batches).astype(float)
+        return Tally(len(demand), 0, {"count": count, "square": square, "short": short}, sample)
 
-    def _score(self, demand: Floats, supply: Floats) -> tuple[Floats, Floats, Floats]:
-        missed = demand - supply
-        amount = np.einsum("pct,ct->pc", np.maximum(missed, 0), self.weights)
-        share = np.einsum("ct,ct->c", (missed > self._noticeable).sum(axis=0), self.weights)
-        square = np.square(missed, out=missed)
-        total = square.sum(axis=0)
-        square *= self.weights
-        short = np.array([amount.sum(axis=0), (amount**2).sum(axis=0), share])
-        return total, np.add.reduceat(square, self.bins, axis=-1), short
+    def _short(self, missed: Floats, weights: Floats) -> list[Floats]:
+        amount = np.einsum("pct,ct->pc", np.maximum(missed, 0), weights)
+        share = np.einsum("ct,ct->c", (missed > self._noticeable).sum(axis=0), weights)
+        return [amount.sum(axis=0), (amount**2).sum(axis=0), share]

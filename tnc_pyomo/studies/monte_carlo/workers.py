@@ -1,5 +1,6 @@
 """Who does the chunks: this process, more processes, or a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -37,9 +38,19 @@ def tallies(
         for chunk in chunks:
             pending.append(submit(package, chunk))
             if len(pending) > 3 * capacity():
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
+
+
+def _result(future: Any) -> Tally:
+    try:
+        return future.result()
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"a worker cannot import {error.name!r}, which a hook or function needs; install it "
+            "there, or start the worker in its folder"
+        ) from None
 
 
 @contextmanager
@@ -73,6 +84,7 @@ def _cluster(address: str) -> Iterator[tuple[Submit, Callable[[], int]]]:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: cannot reach {address!r}: {error}") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its faults are raised
     with client:
         if not client.nthreads():
             message = f"{address} has no workers yet; waiting for `dask worker {address}`"
