@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import SETTINGS, controls, gap, random_tree, swinging
+from networks import SETTINGS, controls, fork, gap, random_tree, swinging
 
 import tnc_pyomo as tnc
 
@@ -81,3 +81,7 @@ def test_check_says_what_it_compares_under_limits():
     assert "without source.capacity, source.ramp, capacity:v3" in str(result)
     plan = result.summary["settings"]["MS1"]
     assert plan["cost_with_limits"] > plan["expected_cost"]
+
+
+def test_check_passes_with_an_idle_consumer():
+    assert tnc.check(fork(0, 1, updates=2), step=0.1).passed

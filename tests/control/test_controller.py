@@ -122,3 +122,13 @@ def test_calendar_time_across_a_clock_change():
     decision = controller.step("2022-10-30T02:00+02:00", {"a": ("2022-10-30T01:45", 2.0)})
     assert decision.until.isoformat() == "2022-10-30T02:00:00+01:00"
     assert decision.inflow.iloc[0] == pytest.approx(2 + np.exp(-1))
+
+
+def test_a_limit_that_comes_with_a_restart_holds_from_then_on(tmp_path):
+    scenario = fork(WALK, WALK, updates=1)
+    controller = tnc.Controller(scenario, step=0.1)
+    controller.step(0)
+    controller.save(tmp_path / "state.json")
+    for source, inflow in ((tnc.Source(capacity=1.5), 1.5), (tnc.Source(budget=1), 0)):
+        resumed = tnc.Controller.load(tmp_path / "state.json", scenario.replace(source=source))
+        np.testing.assert_allclose(resumed.step(1).inflow, inflow, atol=1e-6)

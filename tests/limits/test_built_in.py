@@ -173,3 +173,10 @@ def test_the_analytic_method_refuses_limits_and_hooks():
         tnc.solve(PAPER.replace_demand("v2", service_level=0.9), method="analytic")
     with pytest.raises(tnc.InputError, match="extend"):
         tnc.solve(PAPER, method="analytic", extend=print)
+
+
+def test_a_budget_can_be_overdrawn_and_repaid_where_flux_may_be_negative():
+    scenario = line("1.5 - t", allow_negative=True, updates=3, source=tnc.Source(budget=0))
+    rolling, whole = (tnc.solve(scenario, each, step=0.1) for each in ("MS2", "MS1"))
+    assert gap(rolling, whole) < 1e-5
+    assert rolling.to_frame()["inflow"].iloc[0] == pytest.approx(1, abs=1e-5)

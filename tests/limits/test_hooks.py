@@ -165,3 +165,48 @@ def test_the_bare_model_needs_nothing_of_ours():
     model = tnc.build_model(line(1.0, source=tnc.Source(budget=1)), step=0.5)
     pyo.SolverFactory("highs").solve(model)
     assert [each.value for each in model.inflow.values()] == pytest.approx([0.5] * 5, abs=1e-5)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_split_and_density_can_be_iterated_and_sliced(formulation):
+    def quarter(m):
+        keys = [(arc, k) for arc, k in m.split if arc == "a"]
+        m.most = pyo.Constraint(keys, rule=lambda m, arc, k: m.split[arc, k] <= 0.25)
+        assert len(list(m.split["b", :])) == len(keys) == len(m.steps["b"])
+        assert len(m.density) == sum(len(points) for points in m.grid.values())
+
+    run = tnc.solve(fork(1, 1), extend=quarter, formulation=formulation, step=0.1, dx=0.5)
+    assert run.to_frame()["supply:a"].iloc[-1] == pytest.approx(0.4, abs=1e-6)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("solver", ["ipopt-bundled", "ipopt"])
+def test_a_fractional_power_survives_an_outage_upstream(formulation, solver):
+    """Where it flows, 2(x − 1) + 0.3√x = 0."""
+
+    def cost(m):
+        m.expected_cost.expr += sum(
+            0.2 * m.flux["a", k] ** 1.5 * m.entry_duration["a", k] for k in m.steps["a"]
+        )
+
+    scenario = fork(
+        1, 1, end=4, updates=[1], source=tnc.Source(capacity="9 - 9*step(t - 0.5)*step(1 - t)")
+    )
+    run = tnc.solve(
+        scenario, extend=cost, step=0.125, dx=0.25, formulation=formulation, solver=solver
+    )
+    supply = run.to_frame().set_index("t")["supply:a"]
+    assert supply[1.5] == pytest.approx(0, abs=1e-6)
+    assert supply[4.0] == pytest.approx(((np.sqrt(16.09) - 0.3) / 4) ** 2, abs=1e-3)
+
+
+def test_both_splits_of_a_junction_may_be_prescribed():
+    def prescribed(m):
+        m.shares = pyo.Constraint(
+            ["a", "b"],
+            m.steps["a"],
+            rule=lambda m, arc, k: m.split[arc, k] == {"a": 0.25, "b": 0.75}[arc],
+        )
+
+    frame = tnc.solve(fork(1, 1), extend=prescribed, step=0.1).to_frame()
+    assert frame["supply:b"].iloc[-1] == pytest.approx(1.2, abs=1e-5)

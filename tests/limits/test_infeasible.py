@@ -72,3 +72,17 @@ def test_initial_material_that_breaks_a_limit():
     error, found = conflicts(scenario.replace_arc("a", capacity=1).replace_arc("b", capacity=2))
     assert error.node == "j"
     assert found["capacity:a"]["excess"] == pytest.approx(1, abs=1e-6)
+
+
+def test_limits_that_must_give_way_together():
+    scenario = fork(1, 1).replace_arc("j", capacity=0.2)
+    error, found = conflicts(scenario.replace_arc("a", min_flux=0.5).replace_arc("b", min_flux=0.5))
+    assert found["capacity:j"]["excess"] == pytest.approx(0.8, abs=1e-6)
+    # Each gives way in proportion to its typical flux, and the trunk's is twice a branch's.
+    assert found["min_flux:a"]["excess"] == pytest.approx(0.8 / 4, abs=1e-6)
+    assert "its part if all give way" in str(error)
+
+
+def test_a_limit_takes_part_only_while_it_asks_for_something():
+    _, found = conflicts(line(1, source=tnc.Source(budget=0.5), arc={"min_flux": "step(t - 1)"}))
+    assert found["min_flux:a"]["from"] == 1

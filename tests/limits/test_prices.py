@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import known_demand, line
+from networks import fork, known_demand, line
 
 import tnc_pyomo as tnc
 
@@ -64,3 +64,8 @@ def test_ms3_keeps_the_whole_price_of_an_arc_limit():
         for each in ("MS1", "MS3")
     ]
     assert prices[0] == pytest.approx(prices[1], rel=1e-4)
+
+
+def test_a_limit_on_a_tiny_consumer_is_seen_to_bind():
+    run = tnc.solve(fork(1, 1e5).replace_arc("a", capacity=0.9), step=0.1)
+    assert run.summary["limits"]["capacity:a"]["shadow_price"] == pytest.approx(0.4, rel=0.01)

@@ -71,9 +71,12 @@ class Choices:
         longest = max(pipe.length for pipe in case.pipes.values())
         return float(self.dx or longest / CELLS_IN_LONGEST_ARC or 1.0)
 
+    def couples_time(self, case: Case) -> bool:
+        return bool(self.hooks) or any(limit.kind in ("ramp", "budget") for limit in case.limits)
+
     def lookahead_for(self, case: Case) -> float:
         """To the end if anything may couple time. Otherwise looking ahead changes nothing."""
-        if not self.hooks and not any(limit.kind in ("ramp", "budget") for limit in case.limits):
+        if not self.couples_time(case):
             return 0.0
         return math.inf if self.lookahead is None else float(self.lookahead)
 

@@ -93,10 +93,12 @@ class Controller:
         for first, last in todo:
             starts = [start for start in starts if start < first]
             flows.forget_from(loop.grid.first_from(0, first))
-            given = known if first == now else state.known
+            given = known if first == now or self._setting == "MS1" else state.known
             loop.decide(len(starts), windows.patches(first, last), given, flows)
             starts.append(first)
-        audit(flows, loop.outlook, loop.limits, loop.grid.first_from(0, stop))
+            # The limits may be newer than the past, so only what was decided here must keep them.
+            decided = slice(loop.grid.first_from(0, first), loop.grid.first_from(0, last))
+            audit(flows, loop.outlook, [x for x in loop.limits if x.kind != "budget"], decided)
         decision = self._decision(flows, [*starts, stop], now, until)
         self._state = State(flows, known, tuple(starts), stop, now)
         return decision

@@ -70,7 +70,7 @@ class Loop:
         windows = Windows(self.grid, setting, self.lookahead)
         for number, (start, stop) in enumerate(zip(starts, [*starts[1:], np.inf], strict=True)):
             self.decide(number, windows.patches(start, stop), observed.known(start), flows, ledger)
-        audit(flows, self.outlook, self.limits, self.grid.count)
+        audit(flows, self.outlook, self.limits, slice(None))
 
     def decide(
         self,
@@ -93,9 +93,15 @@ class Loop:
                 error.window, error.node = window, self.case.tree.names[patch.node]
                 when = self.case.schedule.label(patch.time)
                 message = f"window {window} (from {when}), node {error.node!r}: {error}"
-                if isinstance(error, InfeasibleError) and self.choices.lookahead == self.lookahead:
-                    message += "\nA longer lookahead may avoid this."
-                error.args = (message,)
+                error.args = (message + self._advice(error),)
                 raise
             if ledger is not None:
                 ledger.record(patch, expected, prices)
+
+    def _advice(self, error: SolveError) -> str:
+        if isinstance(error, InfeasibleError):
+            is_short = self.choices.couples_time(self.case) and self.lookahead < np.inf
+            return "\nA longer lookahead may avoid this." * is_short
+        return "\nA hook's terms must be smooth and defined; abs() is not." * bool(
+            self.choices.hooks
+        )

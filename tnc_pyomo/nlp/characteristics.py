@@ -74,8 +74,13 @@ class Characteristics:
         def density(m: Any, arc: str, k: int, cell: int) -> Any:
             return float(self._cells(arc)[2][cell, scope.steps.index(k)]) * m.flux[arc, k]
 
+        def points() -> list[tuple[str, int, int]]:
+            return [(arc, *point) for arc in scope.arcs for point in self.points(arc)]
+
         m.split = OnDemand(m.arcs, m.parcels, build=split)
-        m.density = OnDemand(m.arcs, m.parcels, pyo.NonNegativeIntegers, build=density)
+        m.density = OnDemand(
+            m.arcs, m.parcels, pyo.NonNegativeIntegers, build=density, members=points
+        )
 
     def _cells_of(self, name: str) -> tuple[Any, Any, Any]:
         """Positions, and indexed [cell, parcel] the times and the density per entering flux."""

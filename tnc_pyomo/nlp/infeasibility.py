@@ -70,7 +70,7 @@ def explain(error: SolveError, program: Program, inputs: Floats, rows: Rows) -> 
         times = rows.times(each.family, each.rows, program)
         listed.append(conflict(rows.grid, each.family, times, each.excess * unit))
         note = " (as a flux)" if "_split:" in each.family else ""
-        note += "" if each.suffices else " (not enough alone)"
+        note += "" if each.suffices else " (its part if all give way)"
         lines.append(f"\n  {describe(rows.grid, listed[-1])}{note}")
     cause = "these limits conflict, and one must give way:"
     if len(found) == 1:

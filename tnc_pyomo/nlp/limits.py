@@ -46,8 +46,9 @@ def _flux_bound(m: Any, block: Any, scope: Scope, limit: Limit, steps: range) ->
     """A capacity, a least flux, or a density, which is the flux times a known factor."""
     arc = scope.tree.names[limit.node]
     bound, factor = scope.by_step(limit.bound), scope.by_step(limit.factor)
+    is_void = limit.sign < 0 and not scope.grid.case.allow_negative  # where the bound is zero
 
-    @block.Constraint(steps)
+    @block.Constraint([k for k in steps if bound[k] or not is_void])
     def holds(_: Any, k: int) -> Any:
         value = factor[k] * (m.flux[arc, k] if limit.node else m.inflow[k])
         return value <= bound[k] if limit.sign > 0 else value >= bound[k]
@@ -85,7 +86,8 @@ def _budget(m: Any, block: Any, scope: Scope, limit: Limit) -> None:
     grid, parcels = scope.grid, scope.patch.parcels
 
     def left(flows: Flows, expected: Expectation) -> Floats:
-        volume = np.maximum(limit.bound[0] - flows.injected(parcels.start), 0.0)
+        volume = limit.bound[0] - flows.injected(parcels.start)
+        volume = volume if grid.case.allow_negative else np.maximum(volume, 0.0)
         if parcels.stop == grid.count:
             return volume
         rest = slice(parcels.start, None)
@@ -103,7 +105,7 @@ def _budget(m: Any, block: Any, scope: Scope, limit: Limit) -> None:
 def _service_level(m: Any, block: Any, scope: Scope, limit: Limit) -> None:
     """supply + shortfall ≥ the quantile of demand.
 
-    The price of the shortfall is so high that only other limits cause any. Its square shares it
+    The price of the shortfall is so high that squared errors cause none. Its square shares it
     among the consumers.
     """
     name, column, view = (

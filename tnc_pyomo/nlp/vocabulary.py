@@ -1,6 +1,7 @@
 """The sets, times and earlier decisions that users' own constraints are written with."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -80,16 +81,19 @@ def _past_steps(scope: Scope, arc: int) -> list[int]:
     return [parcel - grid.origin for parcel in parcels if parcel not in own]
 
 
-class _SetsOnDemand(dict[str, Any]):
+class _SetsOnDemand(Mapping[str, Any]):
     """A set of indices for each name."""
 
-    def __init__(self, names: Any, build: Callable[[str], Any]) -> None:
-        self._names, self._build = names, build
+    def __init__(self, names: Collection[str], build: Callable[[str], Any]) -> None:
+        self._names, self._build = names, functools.cache(build)
 
-    def __missing__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Any:
         if name not in self._names:
             raise KeyError(f"{name!r} is not in this model; ask `{name!r} in model.arcs` first")
-        return self.setdefault(name, self._build(name))
+        return self._build(name)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

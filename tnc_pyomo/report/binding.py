@@ -37,8 +37,11 @@ class Binding:
         if limit.kind.endswith("split"):
             flowing = np.abs(flows.arriving(limit.at)[0])
             applies &= flowing > 100 * NO_FLOW * outlook.arriving_scale[limit.at]
-        self._binds = applies & (share > -TOUCHING)
-        self._price = np.where(self._binds, ledger.prices[limit.name], 0.0)
+        # Beside a much larger consumer the solver stops farther short, and the price must tell.
+        price = ledger.prices[limit.name]
+        is_pushing = (share > -100 * TOUCHING) & (price > 0.01 * price.max())
+        self._binds = applies & ((share > -TOUCHING) | is_pushing)
+        self._price = np.where(self._binds, price, 0.0)
 
     def summary(self) -> dict[str, Any]:
         limit, grid = self._limit, self._grid

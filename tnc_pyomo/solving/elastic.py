@@ -22,7 +22,7 @@ class Conflict(NamedTuple):
     Attributes:
         rows: those of its rows that take part.
         excess: how far it has to give way, in its own unit.
-        suffices: whether that alone makes the problem feasible. If not, others must give way too.
+        suffices: whether that alone makes the problem feasible. If not, it is its part when all do.
     """
 
     family: str
@@ -49,17 +49,29 @@ def conflicts(program: Program, inputs: Floats, families: Mapping[str, Indices])
         return []
     takes_part = (violation > FEASIBILITY) | (np.abs(relaxed[1]) * size > 1e-5)
 
-    found: list[Conflict] = []
-    for family, rows in families.items():
-        if not takes_part[rows].any():
-            continue
-        unit, alone = float(size[rows].mean()), None
-        if len(found) < MOST_FAMILIES:
-            together = (np.full(len(rows), unit), (rows, np.zeros_like(rows)))
-            alone = _relax(problem, inputs, sparse.csc_array(together, shape=(len(size), 1)))
-        excess = (violation * size)[rows].max() if alone is None else unit * alone[0][0]
-        found.append(Conflict(family, rows[takes_part[rows]], float(excess), alone is not None))
-    return found
+    parties = {family: rows for family, rows in families.items() if takes_part[rows].any()}
+    units = {family: float(size[rows].mean()) for family, rows in parties.items()}
+
+    def least_give(*giving: str) -> float | None:
+        """In their typical sizes, if these families alone give way, and all alike."""
+        give = np.zeros((len(size), 1))
+        for family in giving:
+            give[parties[family]] = units[family]
+        relaxed = _relax(problem, inputs, sparse.csc_array(give))
+        return None if relaxed is None else float(relaxed[0][0])
+
+    alone = {family: least_give(family) for family in list(parties)[:MOST_FAMILIES]}
+    is_needed = any(alone.get(family) is None for family in parties)
+    shared = (least_give(*parties) if is_needed else None) or float(violation.max())
+    return [
+        Conflict(
+            family,
+            rows[takes_part[rows]],
+            units[family] * (alone.get(family) or shared),
+            alone.get(family) is not None,
+        )
+        for family, rows in parties.items()
+    ]
 
 
 def _relax(problem: Problem, inputs: Floats, give: sparse.sparray) -> tuple[Floats, Floats] | None:

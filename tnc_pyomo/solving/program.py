@@ -78,12 +78,12 @@ class _Runner:
 
     def run(self, numbers: Numbers) -> tuple[Floats, Floats, Floats]:
         """y, and the multipliers of the rows and of the bounds."""
-        for attempt, widening in enumerate(self._solver.widenings(self._standard)):
+        for attempt, widening in enumerate(self._solver.attempts(self._standard)):
             is_first = attempt == 0
             if is_first not in self._engines:
                 engine = self._solver.engine(self._standard, is_first_attempt=is_first)
                 self._engines[is_first] = engine
-            answer = self._engines[is_first].solve(self._widened(numbers, widening, attempt))
+            answer = self._engines[is_first].solve(widening.of(numbers, self._standard))
             status = answer.status
             if answer.solved:
                 values, slope = self._first_order(numbers, answer.y, answer.multipliers)
@@ -92,19 +92,6 @@ class _Runner:
                     return y, answer.multipliers, -slope
                 status = f"{status}, but {fault}"
         raise SolveError(f"{self._solver.name} ended with the status {status}", status)
-
-    def _widened(self, numbers: Numbers, widening: float, attempt: int) -> Numbers:
-        if not widening:
-            return numbers
-        rows = widening * ~self._standard.is_equality
-        # Variables that their bounds pin can make equations redundant, so in the end they move too.
-        bounds = widening * ((numbers.y_lower < numbers.y_upper) | (attempt >= 2))
-        return numbers._replace(
-            lower=numbers.lower - rows,
-            upper=numbers.upper + rows,
-            y_lower=numbers.y_lower - bounds,
-            y_upper=numbers.y_upper + bounds,
-        )
 
 
 def _fault(numbers: Numbers, answer: Answer, values: Floats, slope: Floats) -> str | None:

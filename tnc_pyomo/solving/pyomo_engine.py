@@ -57,7 +57,7 @@ class PyomoEngine:
         try:
             with LoggingIntercept(module="pyomo"):
                 results = self._solver.solve(model, load_solutions=False, **extra)
-        except (PyomoException, RuntimeError, ValueError, OSError) as error:
+        except (PyomoException, RuntimeError, TypeError, ValueError, OSError) as error:
             return Answer(False, f"{type(error).__name__}: {error}", y, multipliers)
         if not pyo.check_optimal_termination(results):
             return Answer(False, str(results.solver.termination_condition), y, multipliers)

@@ -8,6 +8,7 @@ from tnc_pyomo.errors import InputError, suggestion
 from tnc_pyomo.solving import ipopt_bundled, pyomo_engine
 from tnc_pyomo.solving.options import Options, given_options, ipopt_options
 from tnc_pyomo.solving.standard import Engine, Standard
+from tnc_pyomo.solving.widening import Widening
 
 NAMES = ("ipopt", "cyipopt", "ipopt-bundled", "ipopt-executable", "piqp")
 
@@ -45,15 +46,15 @@ class Solver:
             self._engine = lambda standard, given: pyomo_engine.PyomoEngine(standard, solver, given)
             self.version = pyomo_engine.version(solver)
 
-    def widenings(self, standard: Standard) -> tuple[float, ...]:
-        """By how much each attempt widens the scaled inequalities.
+    def attempts(self, standard: Standard) -> list[Widening]:
+        """IPOPT stalls without an interior, so its QPs get a hair's width from the start.
 
-        A closed arc, or a plan that an earlier window left exactly on its limits, leaves a problem
-        no interior, or misses feasibility by a rounding error. IPOPT stalls without an interior,
-        so its QPs get a hair's width from the start. A nonlinear term may be undefined out there,
-        and PIQP does better with no interior than with a thin one.
+        PIQP does better with no interior than with a thin one.
         """
-        return (1e-10 if self._is_ipopt and standard.is_convex_qp else 0.0, 3e-10, 3e-9, 3e-8)
+        outwards = [Widening(3e-10), Widening(3e-9, unpins=True), Widening(3e-8, unpins=True)]
+        if standard.nonlinear is not None:
+            return [Widening(0), Widening(1e-8, keeps_signs=True), *outwards]
+        return [Widening(1e-10 if self._is_ipopt and standard.is_convex_qp else 0), *outwards]
 
     def engine(self, standard: Standard, *, is_first_attempt: bool) -> Engine:
         options = self._options

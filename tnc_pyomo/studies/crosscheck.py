@@ -50,9 +50,10 @@ def check(
     free.limits = []
     nlp, formulas = Loop(free, choices), Loop(free, dataclasses.replace(choices, method="analytic"))
     demand, about = course_of_demand(scenario, nlp.grid.clock, seed, observed)
+    scales = nlp.outlook.supply_scale
+    scales = np.maximum(scales, scales.max() / 10)  # an idle consumer has no size of its own
     sizes = {"inflow": nlp.outlook.flux_scale[0]} | {
-        f"supply:{name}": size
-        for name, size in zip(case.demands, nlp.outlook.supply_scale, strict=True)
+        f"supply:{name}": size for name, size in zip(case.demands, scales, strict=True)
     }
 
     frames, settings = {}, {}

@@ -41,13 +41,17 @@ def excess(flows: Flows, outlook: Outlook, limit: Limit) -> tuple[Floats, Floats
     return over, share
 
 
-def audit(flows: Flows, outlook: Outlook, limits: list[Limit], stop: int) -> None:
-    """Refuse a control whose parcels before `stop` break a limit, whatever the solver said."""
+def audit(flows: Flows, outlook: Outlook, limits: list[Limit], parcels: slice) -> None:
+    """Refuse a control whose parcels break a limit, whatever the solver said."""
     for limit in limits:
         if limit.kind == "service_level":
             continue
         over, share = excess(flows, outlook, limit)
-        if (broken := np.flatnonzero((share[:, :stop] > TOLERANCE).any(axis=0))).size:
+        if (
+            broken := np.arange(flows.grid.count)[parcels][
+                (share[:, parcels] > TOLERANCE).any(axis=0)
+            ]
+        ).size:
             found = conflict(
                 flows.grid, limit.name, flows.grid.times[limit.at, broken], over[:, broken].max()
             )

@@ -34,7 +34,9 @@ class Grid:
         start, end = case.schedule.span
         self.step = default_step(case) if step is None else positive("step", step)
         if self.step > end - start:
-            raise InputError(f"step is {self.step:g}; it must not exceed the horizon")
+            raise InputError(
+                f"step is {self.step:g}; it must not exceed the horizon: use a smaller step or dx"
+            )
         injections = self._injections()
         self.count = len(injections)
         self._numbers = np.arange(self.count, dtype=float)
