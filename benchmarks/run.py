@@ -67,8 +67,8 @@ def peers():
 
 
 def workers():
-    one, errors = timed(lambda: study(workload()))
-    two, their_errors = timed(lambda: study(workload(), workers=2))
+    one, errors = timed(lambda: study(workload()), 2)
+    two, their_errors = timed(lambda: study(workload(), workers=2), 2)
     same(their_errors, errors, 0)
     ratio("Two workers / one", two, one, 0.6)
 

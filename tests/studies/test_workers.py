@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 
 import numpy as np
 import pyomo.environ as pyo
@@ -34,8 +35,11 @@ def alone():
     return study()
 
 
-def test_two_workers_give_the_same_numbers(alone):
-    assert study(workers=2) == alone
+@pytest.mark.parametrize("threads", [1, 2], ids=["forked", "started anew"])
+def test_two_workers_give_the_same_numbers(alone, threads, monkeypatch):
+    monkeypatch.setattr(threading, "active_count", lambda: threads)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # xdist's thread
+        assert study(workers=2) == alone
 
 
 def wait_for(condition):

@@ -12,7 +12,7 @@ from tnc_pyomo.scenario.profiles import Profile
 
 STEPS = 25_000  # the paper's 1e-4 on its horizon of 2.5
 STEPS_PER_RELAXATION = 200
-BLOCK_NUMBERS = 500_000
+BLOCK_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True)

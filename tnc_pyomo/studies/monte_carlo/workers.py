@@ -1,8 +1,10 @@
 """Who does the chunks: this process, more processes, or a Dask cluster."""
 
 import logging
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -57,8 +59,11 @@ def _result(future: Any) -> Tally:
 def _processes(workers: int) -> Iterator[tuple[Submit, Callable[[], int]]]:
     import loky
 
+    # A fork spares each worker two seconds of imports, but is safe only without other threads.
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    context = multiprocessing.get_context("fork") if can_fork else None
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
+        workers, context=context, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
     )
     try:
         yield lambda *task: pool.submit(_run_chunk, *task), lambda: workers
