@@ -9,7 +9,7 @@ demo: .venv/.package
 	@echo "The figure is out/demo/check.png"
 
 test: .venv/.tests
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/.tests
 	$(BIN)/ruff check .

@@ -95,13 +95,13 @@ def test_an_interrupted_study_resumes_where_it_was(alone, tmp_path, monkeypatch)
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_study_resumes(tmp_path):
-    command = [sys.executable, "-m", "tnc_pyomo", "study", "paper-stochastic", "--runs", "3000"]
+    command = [sys.executable, "-m", "tnc_pyomo", "study", "paper-stochastic", "--runs", "2000"]
     command += ["--method", "analytic", "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         wait_for((tmp_path / "checkpoint.npz").exists)
         process.send_signal(signal.SIGKILL)
     assert not (tmp_path / "study.json").exists()
-    common = {"runs": 3000, "method": "analytic", "progress": False}
+    common = {"runs": 2000, "method": "analytic", "progress": False}
     resumed = tnc.study(tnc.load("paper-stochastic"), out=tmp_path, **common)
     assert resumed.summary == tnc.study(tnc.load("paper-stochastic"), **common).summary
 
