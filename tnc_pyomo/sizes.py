@@ -16,6 +16,7 @@ RUNS = 100_000_000
 def require_at_most(size: float, limit: int, what: str, mend: str) -> None:
     """Refuse a size past its limit. `what` has a `{}` where the size goes."""
     if not size <= limit:
+        size = min(size, 10**300) if isinstance(size, int) else size  # it must fit a float
         shown = f"{size:,.0f}" if size < 1e15 else f"{size:.1e}"
         head, _, tail = what.rpartition("{}")
         raise InputError(f"{head}{shown}{tail}; the limit is {limit:,}: {mend}")

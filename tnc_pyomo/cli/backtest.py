@@ -44,13 +44,15 @@ def backtest(
 ) -> None:
     """Replay measured demand, and score the control against naive policies."""
     given = dict(locals())
+    from tnc_pyomo.control.observations import read_observed
     from tnc_pyomo.stored import make_folder
 
-    reading, network = options.reading(given), None
-    if scenario is not None:
+    reading = options.reading(given)
+    if scenario is None:
+        network, data = None, tnc.read_demand(file, **reading)
+    else:
         network = tnc.load(scenario)
-        reading |= {"timezone": timezone or network.timezone, "per": network.time_unit or "h"}
-    data = tnc.read_demand(file, **reading)
+        data = read_observed(network, file, **reading)
     if out is not None:
         make_folder(out)
     result = tnc.backtest(

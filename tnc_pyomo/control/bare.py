@@ -53,7 +53,7 @@ def build_model(
     choices = Choices(formulation=formulation, step=step, dx=dx, extend=extend)
     loop = Loop(case_of(scenario), choices)
     assert isinstance(loop.planner, NlpPlanner)
-    grid, outlook, known = loop.grid, loop.outlook, loop.outlook.initial_information(1)
+    grid, outlook, known = loop.grid, loop.outlook, loop.outlook.initial_information()
     *initial, horizon = Windows(grid, "MS1", 0.0).patches(loop.case.schedule.start, np.inf)
     flows = Flows.at_start(grid, 1)
     loop.decide(0, initial, known, flows)

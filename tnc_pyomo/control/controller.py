@@ -66,7 +66,7 @@ class Controller:
         self._setting = checked_setting(setting)
         choices = Choices.among(locals())
         self._loop = loop = Loop(case_of(scenario), choices)
-        known = loop.outlook.initial_information(1)
+        known = loop.outlook.initial_information()
         self._state = State(Flows.at_start(loop.grid, 1), known, (), loop.case.schedule.start)
 
     def step(

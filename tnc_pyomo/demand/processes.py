@@ -22,7 +22,7 @@ from tnc_pyomo.demand.forecast import (
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.scenario.calendar import Calendar
 from tnc_pyomo.scenario.profiles import Profile, Varying, profile
-from tnc_pyomo.scenario.values import finite, not_negative, pair, whole
+from tnc_pyomo.scenario.values import finite, interval, not_negative, whole
 
 PATHS_AT_ONCE = 2_000
 
@@ -200,9 +200,7 @@ def checked_process(
     theta = profile(f"{place}.theta", process.theta, calendar)
     lo, hi = -np.inf, np.inf
     if isinstance(process, Jacobi):
-        lo, hi = (finite(f"{place}.bounds", x) for x in pair(f"{place}.bounds", process.bounds))
-        if lo >= hi:
-            raise InputError(f"{place}.bounds is [{lo:g}, {hi:g}]; the lower must come first")
+        lo, hi = interval(f"{place}.bounds", process.bounds)
     theta.require_within(*span, lo, hi)
     changes: dict[str, Any] = {"theta": theta}
     if isinstance(process, Jacobi | OrnsteinUhlenbeck):

@@ -1,12 +1,12 @@
 """The formulation whose arc grid follows the parcels: a convex quadratic program."""
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from tnc_pyomo.nlp.arc_grid import cell_count
 from tnc_pyomo.nlp.core import entering
 from tnc_pyomo.nlp.on_demand import OnDemand
 from tnc_pyomo.nlp.scope import Scope
@@ -87,7 +87,7 @@ class Characteristics:
         scope, arc = self._scope, self._scope.arcs[name]
         passage = scope.grid.passages[arc]
         entry = scope.grid.times[scope.tree.parent[arc], scope.patch.view]
-        cells = math.ceil(passage.length / scope.recipe.dx - 1e-9)
+        cells = cell_count(scope, arc)
         positions = np.linspace(0, passage.length, cells + 1 if cells else 0)
         times = passage.time_at(entry, positions[:, None])
         return positions, times, np.exp(-passage.loss(entry, times)) / passage.velocity(entry)

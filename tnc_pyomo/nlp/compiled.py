@@ -8,7 +8,7 @@ from tnc_pyomo.arrays import Floats
 from tnc_pyomo.errors import SolveError
 from tnc_pyomo.nlp.infeasibility import Rows, explain
 from tnc_pyomo.nlp.limits import limits_in
-from tnc_pyomo.nlp.scope import Scope, input_values
+from tnc_pyomo.nlp.scope import Scope
 from tnc_pyomo.solving.problem import Reading
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.solvers import Solver
@@ -33,7 +33,9 @@ class Compiled:
         self._rows = Rows(model, scope, reading)
 
     def inputs(self, flows: Flows, expected: Expectation) -> Floats:
-        return input_values(self._sources, flows, expected)
+        """The numbers of all inputs, indexed [path, input]."""
+        paths = len(flows.flux)
+        return np.hstack([source(flows, expected).reshape(paths, -1) for source in self._sources])
 
     def solve(self, inputs: Floats) -> Solution:
         """Paths that know the same, as all do at the start, share one solve."""

@@ -78,8 +78,3 @@ class Scope:
         for each, size in zip(variable.values(), scale.tolist(), strict=True):
             each.set_value(size / 2, skip_validation=True)
             factors[each] = 1 / size
-
-
-def input_values(sources: list[Source], flows: Flows, expected: Expectation) -> Floats:
-    """The numbers of all inputs, indexed [path, input]."""
-    return np.hstack([source(flows, expected).reshape(len(flows.flux), -1) for source in sources])

@@ -38,8 +38,7 @@ class Backtest:
         """The errors, and the last days of supply against demand. `path` saves it."""
         from tnc_pyomo.report.backtest_figure import backtest_figure
 
-        target = None if path is None else Path(path)
-        return backtest_figure(self._frame, self._summary["rmse"], self._title(), target)
+        return backtest_figure(self._frame, self._summary["rmse"], self._title(), path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `series.csv`, `summary.json` and `backtest.png`."""

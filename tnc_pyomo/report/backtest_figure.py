@@ -1,13 +1,12 @@
 """The figure of a back-test."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from tnc_pyomo.report.backtest import best_naive
-from tnc_pyomo.report.figures import SETTING_COLOURS, drawing
+from tnc_pyomo.report.figures import SETTING_COLOURS, Target, drawing, legend_below, shortened
 
 MOST_CONSUMERS = 8
 SHOWN_SAMPLES = 96
@@ -15,7 +14,7 @@ NAIVE_COLOUR = "0.65"
 
 
 def backtest_figure(
-    frame: pd.DataFrame, rmse: dict[str, dict[str, float]], title: str, path: Path | None
+    frame: pd.DataFrame, rmse: dict[str, dict[str, float]], title: str, path: Target
 ) -> Figure:
     """A row for each consumer; of many, for the largest."""
     by_size = sorted(rmse["MS2"], key=lambda name: -frame[f"demand:{name}"].abs().mean())
@@ -27,12 +26,7 @@ def backtest_figure(
             _errors(errors, {policy: each[name] for policy, each in rmse.items()})
         rows[0, 0].set_title("the last samples", fontsize="medium")
         rows[0, 1].set_title("RMSE over all samples", fontsize="medium")
-        figure.legend(
-            *rows[0, 0].get_legend_handles_labels(),
-            loc="outside lower center",
-            ncols=3,
-            frameon=False,
-        )
+        legend_below(figure, rows[0, 0], 3)
         note = f"; the largest {len(names)} of {len(by_size)}" * (len(by_size) > len(names))
         figure.suptitle(title + note)
     return figure
@@ -45,7 +39,7 @@ def _course(axes: Any, frame: pd.DataFrame, name: str, naive: str) -> None:
     axes.plot(times, shown[f"MS2:{name}"], color=SETTING_COLOURS["MS2"], label="MS2")
     axes.plot(times, shown[f"demand:{name}"], "k.", markersize=4, label="measured demand")
     axes.set_xlim(times[0], times[-1])
-    axes.set_ylabel(name if len(name) <= 22 else name[:21] + "…")
+    axes.set_ylabel(shortened(name))
 
 
 def _errors(axes: Any, errors: dict[str, float]) -> None:

@@ -42,7 +42,7 @@ class Check:
         from tnc_pyomo.report.figures import SETTING_COLOURS, drawing, legend
 
         rows = ["inflow", *(f"supply:{name}" for name in self._shown)]
-        with drawing(12, 1 + 2 * len(rows), None if path is None else Path(path)) as figure:
+        with drawing(12, 1 + 2 * len(rows), path) as figure:
             panels = figure.subplots(len(rows), 3, sharex=True, sharey="row")
             for column, (setting, (nlp, formulas)) in enumerate(self._frames.items()):
                 gap = max(self._summary["settings"][setting]["gap"].values())

@@ -1,16 +1,19 @@
 """What all figures share. Users' text is drawn as it is, never as mathematics."""
 
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from tnc_pyomo.errors import InputError
 from tnc_pyomo.stored import replacing
+
+Target: TypeAlias = str | os.PathLike[str] | None
 
 SETTING_COLOURS = {"MS1": "tab:blue", "MS2": "tab:orange", "MS3": "tab:green"}
 STYLE: Any = {
@@ -27,7 +30,7 @@ STYLE: Any = {
 
 
 @contextmanager
-def drawing(width: float, height: float, path: str | Path | None = None) -> Iterator[Figure]:
+def drawing(width: float, height: float, path: Target = None) -> Iterator[Figure]:
     """A figure to draw on, which is then saved if there is a `path`. It needs no display."""
     with mpl.rc_context(STYLE):
         figure = _Figure(figsize=(width, height), layout="constrained")
@@ -43,6 +46,17 @@ def legend(axes: Any, entries: Sequence[tuple[Any, str]]) -> None:
     drawn = axes.legend(handles, blanks, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, label in zip(drawn.get_texts(), labels, strict=True):
         text.set_text(label)
+
+
+def legend_below(figure: Figure, axes: Any, columns: int) -> None:
+    """One legend for the whole figure, from the labels of one of its axes."""
+    entries = axes.get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def shortened(name: str) -> str:
+    """A name that fits beside a low panel."""
+    return name if len(name) <= 22 else name[:21] + "…"
 
 
 class _Figure(Figure):

@@ -1,6 +1,5 @@
 """The diagnostic figure of a fit."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import special
 
 from tnc_pyomo.arrays import Floats
 from tnc_pyomo.demand.fit.estimate import Estimate
-from tnc_pyomo.report.figures import drawing
+from tnc_pyomo.report.figures import Target, drawing, legend_below, shortened
 from tnc_pyomo.report.fit_text import fit_title
 from tnc_pyomo.scenario.calendar import SECONDS
 
@@ -19,9 +18,7 @@ LAGS = 50
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def fit_figure(
-    estimates: dict[str, Estimate], summary: dict[str, Any], path: Path | None
-) -> Figure:
+def fit_figure(estimates: dict[str, Estimate], summary: dict[str, Any], path: Target) -> Figure:
     """A row for each consumer; of many, for the largest."""
     by_size = sorted(estimates, key=lambda name: -np.abs(estimates[name].mean).mean())
     names = [name for name in estimates if name in by_size[:MOST_CONSUMERS]]
@@ -29,7 +26,7 @@ def fit_figure(
         rows = figure.subplots(len(names), 3, width_ratios=[3, 1, 1], squeeze=False)
         for name, (profile, memory, shape) in zip(names, rows, strict=True):
             _profile(profile, estimates[name], summary["time_unit"])
-            profile.set_ylabel(name if len(name) <= 22 else name[:21] + "…")
+            profile.set_ylabel(shortened(name))
             _autocorrelation(memory, estimates[name].noise.residuals)
             _quantiles(shape, estimates[name].noise.residuals)
         titles = ("readings over one period", "residual autocorrelation", "residual quantiles")
@@ -37,12 +34,7 @@ def fit_figure(
             axes.set_title(title, fontsize="medium")
         rows[-1, 1].set_xlabel("lag, in readings")
         rows[-1, 2].set_xlabel("normal quantiles")
-        figure.legend(
-            *rows[0, 0].get_legend_handles_labels(),
-            loc="outside lower center",
-            ncols=4,
-            frameon=False,
-        )
+        legend_below(figure, rows[0, 0], 4)
         note = f"; the largest {len(names)} of {len(estimates)}" * (len(estimates) > len(names))
         figure.suptitle(fit_title(summary) + note)
     return figure

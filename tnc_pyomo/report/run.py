@@ -40,7 +40,7 @@ class Run:
         """Inflow, supply against demand, splits and limits. With a `path`, it is saved there."""
         from tnc_pyomo.report.run_figure import run_figure
 
-        return run_figure(self._frame, self._summary, None if path is None else Path(path))
+        return run_figure(self._frame, self._summary, path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `series.csv`, `summary.json` and `run.png`."""

@@ -1,13 +1,12 @@
 """The figure of one run."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tnc_pyomo.report.figures import drawing, legend
+from tnc_pyomo.report.figures import Target, drawing, legend, shortened
 from tnc_pyomo.report.run_text import calendar_of, title
 
 MOST_CONSUMERS = 4
@@ -15,7 +14,7 @@ MOST_LINES = 6
 MOST_UPDATE_MARKS = 50
 
 
-def run_figure(frame: pd.DataFrame, summary: dict[str, Any], path: Path | None) -> Figure:
+def run_figure(frame: pd.DataFrame, summary: dict[str, Any], path: Target) -> Figure:
     """Of a large network it shows the largest consumers, junctions and shadow prices."""
     consumers = _largest(frame, [f"supply:{name}" for name in summary["errors"]], MOST_CONSUMERS)
     binding = [f"price:{name}" for name, each in summary["limits"].items() if each["binds"]]
@@ -30,7 +29,7 @@ def run_figure(frame: pd.DataFrame, summary: dict[str, Any], path: Path | None) 
             panel.line(f"demand:{name}", "demand", color="0.65", linewidth=0.8)
             panel.line(column, "supply", color="tab:blue")
             panel.limit(f"service_level:{name}", "service level")
-            panel.finish(name if len(name) <= 22 else name[:21] + "…")
+            panel.finish(shortened(name))
         _splits(panels[1 + len(consumers)], frame)
         if binding:
             _prices(panels[-1], frame, _largest(frame, binding, MOST_LINES))

@@ -60,9 +60,7 @@ class Simulation:
         frame = self._frame
         clock = frame["time"].dt.to_pydatetime() if "time" in frame else frame["t"]
         x = np.asarray(clock)
-        with drawing(
-            9, 2.4 + 1.6 * len(shown), None if path is None else os.fspath(path)
-        ) as figure:
+        with drawing(9, 2.4 + 1.6 * len(shown), path) as figure:
             *panels, last = figure.subplots(len(shown) + 1, sharex=True, squeeze=False)[:, 0]
             for axes, name in zip(panels, shown, strict=True):
                 self._draw_density(axes, name, x)

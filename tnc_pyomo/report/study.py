@@ -44,7 +44,7 @@ class Study:
         from tnc_pyomo.report.study_figure import study_figure
 
         parts = (self._title(), self.to_frame(), self._summary["error_floor"], self._bands)
-        return study_figure(*parts, None if path is None else Path(path))
+        return study_figure(*parts, path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `study.json`, `bands.csv` and `study.png`."""

@@ -1,12 +1,11 @@
 """The figure of a study: a row for each of the largest consumers."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tnc_pyomo.report.figures import SETTING_COLOURS, drawing, legend
+from tnc_pyomo.report.figures import SETTING_COLOURS, Target, drawing, legend
 
 
 def study_figure(
@@ -14,7 +13,7 @@ def study_figure(
     errors: pd.DataFrame,
     floor: dict[str, Any] | None,
     bands: pd.DataFrame,
-    path: Path | None,
+    path: Target,
 ) -> Figure:
     names = [c.removeprefix("demand:q50:") for c in bands if c.startswith("demand:q50:")]
     names = names or list(errors["consumer"].unique()[:1])

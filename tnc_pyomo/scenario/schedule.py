@@ -77,7 +77,7 @@ def checked_schedule(
         starts = first + every * np.arange(max(count, 1))
     elif isinstance(updates, Integral) or not hasattr(updates, "__len__"):
         count = whole("time.updates", updates)
-        sizes.require_at_most(min(count, 10**300), sizes.UPDATES, *too_many)
+        sizes.require_at_most(count, sizes.UPDATES, *too_many)
         starts = first + (last - first) * np.arange(count + 1) / (count + 1)
     else:
         sizes.require_at_most(len(updates), sizes.UPDATES, *too_many)

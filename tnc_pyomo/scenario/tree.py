@@ -21,6 +21,7 @@ class Tree:
         names: of the numbered nodes.
         consumers: the numbers of the nodes with a demand. Their position here is their `column`.
         outlets: how many each node has, counting its own consumer. A junction has several.
+        junction_above: the nearest one above each node, or else the source.
         branches: for every node, dead ends too, the names of the arcs that leave it.
     """
 
@@ -52,6 +53,11 @@ class Tree:
             len(arcs) + (node in self.column) for node, arcs in enumerate(self.children)
         ]
         self.is_junction = [outlets > 1 for outlets in self.outlets]
+        self.junction_above = [0]
+        for tail in self.parent[1:]:
+            self.junction_above.append(
+                tail if self.is_junction[tail] else self.junction_above[tail]
+            )
 
         stop = np.arange(1, len(self.names) + 1)
         for node in range(len(self.names) - 1, 0, -1):

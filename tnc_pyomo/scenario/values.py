@@ -43,3 +43,10 @@ def pair(place: str, value: Any) -> tuple[Any, Any]:
         raise InputError(f"{place} is {value!r}; it must be a pair [lower, upper]")
     lower, upper = value
     return lower, upper
+
+
+def interval(place: str, value: Any) -> tuple[float, float]:
+    lo, hi = (finite(place, each) for each in pair(place, value))
+    if lo >= hi:
+        raise InputError(f"{place} is [{lo:g}, {hi:g}]; the lower must come first")
+    return lo, hi

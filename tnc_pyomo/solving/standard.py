@@ -1,4 +1,4 @@
-"""The scaled problem that an engine is handed, and the check of what it hands back."""
+"""The scaled problem that an engine is handed, and the answer that it hands back."""
 
 from __future__ import annotations
 

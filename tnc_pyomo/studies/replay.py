@@ -6,6 +6,7 @@ import pandas as pd
 from tnc_pyomo.arrays import Floats
 from tnc_pyomo.errors import InputError, suggestion
 from tnc_pyomo.report.run import Run
+from tnc_pyomo.report.series import frame_of
 from tnc_pyomo.report.simulation import Simulation
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.scenario import Scenario, case_of
@@ -34,16 +35,17 @@ def simulate(
     frame = control.to_frame() if isinstance(control, Run) else control
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"control is a {type(control).__name__}; pass a Run or its frame")
-    longest = max(pipe.length for pipe in case.pipes.values())
     checked = _control(case, frame)
-    affordable = workload(case, checked)[0] / DEFAULT_VALUES
-    dx = max(RELATIVE_DX * longest, affordable) if dx is None else positive("dx", dx)
+    dx = _default_dx(case, checked) if dx is None else positive("dx", dx)
     supplies, arcs = run_plant(case, checked, dx)
-    columns = {"t": checked.times, "inflow": checked.inflow}
-    result = pd.DataFrame(columns | {f"supply:{name}": supplies[name] for name in case.demands})
-    if (calendar := case.schedule.calendar) is not None:
-        result.insert(1, "time", calendar.stamps(checked.times))
+    columns = {f"supply:{name}": supplies[name] for name in case.demands}
+    result = frame_of(case, checked.times, {"inflow": checked.inflow} | columns)
     return Simulation(result, arcs, f"{scenario.name}: upwind scheme at dx = {dx:g}")
+
+
+def _default_dx(case: Case, control: Control) -> float:
+    longest = max(pipe.length for pipe in case.pipes.values())
+    return max(RELATIVE_DX * longest, workload(case, control)[0] / DEFAULT_VALUES)
 
 
 def _control(case: Case, frame: pd.DataFrame) -> Control:

@@ -47,11 +47,8 @@ def audit(flows: Flows, outlook: Outlook, limits: list[Limit], parcels: slice) -
         if limit.kind == "service_level":
             continue
         over, share = excess(flows, outlook, limit)
-        if (
-            broken := np.arange(flows.grid.count)[parcels][
-                (share[:, parcels] > TOLERANCE).any(axis=0)
-            ]
-        ).size:
+        is_broken = (share[:, parcels] > TOLERANCE).any(axis=0)
+        if (broken := np.arange(flows.grid.count)[parcels][is_broken]).size:
             found = conflict(
                 flows.grid, limit.name, flows.grid.times[limit.at, broken], over[:, broken].max()
             )
@@ -76,9 +73,7 @@ def require_possible(outlook: Outlook, limits: list[Limit]) -> None:
     flows, tree = Flows.at_start(grid, 1), grid.tree
     for limit in limits:
         if limit.node and limit.kind in ("capacity", "max_density"):
-            junction = limit.at
-            while junction and not tree.is_junction[junction]:
-                junction = tree.parent[junction]
+            junction = tree.junction_above[limit.node]
             unsteered = grid.first_from(junction, grid.case.schedule.start)
             over, share = excess(flows, outlook, limit)
             if (broken := np.flatnonzero(share[0, :unsteered] > TOLERANCE)).size:

@@ -29,7 +29,8 @@ def balance(flows: Flows, end: float) -> dict[str, float]:
         tail = tree.parent[arc]
         entry, leaving = grid.times[tail], grid.times[arc]
         entering = flows.flux[0, arc] * grid.duration[tail] * (present(arc) > 0)
-        gone, inside = passed(arc), passed(tail) - passed(arc)
+        gone = passed(arc)
+        inside = passed(tail) - gone
         kept = np.exp(-passage.loss(entry, np.clip(end, entry, leaving)))
         delivered_share = np.exp(-passage.loss(entry, leaving))
         volumes["initial"] += float(entering[: grid.first_from(tail, start)].sum())

@@ -29,10 +29,10 @@ class Grid:
         duration: the time that a parcel stands for at a node: its weight in an integral there.
     """
 
-    def __init__(self, case: Case, step: float | None = None) -> None:
+    def __init__(self, case: Case, step: float) -> None:
         self.case, self.tree = case, case.tree
         start, end = case.schedule.span
-        self.step = default_step(case) if step is None else positive("step", step)
+        self.step = positive("step", step)
         if self.step > end - start:
             raise InputError(
                 f"step is {self.step:g}; it must not exceed the horizon: use a smaller step or dx"

@@ -37,10 +37,10 @@ class Outlook:
             if limit.kind == "service_level"
         }
 
-    def initial_information(self, paths: int) -> Information:
+    def initial_information(self) -> Information:
         initial = np.array([process.initial for process in self.grid.case.demands.values()], float)
         times = np.full(len(initial), self.grid.case.schedule.start)
-        return Information(times, np.tile(initial, (paths, 1)))
+        return Information(times, initial[None])
 
     def mean(self, known: Information, parcels: slice) -> Floats:
         """Indexed [path, consumer, parcel]."""
@@ -69,7 +69,7 @@ class Outlook:
     @cached_property
     def supply_scale(self) -> Floats:
         """A typical size of each consumer's demand, so that no tolerance depends on the units."""
-        known = self.initial_information(1)
+        known = self.initial_information()
         some = slice(self.grid.origin, None, max(self.grid.count // 500, 1))
         square = self.mean(known, some) ** 2 + self.variance(known, some)
         scale = np.sqrt(square[0].mean(axis=1))

@@ -56,13 +56,9 @@ class Windows:
     def __init__(self, grid: Grid, setting: str, lookahead: float) -> None:
         self._grid, self._setting, self._lookahead = grid, setting, lookahead
         tree = grid.tree
-        above = [0] * len(tree)  # the nearest junction above each node, or else the source
-        for node in range(1, len(tree)):
-            tail = tree.parent[node]
-            above[node] = tail if tree.is_junction[tail] else above[tail]
         # From the consumers upwards, so that on any arc the earlier parcels are decided first.
         self._junctions = [
-            (n, above[n]) for n in range(len(tree) - 1, 0, -1) if tree.is_junction[n]
+            (n, tree.junction_above[n]) for n in range(len(tree) - 1, 0, -1) if tree.is_junction[n]
         ]
 
     def patches(self, start: float, stop: float) -> list[Patch]:

@@ -19,7 +19,7 @@ from tnc_pyomo.errors import InputError, require_choice
 from tnc_pyomo.report.fit_text import fit_text, fit_toml
 from tnc_pyomo.scenario.calendar import unit_length
 from tnc_pyomo.scenario.table import Table
-from tnc_pyomo.scenario.values import finite, pair, positive
+from tnc_pyomo.scenario.values import interval, positive
 from tnc_pyomo.stored import plain, write_text
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Fit:
         """The profile over the readings, and two checks of the model. `path` saves it."""
         from tnc_pyomo.report.fit_figure import fit_figure
 
-        return fit_figure(self._estimates, self._summary, None if path is None else Path(path))
+        return fit_figure(self._estimates, self._summary, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the `[demands.NAME]` sections of a scenario file."""
@@ -142,10 +142,7 @@ def _checked_bounds(bounds: Any, process: str) -> tuple[float, float] | None:
         return None
     if process != "jacobi":
         raise InputError(f"bounds do not apply to the process {process!r}; leave them out")
-    lo, hi = (finite("bounds", each) for each in pair("bounds", bounds))
-    if lo >= hi:
-        raise InputError(f"bounds is [{lo:g}, {hi:g}]; the lower must come first")
-    return lo, hi
+    return interval("bounds", bounds)
 
 
 def _period(place: str, period: Any, span: float, day: float | None) -> Period:

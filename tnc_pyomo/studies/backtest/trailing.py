@@ -70,9 +70,14 @@ def trailing(samples: Samples, start: int, lead: int, lag: int) -> Trailing:
     return Trailing(mean, fixed, kappa, math.sqrt(2 * kappa * least / (1 - kept**2)))
 
 
+def _four_weeks(per_day: float) -> int:
+    """In readings, and enough of them for a quantile."""
+    return max(round(28 * per_day), 60)
+
+
 def _without_spikes(samples: Samples) -> Samples:
     """Cuts back a reading that is far outside the range of the last four weeks."""
-    window = max(round(28 * samples.per_day), 60)
+    window = _four_weeks(samples.per_day)
     readings = pd.Series(samples.values).dropna()
     high = readings.rolling(window, 10).quantile(1 - 2 / window, "lower")
     low = readings.rolling(window, 10).quantile(2 / window, "higher")
@@ -86,7 +91,7 @@ def _shift(missed: Floats, lag: int, per_day: float) -> Floats:
     It shows as readings in a row that are all far off to one side, and is the least of them.
     """
     misses = pd.Series(missed).dropna()
-    usual = misses.abs().rolling(max(round(28 * per_day), 60), 10).quantile(0.75)
+    usual = misses.abs().rolling(_four_weeks(per_day), 10).quantile(0.75)
     row = misses.rolling(SHIFT_READINGS)
     least = row.min().clip(lower=0) + row.max().clip(upper=0)
     shift = least.where(least.abs() > SHIFT_SIZE * usual, 0.0).reindex(range(len(missed)))

@@ -61,9 +61,7 @@ def study(
     case_of(scenario)
     solver_options = given_options(solver_options)  # workers may not have the file
     choices = Choices.among(locals())
-    sizes.require_at_most(
-        min(whole("runs", runs, 1), 10**300), sizes.RUNS, "runs is {}", "use fewer"
-    )
+    sizes.require_at_most(whole("runs", runs, 1), sizes.RUNS, "runs is {}", "use fewer")
     if whole("workers", workers, 1) > 1 and scheduler is not None:
         raise InputError("pass either workers or scheduler; a Dask cluster has its own workers")
     if not isinstance(settings, Iterable):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tnc_pyomo.control.solve import solve
 from tnc_pyomo.demand.processes import Jacobi
-from tnc_pyomo.report.figures import SETTING_COLOURS, drawing
+from tnc_pyomo.report.figures import SETTING_COLOURS, drawing, legend_below
 from tnc_pyomo.scenario.case import Pipe
 from tnc_pyomo.scenario.profiles import profile
 from tnc_pyomo.scenario.scenario import Scenario
@@ -75,7 +75,7 @@ def example(scenario: Scenario, title: str, seed: int, path: Path) -> None:
             _settings(axes, frames["damped"], f"supply:{name}")
             axes.set_title(f"supply and demand at {name}", loc="left")
             axes.set_xlabel("t")
-        _legend(figure, below[0])
+        legend_below(figure, below[0], 5)
         figure.suptitle(title)
 
 
@@ -98,15 +98,10 @@ def reductions(rows: Sequence[dict[str, Any]], path: Path) -> None:
             axes.minorticks_off()
             axes.set_title(name, loc="left")
         panels[0].set_ylabel("percent less error than without updates")
-        _legend(figure, panels[0])
+        legend_below(figure, panels[0], 5)
 
 
 def _settings(axes: Any, frames: dict[str, pd.DataFrame], column: str) -> None:
     for setting, frame in frames.items():
         colour = SETTING_COLOURS[setting]
         axes.plot(frame["t"], frame[column], label=setting, color=colour, **LINES[setting])
-
-
-def _legend(figure: Any, axes: Any) -> None:
-    entries = axes.get_legend_handles_labels()
-    figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False)
