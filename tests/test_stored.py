@@ -46,3 +46,13 @@ def test_an_interrupted_study_resumes(tmp_path):
     resumed = tnc.study(SCENARIO, 10, step=0.25, solver="piqp", out=tmp_path, progress=False)
     stored = tnc.Study.load(STORED / "study")
     pd.testing.assert_frame_equal(resumed.to_frame(), stored.to_frame(), atol=1e-6)
+
+
+def test_a_sweep_by_ipopt_that_was_interrupted_halfway_resumes(tmp_path):
+    """`study.json` beside the checkpoint is what the same release gave without a break."""
+    shutil.copy(STORED / "interrupted-study" / "checkpoint.npz", tmp_path)
+    scenario = SCENARIO.replace(source=tnc.Source(capacity=1.15, ramp=0.4))
+    options = {"step": 0.25, "seed": 3, "sweep": [5], "solver": "ipopt-bundled"}
+    resumed = tnc.study(scenario, 20, out=tmp_path, progress=False, **options)
+    stored = tnc.Study.load(STORED / "interrupted-study")
+    pd.testing.assert_frame_equal(resumed.to_frame(), stored.to_frame(), atol=1e-6)
