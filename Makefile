@@ -15,6 +15,7 @@ lint: .venv/.tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/.package
 	$(BIN)/python benchmarks/run.py $(ONLY)

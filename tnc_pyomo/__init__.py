@@ -6,51 +6,53 @@ The names in `__all__` are the public interface. Every submodule is private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from tnc_pyomo.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from tnc_pyomo.control.bare import build_model, solve_model
     from tnc_pyomo.control.controller import Controller, Decision
     from tnc_pyomo.control.solve import solve
-    from tnc_pyomo.demand.fit.fitting import Fit, fit
+    from tnc_pyomo.core.errors import InfeasibleError, InputError, InputWarning, SolveError
+    from tnc_pyomo.datafiles.edges import read_network
+    from tnc_pyomo.datafiles.meter import read_demand
     from tnc_pyomo.demand.processes import DemandProcess, Deterministic, Jacobi, OrnsteinUhlenbeck
-    from tnc_pyomo.errors import InfeasibleError, InputError, InputWarning, SolveError
-    from tnc_pyomo.report.backtest import Backtest
-    from tnc_pyomo.report.check import Check
-    from tnc_pyomo.report.run import Run
-    from tnc_pyomo.report.simulation import Simulation
-    from tnc_pyomo.report.study import Study
+    from tnc_pyomo.profiles.table import Table
+    from tnc_pyomo.results.backtest import Backtest
+    from tnc_pyomo.results.check import Check
+    from tnc_pyomo.results.fit import Fit
+    from tnc_pyomo.results.run import Run
+    from tnc_pyomo.results.simulation import Simulation
+    from tnc_pyomo.results.study import Study
+    from tnc_pyomo.scenario.file import load
     from tnc_pyomo.scenario.parts import Arc, Source
-    from tnc_pyomo.scenario.readers.edges import read_network
-    from tnc_pyomo.scenario.readers.meter import read_demand
-    from tnc_pyomo.scenario.readers.scenario_file import load
     from tnc_pyomo.scenario.scenario import Scenario
-    from tnc_pyomo.scenario.table import Table
     from tnc_pyomo.studies.backtest.backtesting import backtest
     from tnc_pyomo.studies.crosscheck import check
     from tnc_pyomo.studies.exact import exact_errors
+    from tnc_pyomo.studies.fitting import fit
     from tnc_pyomo.studies.monte_carlo.study import study
     from tnc_pyomo.studies.replay import simulate
-
-__version__ = "0.1.0"
 
 # Each name loads when first used, so that `tnc-pyomo --help` does not wait for Pyomo.
 _HOMES = {
     "control.bare": ["build_model", "solve_model"],
     "control.controller": ["Controller", "Decision"],
     "control.solve": ["solve"],
-    "demand.fit.fitting": ["Fit", "fit"],
+    "studies.fitting": ["fit"],
+    "results.fit": ["Fit"],
     "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
-    "errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
-    "report.backtest": ["Backtest"],
-    "report.check": ["Check"],
-    "report.run": ["Run"],
-    "report.simulation": ["Simulation"],
-    "report.study": ["Study"],
+    "core.errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
+    "results.backtest": ["Backtest"],
+    "results.check": ["Check"],
+    "results.run": ["Run"],
+    "results.simulation": ["Simulation"],
+    "results.study": ["Study"],
     "scenario.parts": ["Arc", "Source"],
-    "scenario.readers.edges": ["read_network"],
-    "scenario.readers.meter": ["read_demand"],
-    "scenario.readers.scenario_file": ["load"],
+    "datafiles.edges": ["read_network"],
+    "datafiles.meter": ["read_demand"],
+    "scenario.file": ["load"],
     "scenario.scenario": ["Scenario"],
-    "scenario.table": ["Table"],
+    "profiles.table": ["Table"],
     "studies.backtest.backtesting": ["backtest"],
     "studies.crosscheck": ["check"],
     "studies.exact": ["exact_errors"],

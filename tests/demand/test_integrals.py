@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tnc_pyomo.integrals import relax, tabulate
+from tnc_pyomo.profiles.integrals import relax, tabulate
 
 NO_KNOTS = np.empty(0)
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tnc_pyomo.errors import InputError, InputWarning
-from tnc_pyomo.scenario.readers.text import read_text
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.datafiles.text import read_text
 
 TEXT = "t,Süd,東\n0,1,2\n"
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import tnc_pyomo as tnc
-from tnc_pyomo import sizes
+from tnc_pyomo.core import sizes
 
 MOMENTS = [datetime(2024, 2, 1, 23), datetime(2024, 2, 2)]
 

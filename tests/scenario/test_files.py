@@ -10,8 +10,8 @@ import tomli_w
 from numpy.testing import assert_allclose
 
 import tnc_pyomo as tnc
-from tnc_pyomo import sizes
-from tnc_pyomo.scenario.readers.scenario_file import shipped_models
+from tnc_pyomo.core import sizes
+from tnc_pyomo.scenario.file import shipped_models
 from tnc_pyomo.scenario.scenario import case_of
 
 STORED = Path(__file__).parent / "format-1"
@@ -201,7 +201,7 @@ def places(value, path=()):
             yield from places(value[key], (*path, key))
 
 
-@pytest.mark.filterwarnings("ignore::tnc_pyomo.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::tnc_pyomo.core.errors.InputWarning")
 def test_no_value_in_any_place_fails_otherwise(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "copy")
     stored = tomllib.loads((STORED / "every-key.toml").read_text(encoding="utf-8"))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tnc_pyomo as tnc
-from tnc_pyomo.scenario.profiles import profile
+from tnc_pyomo.profiles.profile import profile
 
 TIMES = [0.25, 1.0, 2.5]
 

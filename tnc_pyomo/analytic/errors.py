@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.demand.processes import Jacobi, forecast_of, is_built_in
-from tnc_pyomo.errors import InputError
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.transport.passage import Passage
 

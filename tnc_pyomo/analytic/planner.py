@@ -3,8 +3,8 @@
 import numpy as np
 
 from tnc_pyomo.analytic.redistribution import clip_and_rescale, lemma, water_filling
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import Grid
 from tnc_pyomo.transport.outlook import Expectation

@@ -6,7 +6,7 @@ unit of supply, and `arriving` has a consumer axis of length 1.
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.scenario.tree import Tree
 
 

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from tnc_pyomo import __version__
 from tnc_pyomo.cli.backtest import backtest
 from tnc_pyomo.cli.check import check
 from tnc_pyomo.cli.fit import fit
 from tnc_pyomo.cli.paper import paper
 from tnc_pyomo.cli.run import run
 from tnc_pyomo.cli.study import study
-from tnc_pyomo.errors import InputError, SolveError
+from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.core.version import __version__
 
 BAD_INPUT, NOT_SOLVED = 2, 3
 

@@ -45,7 +45,7 @@ def backtest(
     """Replay measured demand, and score the control against naive policies."""
     given = dict(locals())
     from tnc_pyomo.control.observations import read_observed
-    from tnc_pyomo.stored import make_folder
+    from tnc_pyomo.core.stored import make_folder
 
     reading = options.reading(given)
     if scenario is None:

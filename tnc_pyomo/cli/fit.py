@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 
 
 def fit(
@@ -40,7 +40,7 @@ def fit(
 ) -> None:
     """Fit a demand process to each consumer of a meter file."""
     reading = options.reading(locals())
-    from tnc_pyomo.report.fit_text import fit_toml
+    from tnc_pyomo.views.fit_text import fit_toml
 
     if out is not None and (out.is_dir() or out.suffix.lower() == ".png"):
         raise InputError(f"--out is {out}; name a file for the sections, such as demands.toml")

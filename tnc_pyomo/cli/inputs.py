@@ -8,7 +8,7 @@ import tnc_pyomo as tnc
 
 def scenario_from(name: str, updates: int | None, out: Path | None) -> "tnc.Scenario":
     """The scenario. The folder for the results is tried too, before any work is spent."""
-    from tnc_pyomo.stored import make_folder
+    from tnc_pyomo.core.stored import make_folder
 
     scenario = tnc.load(name)
     if updates is not None:

@@ -56,6 +56,6 @@ def reading(given: dict[str, Any]) -> dict[str, Any]:
 
 def show(result: Any, as_json: bool) -> None:
     """Print a result's `summary` as JSON, or else its text."""
-    from tnc_pyomo.stored import plain
+    from tnc_pyomo.core.stored import plain
 
     print(json.dumps(plain(result.summary), indent=2) if as_json else result)

@@ -7,7 +7,7 @@ from typer import Option
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
 from tnc_pyomo.cli.inputs import scenario_from
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 
 
 def study(

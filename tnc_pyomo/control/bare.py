@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.arrays import Floats
 from tnc_pyomo.control.choices import Choices, Extend
 from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import course_of_demand
 from tnc_pyomo.control.outcome import steer
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.compiled import Compiled
 from tnc_pyomo.nlp.planner import NlpPlanner
 from tnc_pyomo.nlp.recipe import Recipe
 from tnc_pyomo.nlp.scope import Scope
-from tnc_pyomo.report.run import Run
+from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.solving.options import Options
 from tnc_pyomo.solving.problem import Reading

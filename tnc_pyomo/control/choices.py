@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
-from tnc_pyomo.errors import InputError, require_choice
+from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.core.values import not_negative, positive
 from tnc_pyomo.scenario.case import Case
-from tnc_pyomo.scenario.values import not_negative, positive
 from tnc_pyomo.solving.options import Options
 from tnc_pyomo.transport.grid import default_step
 from tnc_pyomo.transport.patches import SETTINGS

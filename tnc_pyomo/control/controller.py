@@ -14,9 +14,9 @@ import pandas as pd
 from tnc_pyomo.control.choices import Choices, Extend, checked_setting
 from tnc_pyomo.control.live_readings import updated
 from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.series import Series, frame_of
 from tnc_pyomo.control.state import State, read_state, stored_choices, write_state
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.report.series import Series, frame_of
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.solving.options import Options
 from tnc_pyomo.transport.audit import audit

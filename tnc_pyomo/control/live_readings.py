@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.control.observations import from_table
-from tnc_pyomo.errors import InputError, require_choice
+from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.transport.outlook import Information
 

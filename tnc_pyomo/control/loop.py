@@ -5,10 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from tnc_pyomo.analytic.planner import AnalyticPlanner
-from tnc_pyomo.arrays import Floats
 from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.observations import Observations
-from tnc_pyomo.errors import InfeasibleError, SolveError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.transport.audit import audit, require_possible
 from tnc_pyomo.transport.flows import Flows

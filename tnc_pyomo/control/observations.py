@@ -10,16 +10,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputError, InputWarning, suggestion
+from tnc_pyomo.core.values import whole
+from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.demand.paths import sample_paths
 from tnc_pyomo.demand.processes import Deterministic, Jacobi
 from tnc_pyomo.demand.readings import as_numbers
-from tnc_pyomo.errors import InputError, InputWarning, suggestion
+from tnc_pyomo.profiles.profile import index_times
 from tnc_pyomo.scenario.case import Case
-from tnc_pyomo.scenario.profiles import index_times
-from tnc_pyomo.scenario.readers.meter import read_demand
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.scenario.values import whole
 from tnc_pyomo.transport.outlook import Information
 
 Observed: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo import __version__
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.control.binding import Binding
 from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import Observations
-from tnc_pyomo.errors import SolveError
-from tnc_pyomo.report.binding import Binding
-from tnc_pyomo.report.run import FORMAT, Run
-from tnc_pyomo.report.series import Series, frame_of
+from tnc_pyomo.control.series import Series, frame_of
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
+from tnc_pyomo.core.version import __version__
+from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.transport.balance import balance
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE

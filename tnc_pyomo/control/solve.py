@@ -6,7 +6,7 @@ from tnc_pyomo.control.choices import Choices, Extend, checked_setting
 from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import Observed, course_of_demand
 from tnc_pyomo.control.outcome import steer
-from tnc_pyomo.report.run import Run
+from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.solving.options import Options
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from tnc_pyomo.control.choices import Extend
 from tnc_pyomo.control.loop import Loop
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.stored import read_json, write_json
 from tnc_pyomo.solving.options import given_options
-from tnc_pyomo.stored import read_json, write_json
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.outlook import Information
 

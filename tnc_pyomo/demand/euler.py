@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.scenario.profiles import Profile
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.profiles.profile import Profile
 
 STEPS = 25_000  # the paper's 1e-4 on its horizon of 2.5
 STEPS_PER_RELAXATION = 200

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import PPoly
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.integrals import relax, tabulate
-from tnc_pyomo.scenario.profiles import Profile
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.profiles.integrals import relax, tabulate
+from tnc_pyomo.profiles.profile import Profile
 
 
 class Forecast(Protocol):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.scenario.values import finite, positive
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.values import finite, positive
 
 MOST_TERMS = 20_000
 

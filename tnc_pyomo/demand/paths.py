@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
 from tnc_pyomo.demand.processes import diffusion_of, is_built_in

@@ -8,8 +8,10 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.values import finite, interval, not_negative, whole
 from tnc_pyomo.demand import jacobi_law
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import (
@@ -19,10 +21,8 @@ from tnc_pyomo.demand.forecast import (
     NormalForecast,
     UsersForecast,
 )
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.scenario.calendar import Calendar
-from tnc_pyomo.scenario.profiles import Profile, Varying, profile
-from tnc_pyomo.scenario.values import finite, interval, not_negative, whole
+from tnc_pyomo.profiles.calendar import Calendar
+from tnc_pyomo.profiles.profile import Profile, Varying, profile
 
 PATHS_AT_ONCE = 2_000
 

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError, InputWarning
-from tnc_pyomo.scenario.calendar import is_stamp, stamp
-from tnc_pyomo.scenario.readers.meter import read_demand
-from tnc_pyomo.scenario.values import finite
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.times import is_stamp, stamp
+from tnc_pyomo.core.values import finite
+from tnc_pyomo.datafiles.meter import read_demand
 
 Data: TypeAlias = "pd.DataFrame | pd.Series | str | os.PathLike[str]"
 

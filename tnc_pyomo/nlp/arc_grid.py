@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.scope import Scope
 from tnc_pyomo.transport.grid import TIE
 

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.pyomoobject import PyomoObject
 
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.characteristics import Characteristics
 from tnc_pyomo.nlp.core import core_model, cost_factor
 from tnc_pyomo.nlp.limits import add_limits

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import SolveError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.nlp.infeasibility import Rows, explain
 from tnc_pyomo.nlp.limits import limits_in
 from tnc_pyomo.nlp.scope import Scope

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats, Indices
-from tnc_pyomo.errors import InfeasibleError, SolveError
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.nlp.limits import limits_in
 from tnc_pyomo.nlp.scope import Scope
 from tnc_pyomo.solving.elastic import conflicts

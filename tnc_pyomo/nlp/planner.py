@@ -1,6 +1,6 @@
 """Decides a patch by solving its Pyomo model."""
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.compiled import Compiled
 from tnc_pyomo.nlp.recipe import Recipe

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.transport.limits import Limit
 from tnc_pyomo.transport.outlook import Outlook

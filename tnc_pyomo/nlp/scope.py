@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.recipe import Recipe
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.outlook import Expectation

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.characteristics import Characteristics
 from tnc_pyomo.nlp.on_demand import OnDemand
 from tnc_pyomo.nlp.scope import Scope

@@ -1,1 +1,1 @@
-"""What the user states: network, profiles, limits and schedule."""
+"""What the user states: checked once, and the TOML file."""

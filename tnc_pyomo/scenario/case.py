@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.values import not_negative, pair
 from tnc_pyomo.demand.processes import checked_process
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.scenario.parts import Arc, Source
-from tnc_pyomo.scenario.profiles import Profile, profile
 from tnc_pyomo.scenario.schedule import Schedule
 from tnc_pyomo.scenario.tree import Tree
-from tnc_pyomo.scenario.values import not_negative, pair
 
 
 @dataclass(frozen=True, eq=False)

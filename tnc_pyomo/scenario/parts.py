@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from tnc_pyomo.scenario.profiles import Varying
+from tnc_pyomo.profiles.profile import Varying
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.datafiles.orientation import turned_away
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in
-from tnc_pyomo.errors import InputError, require_choice
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.parts import Arc, Source
 from tnc_pyomo.scenario.schedule import checked_schedule
-from tnc_pyomo.scenario.tree import turned_away
 
 ARC_KEYS = [each.name for each in dataclasses.fields(Arc) if each.kw_only]
 

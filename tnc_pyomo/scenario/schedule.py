@@ -7,19 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.scenario.calendar import (
-    LONGEST_SECONDS,
-    Calendar,
-    duration,
-    is_stamp,
-    stamp,
-    time_zone,
-    unit_length,
-)
-from tnc_pyomo.scenario.values import finite, whole
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.times import LONGEST_SECONDS, duration, is_stamp, stamp, time_zone, unit_length
+from tnc_pyomo.core.values import finite, whole
+from tnc_pyomo.profiles.calendar import Calendar
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,12 @@
 """The shape of a network: checked to be a tree, and numbered for array work."""
 
 from collections.abc import Collection, Sequence
-from typing import Any, TypeAlias
 
 import networkx as nx
 import numpy as np
 
-from tnc_pyomo.errors import InputError, suggestion
-
-Edge: TypeAlias = tuple[str, str, dict[str, Any]]
+from tnc_pyomo.core.errors import InputError, suggestion
+from tnc_pyomo.datafiles.orientation import route
 
 
 class Tree:
@@ -82,48 +80,13 @@ class Tree:
         return slice(int(self.first_column[node]), int(self.stop_column[node]))
 
 
-def turned_away(place: str, root: str, edges: Sequence[Edge]) -> list[Edge]:
-    """The edges of a tree, each pointing away from `root`, whichever way it was given."""
-    graph = nx.Graph()
-    for tail, head, _ in edges:
-        if graph.has_edge(tail, head):
-            raise InputError(
-                f"{place}: {tail} - {head} - {tail} is a cycle, as two edges join these nodes; "
-                "the network must be a tree: remove one"
-            )
-        graph.add_edge(tail, head)
-    if root not in graph:
-        raise InputError(f"{place}: the root {root!r} is not a node; {suggestion(root, graph)}")
-    depth = nx.single_source_shortest_path_length(graph, root)
-    if apart := [node for node in graph if node not in depth]:
-        raise InputError(
-            f"{place}: {len(apart)} node(s), such as {apart[0]!r}, are not connected to the root "
-            f"{root!r}; connect or remove them"
-        )
-    if len(edges) >= len(graph):
-        cycle = [tail for tail, _ in nx.find_cycle(graph, root)]
-        raise InputError(
-            f"{place}: {_route(cycle, ' - ')} is a cycle; the network must be a tree: "
-            "remove one of these edges"
-        )
-    return [
-        (tail, head, keys) if depth[tail] < depth[head] else (head, tail, keys)
-        for tail, head, keys in edges
-    ]
-
-
-def _route(cycle: list[str], joint: str) -> str:
-    shown = cycle if len(cycle) <= 80 else [*cycle[:40], "...", *cycle[-40:]]
-    return joint.join([*shown, cycle[0]])
-
-
 def _tree_graph(edges: Sequence[tuple[str, str]]) -> nx.DiGraph:
     if not edges:
         raise InputError("arcs: the network needs at least one arc")
     graph = nx.DiGraph(list(edges))
     if not nx.is_directed_acyclic_graph(graph):
         cycle = [tail for tail, _ in nx.find_cycle(graph)]
-        raise InputError(f"arcs: {_route(cycle, ' -> ')} is a cycle; the network must be a tree")
+        raise InputError(f"arcs: {route(cycle, ' -> ')} is a cycle; the network must be a tree")
     feeding: dict[str, int] = {}
     for row, (tail, head) in enumerate(edges):
         if (other := feeding.setdefault(head, row)) != row:

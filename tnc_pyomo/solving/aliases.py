@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from tnc_pyomo.arrays import Floats, Mask
+from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.solving.problem import Problem
 
 

@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.solving.standard import Numbers, Standard
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.arrays import Floats, Indices
-from tnc_pyomo.errors import SolveError
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.solving.problem import Problem
 from tnc_pyomo.solving.program import FEASIBILITY, Program
 from tnc_pyomo.solving.solvers import Solver

@@ -8,7 +8,7 @@ from typing import Any
 
 import casadi
 
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
 from tnc_pyomo.solving.standard import Answer, Numbers, Standard
 

@@ -7,8 +7,8 @@ from typing import Any
 import cyipopt
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
 from tnc_pyomo.solving.standard import Answer, Numbers, Standard
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core import expr as pyomo_expr
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 
 OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
     (pyomo_expr.SumExpression, lambda *terms: sum(terms)),

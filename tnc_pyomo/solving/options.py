@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.shipped_files import shipped_folder
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.shipped_files import shipped_folder
 
 Options: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
 

@@ -7,7 +7,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from tnc_pyomo.errors import InputError, require_choice
+from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.solving.standard import Answer, Numbers, Standard
 
 # PIQP's own defaults leave a ramp-limited objective off in the seventh digit.

@@ -10,8 +10,8 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from tnc_pyomo.arrays import Floats, Indices
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.nonlinear import Nonlinear
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import SolveError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.solving.derivatives import first_order
 from tnc_pyomo.solving.problem import Problem
 from tnc_pyomo.solving.reduction import Reduction

@@ -12,7 +12,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import replace_expressions
 
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.standard import Answer, Numbers, Standard
 
 

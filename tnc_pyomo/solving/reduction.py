@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.arrays import Floats, Mask
+from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.solving.aliases import Aliases
 from tnc_pyomo.solving.problem import Problem
 from tnc_pyomo.solving.standard import Numbers, ScaledNonlinear, Standard

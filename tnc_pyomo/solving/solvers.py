@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
-from tnc_pyomo.errors import InputError, suggestion
+from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.solving import ipopt_bundled, pyomo_engine
 from tnc_pyomo.solving.options import Options, given_options, ipopt_options
 from tnc_pyomo.solving.standard import Engine, Standard

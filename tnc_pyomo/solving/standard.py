@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from tnc_pyomo.arrays import Floats, Indices, Mask
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.solving.nonlinear import Nonlinear
 
 

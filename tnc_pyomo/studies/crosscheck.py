@@ -13,9 +13,9 @@ from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import Observed, course_of_demand
 from tnc_pyomo.control.outcome import steer
-from tnc_pyomo.report.check import Check
+from tnc_pyomo.core.values import positive
+from tnc_pyomo.results.check import Check
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.scenario.values import positive
 from tnc_pyomo.solving.options import Options
 from tnc_pyomo.transport.patches import SETTINGS
 

@@ -1,7 +1,7 @@
 """Exact errors, for the scenarios that have them."""
 
 from tnc_pyomo.analytic.errors import norm_rmse
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError, suggestion
-from tnc_pyomo.report.run import Run
-from tnc_pyomo.report.series import frame_of
-from tnc_pyomo.report.simulation import Simulation
+from tnc_pyomo.control.series import frame_of
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError, suggestion
+from tnc_pyomo.core.values import positive
+from tnc_pyomo.results.run import Run
+from tnc_pyomo.results.simulation import Simulation
 from tnc_pyomo.scenario.case import Case
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.scenario.values import positive
 from tnc_pyomo.transport.simulator import Control, run_plant, workload
 
 RELATIVE_DX = 5e-3

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InfeasibleError, SolveError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import Grid
 from tnc_pyomo.transport.limits import Limit

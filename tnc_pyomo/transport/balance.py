@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import Grid
 

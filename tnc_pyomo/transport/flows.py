@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.grid import Grid
 
 

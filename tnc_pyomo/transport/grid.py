@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.values import positive
 from tnc_pyomo.scenario.case import Case
-from tnc_pyomo.scenario.values import positive
 from tnc_pyomo.transport.passage import Passage, warn_if_held
 
 TIE = 1e-6  # of a step: a parcel this close to a time passes at that time

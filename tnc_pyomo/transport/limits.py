@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.case import StatedLimit
-from tnc_pyomo.scenario.profiles import Profile
 from tnc_pyomo.transport.grid import Grid
 from tnc_pyomo.transport.passage import warn_if_held
 

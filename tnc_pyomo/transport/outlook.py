@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.processes import forecast_of, theta_of
 from tnc_pyomo.transport.grid import Grid
 from tnc_pyomo.transport.passage import warn_if_held

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tnc_pyomo.arrays import Floats
-from tnc_pyomo.errors import InputError, InputWarning
-from tnc_pyomo.integrals import tabulate
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.profiles.integrals import tabulate
+from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.case import Pipe
-from tnc_pyomo.scenario.profiles import Profile
 
 
 class Passage:

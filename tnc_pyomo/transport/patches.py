@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.transport.grid import Grid
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats, Indices
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.case import Case, Pipe
-from tnc_pyomo.scenario.profiles import Profile
 
 STEPS_AT_ONCE = 256
 

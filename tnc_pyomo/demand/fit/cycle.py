@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from tnc_pyomo.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices
 
 ROUNDS = 4
 KINDS_AT_ONCE = 2_000

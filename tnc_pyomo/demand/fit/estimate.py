@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.demand.fit.cycle import Cycle, Steps, fitted_cycle, waves
 from tnc_pyomo.demand.fit.noise import Leftover, Noise
-from tnc_pyomo.errors import InputError, InputWarning
 
 MARGIN = 0.1  # around the range of the readings and θ, for bounds that cannot be estimated
 FEWEST_POINTS = 48  # in the table of θ, for each day or other period

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.fit.cycle import Cycle, Steps
 
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)

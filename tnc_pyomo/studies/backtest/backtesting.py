@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo import __version__
 from tnc_pyomo.control.choices import Choices, Extend
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.stored import plain
+from tnc_pyomo.core.version import __version__
 from tnc_pyomo.demand.readings import Data, checked_readings, moment, usable
-from tnc_pyomo.errors import InputError
-from tnc_pyomo.report.backtest import FORMAT, Backtest
-from tnc_pyomo.report.terminal import progress_bar
+from tnc_pyomo.results.backtest import FORMAT, Backtest
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.solving.options import Options
-from tnc_pyomo.stored import plain
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import moved, trunk
 from tnc_pyomo.studies.backtest.policies import FEWEST_READINGS, Policies
 from tnc_pyomo.studies.backtest.samples import on_even_clock
 from tnc_pyomo.transport.patches import SETTINGS
+from tnc_pyomo.views.terminal import progress_bar
 
 POLICIES = (*SETTINGS, *NAIVE)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.studies.backtest.samples import Samples, known_by
 
 # Each policy looks this many days back. Where it finds nothing, the one before it steps in.

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.core.errors import InputError, suggestion
+from tnc_pyomo.core.times import duration, unit_length
 from tnc_pyomo.demand.processes import Deterministic
-from tnc_pyomo.errors import InputError, suggestion
-from tnc_pyomo.scenario.calendar import Calendar, duration, unit_length
+from tnc_pyomo.profiles.calendar import Calendar
+from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.scenario.parts import Arc
-from tnc_pyomo.scenario.profiles import Profile, profile
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 
 AFTER_JUNCTION = 0.1  # of the lead

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.arrays import Floats, Mask
 from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.solve import solve
-from tnc_pyomo.errors import InputError, SolveError
+from tnc_pyomo.core.arrays import Floats, Mask
+from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.studies.backtest.naive import NAIVE, Naive
 from tnc_pyomo.studies.backtest.samples import Samples

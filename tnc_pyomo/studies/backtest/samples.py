@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo import sizes
-from tnc_pyomo.arrays import Floats, Indices
-from tnc_pyomo.errors import InputWarning
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputWarning
 
 DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 

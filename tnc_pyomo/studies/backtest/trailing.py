@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.arrays import Floats, Mask
+from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.demand.processes import OrnsteinUhlenbeck
-from tnc_pyomo.scenario.table import Table
+from tnc_pyomo.profiles.table import Table
 from tnc_pyomo.studies.backtest.samples import Samples
 
 # The candidates for e^(−κ·lead), the share of a deviation that is left after the lead time.

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.solving.options import given_options
-from tnc_pyomo.stored import replacing, require_format
 from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
 from tnc_pyomo.studies.monte_carlo.job import Bench
 from tnc_pyomo.studies.monte_carlo.tally import Tally

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 
 QUANTILES = (5, 25, 50, 75, 95)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
 from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.loop import Loop
 from tnc_pyomo.control.observations import Observations, sampled
-from tnc_pyomo.errors import SolveError
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.scenario.scenario import Scenario, case_of
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally, time_weights
 from tnc_pyomo.transport.flows import Flows

@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from tnc_pyomo.errors import InputError
+from tnc_pyomo.core.errors import InputError
 
 TAG_BYTES = 16
 

@@ -7,22 +7,23 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from tnc_pyomo import __version__, sizes
 from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.control.choices import Choices, Extend, checked_setting
-from tnc_pyomo.errors import InputError, SolveError
-from tnc_pyomo.report.study import FORMAT, Study
-from tnc_pyomo.report.terminal import progress_bar
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.core.stored import make_folder
+from tnc_pyomo.core.values import whole
+from tnc_pyomo.core.version import __version__
+from tnc_pyomo.results.study import FORMAT, Study
 from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.scenario.values import whole
 from tnc_pyomo.solving.options import Options, given_options
-from tnc_pyomo.stored import make_folder
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint
 from tnc_pyomo.studies.monte_carlo.estimates import Estimates, bands
 from tnc_pyomo.studies.monte_carlo.job import Bench, Job
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.workers import tallies
 from tnc_pyomo.transport.patches import SETTINGS
+from tnc_pyomo.views.terminal import progress_bar
 
 
 def study(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.arrays import Floats
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.grid import TIE, Grid
 from tnc_pyomo.transport.outlook import Outlook
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from tnc_pyomo.errors import InputError, InputWarning, SolveError
+from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
 from tnc_pyomo.studies.monte_carlo.job import Bench
 from tnc_pyomo.studies.monte_carlo.packing import packed, unpacked
 from tnc_pyomo.studies.monte_carlo.tally import Tally

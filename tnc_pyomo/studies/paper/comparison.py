@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from tnc_pyomo.report.terminal import table
-from tnc_pyomo.stored import write_csv, write_json
+from tnc_pyomo.core.stored import write_csv, write_json
+from tnc_pyomo.views.terminal import table
 
 FORMAT = 1
 

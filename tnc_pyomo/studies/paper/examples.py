@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
+from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.demand.processes import Jacobi
-from tnc_pyomo.scenario.readers.scenario_file import load
+from tnc_pyomo.scenario.file import load
 from tnc_pyomo.scenario.scenario import Scenario
-from tnc_pyomo.shipped_files import shipped_folder
 
 
 def stochastic() -> Scenario:

@@ -9,12 +9,12 @@ import pandas as pd
 
 from tnc_pyomo.control.solve import solve
 from tnc_pyomo.demand.processes import Jacobi
-from tnc_pyomo.report.figures import SETTING_COLOURS, drawing, legend_below
+from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.case import Pipe
-from tnc_pyomo.scenario.profiles import profile
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.paper import examples
 from tnc_pyomo.transport.passage import Passage
+from tnc_pyomo.views.figures import SETTING_COLOURS, drawing, legend_below
 
 # Such that all settings show where they coincide.
 LINES: dict[str, dict[str, Any]] = {

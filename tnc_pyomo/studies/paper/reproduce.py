@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tnc_pyomo import __version__
+from tnc_pyomo.core.stored import make_folder
+from tnc_pyomo.core.values import whole
+from tnc_pyomo.core.version import __version__
 from tnc_pyomo.scenario.scenario import Scenario
-from tnc_pyomo.scenario.values import whole
-from tnc_pyomo.stored import make_folder
 from tnc_pyomo.studies.monte_carlo.study import study
 from tnc_pyomo.studies.paper import examples, figures, printed, tables
 from tnc_pyomo.studies.paper.comparison import FORMAT, Comparison

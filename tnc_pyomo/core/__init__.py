@@ -1,0 +1,1 @@
+"""Errors, size limits, atomic files and the version."""

@@ -1,0 +1,64 @@
+"""What can go wrong, and the wording that messages share."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the place, the cause and the mend."""
+
+
+class InputWarning(UserWarning):
+    """The input is usable, but may not mean what was intended."""
+
+
+class SolveError(RuntimeError):
+    """A model was not solved, so no control comes from it.
+
+    Attributes:
+        status: the solver's own word for what happened.
+        window: the number of the failed window, from 0, if the model was part of a run.
+        node: the node whose model failed; the source for a horizon model.
+        partial: the `Run` up to the failed window, if any window was solved.
+    """
+
+    def __init__(self, message: str, status: str = "") -> None:
+        super().__init__(message)
+        self.status = status
+        self.window: int | None = None
+        self.node: str | None = None
+        self.partial: Any = None
+
+
+class InfeasibleError(SolveError):
+    """The limits cannot all hold.
+
+    Attributes:
+        conflicts: one mapping for each limit that takes part, with the keys `limit`, `from`, `to`
+            and `excess`: how far it would have to give way, in its own unit.
+    """
+
+    def __init__(
+        self, message: str, status: str = "", conflicts: Iterable[dict[str, object]] = ()
+    ) -> None:
+        super().__init__(message, status)
+        self.conflicts = list(conflicts)
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else a list."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if nearest:
+        return f"did you mean {by_lower_case[nearest[0]]!r}?"
+    listed = ", ".join(repr(choice) for choice in choices[:12])
+    return f"choose from {listed}{', ...' if len(choices) > 12 else ''}"
+
+
+def require_choice(place: str, word: object, known: Iterable[str]) -> None:
+    """Refuse a word that is not among the known ones."""
+    choices = list(known)
+    if word not in choices:
+        raise InputError(f"{place}: {word!r} is unknown; {suggestion(word, choices)}")

@@ -1,0 +1,96 @@
+"""Files that the package stores: written atomically, and marked with their format version."""
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.core.errors import InputError
+
+
+def make_folder(folder: str | os.PathLike[str]) -> Path:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    return Path(folder)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    draft = make_folder(path.parent) / f".{uuid.uuid4().hex}.partial"
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. Strict JSON has no NaN or infinity, so they become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, document: dict[str, Any], indent: int | None = 2) -> None:
+    write_text(path, json.dumps(plain(document), indent=indent, ensure_ascii=False) + "\n")
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    write_text(path, frame.to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A stored table of numbers, to the last digit. Its column `time` is left out."""
+    try:
+        frame = pd.read_csv(path, dtype=object, usecols=lambda c: c != "time")
+        return pd.DataFrame(frame.to_numpy(float), columns=frame.columns)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+
+
+def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """A stored document of the given kind, in a format that this release knows."""
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not isinstance(document, dict) or document.get("kind") != kind:
+        raise InputError(f"{path} does not hold a stored {kind}")
+    require_format(path, document.get("format"), newest)
+    return document
+
+
+def require_format(path: Path, version: Any, newest: int) -> None:
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{path}: format is {version!r}, and this release reads format {newest}; "
+            "if a newer release wrote the file, upgrade tnc-pyomo"
+        )

@@ -1,0 +1,73 @@
+"""Numbers as people write them: either decimal mark, thousands marks, and words for gaps."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import require_choice
+from tnc_pyomo.datafiles.cells import Cells
+from tnc_pyomo.datafiles.workbook import Stored
+
+_GAP = r"(?i:nan|n[./]?a\.?|<na>|null|none|nil|missing|#[\w/]+[!?]?|\\N|[-–—?.]+|)"
+_SPACES = " '’\u2009\u202f"
+
+
+def _number(mark: str) -> str:
+    thousands = f"[{_SPACES}{',' if mark == '.' else '.'}]"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d\d)*(?:{thousands}\d{{3}})+)"
+    return rf"[-+−]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+−]?\d+)?"
+
+
+GAP = re.compile(_GAP)
+NUMBER = re.compile(f"{_number('.')}|{_number(',')}")
+
+# These work on a whole column at once, with a cell on each line.
+_GAP_LINE = re.compile(f"^{_GAP}$", re.MULTILINE)
+_FAULT = {mark: re.compile(f"^(?!(?:{_number(mark)}|{_GAP})$)", re.MULTILINE) for mark in ".,"}
+_PLAIN = {
+    ".": str.maketrans("−", "-", _SPACES + ","),
+    ",": str.maketrans("−,", "-.", _SPACES + "."),
+}
+
+
+def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> Floats:
+    """The columns as numbers, indexed [row, column]. They share one decimal mark."""
+    if decimal is not None:
+        require_choice("--decimal", decimal, ".,")
+    text = cells.text[:, columns]
+    numbers = np.empty(text.shape)
+    is_typed = np.ones(text.shape, dtype=bool)
+    if not cells.separator:
+        is_typed = np.vectorize(lambda cell: type(cell) is not Stored, otypes=[bool])(text)
+        numbers[~is_typed] = text[~is_typed].astype(float)
+    if is_typed.any():
+        joined = "\n".join(text[is_typed])
+        mark, position, mend = _decimal_mark(joined, decimal, cells.separator)
+        if mend:
+            row, column = np.argwhere(is_typed)[joined.count("\n", 0, position)]
+            raise cells.refusal(row, columns[column], mend)
+        plain = _GAP_LINE.sub("nan", joined).translate(_PLAIN[mark])
+        numbers[is_typed] = np.array(plain.split("\n"), dtype=float)
+    for row, column in np.argwhere(np.abs(numbers) >= 1e150)[:1]:
+        raise cells.refusal(row, columns[column], "it must be a finite number")
+    return numbers
+
+
+def _decimal_mark(joined: str, decimal: str | None, separator: str) -> tuple[str, int, str]:
+    """The mark under which all cells are numbers; or else where reading stops, and the mend."""
+    faults = {mark: _FAULT[mark].search(joined) for mark in decimal or ".,"}
+    stops = {mark: fault.start() if fault else len(joined) + 1 for mark, fault in faults.items()}
+    mark = max(stops, key=lambda mark: stops[mark])
+    if faults[mark]:
+        mend = "it must be a number, or empty for a gap"
+        if NUMBER.fullmatch(joined[stops[mark] :].partition("\n")[0]):
+            mend = f"the decimal mark is {mark!r}: use one mark throughout, named with --decimal"
+        return mark, stops[mark], mend
+    if decimal is None and not any(faults.values()):
+        doubtful = "," if separator in (",", " ") else ".,"
+        if found := re.search(rf"\d[{doubtful}]\d", joined):
+            mend = "that is a decimal or a thousands mark: name the decimal mark with --decimal"
+            return mark, found.start(), mend
+    return mark, 0, ""

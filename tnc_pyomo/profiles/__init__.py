@@ -1,0 +1,1 @@
+"""What varies in time: numbers, formulas and tables; the calendar."""

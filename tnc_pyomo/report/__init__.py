@@ -1,1 +1,0 @@
-"""Result files, terminal tables and plots."""

@@ -1,0 +1,1 @@
+"""What a call returns: a frame, a summary and their files."""

@@ -1,0 +1,79 @@
+"""The result of a back-test."""
+
+from __future__ import annotations
+
+import copy
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.stored import make_folder, read_csv, read_json, write_csv, write_json
+from tnc_pyomo.views.backtest_text import best_naive
+from tnc_pyomo.views.terminal import table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+class Backtest:
+    """How each policy would have served the measured demand. `print` it for the errors."""
+
+    def __init__(self, _frame: pd.DataFrame, _summary: dict[str, Any]) -> None:
+        self._frame, self._summary = _frame, _summary
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What ran, `rmse[POLICY][CONSUMER]`, and the number of `samples` scored."""
+        return copy.deepcopy(self._summary)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each sample: `time`, `demand:NAME`, and each supply as `POLICY:NAME`."""
+        return self._frame.copy()
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The errors, and the last days of supply against demand. `path` saves it."""
+        from tnc_pyomo.views.backtest_figure import backtest_figure
+
+        return backtest_figure(self._frame, self._summary["rmse"], self._title(), path)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `series.csv`, `summary.json` and `backtest.png`."""
+        target = make_folder(folder)
+        self.plot(target / "backtest.png")
+        write_csv(target / "series.csv", self._frame)
+        write_json(target / "summary.json", self._summary)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Backtest:
+        """Read back what `save` wrote."""
+        summary = read_json(Path(folder) / "summary.json", "backtest", FORMAT)
+        frame = read_csv(Path(folder) / "series.csv")
+        try:
+            start, interval = pd.Timestamp(summary["start"]), summary["interval_seconds"]
+            start = start.tz_convert(summary["timezone"]) if summary["timezone"] else start
+            stamps = pd.date_range(start, periods=len(frame), freq=pd.Timedelta(seconds=interval))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{folder} holds a damaged back-test: {error!r}") from None
+        frame.insert(0, "time", stamps)
+        return cls(frame, summary)
+
+    def __str__(self) -> str:
+        rmse, rows = self._summary["rmse"], []
+        for name, count in self._summary["samples"].items():
+            naive = rmse[best_naive(rmse, name)][name]
+            ratio = f"{rmse['MS2'][name] / naive:.2f}" if naive else None
+            rows.append([name, count, *(each[name] for each in rmse.values()), ratio])
+        errors = table(["RMSE", "samples", *rmse, "MS2 / best naive"], rows)
+        return f"{self._title()}\n\n{errors}"
+
+    def __repr__(self) -> str:
+        return f"<{self._title()}>"
+
+    def _title(self) -> str:
+        start, end = (self._summary[key][:16].replace("T", " ") for key in ("start", "end"))
+        return f"Back-test ({self._summary['scenario']}) from {start} to {end}"

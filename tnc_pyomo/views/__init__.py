@@ -1,0 +1,1 @@
+"""Terminal text and figures, from frames and summaries."""
