@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 import tnc_pyomo as tnc
 from tnc_pyomo.demand.paths import sample_paths
-from tnc_pyomo.scenario.scenario import case_of
+from tnc_pyomo.scenario.scenario import network_of
 
 END, STEPS, UPDATES, CAPACITY, RAMP = 2.5, 1000, 6, 1.25, 1.5
 STEP = END / STEPS
@@ -62,7 +62,7 @@ class ByHand:
     def study(self, runs):
         """normRMSE of both consumers, and the first path's inflow."""
         times = np.union1d(CLOCK, STARTS)
-        demand = sample_paths(case_of(workload()).demands, (0, END), times, 0, range(runs))
+        demand = sample_paths(network_of(workload()).demands, (0, END), times, 0, range(runs))
         supply = np.empty((runs, 2, STEPS + 1))
         for window, start in enumerate(STARTS):
             first, stop = FIRST[window : window + 2]

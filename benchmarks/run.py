@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import tnc_pyomo as tnc
 from tnc_pyomo.solving.ipopt_bundled import BundledIpopt
-from tnc_pyomo.solving.problem import Reading
+from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.reduction import Reduction
 
 RUNS = 100
@@ -97,7 +97,7 @@ def scaling():
         tnc.solve(scenario, method="analytic", step=step)
 
     def compiled(scenario, step):
-        Reduction(Reading(tnc.build_model(scenario, step=step)).problem)
+        Reduction(ModelReader(tnc.build_model(scenario, step=step)).problem)
 
     hundred, thousand = tree(100), tree(1000)
     for label, work, small, large in (

@@ -6,14 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tnc_pyomo as tnc
-from tnc_pyomo.scenario.scenario import case_of
+from tnc_pyomo.scenario.scenario import network_of
 
 AUTUMN = {"start": "2024-10-27", "end": "2024-10-28", "timezone": "Europe/Rome"}
 
 
 def case(theta=1, **time):
     arcs = [tnc.Arc("a", "b", velocity=1)]
-    return case_of(tnc.Scenario(arcs, {"b": tnc.Deterministic(theta)}, **time))
+    return network_of(tnc.Scenario(arcs, {"b": tnc.Deterministic(theta)}, **time))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import tnc_pyomo as tnc
 from tnc_pyomo.core import sizes
 from tnc_pyomo.scenario.file import shipped_models
-from tnc_pyomo.scenario.scenario import case_of
+from tnc_pyomo.scenario.scenario import network_of
 
 STORED = Path(__file__).parent / "format-1"
 SMALL = """
@@ -69,7 +69,7 @@ def test_shipped_models_load_by_name(name):
 
 def test_a_stored_file_with_every_key_keeps_its_meaning():
     scenario = tnc.load(STORED / "every-key.toml")
-    case = case_of(scenario)
+    case = network_of(scenario)
     assert (scenario.name, scenario.allow_negative) == ("every key", True)
     assert case.schedule.span == (0, 47)  # clocks go forward on 31 March
     assert list(case.schedule.window_starts) == [0, 6, 35]
@@ -107,8 +107,8 @@ def test_a_stored_file_with_every_key_keeps_its_meaning():
 def test_a_stored_file_with_the_other_forms_keeps_its_meaning():
     scenario = tnc.load(STORED / "other-forms.toml")
     assert dict(scenario.demands) == {"2": tnc.Deterministic("t")}
-    assert list(case_of(scenario).schedule.window_starts) == [1, 1.5, 2, 2.5]
-    assert case_of(scenario).pipes["3"].velocity(1) == 2
+    assert list(network_of(scenario).schedule.window_starts) == [1, 1.5, 2, 2.5]
+    assert network_of(scenario).pipes["3"].velocity(1) == 2
 
 
 def test_time_stamps_mean_the_same_in_a_demand_with_its_own_unit(load):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.scenario.scenario import case_of
+from tnc_pyomo.scenario.scenario import network_of
 
 ONE = tnc.Deterministic(1)
 
@@ -19,7 +19,7 @@ def line(velocity=1, **settings):
 def test_the_tree_numbers_only_what_leads_to_a_consumer():
     edges = ["bc", "ab", "bx", "xy", "ad", "be"]
     arcs = [tnc.Arc(*edge, velocity=1) for edge in edges]
-    tree = case_of(tnc.Scenario(arcs, dict.fromkeys("dceb", ONE), end=1)).tree
+    tree = network_of(tnc.Scenario(arcs, dict.fromkeys("dceb", ONE), end=1)).tree
     assert tree.names == list("abced")
     assert tree.parent == [-1, 0, 1, 1, 0]
     assert tree.consumer_names[tree.columns_from(1)] == list("bce")
@@ -30,7 +30,7 @@ def test_the_tree_numbers_only_what_leads_to_a_consumer():
 
 def test_a_long_chain_stays_clear_of_the_recursion_limit():
     scenario = tnc.Scenario.from_graph(nx.path_graph(1500), {1499: ONE}, root=0, velocity=1, end=1)
-    assert len(case_of(scenario).tree) == 1500
+    assert len(network_of(scenario).tree) == 1500
 
 
 def test_a_scenario_never_changes():
@@ -40,7 +40,7 @@ def test_a_scenario_never_changes():
     velocity[:] = 9.0
     for owned in arcs, demands, updates:
         owned.clear()
-    case = case_of(scenario.replace(name="checked again"))
+    case = network_of(scenario.replace(name="checked again"))
     assert case.pipes["b"].velocity(1) == case.demands["b"].theta(1) == 2
     assert list(case.schedule.window_starts) == [0, 0.5]
     with pytest.raises(dataclasses.FrozenInstanceError):
@@ -64,7 +64,7 @@ def test_pickling():
     scenario = tnc.load("paper-stochastic")
     assert pickle.loads(pickle.dumps(scenario)) == scenario
     copy = pickle.loads(cloudpickle.dumps(line(lambda t: 1 + t)))
-    assert case_of(copy).pipes["b"].velocity(2) == 3
+    assert network_of(copy).pipes["b"].velocity(2) == 3
 
 
 def test_a_graph_equals_the_same_objects():

@@ -14,7 +14,7 @@ from networks import gap, line
 import tnc_pyomo as tnc
 from tnc_pyomo.solving import ipopt_bundled, solvers
 from tnc_pyomo.solving.derivatives import derivatives_of
-from tnc_pyomo.solving.problem import Reading
+from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.reduction import Reduction
 
 LIMITED = tnc.load("capacity-limited")
@@ -61,7 +61,7 @@ def test_derivatives_are_exact():
     m.x, m.y = pyo.Var(), pyo.Var()
     m.cost = pyo.Objective(expr=pyo.exp(m.x) * pyo.sin(m.y) + 3 * m.x * m.y)
     m.row = pyo.Constraint(expr=pyo.log(m.x) / m.y + 2 * m.y <= 9)
-    reduction = Reduction(Reading(m).problem)
+    reduction = Reduction(ModelReader(m).problem)
     derivatives, (x, y) = derivatives_of(reduction.standard), (0.7, 1.3)
     size = reduction.row_factor[0]
     slope = derivatives.gradient([x, y], [0, 0])[1].full().ravel()

@@ -15,7 +15,7 @@ import pytest
 
 import tnc_pyomo as tnc
 from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
-from tnc_pyomo.studies.monte_carlo.job import Bench
+from tnc_pyomo.studies.monte_carlo.job import StudyRunner
 
 SCENARIO = tnc.load("capacity-limited").replace_arc("v2", velocity=lambda t: 12 + np.sin(t))
 MOST = 0.55
@@ -78,7 +78,7 @@ def test_a_dask_cluster_gives_the_same_numbers_although_a_worker_is_killed(alone
 
 
 def test_an_interrupted_study_resumes_where_it_was(alone, tmp_path, monkeypatch):
-    honest, done = Bench.run, []
+    honest, done = StudyRunner.run, []
 
     def interrupted(self, chunk):
         done.append(chunk)
@@ -86,7 +86,7 @@ def test_an_interrupted_study_resumes_where_it_was(alone, tmp_path, monkeypatch)
             raise KeyboardInterrupt
         return honest(self, chunk)
 
-    monkeypatch.setattr(Bench, "run", interrupted)
+    monkeypatch.setattr(StudyRunner, "run", interrupted)
     with pytest.raises(KeyboardInterrupt):
         study(out=tmp_path)
     assert study(out=tmp_path) == alone

@@ -15,7 +15,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.demand.processes import Jacobi, forecast_of, is_built_in
-from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.passage import Passage
 
 KEYS = ("MS1", "MS2", "continuous")
@@ -26,21 +26,21 @@ NEGLIGIBLE = 1e-4  # the probability of a forecast below zero
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
-def norm_rmse(case: Case) -> tuple[dict[str, dict[str, float]], list[InputError]]:
+def norm_rmse(network: Network) -> tuple[dict[str, dict[str, float]], list[InputError]]:
     """By setting and consumer, and the reason for each consumer that is left out.
 
     A consumer that nothing reaches before the end gets NaN.
     """
-    updates = case.schedule.window_starts
-    injections = np.union1d(np.linspace(*case.schedule.span, INJECTIONS), updates)
+    updates = network.schedule.window_starts
+    injections = np.union1d(np.linspace(*network.schedule.span, INJECTIONS), updates)
     at_update = np.searchsorted(injections, updates)
     errors: dict[str, dict[str, float]] = {key: {} for key in KEYS}
     reasons = []
-    for name, arrivals in _arrivals(case, injections):
+    for name, arrivals in _arrivals(network, injections):
         values = [np.nan] * len(KEYS)
         try:
-            consumer = _Consumer(case, name)
-            if arrivals[0] < case.schedule.end:
+            consumer = _Consumer(network, name)
+            if arrivals[0] < network.schedule.end:
                 values = [
                     consumer.with_updates(updates[:1], arrivals[:1]),
                     consumer.with_updates(updates, arrivals[at_update]),
@@ -54,13 +54,13 @@ def norm_rmse(case: Case) -> tuple[dict[str, dict[str, float]], list[InputError]
     return errors, reasons
 
 
-def _arrivals(case: Case, injections: Floats) -> Iterator[tuple[str, Floats]]:
+def _arrivals(network: Network, injections: Floats) -> Iterator[tuple[str, Floats]]:
     """When each injection reaches each consumer. Only the open branches are kept in memory."""
-    tree, entering = case.tree, {0: injections}
+    tree, entering = network.tree, {0: injections}
     for node, name in enumerate(tree.names):
         times = entering.pop(node)
         if node:
-            times = Passage(case.pipes[name], case.schedule.start, times[-1]).exit_time(times)
+            times = Passage(network.pipes[name], network.schedule.start, times[-1]).exit_time(times)
         entering.update(dict.fromkeys(tree.children[node], times))
         if node in tree.column:
             yield name, times
@@ -69,21 +69,21 @@ def _arrivals(case: Case, injections: Floats) -> Iterator[tuple[str, Floats]]:
 class _Consumer:
     """Averages the error of one consumer's forecast from its first arrival to the end."""
 
-    def __init__(self, case: Case, name: str) -> None:
-        process: Any = case.demands[name]
+    def __init__(self, network: Network, name: str) -> None:
+        process: Any = network.demands[name]
         if not is_built_in(process):
             raise InputError(
                 f"demands.{name} is a {type(process).__name__}, and exact errors are known for the "
                 "built-in processes only; estimate them by a study"
             )
-        self._name, self._schedule = name, case.schedule
-        self._forecast = forecast_of(f"demands.{name}", process, case.schedule.span)
-        self._at_start = (case.schedule.start, np.asarray(process.initial))
-        self._knots = process.theta.knots(*case.schedule.span)
+        self._name, self._schedule = name, network.schedule
+        self._forecast = forecast_of(f"demands.{name}", process, network.schedule.span)
+        self._at_start = (network.schedule.start, np.asarray(process.initial))
+        self._knots = process.theta.knots(*network.schedule.span)
         self._kappa = getattr(process, "kappa", 0.0)
         is_jacobi = isinstance(process, Jacobi)
         self._rate = 2 * self._kappa + (process.sigma**2 if is_jacobi else 0.0)
-        self._may_be_cut = not (case.allow_negative or (is_jacobi and process.bounds[0] >= 0))
+        self._may_be_cut = not (network.allow_negative or (is_jacobi and process.bounds[0] >= 0))
 
     def with_updates(self, updates: Floats, arrivals: Floats) -> float:
         """`arrivals` are those of what is injected at the updates."""

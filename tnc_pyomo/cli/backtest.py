@@ -1,13 +1,16 @@
 """`tnc-pyomo backtest`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
+from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.core.keywords import takes
 
 
+@takes(options.solving_flags("solver", "solver_options", "step", "lookahead") + READING_FLAGS)
 def backtest(
     file: Annotated[
         str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
@@ -31,23 +34,13 @@ def backtest(
             rich_help_panel=options.SOLVING,
         ),
     ] = None,
-    solver: options.Solver = "ipopt",
-    solver_options: options.SolverOptions = None,
-    step: options.Step = None,
-    lookahead: options.Lookahead = None,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    cumulative: options.Cumulative = False,
+    **flags: Any,
 ) -> None:
     """Replay measured demand, and score the control against naive policies."""
-    given = dict(locals())
     from tnc_pyomo.control.observations import read_observed
     from tnc_pyomo.core.stored import make_folder
 
-    reading = options.reading(given)
+    reading = options.among(flags, READING_FLAGS)
     if scenario is None:
         network, data = None, tnc.read_demand(file, **reading)
     else:
@@ -56,7 +49,13 @@ def backtest(
     if out is not None:
         make_folder(out)
     result = tnc.backtest(
-        data, start, lead=lead, scenario=network, until=until, **options.solving(given)
+        data,
+        start,
+        lead=lead,
+        scenario=network,
+        until=until,
+        method=method,
+        **options.among(flags, options.solving_flags()),
     )
     if out is not None:
         result.save(out)

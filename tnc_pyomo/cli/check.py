@@ -1,18 +1,23 @@
 """`tnc-pyomo check`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
 from tnc_pyomo.cli.inputs import observed_from, scenario_from
+from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.core.keywords import takes
 
 Tolerance = Annotated[
     float | None, typer.Option(help="Of the gap, relative (default: 1e-5; upwind: 0.02).")
 ]
 
 
+@takes(
+    options.solving_flags("formulation", "solver", "solver_options", "step", "dx") + READING_FLAGS
+)
 def check(
     name: options.ScenarioName,
     updates: options.Updates = None,
@@ -21,24 +26,17 @@ def check(
     tolerance: Tolerance = None,
     out: options.Out = None,
     as_json: options.Json = False,
-    formulation: options.Formulation = "characteristics",
-    solver: options.Solver = "ipopt",
-    solver_options: options.SolverOptions = None,
-    step: options.Step = None,
-    dx: options.Dx = None,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    cumulative: options.Cumulative = False,
+    **flags: Any,
 ) -> None:
     """Compare the NLP with the paper's formulas, in all three settings."""
-    given = dict(locals())
     scenario = scenario_from(name, updates, out)
-    table = observed_from(observed, scenario, **options.reading(given))
+    table = observed_from(observed, scenario, **options.among(flags, READING_FLAGS))
     result = tnc.check(
-        scenario, seed=seed, observed=table, tolerance=tolerance, **options.solving(given)
+        scenario,
+        seed=seed,
+        observed=table,
+        tolerance=tolerance,
+        **options.among(flags, options.solving_flags()),
     )
     if out is not None:
         result.save(out)

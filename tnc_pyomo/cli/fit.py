@@ -2,15 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
+from tnc_pyomo.cli.reading import READING_FLAGS
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.keywords import takes
 
 
+@takes(READING_FLAGS)
 def fit(
     file: Annotated[
         str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
@@ -31,15 +34,9 @@ def fit(
         Option(help="Of the Jacobi process (default: estimated).", metavar="LOW HIGH"),
     ] = None,
     as_json: options.Json = False,
-    timezone: options.Timezone = None,
-    date_order: options.DateOrder = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    cumulative: options.Cumulative = False,
+    **flags: Any,
 ) -> None:
     """Fit a demand process to each consumer of a meter file."""
-    reading = options.reading(locals())
     from tnc_pyomo.views.fit_text import fit_toml
 
     if out is not None and (out.is_dir() or out.suffix.lower() == ".png"):
@@ -47,7 +44,7 @@ def fit(
     if out is not None and out.resolve() == Path(file).resolve():
         raise InputError(f"--out is {out}, which is the meter file itself; name another")
     result = tnc.fit(
-        tnc.read_demand(file, **reading),
+        tnc.read_demand(file, **flags),
         process=process,
         period=_number_or_text(period),
         until=until and _number_or_text(until),

@@ -1,57 +1,73 @@
 """The arguments and flags that several commands share, and how they print a result."""
 
 import json
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-SOLVING, READING = "Solving", "Reading the data file"
+SOLVING = "Solving"
 
 
-def _flag(text: str, panel: str | None = None, metavar: str | None = None, *names: str) -> Any:
+def flag(text: str, panel: str | None = None, metavar: str | None = None, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel=panel, metavar=metavar)
+
+
+def keyword(name: str, kind: Any, default: Any, option: Any) -> Parameter:
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
 
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, or a shipped model's name.")
 ]
-Out = Annotated[Path | None, _flag("Write the results and a figure here.", None, "DIR")]
-Json = Annotated[bool, _flag("Print JSON alone.", None, None, "--json")]
-Updates = Annotated[int | None, _flag("Evenly spaced updates, for the scenario's own.", None, "N")]
-Seed = Annotated[int | None, _flag("Of the sampled demand (default: 0).", None, "N")]
-Observed = Annotated[Path | None, _flag("Measured demand, in place of a seed.", None, "FILE")]
+Out = Annotated[Path | None, flag("Write the results and a figure here.", None, "DIR")]
+Json = Annotated[bool, flag("Print JSON alone.", None, None, "--json")]
+Updates = Annotated[int | None, flag("Evenly spaced updates, for the scenario's own.", None, "N")]
+Seed = Annotated[int | None, flag("Of the sampled demand (default: 0).", None, "N")]
+Observed = Annotated[Path | None, flag("Measured demand, in place of a seed.", None, "FILE")]
 
-Method = Annotated[str, _flag("nlp or analytic.", SOLVING, "NAME")]
-Formulation = Annotated[str, _flag("characteristics or upwind.", SOLVING, "NAME")]
-Solver = Annotated[
-    str,
-    _flag("ipopt, cyipopt, ipopt-bundled, ipopt-executable, piqp, or Pyomo's.", SOLVING, "NAME"),
+_SOLVING_FLAGS = [
+    keyword("method", str, "nlp", flag("nlp or analytic.", SOLVING, "NAME")),
+    keyword(
+        "formulation", str, "characteristics", flag("characteristics or upwind.", SOLVING, "NAME")
+    ),
+    keyword(
+        "solver",
+        str,
+        "ipopt",
+        flag("ipopt, cyipopt, ipopt-bundled, ipopt-executable, piqp, or Pyomo's.", SOLVING, "NAME"),
+    ),
+    keyword(
+        "solver_options", Path | None, None, flag("Options, one on each line.", SOLVING, "FILE")
+    ),
+    keyword("step", float | None, None, flag("Time between injections.", SOLVING, "DT")),
+    keyword("dx", float | None, None, flag("Cell length of the arc grid.", SOLVING, "DX", "--dx")),
+    keyword(
+        "lookahead",
+        float | None,
+        None,
+        flag("How far a window plans past its end.", SOLVING, "TIME"),
+    ),
+    keyword(
+        "clip",
+        bool,
+        False,
+        flag("Use the paper's clipping rule (analytic).", SOLVING, None, "--clip"),
+    ),
 ]
-SolverOptions = Annotated[Path | None, _flag("Options, one on each line.", SOLVING, "FILE")]
-Step = Annotated[float | None, _flag("Time between injections.", SOLVING, "DT")]
-Dx = Annotated[float | None, _flag("Cell length of the arc grid.", SOLVING, "DX", "--dx")]
-Lookahead = Annotated[float | None, _flag("How far a window plans past its end.", SOLVING, "TIME")]
-Clip = Annotated[bool, _flag("Use the paper's clipping rule (analytic).", SOLVING, None, "--clip")]
-
-Timezone = Annotated[str | None, _flag("Of local times, like Europe/Rome.", READING, "ZONE")]
-DateOrder = Annotated[str | None, _flag("dmy, mdy or ymd.", READING, "ORDER")]
-Decimal = Annotated[str | None, _flag("The decimal mark: . or ,", READING, "MARK")]
-Encoding = Annotated[str | None, _flag("Of a text file, like cp1252.", READING, "NAME")]
-Sheet = Annotated[str | None, _flag("Of a workbook.", READING, "NAME")]
-Cumulative = Annotated[bool, _flag("Difference meter totals.", READING, None, "--cumulative")]
 
 
-def solving(given: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that say how to solve."""
-    keys = ("method", "formulation", "solver", "solver_options", "step", "dx", "lookahead", "clip")
-    return {key: given[key] for key in keys if key in given}
+def solving_flags(*names: str) -> list[Parameter]:
+    """These flags that say how to solve, or all of them, for `takes`."""
+    return [each for each in _SOLVING_FLAGS if each.name in names or not names]
 
 
-def reading(given: dict[str, Any]) -> dict[str, Any]:
-    """Those that say how to read a data file."""
-    keys = ("timezone", "date_order", "decimal", "encoding", "sheet", "cumulative")
-    return {key: given[key] for key in keys}
+def among(flags: dict[str, Any], group: list[Parameter]) -> dict[str, Any]:
+    """Those of a command's flags that belong to a group."""
+    return {each.name: flags[each.name] for each in group if each.name in flags}
 
 
 def show(result: Any, as_json: bool) -> None:

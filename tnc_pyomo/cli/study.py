@@ -1,6 +1,6 @@
 """`tnc-pyomo study`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,8 +8,10 @@ import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
 from tnc_pyomo.cli.inputs import scenario_from
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.keywords import takes
 
 
+@takes(options.solving_flags())
 def study(
     name: options.ScenarioName,
     runs: Annotated[int, Option(help="Demand paths.", metavar="N")] = 500,
@@ -21,17 +23,9 @@ def study(
     scheduler: Annotated[str | None, Option(help="Of a Dask cluster.", metavar="ADDRESS")] = None,
     out: options.Out = None,
     as_json: options.Json = False,
-    method: options.Method = "nlp",
-    formulation: options.Formulation = "characteristics",
-    solver: options.Solver = "ipopt",
-    solver_options: options.SolverOptions = None,
-    step: options.Step = None,
-    dx: options.Dx = None,
-    lookahead: options.Lookahead = None,
-    clip: options.Clip = False,
+    **flags: Any,
 ) -> None:
     """Estimate each setting's error by Monte Carlo. With --out it resumes where it was."""
-    given = dict(locals())
     try:
         counts = [int(count) for count in sweep.replace(",", " ").split()]
     except ValueError:
@@ -45,6 +39,6 @@ def study(
         workers=workers,
         scheduler=scheduler,
         out=out,
-        **options.solving(given),
+        **flags,
     )
     options.show(result, as_json)

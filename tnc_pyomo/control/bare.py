@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.control.choices import Choices, Extend
-from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import course_of_demand
 from tnc_pyomo.control.outcome import steer
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.build import build
-from tnc_pyomo.nlp.compiled import Compiled
+from tnc_pyomo.nlp.builder import ModelBuilder
+from tnc_pyomo.nlp.compiled import CompiledModel
 from tnc_pyomo.nlp.planner import NlpPlanner
 from tnc_pyomo.nlp.recipe import Recipe
-from tnc_pyomo.nlp.scope import Scope
 from tnc_pyomo.results.run import Run
-from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.solving.options import Options
-from tnc_pyomo.solving.problem import Reading
+from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
+from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.solving.options import SolverOptions
+from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.solvers import Solver
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.outlook import Expectation
-from tnc_pyomo.transport.patches import Patch, Windows
+from tnc_pyomo.transport.forecasts import WindowForecast
+from tnc_pyomo.transport.subproblems import Subproblem, Windows
 
 NO_INPUTS = np.empty((1, 0))
 
@@ -34,44 +34,44 @@ NO_INPUTS = np.empty((1, 0))
 @dataclass(frozen=True)
 class _Origin:
     scenario: Scenario
-    loop: Loop
-    scope: Scope
+    horizon: RollingHorizon
+    builder: ModelBuilder
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Origin":
         return self  # a clone of the model has the same origin
 
 
+@solve_keywords("formulation", "step", "dx", "extend")
 def build_model(
     scenario: Scenario,
-    *,
-    formulation: str = "characteristics",
-    step: float | None = None,
-    dx: float | None = None,
-    extend: Extend = None,
+    **options: Any,
 ) -> Any:
     """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1."""
-    choices = Choices(formulation=formulation, step=step, dx=dx, extend=extend)
-    loop = Loop(case_of(scenario), choices)
-    assert isinstance(loop.planner, NlpPlanner)
-    grid, outlook, known = loop.grid, loop.outlook, loop.outlook.initial_information()
-    *initial, horizon = Windows(grid, "MS1", 0.0).patches(loop.case.schedule.start, np.inf)
+    horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
+    assert isinstance(horizon.planner, NlpPlanner)
+    grid, forecasts, known = (
+        horizon.grid,
+        horizon.forecasts,
+        horizon.forecasts.initial_information(),
+    )
+    *initial, plan = Windows(grid, "MS1", 0.0).subproblems(horizon.network.schedule.start, np.inf)
     flows = Flows.at_start(grid, 1)
-    loop.decide(0, initial, known, flows)
+    horizon.decide(0, initial, known, flows)
 
-    scope = Scope(loop.planner.recipe, horizon)
-    model = build(scope, is_handed_out=True)
-    expected = Expectation(outlook, known, 0, outlook.mean(known, slice(None)))
-    for variables, source in scope.inputs:
+    builder = ModelBuilder(horizon.planner.recipe, plan)
+    model = build(builder, is_handed_out=True)
+    expected = WindowForecast(forecasts, known, 0, forecasts.mean(known, slice(None)))
+    for variables, source in builder.inputs:
         for variable, value in zip(variables, source(flows, expected).flat, strict=True):
             variable.fix(float(value))
-    variance = outlook.variance(known, horizon.view)[0]
-    model.variance_cost = float((horizon.weights(grid) * variance).sum())
-    model._origin = _Origin(scenario, loop, scope)
+    variance = forecasts.variance(known, plan.view)[0]
+    model.variance_cost = float((plan.weights(grid) * variance).sum())
+    model._origin = _Origin(scenario, horizon, builder)
     return model
 
 
 def solve_model(
-    model: Any, *, solver: Any = "ipopt", solver_options: Options = None, seed: int = 0
+    model: Any, *, solver: Any = "ipopt", solver_options: SolverOptions = None, seed: int = 0
 ) -> Run | None:
     """Solve a Pyomo model, and load its values, and its duals if it has a suffix `dual`.
 
@@ -81,19 +81,19 @@ def solve_model(
         raise InputError(f"model is a {type(model).__name__}; pass a Pyomo ConcreteModel")
     engine = Solver(solver, solver_options)
     if (origin := getattr(model, "_origin", None)) is None:
-        reading = Reading(model)
+        reading = ModelReader(model)
         program = Program(reading.problem, engine)
         _load(model, reading, program, program.solve(NO_INPUTS))
         return None
-    loop = copy.copy(origin.loop)
-    loop.planner = _GivenModel(origin.scope.recipe, engine, model)
+    horizon = copy.copy(origin.horizon)
+    horizon.planner = _GivenModel(origin.builder.recipe, engine, model)
     given_up = {
         name
         for name, block in model.limits.items()
         if not (block.active and all(row.active for row in block.holds.values()))
     }
-    loop.limits = [limit for limit in loop.limits if limit.name not in given_up]
-    return steer(loop, "MS1", *course_of_demand(origin.scenario, loop.grid.clock, seed, None))
+    horizon.limits = [limit for limit in horizon.limits if limit.name not in given_up]
+    return steer(horizon, "MS1", *course_of_demand(origin.scenario, horizon.grid.clock, seed, None))
 
 
 class _GivenModel(NlpPlanner):
@@ -104,19 +104,21 @@ class _GivenModel(NlpPlanner):
         self._model = model
 
     def decide(
-        self, patch: Patch, flows: Flows, expected: Expectation, priced: bool
+        self, subproblem: Subproblem, flows: Flows, expected: WindowForecast, priced: bool
     ) -> dict[str, Floats]:
-        if patch.kind != "horizon":
-            return super().decide(patch, flows, expected, priced)
+        if subproblem.kind != "horizon":
+            return super().decide(subproblem, flows, expected, priced)
         model = self._model
-        compiled = Compiled(model, model._origin.scope, self._solver, reading := Reading(model))
+        compiled = CompiledModel(
+            model, model._origin.builder, self._solver, reading := ModelReader(model)
+        )
         solution = compiled.solve(NO_INPUTS)
         _load(model, reading, compiled.program, solution)
         compiled.commit(solution, flows)
         return compiled.prices(solution, flows, expected)
 
 
-def _load(model: Any, reading: Reading, program: Program, solution: Solution) -> None:
+def _load(model: Any, reading: ModelReader, program: Program, solution: Solution) -> None:
     for variable, value in zip(reading.variables, solution.x[0].tolist(), strict=True):
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)

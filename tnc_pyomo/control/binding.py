@@ -4,41 +4,41 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.series import NO_FLOW, Series
+from tnc_pyomo.control.series import NO_FLOW, ClockReader
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.transport.audit import excess
+from tnc_pyomo.transport.decision_log import DecisionLog
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.ledger import Ledger
+from tnc_pyomo.transport.forecasts import Forecasts
 from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.outlook import Outlook
 
 TOUCHING = 1e-6  # of the typical flux
 
 
-class Binding:
+class LimitReport:
     """The story of one limit, over the parcels before `stop`."""
 
     def __init__(
-        self, limit: Limit, flows: Flows, outlook: Outlook, ledger: Ledger, stop: int
+        self, limit: Limit, flows: Flows, forecasts: Forecasts, log: DecisionLog, stop: int
     ) -> None:
         self._limit, self._flows, self._grid = limit, flows, flows.grid
-        self._bound = ledger.bounds[limit.name]
+        self._bound = log.bounds[limit.name]
         parcels = np.arange(self._grid.count)
         applies = (parcels >= limit.first) & (parcels < stop)
         self._short: Floats | None = None
         if limit.kind == "service_level":
             column = self._grid.tree.column[limit.node]
             missing = self._bound - flows.supply[0, column]
-            share = missing / outlook.supply_scale[column]
+            share = missing / forecasts.supply_scale[column]
             self._short = np.where(applies & (share > 10 * TOUCHING), missing, 0.0)
             applies &= self._short == 0
         else:
-            share = excess(flows, outlook, limit)[1][0]
+            share = excess(flows, forecasts, limit)[1][0]
         if limit.kind.endswith("split"):
             flowing = np.abs(flows.arriving(limit.at)[0])
-            applies &= flowing > 100 * NO_FLOW * outlook.arriving_scale[limit.at]
+            applies &= flowing > 100 * NO_FLOW * forecasts.arriving_scale[limit.at]
         # Beside a much larger consumer the solver stops farther short, and the price must tell.
-        price = ledger.prices[limit.name]
+        price = log.prices[limit.name]
         is_pushing = (share > -100 * TOUCHING) & (price > 0.01 * price.max())
         self._binds = applies & ((share > -TOUCHING) | is_pushing)
         self._price = np.where(self._binds, price, 0.0)
@@ -62,7 +62,7 @@ class Binding:
             }
         return summary
 
-    def columns(self, series: Series, times: Floats) -> dict[str, Floats]:
+    def columns(self, series: ClockReader, times: Floats) -> dict[str, Floats]:
         limit, grid = self._limit, self._grid
         position = grid.position(limit.at, times)
         nearest = np.clip(position.round().astype(int), 0, grid.count - 1)
@@ -86,4 +86,4 @@ class Binding:
         edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
         edges[:, 1] -= 1
         times = self._grid.times[self._limit.at, edges]
-        return np.maximum(times, self._grid.case.schedule.start).tolist()
+        return np.maximum(times, self._grid.network.schedule.start).tolist()

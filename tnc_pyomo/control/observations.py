@@ -18,9 +18,9 @@ from tnc_pyomo.demand.paths import sample_paths
 from tnc_pyomo.demand.processes import Deterministic, Jacobi
 from tnc_pyomo.demand.readings import as_numbers
 from tnc_pyomo.profiles.profile import index_times
-from tnc_pyomo.scenario.case import Case
-from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.transport.outlook import Information
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.transport.forecasts import LatestReadings
 
 Observed: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
 
@@ -33,14 +33,14 @@ class Observations:
         values: indexed [path, consumer, time]. NaN is a gap, which all paths must share.
     """
 
-    case: Case
+    network: Network
     times: Floats
     values: Floats
 
     @cached_property
     def rounding(self) -> float:
         """Times this close are the same, as when a file holds an update's time to ten digits."""
-        span = self.case.schedule.span
+        span = self.network.schedule.span
         return max(1e-9 * (span[1] - span[0]), 4 * float(np.spacing(np.abs(span).max())))
 
     @cached_property
@@ -48,17 +48,17 @@ class Observations:
         rows = np.where(np.isnan(self.values[0]), -1, np.arange(len(self.times)))
         return np.maximum.accumulate(rows, axis=1)
 
-    def known(self, time: float) -> Information:
+    def known(self, time: float) -> LatestReadings:
         """Each consumer's latest observation at or before `time`.
 
         The initial demand counts as one at the start, unless the start has a reading of its own.
         """
-        start, rounding = self.case.schedule.start, self.rounding
+        start, rounding = self.network.schedule.start, self.rounding
         row = self.times.searchsorted(time + rounding, side="right") - 1
         latest = self._latest[:, row]
         is_seen = (row >= 0) & (latest >= 0) & (self.times[latest] >= start - rounding)
-        initial = [process.initial for process in self.case.demands.values()]
-        return Information(
+        initial = [process.initial for process in self.network.demands.values()]
+        return LatestReadings(
             np.where(is_seen, np.clip(self.times[latest], start, time), start),
             np.where(is_seen, self.values[:, np.arange(len(latest)), latest], initial),
         )
@@ -71,7 +71,7 @@ class Observations:
         first, second = self.values[0][:, before], self.values[0][:, after]
         demand = first + (position - before) * (second - first)
         demand[:, times < self.times[0] - self.rounding] = np.nan
-        for column, process in enumerate(self.case.demands.values()):
+        for column, process in enumerate(self.network.demands.values()):
             if isinstance(process, Deterministic) and np.isnan(self.values[0, column]).all():
                 demand[column] = process.theta(times)  # type: ignore[operator]
         return demand
@@ -81,22 +81,22 @@ def course_of_demand(
     scenario: Scenario, clock: Floats, seed: int | None, observed: "Observed | None"
 ) -> tuple[Observations, dict[str, Any]]:
     """The demand that a user asks for, and what a result records of it."""
-    case = case_of(scenario)
+    network = network_of(scenario)
     if observed is None:
         seed = whole("seed", 0 if seed is None else seed)
-        return sampled(case, clock, seed, [0]), {"scenario": scenario.name, "seed": seed}
+        return sampled(network, clock, seed, [0]), {"scenario": scenario.name, "seed": seed}
     if seed is not None:
         raise InputError("seed draws a demand and observed gives one; pass only one of them")
     if isinstance(observed, str | os.PathLike):
         observed = read_observed(scenario, observed)
-    return _measured(case, observed), {"scenario": scenario.name, "seed": None}
+    return _measured(network, observed), {"scenario": scenario.name, "seed": None}
 
 
-def sampled(case: Case, times: Floats, seed: int, paths: Sequence[int]) -> Observations:
+def sampled(network: Network, times: Floats, seed: int, paths: Sequence[int]) -> Observations:
     """The numbered paths of a seed, at `times` and at the updates."""
-    times = np.union1d(times, case.schedule.window_starts)
-    values = sample_paths(case.demands, case.schedule.span, times, seed, paths)
-    return Observations(case, times, values)
+    times = np.union1d(times, network.schedule.window_starts)
+    values = sample_paths(network.demands, network.schedule.span, times, seed, paths)
+    return Observations(network, times, values)
 
 
 def read_observed(scenario: Scenario, path: str | os.PathLike[str], **reading: Any) -> pd.DataFrame:
@@ -105,14 +105,14 @@ def read_observed(scenario: Scenario, path: str | os.PathLike[str], **reading: A
     return read_demand(path, per=scenario.time_unit or "h", **reading)
 
 
-def _measured(case: Case, observed: pd.DataFrame) -> Observations:
+def _measured(network: Network, observed: pd.DataFrame) -> Observations:
     """A table that has every random consumer, and reaches the end of the horizon."""
-    observations = from_table(case, observed)
-    for column, (name, process) in enumerate(case.demands.items()):
+    observations = from_table(network, observed)
+    for column, (name, process) in enumerate(network.demands.items()):
         if np.isnan(observations.values[0, column]).all() and type(process) is not Deterministic:
             hint = suggestion(name, map(str, observed.columns))
             raise InputError(f"observed: there are no readings for the consumer {name!r}; {hint}")
-    times, schedule = observations.times, case.schedule
+    times, schedule = observations.times, network.schedule
     interval = np.median(np.diff(times)) if len(times) > 1 else 0.0
     reach = times[-1] + 1.000001 * interval
     if reach < schedule.end or times[-1] < schedule.window_starts[-1] - 1e-6 * interval:
@@ -125,29 +125,29 @@ def _measured(case: Case, observed: pd.DataFrame) -> Observations:
     return observations
 
 
-def from_table(case: Case, table: pd.DataFrame) -> Observations:
+def from_table(network: Network, table: pd.DataFrame) -> Observations:
     """Times are the column `t` or `time`, or else the index. A consumer may lack a column."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("observed must be a file, or a pandas DataFrame with at least one row")
     table = table.rename(columns=str)
     if not table.columns.is_unique:
         raise InputError(f"observed: two columns are named {table.columns.value_counts().idxmax()}")
-    key = next((key for key in ("t", "time") if key in table and key not in case.demands), None)
+    key = next((key for key in ("t", "time") if key in table and key not in network.demands), None)
     if key is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None:
         raise InputError("observed: the table needs a column t, or time stamps as its index")
     index = table.index if key is None else pd.Index(table[key])
-    times = index_times("observed", index, case.schedule.calendar)
-    values = np.array([_readings(case, table, name) for name in case.demands])
+    times = index_times("observed", index, network.schedule.calendar)
+    values = np.array([_readings(network, table, name) for name in network.demands])
     merged = pd.DataFrame(values.T).groupby(times).mean()
-    return Observations(case, merged.index.to_numpy(float), merged.to_numpy().T[None])
+    return Observations(network, merged.index.to_numpy(float), merged.to_numpy().T[None])
 
 
-def _readings(case: Case, table: pd.DataFrame, name: str) -> Floats:
+def _readings(network: Network, table: pd.DataFrame, name: str) -> Floats:
     key = next((key for key in (name, f"demand:{name}") if key in table), None)
     if key is None:
         return np.full(len(table), np.nan)
     values = as_numbers("observed", name, table[key])
-    if isinstance(process := case.demands[name], Jacobi):
+    if isinstance(process := network.demands[name], Jacobi):
         lo, hi = process.bounds
         slack = 1e-9 * (hi - lo)
         if (outside := values[(values < lo - slack) | (values > hi + slack)]).size:

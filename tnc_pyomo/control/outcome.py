@@ -4,47 +4,51 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.binding import Binding
-from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.binding import LimitReport
+from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observations
-from tnc_pyomo.control.series import Series, frame_of
+from tnc_pyomo.control.series import ClockReader, frame_of
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.transport.balance import balance
+from tnc_pyomo.transport.decision_log import DecisionLog
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE
-from tnc_pyomo.transport.ledger import Ledger
 
 
-def steer(loop: Loop, setting: str, observed: Observations, about: dict[str, Any]) -> Run:
+def steer(
+    horizon: RollingHorizon, setting: str, observed: Observations, about: dict[str, Any]
+) -> Run:
     """Run the loop. If a window fails, the error carries the run up to it."""
-    flows = Flows.at_start(loop.grid, 1)
-    ledger = Ledger(loop.outlook, loop.limits, observed.known(loop.case.schedule.start))
+    flows = Flows.at_start(horizon.grid, 1)
+    log = DecisionLog(
+        horizon.forecasts, horizon.limits, observed.known(horizon.network.schedule.start)
+    )
     try:
-        loop.run(setting, observed, flows, ledger)
+        horizon.run(setting, observed, flows, log)
     except SolveError as error:
         if error.window:
-            until = float(loop.window_starts(setting)[error.window])
-            error.partial = _run(loop, setting, observed, flows, ledger, about, until)
+            until = float(horizon.window_starts(setting)[error.window])
+            error.partial = _run(horizon, setting, observed, flows, log, about, until)
         raise
-    return _run(loop, setting, observed, flows, ledger, about, np.inf)
+    return _run(horizon, setting, observed, flows, log, about, np.inf)
 
 
 def _run(
-    loop: Loop,
+    horizon: RollingHorizon,
     setting: str,
     observed: Observations,
     flows: Flows,
-    ledger: Ledger,
+    log: DecisionLog,
     about: dict[str, Any],
     until: float,
 ) -> Run:
-    grid, case, choices = loop.grid, loop.case, loop.choices
-    starts, stop = loop.window_starts(setting), grid.first_from(0, until)
-    times, end = grid.clock[: stop - grid.origin], min(until, case.schedule.end)
-    series = Series(loop.outlook, loop.limits, setting, starts, times)
+    grid, network, options = horizon.grid, horizon.network, horizon.options
+    starts, stop = horizon.window_starts(setting), grid.first_from(0, until)
+    times, end = grid.clock[: stop - grid.origin], min(until, network.schedule.end)
+    series = ClockReader(horizon.forecasts, horizon.limits, setting, starts, times)
     columns = series.columns(flows)
     errors, limits = {}, {}
     for node, demand in zip(grid.tree.consumers, observed.demand(times), strict=True):
@@ -54,24 +58,24 @@ def _run(
         scored = (times >= first_arrival - TIE * grid.step) & ~np.isnan(demand)
         missed = (demand - columns[f"supply:{name}"])[scored]
         errors[name] = {"first_arrival": first_arrival, **_errors(missed, grid.step)}
-    for limit in loop.limits:
-        binding = Binding(limit, flows, loop.outlook, ledger, stop)
+    for limit in horizon.limits:
+        binding = LimitReport(limit, flows, horizon.forecasts, log, stop)
         limits[limit.name] = binding.summary()
         columns |= binding.columns(series, times)
 
-    is_nlp, calendar = choices.method == "nlp", case.schedule.calendar
+    is_nlp, calendar = options.method == "nlp", network.schedule.calendar
     summary = {
         "kind": "run",
         "format": FORMAT,
         "version": __version__,
         **about,
         "setting": setting,
-        "method": choices.method,
-        "formulation": choices.formulation if is_nlp else None,
-        "solver": loop.planner.solver,
+        "method": options.method,
+        "formulation": options.formulation if is_nlp else None,
+        "solver": horizon.planner.solver,
         "step": grid.step,
-        "dx": choices.dx_for(case) if is_nlp and choices.formulation == "upwind" else None,
-        "start": case.schedule.start,
+        "dx": options.dx_for(network) if is_nlp and options.formulation == "upwind" else None,
+        "start": network.schedule.start,
         "end": end,
         "updates": starts[1:][starts[1:] < until].tolist(),
         "calendar": calendar
@@ -82,11 +86,11 @@ def _run(
         },
         "complete": until == np.inf,
         "errors": errors,
-        "expected_cost": ledger.expected_cost(flows, stop),
+        "expected_cost": log.expected_cost(flows, stop),
         "balance": balance(flows, end),
         "limits": limits,
     }
-    return Run(frame_of(case, times, columns), summary)
+    return Run(frame_of(network, times, columns), summary)
 
 
 def _errors(missed: Floats, step: float) -> dict[str, float | None]:

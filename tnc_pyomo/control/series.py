@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.forecasts import Forecasts
 from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.outlook import Outlook
-from tnc_pyomo.transport.patches import breaks
 from tnc_pyomo.transport.resample import Resampler
+from tnc_pyomo.transport.subproblems import breaks
 
 NO_FLOW = 1e-6  # of the typical flux: below it, a split would only be the solver's rounding
 ORDER = (
@@ -28,7 +28,7 @@ ORDER = (
 )
 
 
-class Series:
+class ClockReader:
     """Reads the flows at `times`, for windows that began at `window_starts`.
 
     Limits hold for the parcels. A time between two of them can see a tighter value, so what is
@@ -37,13 +37,13 @@ class Series:
 
     def __init__(
         self,
-        outlook: Outlook,
+        forecasts: Forecasts,
         limits: list[Limit],
         setting: str,
         window_starts: Floats,
         times: Floats,
     ) -> None:
-        self._outlook, self._grid, self._times = outlook, outlook.grid, times
+        self._forecasts, self._grid, self._times = forecasts, forecasts.grid, times
         self._breaks = breaks(self._grid, setting, window_starts)
         self._limits: dict[int, dict[str, Limit]] = defaultdict(dict)
         for limit in limits:
@@ -90,7 +90,7 @@ class Series:
     def _splits(self, node: int, outflows: Floats) -> Floats:
         """Shares that add up to 1 and keep their bounds. Where nothing flows they are even."""
         total = outflows.sum(axis=0)
-        flowing = np.abs(total) > NO_FLOW * self._outlook.arriving_scale[node]
+        flowing = np.abs(total) > NO_FLOW * self._forecasts.arriving_scale[node]
         splits = np.where(flowing, outflows / np.where(flowing, total, 1.0), 1 / len(outflows))
         bounds = {"min_split": np.zeros_like(splits), "max_split": np.ones_like(splits)}
         is_bounded = False
@@ -100,7 +100,7 @@ class Series:
         if not is_bounded:
             return splits
         lower, upper = bounds.values()
-        if self._grid.case.allow_negative:
+        if self._grid.network.allow_negative:
             lower = np.where(lower == 0, np.minimum(splits, 0), lower)
             upper = np.where(upper == 1, np.maximum(splits, 1), upper)
         splits = np.clip(splits, lower, upper)
@@ -109,11 +109,11 @@ class Series:
         return splits + missing * room / np.maximum(room.sum(axis=0), 1e-300)
 
 
-def frame_of(case: Case, times: Floats, columns: dict[str, Floats]) -> pd.DataFrame:
+def frame_of(network: Network, times: Floats, columns: dict[str, Floats]) -> pd.DataFrame:
     """The columns, kind by kind, behind `t` and, with a calendar, `time`."""
     names = sorted(columns, key=lambda name: ORDER.index(name.partition(":")[0]))
     values = np.array([times, *(columns[name] for name in names)])
     frame = pd.DataFrame(values.T, columns=["t", *names], copy=False)
-    if (calendar := case.schedule.calendar) is not None:
+    if (calendar := network.schedule.calendar) is not None:
         frame.insert(1, "time", calendar.stamps(times))
     return frame

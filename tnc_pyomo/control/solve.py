@@ -2,30 +2,22 @@
 
 from typing import Any
 
-from tnc_pyomo.control.choices import Choices, Extend, checked_setting
-from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observed, course_of_demand
 from tnc_pyomo.control.outcome import steer
 from tnc_pyomo.results.run import Run
-from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.solving.options import Options
+from tnc_pyomo.scenario.options import SolveOptions, checked_setting, solve_keywords
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 
 
+@solve_keywords()
 def solve(
     scenario: Scenario,
     setting: str = "MS3",
     *,
     seed: int | None = None,
     observed: "Observed | None" = None,
-    method: str = "nlp",
-    formulation: str = "characteristics",
-    solver: Any = "ipopt",
-    solver_options: Options = None,
-    step: float | None = None,
-    dx: float | None = None,
-    lookahead: float | None = None,
-    extend: Extend = None,
-    clip: bool = False,
+    **options: Any,
 ) -> Run:
     """Steer a scenario through one course of demand, in a rolling horizon.
 
@@ -50,5 +42,5 @@ def solve(
         SolveError: if a model is not solved; an `InfeasibleError` if its limits conflict.
     """
     setting = checked_setting(setting)
-    loop = Loop(case_of(scenario), Choices.among(locals()))
-    return steer(loop, setting, *course_of_demand(scenario, loop.grid.clock, seed, observed))
+    horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
+    return steer(horizon, setting, *course_of_demand(scenario, horizon.grid.clock, seed, observed))

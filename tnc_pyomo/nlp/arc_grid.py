@@ -7,33 +7,33 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.nlp.scope import Scope
+from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.transport.grid import TIE
 
 
-def cell_count(scope: Scope, arc: int) -> int:
-    return math.ceil(scope.grid.passages[arc].length / scope.recipe.dx - 1e-9)
+def cell_count(builder: ModelBuilder, arc: int) -> int:
+    return math.ceil(builder.grid.passages[arc].length / builder.recipe.dx - 1e-9)
 
 
-def cuts(scope: Scope, arc: int) -> np.ndarray:
+def cuts(builder: ModelBuilder, arc: int) -> np.ndarray:
     """The model's parcels, counted from its first, at which another decision may take over."""
-    patch = scope.patch
-    breaks = scope.recipe.breaks[patch.is_rolling][scope.tree.parent[arc]]
-    inner = np.ceil(breaks - TIE).astype(int) - patch.parcels.start
-    return np.union1d(np.clip(inner, 0, len(patch.parcels)), [0, len(patch.parcels)])
+    subproblem = builder.subproblem
+    breaks = builder.recipe.breaks[subproblem.is_rolling][builder.tree.parent[arc]]
+    inner = np.ceil(breaks - TIE).astype(int) - subproblem.parcels.start
+    return np.union1d(np.clip(inner, 0, len(subproblem.parcels)), [0, len(subproblem.parcels)])
 
 
-def slug_estimate(scope: Scope, arc: int) -> float:
+def slug_estimate(builder: ModelBuilder, arc: int) -> float:
     """About how many time steps of the arc's grid the model's parcels take to enter."""
-    length = scope.grid.passages[arc].length
-    if length < scope.recipe.dx / 2:
-        return len(scope.steps)
-    return _lengths(scope, arc)[scope.patch.view].sum() / length * cell_count(scope, arc)
+    length = builder.grid.passages[arc].length
+    if length < builder.recipe.dx / 2:
+        return len(builder.steps)
+    return _lengths(builder, arc)[builder.subproblem.view].sum() / length * cell_count(builder, arc)
 
 
-def _lengths(scope: Scope, arc: int) -> Floats:
+def _lengths(builder: ModelBuilder, arc: int) -> Floats:
     """How long each parcel is inside the arc."""
-    tail, grid = scope.tree.parent[arc], scope.grid
+    tail, grid = builder.tree.parent[arc], builder.grid
     return grid.passages[arc].velocity(grid.times[tail]) * grid.duration[tail]
 
 
@@ -51,15 +51,15 @@ class ArcGrid:
         leaving: the leaving flux of each parcel per density of each slug.
     """
 
-    def __init__(self, scope: Scope, arc: int) -> None:
-        grid, view = scope.grid, scope.patch.view
-        passage, self.cells = grid.passages[arc], cell_count(scope, arc)
+    def __init__(self, builder: ModelBuilder, arc: int) -> None:
+        grid, view = builder.grid, builder.subproblem.view
+        passage, self.cells = grid.passages[arc], cell_count(builder, arc)
         self.dx = passage.length / self.cells
-        entry = grid.times[scope.tree.parent[arc], view]
-        parcel_edges = np.append(0, np.cumsum(_lengths(scope, arc)))[view.start : view.stop + 1]
+        entry = grid.times[builder.tree.parent[arc], view]
+        parcel_edges = np.append(0, np.cumsum(_lengths(builder, arc)))[view.start : view.stop + 1]
         slug_edges = parcel_edges
-        if passage.length >= scope.recipe.dx / 2:
-            slug_edges = _cell_edges(parcel_edges[cuts(scope, arc)], self.dx)
+        if passage.length >= builder.recipe.dx / 2:
+            slug_edges = _cell_edges(parcel_edges[cuts(builder, arc)], self.dx)
 
         overlap = _overlap(slug_edges, parcel_edges)
         by_slug = sparse.diags_array(1 / overlap.sum(axis=1)) @ overlap
@@ -73,7 +73,7 @@ class ArcGrid:
         )
         self.decay = 1 - np.diff(self.times) * passage.damping(self.times[:, :-1])
         if self.decay.min() <= 0:
-            place = grid.case.pipes[scope.tree.names[arc]].damping.place
+            place = grid.network.pipes[builder.tree.names[arc]].damping.place
             raise InputError(f"{place} takes more than a whole cell in one step; use a smaller dx")
 
 

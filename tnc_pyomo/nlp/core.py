@@ -5,34 +5,36 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.nlp.scope import Scope
+from tnc_pyomo.nlp.builder import ModelBuilder
 
 
-def core_model(scope: Scope) -> Any:
+def core_model(builder: ModelBuilder) -> Any:
     """minimise Σ weight·E[(demand − supply)²] = Σ weight·((supply − forecast)² + variance).
 
     That is the deterministic reformulation: only two moments of the demand remain.
     """
-    patch, tree, outlook = scope.patch, scope.tree, scope.outlook
-    node, view, columns = patch.node, patch.view, tree.columns_from(patch.node)
-    is_horizon = patch.kind == "horizon"
-    m = pyo.ConcreteModel(f"{patch.kind} model")
+    subproblem, tree, forecasts = builder.subproblem, builder.tree, builder.forecasts
+    node, view, columns = subproblem.node, subproblem.view, tree.columns_from(subproblem.node)
+    is_horizon = subproblem.kind == "horizon"
+    m = pyo.ConcreteModel(f"{subproblem.kind} model")
     m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    m.arcs = pyo.Set(initialize=list(scope.arcs))
-    m.consumers = pyo.Set(initialize=list(scope.consumers))
-    m.parcels = pyo.Set(initialize=scope.steps)
-    m.injections = pyo.Set(initialize=scope.steps if is_horizon else [], dimen=1)
+    m.arcs = pyo.Set(initialize=list(builder.arcs))
+    m.consumers = pyo.Set(initialize=list(builder.consumers))
+    m.parcels = pyo.Set(initialize=builder.steps)
+    m.injections = pyo.Set(initialize=builder.steps if is_horizon else [], dimen=1)
 
-    scope.add_flow(m, "inflow", outlook.flux_scale[0], m.injections)
-    scope.add_flow(m, "flux", outlook.flux_scale[list(scope.arcs.values())], m.arcs, m.parcels)
-    scope.add_flow(m, "supply", outlook.supply_scale[columns], m.consumers, m.parcels)
-    scope.add_input(m, "forecast", lambda _, e: e.mean(columns, view), m.consumers, m.parcels)
+    builder.add_flow(m, "inflow", forecasts.flux_scale[0], m.injections)
+    builder.add_flow(
+        m, "flux", forecasts.flux_scale[list(builder.arcs.values())], m.arcs, m.parcels
+    )
+    builder.add_flow(m, "supply", forecasts.supply_scale[columns], m.consumers, m.parcels)
+    builder.add_input(m, "forecast", lambda _, e: e.mean(columns, view), m.consumers, m.parcels)
     if not is_horizon:
-        scope.add_input(m, "given_flux", lambda flows, _: flows.arriving(node, view), m.parcels)
+        builder.add_input(m, "given_flux", lambda flows, _: flows.arriving(node, view), m.parcels)
     # No decision changes the variance, so only a model that is handed out gets its value.
     m.variance_cost = pyo.Param(initialize=0.0, mutable=True)
 
-    weights = patch.weights(scope.grid).ravel().tolist()
+    weights = subproblem.weights(builder.grid).ravel().tolist()
     terms = zip(weights, m.supply.values(), m.forecast.values(), strict=True)
     m.expected_cost = pyo.Objective(
         expr=pyo.quicksum(weight * (supply - forecast) ** 2 for weight, supply, forecast in terms)
@@ -46,8 +48,8 @@ def entering(m: Any) -> Any:
     return m.inflow if m.injections else m.given_flux
 
 
-def cost_factor(scope: Scope) -> float:
+def cost_factor(builder: ModelBuilder) -> float:
     """Brings the curvature of the scaled objective to about 1, leaning towards small consumers."""
-    sizes = scope.outlook.supply_scale[scope.tree.columns_from(scope.patch.node)]
-    weight = np.median(scope.patch.weights(scope.grid))
+    sizes = builder.forecasts.supply_scale[builder.tree.columns_from(builder.subproblem.node)]
+    weight = np.median(builder.subproblem.weights(builder.grid))
     return float(1 / (weight * sizes.max() * max(sizes.min(), sizes.max() / 100)))

@@ -7,26 +7,26 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
+from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.limits import limits_in
-from tnc_pyomo.nlp.scope import Scope
 from tnc_pyomo.solving.elastic import conflicts
-from tnc_pyomo.solving.problem import Reading
+from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.transport.audit import conflict, describe
 
 PHYSICS = ("flux_coupling", "consumption", "distribution", "inlet", "transport", "outlet")
 
 
-class Rows:
+class NamedRows:
     """Which rows belong to each built-in limit, and to each constraint of the user's own."""
 
-    def __init__(self, model: Any, scope: Scope, reading: Reading) -> None:
-        self.grid, self.patch = scope.grid, scope.patch
-        self.limits = {limit.name: limit for limit in limits_in(scope)}
+    def __init__(self, model: Any, builder: ModelBuilder, reading: ModelReader) -> None:
+        self.grid, self.subproblem = builder.grid, builder.subproblem
+        self.limits = {limit.name: limit for limit in limits_in(builder)}
         names = {id(model.limits[name].component("holds")): name for name in self.limits}
         physics = {id(model.component(name)) for name in PHYSICS}
         rows: dict[str, list[int]] = defaultdict(list)
-        self._parcels = np.full(len(reading.constraints), self.patch.parcels.start)
+        self._parcels = np.full(len(reading.constraints), self.subproblem.parcels.start)
         for row, constraint in enumerate(reading.constraints):
             if id(family := constraint.parent_component()) not in physics:
                 if id(family) not in names:
@@ -38,11 +38,11 @@ class Rows:
 
         self._times = np.full(len(reading.variables), np.nan)
         entry_nodes = [0] * bool(model.injections) + [
-            self.grid.tail(a) for a in scope.arcs.values()
+            self.grid.tail(a) for a in builder.arcs.values()
         ]
-        nodes = [*entry_nodes, *scope.consumers.values()]
+        nodes = [*entry_nodes, *builder.consumers.values()]
         flows = [*model.inflow.values(), *model.flux.values(), *model.supply.values()]
-        self._times[reading.columns(flows)] = self.grid.times[nodes, self.patch.view].ravel()
+        self._times[reading.columns(flows)] = self.grid.times[nodes, self.subproblem.view].ravel()
 
     def of_limit(self, name: str) -> tuple[Indices, Indices]:
         """Its rows, and the parcel of each."""
@@ -55,10 +55,10 @@ class Rows:
             return self.grid.times[self.limits[name].at, self._parcels[rows]]
         times = self._times[program.problem.matrix[rows].indices]
         known = times[~np.isnan(times)]
-        return known if known.size else self.grid.times[self.patch.node, self.patch.view]
+        return known if known.size else self.grid.times[self.subproblem.node, self.subproblem.view]
 
 
-def explain(error: SolveError, program: Program, inputs: Floats, rows: Rows) -> SolveError:
+def explain(error: SolveError, program: Program, inputs: Floats, rows: NamedRows) -> SolveError:
     """An `InfeasibleError` if limits conflict, and else the solver's own error."""
     soft = {name: each for name, each in rows.families.items() if not name.startswith("service_")}
     if not (found := conflicts(program, inputs, soft)):

@@ -9,15 +9,15 @@ import numpy as np
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.forecasts import Forecasts
 from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.outlook import Outlook
-from tnc_pyomo.transport.patches import breaks
+from tnc_pyomo.transport.subproblems import breaks
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    outlook: Outlook
+    forecasts: Forecasts
     limits: list[Limit]
     formulation: str
     dx: float
@@ -25,9 +25,9 @@ class Recipe:
 
     @cached_property
     def breaks(self) -> dict[bool, list[Floats]]:
-        """Where the patches of a run may begin and end: with updates, and without."""
-        grid = self.outlook.grid
-        starts = grid.case.schedule.window_starts
+        """Where the subproblems of a run may begin and end: with updates, and without."""
+        grid = self.forecasts.grid
+        starts = grid.network.schedule.window_starts
         return {True: breaks(grid, "MS3", starts), False: breaks(grid, "MS1", starts[:1])}
 
 
@@ -40,9 +40,9 @@ def require_size(variables: float) -> None:
     )
 
 
-def require_room(case: Case, step: float, lookahead: float) -> None:
+def require_room(network: Network, step: float, lookahead: float) -> None:
     """Refuse a step that is too fine for even one window, before the grid is laid."""
-    start, end = case.schedule.span
-    window = np.diff(case.schedule.window_starts, append=end).max()
+    start, end = network.schedule.span
+    window = np.diff(network.schedule.window_starts, append=end).max()
     steps = min(window + lookahead, end - start) / step
-    require_size(steps * (len(case.tree) + len(case.tree.consumers)))
+    require_size(steps * (len(network.tree) + len(network.tree.consumers)))

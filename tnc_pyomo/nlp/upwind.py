@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from tnc_pyomo.nlp.arc_grid import ArcGrid, cell_count, cuts, slug_estimate
+from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.core import entering
 from tnc_pyomo.nlp.recipe import require_size
-from tnc_pyomo.nlp.scope import Scope
 
 SMOOTHING = 0.1
 
@@ -25,13 +25,15 @@ class Upwind:
     distribution[node, k]:  Σ split + draw = 1
     """
 
-    def __init__(self, m: Any, scope: Scope) -> None:
-        self._scope = scope
-        long_arcs = {name: arc for name, arc in scope.arcs.items() if cell_count(scope, arc)}
+    def __init__(self, m: Any, builder: ModelBuilder) -> None:
+        self._builder = builder
+        long_arcs = {name: arc for name, arc in builder.arcs.items() if cell_count(builder, arc)}
         require_size(
-            sum(slug_estimate(scope, a) * (cell_count(scope, a) + 1) for a in long_arcs.values())
+            sum(
+                slug_estimate(builder, a) * (cell_count(builder, a) + 1) for a in long_arcs.values()
+            )
         )
-        self._grids = {name: ArcGrid(scope, arc) for name, arc in long_arcs.items()}
+        self._grids = {name: ArcGrid(builder, arc) for name, arc in long_arcs.items()}
         self._add_arcs(m)
         self._add_nodes(m)
         self._add_smoothing(m)
@@ -42,7 +44,7 @@ class Upwind:
     def arriving(self, m: Any, node: str, k: int) -> Any:
         if node in self._grids:
             return m.outflux[node, k]
-        return m.flux[node, k] if node in self._scope.arcs else entering(m)[k]
+        return m.flux[node, k] if node in self._builder.arcs else entering(m)[k]
 
     def points(self, arc: str) -> list[tuple[int, int]]:
         slugs, edges = self._grids[arc].times.shape if arc in self._grids else (0, 0)
@@ -56,22 +58,25 @@ class Upwind:
         """`split` and `density` are variables here."""
 
     def _add_arcs(self, m: Any) -> None:
-        scope, grids = self._scope, self._grids
-        numbers = [scope.arcs[name] for name in grids]
+        builder, grids = self._builder, self._grids
+        numbers = [builder.arcs[name] for name in grids]
         points = [(arc, *point) for arc in grids for point in self.points(arc)]
         m.points = pyo.Set(initialize=points, dimen=3)
         m.density = pyo.Var(m.points)
         m.outflux = pyo.Var(list(grids), m.parcels)
         sizes = [
             np.full(
-                grid.times.size, scope.outlook.flux_scale[arc] * grid.entering.sum(axis=1).mean()
+                grid.times.size,
+                builder.forecasts.flux_scale[arc] * grid.entering.sum(axis=1).mean(),
             )
             for arc, grid in zip(numbers, grids.values(), strict=True)
         ]
-        scope.set_sizes(m.density, np.concatenate([[], *sizes]))
-        scope.set_sizes(m.outflux, scope.outlook.arriving_scale[numbers].repeat(len(scope.steps)))
+        builder.set_sizes(m.density, np.concatenate([[], *sizes]))
+        builder.set_sizes(
+            m.outflux, builder.forecasts.arriving_scale[numbers].repeat(len(builder.steps))
+        )
         decay = {arc: grid.decay.tolist() for arc, grid in grids.items()}
-        first = scope.steps.start
+        first = builder.steps.start
 
         @m.Constraint([(arc, n) for arc, n, j in points if j == 0])
         def inlet(m: Any, arc: str, n: int) -> Any:
@@ -88,23 +93,23 @@ class Upwind:
             return m.outflux[arc, k] == sum(share * m.density[arc, n + j, j] for n, share in parts)
 
     def _add_nodes(self, m: Any) -> None:
-        scope, tree = self._scope, self._scope.tree
-        junctions = {name: None for name, node in scope.nodes.items() if tree.is_junction[node]}
-        tails = {name: tree.names[tree.parent[arc]] for name, arc in scope.arcs.items()}
+        builder, tree = self._builder, self._builder.tree
+        junctions = {name: None for name, node in builder.nodes.items() if tree.is_junction[node]}
+        tails = {name: tree.names[tree.parent[arc]] for name, arc in builder.arcs.items()}
         # The fluxes carry the sign condition. Repeating it here would make zero flow degenerate.
         m.split = pyo.Var(m.arcs, m.parcels)
         m.draw = pyo.Var(m.consumers, m.parcels)
 
         def shares(node: str, k: int) -> list[Any]:
-            arcs = [m.split[tree.names[child], k] for child in tree.children[scope.nodes[node]]]
-            return [*arcs, m.draw[node, k]] if node in scope.consumers else arcs
+            arcs = [m.split[tree.names[child], k] for child in tree.children[builder.nodes[node]]]
+            return [*arcs, m.draw[node, k]] if node in builder.consumers else arcs
 
         def part(share: Any, node: str, k: int) -> Any:
-            trickle, outlets = scope.trickle(node)
+            trickle, outlets = builder.trickle(node)
             return share * (self.arriving(m, node, k) + trickle) - trickle / outlets
 
-        for node in scope.nodes:
-            for k in scope.steps:
+        for node in builder.nodes:
+            for k in builder.steps:
                 for share in (all_shares := shares(node, k)):
                     share.set_value(1 / len(all_shares))
                     share.fixed = node not in junctions
@@ -127,21 +132,21 @@ class Upwind:
         The objective cannot see a wiggle that averages out within one time step further down. This
         term picks the smooth control, and vanishes with Δx².
         """
-        scope, tree, terms = self._scope, self._scope.tree, []
-        slowest = dict.fromkeys(scope.nodes.values(), 0.0)
-        for name, arc in reversed(scope.arcs.items()):
+        builder, tree, terms = self._builder, self._builder.tree, []
+        slowest = dict.fromkeys(builder.nodes.values(), 0.0)
+        for name, arc in reversed(builder.arcs.items()):
             if name in self._grids:
                 slowest[arc] = max(slowest[arc], float(np.diff(self._grids[name].times).mean()))
             tail = tree.parent[arc]
             slowest[tail] = max(slowest[tail], slowest[arc])
             if slowest[arc] and (tail == 0 or tree.is_junction[tail]):
-                supplies = scope.outlook.supply_scale[tree.columns_from(arc)]
-                in_supply = supplies @ supplies / scope.outlook.flux_scale[arc] ** 2
-                weight = SMOOTHING * in_supply * slowest[arc] ** 2 / scope.grid.duration[tail]
-                jumps = set((cuts(scope, arc) + scope.steps.start).tolist())
+                supplies = builder.forecasts.supply_scale[tree.columns_from(arc)]
+                in_supply = supplies @ supplies / builder.forecasts.flux_scale[arc] ** 2
+                weight = SMOOTHING * in_supply * slowest[arc] ** 2 / builder.grid.duration[tail]
+                jumps = set((cuts(builder, arc) + builder.steps.start).tolist())
                 terms += [
                     each * (m.flux[name, k] - m.flux[name, k - 1]) ** 2
-                    for k, each in scope.by_step(weight).items()
+                    for k, each in builder.by_step(weight).items()
                     if k not in jumps
                 ]
         m.smoothing = pyo.Expression(expr=pyo.quicksum(terms))

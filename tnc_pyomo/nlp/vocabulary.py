@@ -8,21 +8,21 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.characteristics import Characteristics
 from tnc_pyomo.nlp.on_demand import OnDemand
-from tnc_pyomo.nlp.scope import Scope
 from tnc_pyomo.nlp.upwind import Upwind
 
 
-def add_vocabulary(m: Any, scope: Scope, formulation: Characteristics | Upwind) -> None:
+def add_vocabulary(m: Any, builder: ModelBuilder, formulation: Characteristics | Upwind) -> None:
     """Most of it is looked up when asked for, so that a hook pays only for what it uses."""
-    grid, tree, patch = scope.grid, scope.tree, scope.patch
-    m.kind = patch.kind
-    m.node, m.decision_time = tree.names[patch.node], patch.time
-    m.nodes = pyo.Set(initialize=list(scope.nodes))
-    m.steps = _SetsOnDemand(scope.nodes, lambda _: m.parcels)
-    m.past_steps = _SetsOnDemand(tree.number, lambda name: _past_steps(scope, tree.number[name]))
-    m.grid = _SetsOnDemand(scope.arcs, formulation.points)
+    grid, tree, subproblem = builder.grid, builder.tree, builder.subproblem
+    m.kind = subproblem.kind
+    m.node, m.decision_time = tree.names[subproblem.node], subproblem.time
+    m.nodes = pyo.Set(initialize=list(builder.nodes))
+    m.steps = _SetsOnDemand(builder.nodes, lambda _: m.parcels)
+    m.past_steps = _SetsOnDemand(tree.number, lambda name: _past_steps(builder, tree.number[name]))
+    m.grid = _SetsOnDemand(builder.arcs, formulation.points)
 
     m.all_nodes = pyo.Set(initialize=tree.names)
     m.all_steps = pyo.RangeSet(-grid.origin, grid.count - grid.origin - 1)
@@ -53,14 +53,14 @@ def add_vocabulary(m: Any, scope: Scope, formulation: Characteristics | Upwind) 
     m.past_supply = pyo.Var(tree.consumer_names, m.all_steps, dense=False)
 
 
-def add_past_inputs(m: Any, scope: Scope) -> None:
+def add_past_inputs(m: Any, builder: ModelBuilder) -> None:
     """Make inputs of the earlier decisions that the hooks have used."""
-    tree, origin = scope.tree, scope.grid.origin
+    tree, origin = builder.tree, builder.grid.origin
     fluxes = [(0, k) for k in m.past_inflow] + [(tree.number[a], k) for a, k in m.past_flux]
     supplies = [(tree.column[tree.number[name]], k) for name, k in m.past_supply]
     arcs, arc_steps = np.array(fluxes, dtype=int).reshape(-1, 2).T
     columns, supply_steps = np.array(supplies, dtype=int).reshape(-1, 2).T
-    scope.inputs += [
+    builder.inputs += [
         (
             [*m.past_inflow.values(), *m.past_flux.values()],
             lambda flows, _: flows.flux[:, arcs, arc_steps + origin],
@@ -72,12 +72,12 @@ def add_past_inputs(m: Any, scope: Scope) -> None:
     ]
 
 
-def _past_steps(scope: Scope, arc: int) -> list[int]:
+def _past_steps(builder: ModelBuilder, arc: int) -> list[int]:
     """The steps that have entered an arc since the start, or are under way to it, elsewhere."""
-    grid, patch = scope.grid, scope.patch
-    first = grid.first_from(grid.tail(arc), grid.case.schedule.start)
-    own = patch.parcels if scope.tree.names[arc] in scope.arcs else range(0)
-    parcels = range(first, grid.first_from(0, patch.time))
+    grid, subproblem = builder.grid, builder.subproblem
+    first = grid.first_from(grid.tail(arc), grid.network.schedule.start)
+    own = subproblem.parcels if builder.tree.names[arc] in builder.arcs else range(0)
+    parcels = range(first, grid.first_from(0, subproblem.time))
     return [parcel - grid.origin for parcel in parcels if parcel not in own]
 
 

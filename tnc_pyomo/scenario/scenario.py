@@ -14,7 +14,7 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.datafiles.orientation import turned_away
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in
-from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.parts import Arc, Source
 from tnc_pyomo.scenario.schedule import checked_schedule
 
@@ -64,10 +64,10 @@ class Scenario:
         for row, arc in enumerate(self.arcs):
             if not isinstance(arc, Arc):
                 raise InputError(f"arcs[{row}] is {arc!r}; it must be an Arc")
-        case_of(self)
+        network_of(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_case"}
+        return {key: value for key, value in vars(self).items() if key != "_network"}
 
     def replace(self, **changes: Any) -> Scenario:
         """A copy with other values, such as `scenario.replace(updates=12)`."""
@@ -138,18 +138,18 @@ class Scenario:
         return cls(arcs, demands, **settings)
 
 
-def case_of(scenario: Scenario) -> Case:
+def network_of(scenario: Scenario) -> Network:
     """The checked form of a scenario, which is made once and kept with it."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario is {scenario!r}; pass a Scenario, such as tnc.load(path)")
-    if "_case" not in vars(scenario):
+    if "_network" not in vars(scenario):
         schedule = checked_schedule(
             scenario.start, scenario.end, scenario.updates, scenario.time_unit, scenario.timezone
         )
-        vars(scenario)["_case"] = Case(
+        vars(scenario)["_network"] = Network(
             scenario.arcs, scenario.demands, scenario.source, schedule, scenario.allow_negative
         )
-    return vars(scenario)["_case"]
+    return vars(scenario)["_network"]
 
 
 def _detached(part: Any) -> Any:

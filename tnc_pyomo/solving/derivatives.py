@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.standard import Numbers, Standard
+from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 
 class Derivatives:
@@ -22,7 +22,7 @@ class Derivatives:
         hessian: (y, p, objective's factor, multipliers) → the Lagrangian's, upper triangle.
     """
 
-    def __init__(self, standard: Standard) -> None:
+    def __init__(self, standard: ScaledProblem) -> None:
         rows, count = standard.matrix.shape
         terms = standard.nonlinear
         self._has_inputs = terms is not None
@@ -51,10 +51,10 @@ class Derivatives:
         return np.append(numbers.gradient, numbers.inputs) if self._has_inputs else numbers.gradient
 
 
-_made: "weakref.WeakKeyDictionary[Standard, Derivatives]" = weakref.WeakKeyDictionary()
+_made: "weakref.WeakKeyDictionary[ScaledProblem, Derivatives]" = weakref.WeakKeyDictionary()
 
 
-def derivatives_of(standard: Standard) -> Derivatives:
+def derivatives_of(standard: ScaledProblem) -> Derivatives:
     """Made once for each problem, whichever engine or check asks first."""
     if standard not in _made:
         _made[standard] = Derivatives(standard)
@@ -81,7 +81,9 @@ class Buffered:
         return [array.copy() for array in self._results]
 
 
-def first_order(standard: Standard) -> Callable[[Numbers, Floats, Floats], tuple[Floats, Floats]]:
+def first_order(
+    standard: ScaledProblem,
+) -> Callable[[Numbers, Floats, Floats], tuple[Floats, Floats]]:
     """A function (numbers, y, multipliers) → the rows' values, the Lagrangian's gradient."""
     if standard.nonlinear is None:
         transposed = standard.matrix.T
@@ -108,7 +110,7 @@ def _constant(matrix: sparse.sparray) -> Any:
     return casadi.DM(pattern, matrix.data.tolist())
 
 
-def _nonlinear_parts(standard: Standard) -> list[Any]:
+def _nonlinear_parts(standard: ScaledProblem) -> list[Any]:
     """f, ∇f, g, ∇g and the Hessian of the scaled nonlinear rest alone."""
     terms = standard.nonlinear
     assert terms is not None

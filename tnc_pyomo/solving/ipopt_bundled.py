@@ -10,7 +10,7 @@ import casadi
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.standard import Answer, Numbers, Standard
+from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 
 def version() -> str:
@@ -22,7 +22,7 @@ def version() -> str:
 
 
 class BundledIpopt:
-    def __init__(self, standard: Standard, options: dict[str, Any]) -> None:
+    def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
         self._start, self._derivatives = standard.start, derivatives_of(standard)
         settings = {
             "ipopt": options,

@@ -10,7 +10,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.standard import Answer, Numbers, Standard
+from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 # cyipopt reports IPOPT's status as a number. These are IPOPT's names for them.
 STATUS = {
@@ -38,7 +38,7 @@ def version() -> str:
 class Cyipopt:
     """Also the object whose methods cyipopt calls back."""
 
-    def __init__(self, standard: Standard, options: dict[str, Any]) -> None:
+    def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
         self._start, self._options = standard.start, options
         self._derivatives = derivatives = derivatives_of(standard)
         self._values, self._gradient = Buffered(derivatives.problem), Buffered(derivatives.gradient)

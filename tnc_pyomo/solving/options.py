@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.shipped_files import shipped_folder
 
-Options: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
+SolverOptions: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def option_value(text: str) -> int | float | str:
@@ -21,7 +21,7 @@ def option_value(text: str) -> int | float | str:
     return text
 
 
-def given_options(options: Options) -> dict[str, Any]:
+def given_options(options: SolverOptions) -> dict[str, Any]:
     """The caller's options, from a mapping or from a file in IPOPT's format."""
     if options is None or isinstance(options, Mapping):
         return dict(options or {})

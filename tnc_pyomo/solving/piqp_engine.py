@@ -8,7 +8,7 @@ import piqp
 from scipy import sparse
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.solving.standard import Answer, Numbers, Standard
+from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 # PIQP's own defaults leave a ramp-limited objective off in the seventh digit.
 SETTINGS = {
@@ -26,7 +26,7 @@ def version() -> str:
 
 
 class Piqp:
-    def __init__(self, standard: Standard, options: Mapping[str, Any]) -> None:
+    def __init__(self, standard: ScaledProblem, options: Mapping[str, Any]) -> None:
         if not standard.is_convex_qp:
             fault = "is not convex" if standard.nonlinear is None else "has nonlinear terms"
             raise InputError(

@@ -44,7 +44,7 @@ class Problem:
     nonlinear: Nonlinear | None
 
 
-class Reading:
+class ModelReader:
     """Reads a model into a `Problem`, and knows the column and row of each of its components.
 
     `inputs` are variables that stand for numbers which change between solves. Sizes come from the

@@ -11,7 +11,7 @@ from tnc_pyomo.solving.derivatives import first_order
 from tnc_pyomo.solving.problem import Problem
 from tnc_pyomo.solving.reduction import Reduction
 from tnc_pyomo.solving.solvers import Solver
-from tnc_pyomo.solving.standard import Answer, Engine, Numbers, Standard
+from tnc_pyomo.solving.standard import Answer, Engine, Numbers, ScaledProblem
 
 # Tolerances in the scaled problem, where variables and rows are of size 1.
 FEASIBILITY = 1e-7
@@ -71,7 +71,7 @@ class Program:
 class _Runner:
     """Runs the attempts at one standard problem, and believes no status without a check."""
 
-    def __init__(self, standard: Standard, solver: Solver) -> None:
+    def __init__(self, standard: ScaledProblem, solver: Solver) -> None:
         self._standard, self._solver = standard, solver
         self._first_order = first_order(standard)
         self._engines: dict[bool, Engine] = {}

@@ -13,7 +13,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import replace_expressions
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.standard import Answer, Numbers, Standard
+from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 
 def ipopt_executable() -> Any:
@@ -47,7 +47,7 @@ def version(solver: Any) -> str:
 class PyomoEngine:
     """Hands the solver the scaled problem as a small Pyomo model of its own."""
 
-    def __init__(self, standard: Standard, solver: Any, options: Mapping[str, Any]) -> None:
+    def __init__(self, standard: ScaledProblem, solver: Any, options: Mapping[str, Any]) -> None:
         self._standard, self._solver, self._options = standard, solver, dict(options)
 
     def solve(self, numbers: Numbers) -> Answer:

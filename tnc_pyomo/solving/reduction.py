@@ -6,7 +6,7 @@ from scipy import sparse
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.solving.aliases import Aliases
 from tnc_pyomo.solving.problem import Problem
-from tnc_pyomo.solving.standard import Numbers, ScaledNonlinear, Standard
+from tnc_pyomo.solving.standard import Numbers, ScaledNonlinear, ScaledProblem
 
 
 class Reduction:
@@ -56,7 +56,7 @@ class Reduction:
         self._gradient = problem.cost_factor * (expand.T @ problem.gradient)
         self._gradient_shift = (problem.cost_factor * (expand.T @ problem.gradient_shift)).tocsr()
         general = self._general
-        self.standard = Standard(
+        self.standard = ScaledProblem(
             (problem.cost_factor * (expand.T @ problem.hessian @ expand)).tocsc(),
             (sparse.diags_array(self.row_factor[general]) @ rows[general]).tocsc(),
             lower[general] == upper[general],
@@ -116,7 +116,7 @@ class Reduction:
         return y[:, self._aliases.group] * self._aliases.factor
 
     def multipliers(self, inputs: Floats, y: Floats, of_rows: Floats, of_bounds: Floats) -> Floats:
-        """Of the problem's own rows in its own units, from those of one solved `Standard`."""
+        """Of the problem's own rows in its own units, from those of one solved `ScaledProblem`."""
         problem = self._problem
         scaled = np.zeros(len(self.row_factor))
         scaled[self._general] = of_rows

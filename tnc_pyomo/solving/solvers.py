@@ -6,8 +6,8 @@ from typing import Any
 
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.solving import ipopt_bundled, pyomo_engine
-from tnc_pyomo.solving.options import Options, given_options, ipopt_options
-from tnc_pyomo.solving.standard import Engine, Standard
+from tnc_pyomo.solving.options import SolverOptions, given_options, ipopt_options
+from tnc_pyomo.solving.standard import Engine, ScaledProblem
 from tnc_pyomo.solving.widening import Widening
 
 NAMES = ("ipopt", "cyipopt", "ipopt-bundled", "ipopt-executable", "piqp")
@@ -20,13 +20,13 @@ class Solver:
         name, version: of what really runs.
     """
 
-    def __init__(self, choice: Any = "ipopt", options: Options = None) -> None:
+    def __init__(self, choice: Any = "ipopt", options: SolverOptions = None) -> None:
         self._options = given_options(options)
         if choice == "ipopt":
             choice = "ipopt-bundled" if _cyipopt_fault() else "cyipopt"
         self.name = choice if isinstance(choice, str) else type(choice).__name__
         self._is_ipopt = self.name in NAMES and "ipopt" in self.name
-        self._engine: Callable[[Standard, dict[str, Any]], Engine]
+        self._engine: Callable[[ScaledProblem, dict[str, Any]], Engine]
         if choice == "ipopt-bundled":
             self._engine, self.version = ipopt_bundled.BundledIpopt, ipopt_bundled.version()
         elif choice == "cyipopt":
@@ -46,7 +46,7 @@ class Solver:
             self._engine = lambda standard, given: pyomo_engine.PyomoEngine(standard, solver, given)
             self.version = pyomo_engine.version(solver)
 
-    def attempts(self, standard: Standard) -> list[Widening]:
+    def attempts(self, standard: ScaledProblem) -> list[Widening]:
         """IPOPT stalls without an interior, so its QPs get a hair's width from the start.
 
         PIQP does better with no interior than with a thin one.
@@ -56,7 +56,7 @@ class Solver:
             return [Widening(0), Widening(1e-8, keeps_signs=True), *outwards]
         return [Widening(1e-10 if self._is_ipopt and standard.is_convex_qp else 0), *outwards]
 
-    def engine(self, standard: Standard, *, is_first_attempt: bool) -> Engine:
+    def engine(self, standard: ScaledProblem, *, is_first_attempt: bool) -> Engine:
         options = self._options
         if self._is_ipopt:
             is_bold = is_first_attempt and standard.is_convex_qp

@@ -30,7 +30,7 @@ class ScaledNonlinear:
 
 
 @dataclass(frozen=True, eq=False)
-class Standard:
+class ScaledProblem:
     """What stays the same from solve to solve in
 
     minimise    ½·yᵀ·hessian·y + gradientᵀ·y + f(y, inputs)
@@ -57,9 +57,9 @@ class Standard:
         )
         return bool((factors.U.diagonal() > 0).all())
 
-    def repeated(self, copies: int) -> Standard:
+    def repeated(self, copies: int) -> ScaledProblem:
         """Several independent copies of a problem without nonlinear terms, as one."""
-        return Standard(
+        return ScaledProblem(
             sparse.block_diag([self.hessian] * copies, format="csc"),
             sparse.block_diag([self.matrix] * copies, format="csc"),
             np.tile(self.is_equality, copies),
@@ -89,6 +89,6 @@ class Answer(NamedTuple):
 
 
 class Engine(Protocol):
-    """A solver, set up for one `Standard`."""
+    """A solver, set up for one `ScaledProblem`."""
 
     def solve(self, numbers: Numbers) -> Answer: ...

@@ -9,31 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.choices import Choices
-from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observed, course_of_demand
 from tnc_pyomo.control.outcome import steer
 from tnc_pyomo.core.values import positive
 from tnc_pyomo.results.check import Check
-from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.solving.options import Options
-from tnc_pyomo.transport.patches import SETTINGS
+from tnc_pyomo.scenario.options import SETTINGS, SolveOptions, solve_keywords
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 
 # The quantile of the gap over time that is judged, and its tolerance. A grid blurs jumps.
 JUDGED = {"characteristics": (1.0, 1e-5), "upwind": (0.95, 0.02)}
 
 
+@solve_keywords("formulation", "solver", "solver_options", "step", "dx")
 def check(
     scenario: Scenario,
     *,
     seed: int | None = None,
     observed: Observed | None = None,
-    formulation: str = "characteristics",
-    solver: Any = "ipopt",
-    solver_options: Options = None,
-    step: float | None = None,
-    dx: float | None = None,
     tolerance: float | None = None,
+    **keywords: Any,
 ) -> Check:
     """Solve all three settings by both methods, the NLP from a cold start, and compare.
 
@@ -43,22 +38,25 @@ def check(
     Args:
         tolerance: for the gap in inflow and supply, relative to their typical size.
     """
-    case, choices = case_of(scenario), Choices.among(locals())
-    quantile, allowed = JUDGED[formulation]
+    network, options = network_of(scenario), SolveOptions(**keywords)
+    quantile, allowed = JUDGED[options.formulation]
     allowed = allowed if tolerance is None else positive("tolerance", tolerance)
-    free = copy.copy(case)
+    free = copy.copy(network)
     free.limits = []
-    nlp, formulas = Loop(free, choices), Loop(free, dataclasses.replace(choices, method="analytic"))
+    nlp, formulas = (
+        RollingHorizon(free, options),
+        RollingHorizon(free, dataclasses.replace(options, method="analytic")),
+    )
     demand, about = course_of_demand(scenario, nlp.grid.clock, seed, observed)
-    scales = nlp.outlook.supply_scale
+    scales = nlp.forecasts.supply_scale
     scales = np.maximum(scales, scales.max() / 10)  # an idle consumer has no size of its own
-    sizes = {"inflow": nlp.outlook.flux_scale[0]} | {
-        f"supply:{name}": size for name, size in zip(case.demands, scales, strict=True)
+    sizes = {"inflow": nlp.forecasts.flux_scale[0]} | {
+        f"supply:{name}": size for name, size in zip(network.demands, scales, strict=True)
     }
 
     frames, settings = {}, {}
     for setting in SETTINGS:
-        runs = [steer(loop, setting, demand, about) for loop in (nlp, formulas)]
+        runs = [steer(horizon, setting, demand, about) for horizon in (nlp, formulas)]
         frames[setting] = ours, theirs = runs[0].to_frame(), runs[1].to_frame()
         gaps = {
             name: _gap(ours[name], theirs[name], size, quantile) for name, size in sizes.items()
@@ -70,8 +68,8 @@ def check(
             "gap": {"inflow": gaps.pop("inflow"), "supply": float(np.max(list(gaps.values())))},
         }
         settings[setting]["passed"] = all(g <= allowed for g in settings[setting]["gap"].values())
-    if case.limits:
-        limited = Loop(case, choices)
+    if network.limits:
+        limited = RollingHorizon(network, options)
         for setting, entry in settings.items():
             entry["cost_with_limits"] = steer(limited, setting, demand, about).summary[
                 "expected_cost"
@@ -85,10 +83,10 @@ def check(
 
     result = {
         **about,
-        "formulation": formulation,
+        "formulation": options.formulation,
         "solver": nlp.planner.solver,
         "tolerance": allowed,
-        "limits_left_out": [limit.name for limit in case.limits],
+        "limits_left_out": [limit.name for limit in network.limits],
         "settings": settings,
         "passed": all(entry["passed"] for entry in settings.values()),
     }

@@ -2,7 +2,7 @@
 
 from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 
 
 def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
@@ -16,13 +16,13 @@ def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
         InputError: if the scenario has limits, a process of your own, or forecasts that are cut
             at zero.
     """
-    case = case_of(scenario)
-    if case.limits:
+    network = network_of(scenario)
+    if network.limits:
         raise InputError(
-            f"{case.limits[0].value.place}: exact errors assume a network without limits; "
+            f"{network.limits[0].value.place}: exact errors assume a network without limits; "
             "remove it, or estimate the errors by a study"
         )
-    errors, reasons = norm_rmse(case)
+    errors, reasons = norm_rmse(network)
     if reasons:
         raise reasons[0]
     return errors

@@ -9,8 +9,8 @@ from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.values import positive
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.results.simulation import Simulation
-from tnc_pyomo.scenario.case import Case
-from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.transport.simulator import Control, run_plant, workload
 
 RELATIVE_DX = 5e-3
@@ -31,25 +31,25 @@ def simulate(
             linear between rows; it begins at the start, and may stop before the end.
         dx: the cell length. The default is 0.005 of the longest arc, or what memory allows.
     """
-    case = case_of(scenario)
+    network = network_of(scenario)
     frame = control.to_frame() if isinstance(control, Run) else control
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"control is a {type(control).__name__}; pass a Run or its frame")
-    checked = _control(case, frame)
-    dx = _default_dx(case, checked) if dx is None else positive("dx", dx)
-    supplies, arcs = run_plant(case, checked, dx)
-    columns = {f"supply:{name}": supplies[name] for name in case.demands}
-    result = frame_of(case, checked.times, {"inflow": checked.inflow} | columns)
+    checked = _control(network, frame)
+    dx = _default_dx(network, checked) if dx is None else positive("dx", dx)
+    supplies, arcs = run_plant(network, checked, dx)
+    columns = {f"supply:{name}": supplies[name] for name in network.demands}
+    result = frame_of(network, checked.times, {"inflow": checked.inflow} | columns)
     return Simulation(result, arcs, f"{scenario.name}: upwind scheme at dx = {dx:g}")
 
 
-def _default_dx(case: Case, control: Control) -> float:
-    longest = max(pipe.length for pipe in case.pipes.values())
-    return max(RELATIVE_DX * longest, workload(case, control)[0] / DEFAULT_VALUES)
+def _default_dx(network: Network, control: Control) -> float:
+    longest = max(pipe.length for pipe in network.pipes.values())
+    return max(RELATIVE_DX * longest, workload(network, control)[0] / DEFAULT_VALUES)
 
 
-def _control(case: Case, frame: pd.DataFrame) -> Control:
-    times, (start, end) = _column(frame, "t"), case.schedule.span
+def _control(network: Network, frame: pd.DataFrame) -> Control:
+    times, (start, end) = _column(frame, "t"), network.schedule.span
     if len(times) < 2 or not (np.diff(times) > 0).all():
         raise InputError("control: t must be two or more times in rising order")
     if max(abs(times[0] - start), times[-1] - end) > 1e-9 * (end - start):
@@ -57,7 +57,7 @@ def _control(case: Case, frame: pd.DataFrame) -> Control:
             f"control: t runs from {times[0]:g} to {times[-1]:g}; it must begin at the start, "
             f"{start:g}, and stop by the end, {end:g}"
         )
-    for kind, known in (("split", case.pipes), ("draw", case.demands)):
+    for kind, known in (("split", network.pipes), ("draw", network.demands)):
         for prefix, _, name in (str(column).partition(":") for column in frame):
             if prefix == kind and name not in known:
                 hint = suggestion(name, known)
@@ -65,13 +65,13 @@ def _control(case: Case, frame: pd.DataFrame) -> Control:
 
     def refuse(wrong: Floats, what: str, values: Floats, duty: str) -> None:
         if (rows := np.flatnonzero(wrong > SLACK)).size:
-            when = case.schedule.label(times[rows[0]])
+            when = network.schedule.label(times[rows[0]])
             raise InputError(f"control: {what} is {values[rows[0]]:.7g} at {when}; it must {duty}")
 
     inflow, splits, draws = _column(frame, "inflow"), {}, {}
     signed = {"inflow": (inflow, np.abs(inflow).max() or 1.0)}
-    for node, branches in case.tree.branches.items():
-        is_consumer = node in case.demands
+    for node, branches in network.tree.branches.items():
+        is_consumer = node in network.demands
         shares = {}
         for name in branches:
             column = f"split:{name}"
@@ -85,7 +85,7 @@ def _control(case: Case, frame: pd.DataFrame) -> Control:
             total = np.sum(list(shares.values()), axis=0)
             refuse(np.abs(total - 1), " + ".join(shares), total, "be 1")
         signed |= {column: (share, 1.0) for column, share in shares.items()}
-    if not case.allow_negative:
+    if not network.allow_negative:
         for column, (values, scale) in signed.items():
             refuse(-values / scale, column, values, "not be negative without allow_negative")
     return Control(times, inflow, splits, draws)

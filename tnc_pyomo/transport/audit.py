@@ -8,20 +8,20 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.forecasts import Forecasts
+from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.outlook import Outlook
 
 TOLERANCE = 1e-6  # of a limit's scale
 
 
-def excess(flows: Flows, outlook: Outlook, limit: Limit) -> tuple[Floats, Floats]:
+def excess(flows: Flows, forecasts: Forecasts, limit: Limit) -> tuple[Floats, Floats]:
     """How far each parcel is past a hard limit, indexed [path, parcel].
 
     First in the limit's own unit, and then as a share of the flux that is typical there.
     """
     grid, flux = flows.grid, flows.flux[:, limit.node]
-    scale: Floats = outlook.flux_scale[limit.node]
+    scale: Floats = forecasts.flux_scale[limit.node]
     over: Floats
     flux_per_unit: Floats
     if limit.kind == "budget":
@@ -31,7 +31,7 @@ def excess(flows: Flows, outlook: Outlook, limit: Limit) -> tuple[Floats, Floats
         flux_per_unit = np.diff(grid.times[0], prepend=grid.times[0, 0] - grid.step)
         over = np.abs(np.diff(flux, prepend=0.0)) / flux_per_unit - limit.bound
     elif limit.kind.endswith("split"):
-        flux_per_unit, scale = flows.arriving(limit.at), outlook.arriving_scale[limit.at]
+        flux_per_unit, scale = flows.arriving(limit.at), forecasts.arriving_scale[limit.at]
         split = np.divide(flux, flux_per_unit, out=np.zeros_like(flux), where=flux_per_unit != 0)
         over, flux_per_unit = limit.sign * (split - limit.bound), np.abs(flux_per_unit)
     else:
@@ -41,12 +41,12 @@ def excess(flows: Flows, outlook: Outlook, limit: Limit) -> tuple[Floats, Floats
     return over, share
 
 
-def audit(flows: Flows, outlook: Outlook, limits: list[Limit], parcels: slice) -> None:
+def audit(flows: Flows, forecasts: Forecasts, limits: list[Limit], parcels: slice) -> None:
     """Refuse a control whose parcels break a limit, whatever the solver said."""
     for limit in limits:
         if limit.kind == "service_level":
             continue
-        over, share = excess(flows, outlook, limit)
+        over, share = excess(flows, forecasts, limit)
         is_broken = (share[:, parcels] > TOLERANCE).any(axis=0)
         if (broken := np.arange(flows.grid.count)[parcels][is_broken]).size:
             found = conflict(
@@ -59,9 +59,9 @@ def audit(flows: Flows, outlook: Outlook, limits: list[Limit], parcels: slice) -
             )
 
 
-def require_possible(outlook: Outlook, limits: list[Limit]) -> None:
+def require_possible(forecasts: Forecasts, limits: list[Limit]) -> None:
     """Refuse limits that no decision could meet."""
-    grid = outlook.grid
+    grid = forecasts.grid
     splits: dict[int, list[Limit]] = defaultdict(list)
     for limit in limits:
         if limit.kind.endswith("split"):
@@ -74,8 +74,8 @@ def require_possible(outlook: Outlook, limits: list[Limit]) -> None:
     for limit in limits:
         if limit.node and limit.kind in ("capacity", "max_density"):
             junction = tree.junction_above[limit.node]
-            unsteered = grid.first_from(junction, grid.case.schedule.start)
-            over, share = excess(flows, outlook, limit)
+            unsteered = grid.first_from(junction, grid.network.schedule.start)
+            over, share = excess(flows, forecasts, limit)
             if (broken := np.flatnonzero(share[0, :unsteered] > TOLERANCE)).size:
                 found = conflict(
                     grid, limit.name, grid.times[limit.at, broken], over[0, broken].max()
@@ -84,7 +84,7 @@ def require_possible(outlook: Outlook, limits: list[Limit]) -> None:
                 raise InfeasibleError(message, "infeasible", [found])
 
 
-def _require_sum_of_one(grid: Grid, node: int, bounds: list[Limit]) -> None:
+def _require_sum_of_one(grid: ParcelGrid, node: int, bounds: list[Limit]) -> None:
     """Split bounds that cannot add up to 1 would hold only by letting nothing flow."""
     outlets = grid.tree.outlets[node]
     for kind, default in (("min_split", 0.0), ("max_split", 1.0)):
@@ -106,9 +106,9 @@ def _require_sum_of_one(grid: Grid, node: int, bounds: list[Limit]) -> None:
                 )
 
 
-def conflict(grid: Grid, name: str, times: Floats, over: float) -> dict[str, Any]:
+def conflict(grid: ParcelGrid, name: str, times: Floats, over: float) -> dict[str, Any]:
     """A limit's part in a conflict, as `InfeasibleError` lists it."""
-    times = np.maximum(times, grid.case.schedule.start)
+    times = np.maximum(times, grid.network.schedule.start)
     return {
         "limit": name,
         "from": float(times.min()),
@@ -117,8 +117,8 @@ def conflict(grid: Grid, name: str, times: Floats, over: float) -> dict[str, Any
     }
 
 
-def describe(grid: Grid, found: dict[str, Any]) -> str:
-    label = grid.case.schedule.label
+def describe(grid: ParcelGrid, found: dict[str, Any]) -> str:
+    label = grid.network.schedule.label
     when = f"from {label(found['from'])} to {label(found['to'])}"
     if found["from"] == found["to"]:
         when = f"at {label(found['from'])}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.grid import ParcelGrid
 
 
 def balance(flows: Flows, end: float) -> dict[str, float]:
@@ -13,7 +13,7 @@ def balance(flows: Flows, end: float) -> dict[str, float]:
     initial + injected = delivered + lost + in_transit, up to the error of the formulation.
     """
     grid, tree = flows.grid, flows.grid.tree
-    start, parcels = grid.case.schedule.start, np.arange(grid.count)
+    start, parcels = grid.network.schedule.start, np.arange(grid.count)
     volumes = dict.fromkeys(("initial", "injected", "delivered", "lost", "in_transit"), 0.0)
 
     def passed(node: int) -> Floats:
@@ -39,7 +39,7 @@ def balance(flows: Flows, end: float) -> dict[str, float]:
     return volumes
 
 
-def _share_past(grid: Grid, node: int, time: float) -> Floats:
+def _share_past(grid: ParcelGrid, node: int, time: float) -> Floats:
     """How much of each parcel has passed a node by `time`."""
     injected = np.interp(time, grid.times[node], grid.times[0])
     return np.clip((injected - grid.edges[:-1]) / grid.duration[0], 0, 1)

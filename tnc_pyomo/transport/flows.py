@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.grid import ParcelGrid
 
 
 @dataclass(eq=False)
@@ -19,12 +19,12 @@ class Flows:
         supply: indexed [path, consumer, parcel].
     """
 
-    grid: Grid
+    grid: ParcelGrid
     flux: Floats
     supply: Floats
 
     @classmethod
-    def at_start(cls, grid: Grid, paths: int) -> Flows:
+    def at_start(cls, grid: ParcelGrid, paths: int) -> Flows:
         """Nothing injected, and the initial material split evenly until a planner does better."""
         tree = grid.tree
         flows = cls(
@@ -32,13 +32,13 @@ class Flows:
             np.zeros((paths, len(tree), grid.count)),
             np.zeros((paths, len(tree.consumers), grid.count)),
         )
-        start = grid.case.schedule.start
+        start = grid.network.schedule.start
         for arc in range(1, len(tree) if grid.origin else 0):
             passage, tail = grid.passages[arc], tree.parent[arc]
             inside = slice(grid.first_from(arc, start), grid.first_from(tail, start))
             speed = passage.velocity(start)
             position = np.clip(speed * (start - grid.times[tail, inside]), 0, passage.length)
-            density = grid.case.pipes[tree.names[arc]].initial_density(position)
+            density = grid.network.pipes[tree.names[arc]].initial_density(position)
             flows.flux[:, arc, inside] = speed * density
 
             share = flows.flux[:, arc] / grid.arc_gain(arc) / tree.outlets[arc]

@@ -8,14 +8,15 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import positive
-from tnc_pyomo.scenario.case import Case
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.transport.passage import Passage, warn_if_held
 
 TIE = 1e-6  # of a step: a parcel this close to a time passes at that time
 MOST_GAIN = 1e12
 
 
-class Grid:
+class ParcelGrid:
     """Times and gains of every parcel at every node, in arrays indexed [node, parcel].
 
     One parcel is injected at each tick of the clock. If arcs hold material at the start, earlier
@@ -29,9 +30,9 @@ class Grid:
         duration: the time that a parcel stands for at a node: its weight in an integral there.
     """
 
-    def __init__(self, case: Case, step: float) -> None:
-        self.case, self.tree = case, case.tree
-        start, end = case.schedule.span
+    def __init__(self, network: Network, step: float) -> None:
+        self.network, self.tree = network, network.tree
+        start, end = network.schedule.span
         self.step = positive("step", step)
         if self.step > end - start:
             raise InputError(
@@ -53,7 +54,7 @@ class Grid:
             self._follow(arc)
 
     def _injections(self) -> Floats:
-        start, end = self.case.schedule.span
+        start, end = self.network.schedule.span
         steps, earlier = (end - start) / self.step, self._initial_travel() / self.step
         sizes.require_at_most(
             (steps + earlier) * len(self.tree.branches),
@@ -72,10 +73,10 @@ class Grid:
 
     def _initial_travel(self) -> float:
         """How long before the start the farthest initial material would have left the source."""
-        tree, start = self.tree, self.case.schedule.start
+        tree, start = self.tree, self.network.schedule.start
         travel, longest = [0.0], 0.0
         for arc in range(1, len(tree)):
-            pipe = self.case.pipes[tree.names[arc]]
+            pipe = self.network.pipes[tree.names[arc]]
             travel.append(travel[tree.parent[arc]] + pipe.length / float(pipe.velocity(start)))
             if pipe.initial_density.constant != 0 and pipe.length:
                 longest = max(longest, travel[arc])
@@ -83,9 +84,9 @@ class Grid:
 
     def _follow(self, arc: int) -> None:
         """γ = λ(s)/λ(s')·exp(∫μ) and ds'/ds = λ(s)/λ(s'), for entry at s and exit at s'."""
-        tail, pipe = self.tree.parent[arc], self.case.pipes[self.tree.names[arc]]
+        tail, pipe = self.tree.parent[arc], self.network.pipes[self.tree.names[arc]]
         entry = self.times[tail]
-        passage = self.passages[arc] = Passage(pipe, self.case.schedule.start, float(entry[-1]))
+        passage = self.passages[arc] = Passage(pipe, self.network.schedule.start, float(entry[-1]))
         self.times[arc] = leaving = passage.exit_time(entry)
         stretch = passage.velocity(entry) / passage.velocity(leaving)
         loss = np.minimum(passage.loss(entry, leaving), 100.0)
@@ -121,9 +122,19 @@ class Grid:
         return int(self.times[node].searchsorted(time - TIE * self.step))
 
 
-def default_step(case: Case) -> float:
+def step_for(network: Network, options: SolveOptions) -> float:
+    """Without an arc grid of its own, `dx` spaces the parcels at the highest velocity."""
+    if options.step is not None:
+        return float(options.step)
+    if options.dx is None or options.formulation == "upwind":
+        return _default_step(network)
+    span = network.schedule.span
+    return options.dx / max(pipe.velocity.lowest(*span, -1)[1] for pipe in network.pipes.values())
+
+
+def _default_step(network: Network) -> float:
     """A round step that gives 1,000 steps or more, and two or more between updates on average."""
-    schedule = case.schedule
+    schedule = network.schedule
     most = (schedule.end - schedule.start) / max(1000, 2 * len(schedule.window_starts))
     if schedule.calendar is not None:
         unit = schedule.calendar.unit.total_seconds()

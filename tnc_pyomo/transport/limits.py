@@ -6,8 +6,8 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.scenario.case import StatedLimit
-from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.scenario.network import StatedLimit
+from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 
 LOWER_KINDS = ("min_flux", "min_split", "service_level")
@@ -41,12 +41,12 @@ class Limit:
         return -1 if self.kind in LOWER_KINDS else 1
 
 
-def limits_on(grid: Grid) -> list[Limit]:
-    return [_limit(grid, stated) for stated in grid.case.limits]
+def limits_on(grid: ParcelGrid) -> list[Limit]:
+    return [_limit(grid, stated) for stated in grid.network.limits]
 
 
-def _limit(grid: Grid, stated: StatedLimit) -> Limit:
-    start = grid.case.schedule.start
+def _limit(grid: ParcelGrid, stated: StatedLimit) -> Limit:
+    start = grid.network.schedule.start
     at = stated.node if stated.kind == "service_level" else grid.tail(stated.node)
     times: Floats = np.maximum(grid.times[at], start)
     factor: Floats = np.ones(grid.count)
@@ -64,12 +64,12 @@ def _limit(grid: Grid, stated: StatedLimit) -> Limit:
     return Limit(stated.name, stated.kind, stated.node, at, stated.value, first, bound, factor)
 
 
-def _tightest_moments(grid: Grid, stated: StatedLimit) -> tuple[Floats, Floats]:
+def _tightest_moments(grid: ParcelGrid, stated: StatedLimit) -> tuple[Floats, Floats]:
     """When each parcel comes closest to an arc's density limit, and its density per flux then.
 
     A parcel only thins out on its way, so under a constant limit that is when it enters.
     """
-    passage, start = grid.passages[stated.node], grid.case.schedule.start
+    passage, start = grid.passages[stated.node], grid.network.schedule.start
     entry, leaving = grid.times[grid.tail(stated.node)], grid.times[stated.node]
     moments = np.maximum(entry, start)
     if stated.value.constant is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.transport.grid import TIE, Grid
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
 
 
 class Resampler:
@@ -13,8 +13,8 @@ class Resampler:
     time belongs to, so a jump stays sharp, and a decision never shows before it was made.
     """
 
-    def __init__(self, grid: Grid, node: int, breaks: Floats, times: Floats) -> None:
-        self._floor = -np.inf if grid.case.allow_negative else 0.0
+    def __init__(self, grid: ParcelGrid, node: int, breaks: Floats, times: Floats) -> None:
+        self._floor = -np.inf if grid.network.allow_negative else 0.0
         position = grid.position(node, times)
         nearest = np.round(position)
         position = np.where(np.abs(position - nearest) <= TIE, nearest, position)
@@ -25,7 +25,7 @@ class Resampler:
         first = np.ceil(bounds[segment] - TIE).astype(int)
         last = np.ceil(bounds[segment + 1] - TIE).astype(int) - 1
         # A segment between two parcels makes do with the parcel before it.
-        last = np.maximum(last, grid.first_from(node, grid.case.schedule.start))
+        last = np.maximum(last, grid.first_from(node, grid.network.schedule.start))
         first = np.minimum(first, last)
 
         inside = np.clip(position, first, last)

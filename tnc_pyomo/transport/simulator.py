@@ -9,7 +9,7 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.scenario.case import Case, Pipe
+from tnc_pyomo.scenario.network import Network, Pipe
 
 STEPS_AT_ONCE = 256
 
@@ -103,22 +103,22 @@ class UpwindArc:
 
 
 def run_plant(
-    case: Case, control: Control, dx: float
+    network: Network, control: Control, dx: float
 ) -> tuple[dict[str, Floats], dict[str, UpwindArc]]:
     """Each consumer's supply at the control's times, and the arcs that have a length.
 
     Nothing flows back, so each arc is run to the end before those below it.
     """
-    _require_room(case, control, dx)
+    _require_room(network, control, dx)
     supplies: dict[str, Floats] = {}
     arcs = {}
-    fluxes = {case.tree.names[0]: Flux(control.times, control.inflow)}
-    for node, branches in case.tree.branches.items():
+    fluxes = {network.tree.names[0]: Flux(control.times, control.inflow)}
+    for node, branches in network.tree.branches.items():
         arriving = fluxes.pop(node)
         if node in control.draws:
             supplies[node] = control.draws[node] * arriving.at(control.times)
         for name in branches:
-            pipe, split = case.pipes[name], control.splits[name]
+            pipe, split = network.pipes[name], control.splits[name]
             if pipe.length:
                 arcs[name] = UpwindArc(pipe, dx, control, split, arriving)
                 fluxes[name] = arcs[name].leaving()
@@ -135,11 +135,11 @@ def _cells(length: float, dx: float) -> tuple[float, float]:
     return cells, length / cells if length > dx else dx
 
 
-def workload(case: Case, control: Control) -> tuple[float, float]:
+def workload(network: Network, control: Control) -> tuple[float, float]:
     """How many values the simulator keeps at dx = 1, and the highest velocity."""
     size, fastest = 0.0, 1e-300
     span = (control.times[0], control.times[-1])
-    for pipe in case.pipes.values():
+    for pipe in network.pipes.values():
         if pipe.length:
             times = pipe.velocity.samples(*span)
             velocity = pipe.velocity(times)
@@ -148,8 +148,8 @@ def workload(case: Case, control: Control) -> tuple[float, float]:
     return size, fastest
 
 
-def _require_room(case: Case, control: Control, dx: float) -> None:
-    size, fastest = workload(case, control)
+def _require_room(network: Network, control: Control, dx: float) -> None:
+    size, fastest = workload(network, control)
     what = f"at dx = {dx:g} the simulator keeps {{}} values"
     sizes.require_at_most(size / dx if size else 0, sizes.GRID_POINTS, what, "use a larger dx")
     if size and dx / fastest < 1e4 * np.spacing(np.abs(control.times).max()):

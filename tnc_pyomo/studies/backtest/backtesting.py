@@ -6,24 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.choices import Choices, Extend
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.demand.readings import Data, checked_readings, moment, usable
 from tnc_pyomo.results.backtest import FORMAT, Backtest
-from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.solving.options import Options
+from tnc_pyomo.scenario.options import SETTINGS, SolveOptions, solve_keywords
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import moved, trunk
 from tnc_pyomo.studies.backtest.policies import FEWEST_READINGS, Policies
 from tnc_pyomo.studies.backtest.samples import on_even_clock
-from tnc_pyomo.transport.patches import SETTINGS
 from tnc_pyomo.views.terminal import progress_bar
 
 POLICIES = (*SETTINGS, *NAIVE)
 
 
+@solve_keywords("solver", "solver_options", "step", "lookahead", "extend")
 def backtest(
     data: Data,
     start: Any,
@@ -32,11 +31,7 @@ def backtest(
     scenario: Scenario | None = None,
     until: Any = None,
     method: str | None = None,
-    solver: Any = "ipopt",
-    solver_options: Options = None,
-    step: float | None = None,
-    lookahead: float | None = None,
-    extend: Extend = None,
+    **keywords: Any,
 ) -> Backtest:
     """Steer through measured demand from `start` on, with an update at every sample.
 
@@ -68,17 +63,11 @@ def backtest(
         too_few = f"fewer than {FEWEST_READINGS} readings before the start, or none after it"
         readings = usable(readings, (before >= FEWEST_READINGS) & (after > 0), too_few)
     stamps, columns = pd.DatetimeIndex(readings.index[first:]), list(readings)
-    network = trunk(columns, lead, stamps) if scenario is None else moved(scenario, columns, stamps)
-    readings = readings[[name for name in columns if name in network.demands]]
-    choices = Choices(
-        method=method or ("nlp" if case_of(network).limits or extend else "analytic"),
-        solver=solver,
-        solver_options=solver_options,
-        step=step,
-        lookahead=lookahead,
-        extend=extend,
-    )
-    policies = Policies(network, readings, first, choices)
+    steered = trunk(columns, lead, stamps) if scenario is None else moved(scenario, columns, stamps)
+    readings = readings[[name for name in columns if name in steered.demands]]
+    is_limited = network_of(steered).limits or keywords.get("extend")
+    options = SolveOptions(method=method or ("nlp" if is_limited else "analytic"), **keywords)
+    policies = Policies(steered, readings, first, options)
     supplies = {}
     with progress_bar("policies", len(POLICIES), sys.stderr.isatty()) as advance:
         for policy in POLICIES:
@@ -98,15 +87,15 @@ def backtest(
         "kind": "backtest",
         "format": FORMAT,
         "version": __version__,
-        "scenario": network.name,
-        "method": choices.method,
+        "scenario": steered.name,
+        "method": options.method,
         "solver": policies.solver,
         "start": stamps[0].isoformat(),
         "end": stamps[-1].isoformat(),
         "timezone": stamps.tz and getattr(stamps.tz, "key", None),
         "interval_seconds": (stamps[1] - stamps[0]).total_seconds(),
-        "time_unit": network.time_unit,
-        "step": policies.choices.step,
+        "time_unit": steered.time_unit,
+        "step": policies.options.step,
         "samples": {name: each.sum() for name, each in scored.items()},
         "rmse": rmse,
     }
@@ -117,7 +106,7 @@ def _samples(
     data: Data, start: Any, until: Any, scenario: Scenario | None
 ) -> tuple[pd.DataFrame, int]:
     """The readings on an even clock, and the first row to steer."""
-    calendar = None if scenario is None else case_of(scenario).schedule.calendar
+    calendar = None if scenario is None else network_of(scenario).schedule.calendar
     zone, unit = calendar and calendar.origin.tz, (scenario and scenario.time_unit) or "h"
     readings = checked_readings(data, None, timezone=getattr(zone, "key", None), per=unit)
     if not isinstance(readings.index, pd.DatetimeIndex):

@@ -13,7 +13,7 @@ from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.scenario.parts import Arc
-from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 
 AFTER_JUNCTION = 0.1  # of the lead
 
@@ -37,13 +37,13 @@ def moved(scenario: Scenario, columns: Sequence[str], stamps: pd.DatetimeIndex) 
 
     Whatever varies in time keeps its dates. Without dates, the scenario starts at the first stamp.
     """
-    case, unit = case_of(scenario), scenario.time_unit or "h"
+    network, unit = network_of(scenario), scenario.time_unit or "h"
     if scenario.source.budget is not None:
         raise InputError(
             "source.budget is a volume for the scenario's own horizon, and a back-test runs over "
             "another; remove it, or state it as a source.capacity"
         )
-    calendar, shift = case.schedule.calendar, case.schedule.start
+    calendar, shift = network.schedule.calendar, network.schedule.start
     if calendar is not None:
         if calendar.origin.tz is None and stamps.tz is not None:
             origin = calendar.origin.tz_localize(stamps.tz, False, "shift_forward")

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.choices import Choices
 from tnc_pyomo.control.solve import solve
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.core.errors import InputError, SolveError
-from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest.naive import NAIVE, Naive
 from tnc_pyomo.studies.backtest.samples import Samples
 from tnc_pyomo.studies.backtest.trailing import Trailing, trailing
-from tnc_pyomo.transport.grid import TIE, Grid
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
 
 STEPS_IN_A_SAMPLE = range(4, 13)
 LOOKAHEAD_SAMPLES = 4
@@ -26,34 +26,34 @@ class Policies:
     """`network` covers the rows of `readings` from `start` on, with an update at each.
 
     Attributes:
-        choices: how to solve, with the step and the lookahead settled.
+        options: how to solve, with the step and the lookahead settled.
         known: for each consumer and row, the last row that was known when its supply was injected.
             It is negative until the first injection arrives.
         solver: the name and version of the one that ran, if one did.
     """
 
     def __init__(
-        self, network: Scenario, readings: pd.DataFrame, start: int, choices: Choices
+        self, scenario: Scenario, readings: pd.DataFrame, start: int, options: SolveOptions
     ) -> None:
-        self._network, self._start = network, start
-        case = case_of(network)
-        self._times = np.append(case.schedule.window_starts, case.schedule.end)
+        self._scenario, self._start = scenario, start
+        network = network_of(scenario)
+        self._times = np.append(network.schedule.window_starts, network.schedule.end)
         self._interval = float(self._times[1])
         self._observed = readings.iloc[start:].set_axis(pd.Index(self._times, name="t"))
-        self._is_free = not case.limits and not choices.hooks
+        self._is_free = not network.limits and not options.hooks
 
-        grid = Grid(case, self._interval / STEPS_IN_A_SAMPLE[0])
+        grid = ParcelGrid(network, self._interval / STEPS_IN_A_SAMPLE[0])
         arrivals = {name: grid.times[grid.tree.number[name]] for name in readings}
         self._travel = {name: each - grid.times[0] for name, each in arrivals.items()}
         self.known = {}
         for name, arrival in arrivals.items():
             injected = np.interp(self._times + TIE * grid.step, arrival, grid.times[0], left=-1e9)
             self.known[name] = np.floor(injected / self._interval + TIE).astype(int)
-        self.choices = self._settled(choices)
+        self.options = self._settled(options)
 
         # θ must hold nothing that is unknown to any window that sees it.
         longest = max(each.max() for each in self._travel.values())
-        lag = math.ceil((longest + self.choices.lookahead_for(case)) / self._interval - TIE) + 1
+        lag = math.ceil((longest + self.options.lookahead_for(network)) / self._interval - TIE) + 1
         for name in readings:
             self._require_readings(name, readings[name].notna().to_numpy(), lag)
         padded = readings.reindex(
@@ -68,10 +68,10 @@ class Policies:
         demands = {name: self._demand(policy, name) for name in self._samples}
         if policy in NAIVE and self._is_free:
             return {name: self._unhindered(name, naive) for name, naive in demands.items()}
-        scenario = self._network.replace(demands={**self._network.demands, **demands})
+        scenario = self._scenario.replace(demands={**self._scenario.demands, **demands})
         setting = "MS2" if policy in NAIVE else policy
         try:
-            run = solve(scenario, setting, observed=self._observed, **vars(self.choices))
+            run = solve(scenario, setting, observed=self._observed, **vars(self.options))
         except SolveError as error:
             error.args = (f"{policy}: {error}",)
             raise
@@ -79,21 +79,21 @@ class Policies:
         ticks = np.round(self._times / run.summary["step"]).astype(int)
         return {name: frame[f"supply:{name}"].to_numpy()[ticks] for name in demands}
 
-    def _settled(self, choices: Choices) -> Choices:
+    def _settled(self, options: SolveOptions) -> SolveOptions:
         """The step divides the interval, and if it can the travel times, to hit the samples."""
-        if choices.step is None:
+        if options.step is None:
             travel = np.array([each[-1] for each in self._travel.values()]) / self._interval
             fitting = (
                 n for n in STEPS_IN_A_SAMPLE if np.allclose(travel * n, (travel * n).round())
             )
             count = next(fitting, 8)
         else:
-            count = math.ceil(np.clip(self._interval / choices.step - TIE, 1, 1e15))
-        if choices.lookahead == math.inf:
+            count = math.ceil(np.clip(self._interval / options.step - TIE, 1, 1e15))
+        if options.lookahead == math.inf:
             raise InputError("lookahead is infinite; a back-test needs a finite one")
         default = LOOKAHEAD_SAMPLES * self._interval
-        lookahead = default if choices.lookahead is None else choices.lookahead
-        return dataclasses.replace(choices, step=self._interval / count, lookahead=lookahead)
+        lookahead = default if options.lookahead is None else options.lookahead
+        return dataclasses.replace(options, step=self._interval / count, lookahead=lookahead)
 
     def _require_readings(self, name: str, is_read: Mask, lag: int) -> None:
         if not (self.known[name] >= 0)[is_read[self._start :]].any():
@@ -119,12 +119,12 @@ class Policies:
         kept = math.exp(-model.kappa * (self._start - last))
         initial = mean[self._start] + kept * (samples.values[last] - mean[last])
         process = model.process(mean[self._start :], self._interval, float(initial))
-        level = getattr(self._network.demands[name], "service_level", None)
+        level = getattr(self._scenario.demands[name], "service_level", None)
         return dataclasses.replace(process, service_level=level)
 
     def _unhindered(self, name: str, naive: Naive) -> Floats:
         """Without limits the network delivers what was aimed at, so there is nothing to solve."""
         known = self.known[name]
         guess = naive.guess(self._start + np.arange(len(known)), self._start + known.clip(0))
-        least = -np.inf if self._network.allow_negative else 0.0
+        least = -np.inf if self._scenario.allow_negative else 0.0
         return np.where(known >= 0, np.maximum(guess, least), 0.0)

@@ -11,7 +11,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.solving.options import given_options
 from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
-from tnc_pyomo.studies.monte_carlo.job import Bench
+from tnc_pyomo.studies.monte_carlo.job import StudyRunner
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 
 FORMAT = 1
@@ -21,18 +21,18 @@ SHARE_OF_TIME = 0.05  # the most that writing may take
 class Checkpoint:
     """`checkpoint.npz` holds the sums over the chunks that are done. It holds no pickle."""
 
-    def __init__(self, folder: Path, bench: Bench) -> None:
+    def __init__(self, folder: Path, runner: StudyRunner) -> None:
         self._path, self._due = folder / "checkpoint.npz", 0.0
-        job, loop = bench.job, bench.loops[0]
-        given = {name: value for name, value in vars(job.scenario).items() if name != "_case"}
+        job, horizon = runner.job, runner.horizons[0]
+        given = {name: value for name, value in vars(job.scenario).items() if name != "_network"}
         del given["name"]
         given = {f"the scenario's {name}": value for name, value in given.items()}
         given |= {name: getattr(job, name) for name in ("runs", "seed", "settings", "sweep")}
-        given |= vars(loop.choices) | {
-            "solver": loop.planner.solver and loop.planner.solver["name"],
-            "solver_options": given_options(loop.choices.solver_options),
-            "extend": loop.choices.hooks,
-            "chunks": bench.chunks,
+        given |= vars(horizon.options) | {
+            "solver": horizon.planner.solver and horizon.planner.solver["name"],
+            "solver_options": given_options(horizon.options.solver_options),
+            "extend": horizon.options.hooks,
+            "chunks": runner.chunks,
         }
         self._settings = {name: fingerprint(value) for name, value in given.items()}
         self._probe: list[float] | None = None

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.choices import Choices
-from tnc_pyomo.control.loop import Loop
+from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observations, sampled
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally, time_weights
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.patches import breaks
+from tnc_pyomo.transport.grid import step_for
 from tnc_pyomo.transport.resample import Resampler
+from tnc_pyomo.transport.subproblems import breaks
 
 NUMBERS_PER_CHUNK = 5_000_000
 # The Euler scheme pays for each step however few the paths, so paths are drawn in larger blocks.
@@ -24,7 +25,7 @@ DRAWN_PATHS = {"analytic": 500, "nlp": 100}
 
 
 @dataclass(frozen=True)
-class Job:
+class StudyJob:
     """Everything that the numbers of a study depend on."""
 
     scenario: Scenario
@@ -32,37 +33,39 @@ class Job:
     seed: int
     settings: tuple[str, ...]
     sweep: tuple[int, ...]
-    choices: Choices
+    options: SolveOptions
 
 
-class Bench:
+class StudyRunner:
     """Does the chunks of one job, with models that it compiles once.
 
     Chunks are cut by the job alone, so the numbers cannot depend on who does which.
 
     Attributes:
-        loops: for the scenario's own updates, then for each count of the sweep.
+        horizons: for the scenario's own updates, then for each count of the sweep.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: StudyJob) -> None:
         self.job = job
         self.scenarios = [job.scenario, *(job.scenario.replace(updates=n) for n in job.sweep)]
-        cases = [case_of(scenario) for scenario in self.scenarios]
-        step = min(job.choices.step_for(case) for case in cases)
-        choices = dataclasses.replace(job.choices, step=step)
-        self.loops = [Loop(case, choices, reuse=True) for case in cases]
-        first = self.loops[0]
+        cases = [network_of(scenario) for scenario in self.scenarios]
+        step = min(step_for(network, job.options) for network in cases)
+        options = dataclasses.replace(job.options, step=step)
+        self.horizons = [RollingHorizon(network, options, reuse=True) for network in cases]
+        first = self.horizons[0]
         self._times = np.concatenate([first.grid.clock, *(c.schedule.window_starts for c in cases)])
-        self._readers: dict[tuple[Loop, str], list[Resampler]] = {}
-        weights = [[self._prepare(loop, each) for each in job.settings] for loop in self.loops]
-        self.scoring = Scoring(first.outlook, np.array(weights), job.runs)
+        self._readers: dict[tuple[RollingHorizon, str], list[Resampler]] = {}
+        weights = [
+            [self._prepare(horizon, each) for each in job.settings] for horizon in self.horizons
+        ]
+        self.scoring = Scoring(first.forecasts, np.array(weights), job.runs)
         self._unchanging: Floats | None = None
         self._drawn: tuple[int, Observations] | None = None
 
         room = max(NUMBERS_PER_CHUNK // first.grid.times.size, 1)
-        most = DRAWN_PATHS[choices.method]
-        is_costly = first.limits or choices.hooks or choices.formulation == "upwind"
-        self._size = min(room, most if choices.method == "analytic" else 5 if is_costly else 25)
+        most = DRAWN_PATHS[options.method]
+        is_costly = first.limits or options.hooks or options.formulation == "upwind"
+        self._size = min(room, most if options.method == "analytic" else 5 if is_costly else 25)
         self._block = min(room, most) // self._size * self._size
         self.chunks = math.ceil(job.runs / self._size)
 
@@ -73,7 +76,9 @@ class Bench:
             return self._tally(paths)
         except SolveError:
             if "MS1" in self.job.settings and self._unchanging is None:
-                self._supply(self.loops[0], "MS1", self._observations(paths))  # no path is to blame
+                self._supply(
+                    self.horizons[0], "MS1", self._observations(paths)
+                )  # no path is to blame
         tally = Tally()
         for path in paths:
             try:
@@ -82,20 +87,20 @@ class Bench:
                 tally += Tally(failed=1, failures=[_failure(path, error)])
         return tally
 
-    def _prepare(self, loop: Loop, setting: str) -> Floats:
+    def _prepare(self, horizon: RollingHorizon, setting: str) -> Floats:
         """Set up the reading of a setting's supplies, and give the weights of their times."""
-        grid = loop.grid
-        jumps = breaks(grid, setting, loop.window_starts(setting))
+        grid = horizon.grid
+        jumps = breaks(grid, setting, horizon.window_starts(setting))
         readers = [Resampler(grid, node, jumps[node], grid.clock) for node in grid.tree.consumers]
-        self._readers[loop, setting] = readers
+        self._readers[horizon, setting] = readers
         return time_weights(grid, jumps)
 
     def _tally(self, paths: range) -> Tally:
         observed = self._observations(paths)
         demand = observed.values.take(observed.times.searchsorted(self.scoring.times), axis=-1)
         supplies = (
-            [self._supply(loop, setting, observed) for setting in self.job.settings]
-            for loop in self.loops
+            [self._supply(horizon, setting, observed) for setting in self.job.settings]
+            for horizon in self.horizons
         )
         return self.scoring.tally(demand, supplies, paths.start)
 
@@ -103,28 +108,31 @@ class Bench:
         first = paths.start // self._block * self._block
         if self._drawn is None or self._drawn[0] != first:
             block = range(first, min(first + self._block, self.job.runs))
-            self._drawn = first, sampled(self.loops[0].case, self._times, self.job.seed, block)
+            self._drawn = (
+                first,
+                sampled(self.horizons[0].network, self._times, self.job.seed, block),
+            )
         drawn = self._drawn[1]
         values = drawn.values[paths.start - first : paths.stop - first]
-        return Observations(drawn.case, drawn.times, values)
+        return Observations(drawn.network, drawn.times, values)
 
-    def _supply(self, loop: Loop, setting: str, observed: Observations) -> Floats:
+    def _supply(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Floats:
         """On the clock, indexed [path, consumer, time]. MS1's is one and the same for all paths."""
         if setting != "MS1":
-            return self._steered(loop, setting, observed)
+            return self._steered(horizon, setting, observed)
         if self._unchanging is None:
-            one = Observations(observed.case, observed.times, observed.values[:1])
-            self._unchanging = self._steered(loop, setting, one)
+            one = Observations(observed.network, observed.times, observed.values[:1])
+            self._unchanging = self._steered(horizon, setting, one)
         return self._unchanging
 
-    def _steered(self, loop: Loop, setting: str, observed: Observations) -> Floats:
-        flows = Flows.at_start(loop.grid, len(observed.values))
+    def _steered(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Floats:
+        flows = Flows.at_start(horizon.grid, len(observed.values))
         try:
-            loop.run(setting, observed, flows)
+            horizon.run(setting, observed, flows)
         except SolveError as error:
             error.args = (f"{setting}, {error}",)
             raise
-        readers = self._readers[loop, setting]
+        readers = self._readers[horizon, setting]
         return np.stack([read(flows.supply[:, c]) for c, read in enumerate(readers)], axis=1)
 
 

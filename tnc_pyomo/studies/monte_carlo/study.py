@@ -8,24 +8,29 @@ from pathlib import Path
 from typing import Any
 
 from tnc_pyomo.analytic.errors import norm_rmse
-from tnc_pyomo.control.choices import Choices, Extend, checked_setting
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.core.stored import make_folder
 from tnc_pyomo.core.values import whole
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.results.study import FORMAT, Study
-from tnc_pyomo.scenario.scenario import Scenario, case_of
-from tnc_pyomo.solving.options import Options, given_options
+from tnc_pyomo.scenario.options import (
+    SETTINGS,
+    SolveOptions,
+    checked_setting,
+    solve_keywords,
+)
+from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.solving.options import given_options
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint
 from tnc_pyomo.studies.monte_carlo.estimates import Estimates, bands
-from tnc_pyomo.studies.monte_carlo.job import Bench, Job
+from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.workers import tallies
-from tnc_pyomo.transport.patches import SETTINGS
 from tnc_pyomo.views.terminal import progress_bar
 
 
+@solve_keywords()
 def study(
     scenario: Scenario,
     runs: int = 500,
@@ -37,15 +42,7 @@ def study(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
-    method: str = "nlp",
-    formulation: str = "characteristics",
-    solver: Any = "ipopt",
-    solver_options: Options = None,
-    step: float | None = None,
-    dx: float | None = None,
-    lookahead: float | None = None,
-    extend: Extend = None,
-    clip: bool = False,
+    **keywords: Any,
 ) -> Study:
     """Estimate the paper's normRMSE for each setting and consumer.
 
@@ -59,9 +56,10 @@ def study(
         out: a folder for the results. A study that was interrupted resumes from it.
         progress: show a bar on standard error.
     """
-    case_of(scenario)
-    solver_options = given_options(solver_options)  # workers may not have the file
-    choices = Choices.among(locals())
+    network_of(scenario)
+    # Workers may not have the file that the solver's options are in.
+    keywords["solver_options"] = given_options(keywords.get("solver_options"))
+    options = SolveOptions(**keywords)
     sizes.require_at_most(whole("runs", runs, 1), sizes.RUNS, "runs is {}", "use fewer")
     if whole("workers", workers, 1) > 1 and scheduler is not None:
         raise InputError("pass either workers or scheduler; a Dask cluster has its own workers")
@@ -75,33 +73,37 @@ def study(
     if not isinstance(sweep, Iterable):
         raise InputError(f"sweep is {sweep!r}; it must be a list of update counts")
     counts = tuple(sorted({whole("sweep", count) for count in sweep}))
-    bench = Bench(
-        Job(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, choices)
+    runner = StudyRunner(
+        StudyJob(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, options)
     )
 
-    checkpoint = None if out is None else Checkpoint(make_folder(out), bench)
-    tally = _complete(bench, checkpoint, workers, scheduler, progress)
+    checkpoint = None if out is None else Checkpoint(make_folder(out), runner)
+    tally = _complete(runner, checkpoint, workers, scheduler, progress)
     if not tally.solved:
         first = tally.failures[0]
         raise SolveError(f"all {runs} runs failed. The first: {first['message']}", first["status"])
     if tally.failed:
         message = f"{tally.failed} of {runs} runs failed and are left out, which may bias the rest"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    result = _result(bench, tally)
+    result = _result(runner, tally)
     if out is not None:
         result.save(Path(out))
     return result
 
 
 def _complete(
-    bench: Bench, checkpoint: Checkpoint | None, workers: int, scheduler: str | None, shown: bool
+    runner: StudyRunner,
+    checkpoint: Checkpoint | None,
+    workers: int,
+    scheduler: str | None,
+    shown: bool,
 ) -> Tally:
     done, tally = (0, Tally()) if checkpoint is None else checkpoint.read()
     if checkpoint is not None and done:
-        checkpoint.compare(*tallies(bench, range(1), workers, scheduler))
-    chunks = tallies(bench, range(done, bench.chunks), workers, scheduler)
+        checkpoint.compare(*tallies(runner, range(1), workers, scheduler))
+    chunks = tallies(runner, range(done, runner.chunks), workers, scheduler)
     try:
-        with progress_bar("runs", bench.job.runs, shown) as advance, contextlib.closing(chunks):
+        with progress_bar("runs", runner.job.runs, shown) as advance, contextlib.closing(chunks):
             advance(tally.solved + tally.failed)
             for part in chunks:
                 if checkpoint is not None and not done:
@@ -117,19 +119,19 @@ def _complete(
     return tally
 
 
-def _result(bench: Bench, tally: Tally) -> Study:
-    job, loop = bench.job, bench.loops[0]
-    names, is_nlp = list(loop.case.demands), job.choices.method == "nlp"
+def _result(runner: StudyRunner, tally: Tally) -> Study:
+    job, horizon = runner.job, runner.horizons[0]
+    names, is_nlp = list(horizon.network.demands), job.options.method == "nlp"
     schedules = []
-    for number, scenario in enumerate(bench.scenarios):
-        estimates = Estimates(tally, number, bench.scoring, job.settings, names)
-        errors, exact = estimates.norm_rmse(), _exact(scenario, job.choices)
+    for number, scenario in enumerate(runner.scenarios):
+        estimates = Estimates(tally, number, runner.scoring, job.settings, names)
+        errors, exact = estimates.norm_rmse(), _exact(scenario, job.options)
         for setting in errors.keys() & exact.keys():
             for name, value in exact[setting].items():
                 errors[setting][name]["exact"] = value
         schedules.append(
             {
-                "updates": len(case_of(scenario).schedule.window_starts) - 1,
+                "updates": len(network_of(scenario).schedule.window_starts) - 1,
                 "norm_rmse": errors,
                 "differences": estimates.differences(),
                 "undersupply": estimates.undersupply(),
@@ -140,10 +142,10 @@ def _result(bench: Bench, tally: Tally) -> Study:
         "format": FORMAT,
         "version": __version__,
         "scenario": job.scenario.name,
-        "method": job.choices.method,
-        "formulation": job.choices.formulation if is_nlp else None,
-        "solver": loop.planner.solver,
-        "step": loop.grid.step,
+        "method": job.options.method,
+        "formulation": job.options.formulation if is_nlp else None,
+        "solver": horizon.planner.solver,
+        "step": horizon.grid.step,
         "seed": job.seed,
         "runs": job.runs,
         "failed": tally.failed,
@@ -152,10 +154,10 @@ def _result(bench: Bench, tally: Tally) -> Study:
         "error_floor": exact.get("continuous") or None,
         "sweep": schedules[1:],
     }
-    return Study(summary, bands(tally, bench.scoring, job.settings, names))
+    return Study(summary, bands(tally, runner.scoring, job.settings, names))
 
 
-def _exact(scenario: Scenario, choices: Choices) -> dict[str, Any]:
+def _exact(scenario: Scenario, options: SolveOptions) -> dict[str, Any]:
     """The errors that are known without sampling, where they hold."""
-    case = case_of(scenario)
-    return {} if choices.hooks or case.limits else norm_rmse(case)[0]
+    network = network_of(scenario)
+    return {} if options.hooks or network.limits else norm_rmse(network)[0]

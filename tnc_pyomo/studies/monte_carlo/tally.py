@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.transport.grid import TIE, Grid
-from tnc_pyomo.transport.outlook import Outlook
+from tnc_pyomo.transport.forecasts import Forecasts
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
 
 FEWEST_BATCHES, MOST_BATCHES, BATCH_NUMBERS = 10, 100, 4_000_000
 BAND_PATHS, BAND_TIMES, BAND_CONSUMERS = 500, 250, 4
@@ -41,13 +41,13 @@ class Tally:
         return Tally(self.solved + other.solved, self.failed + other.failed, sums, sample, failures)
 
 
-def time_weights(grid: Grid, jumps: list[Floats]) -> Floats:
+def time_weights(grid: ParcelGrid, jumps: list[Floats]) -> Floats:
     """Of each consumer's average from its first arrival to the end, indexed [consumer, time].
 
     A tick stands for the time that is nearest to it, but never for any beyond a jump in supply.
     Else updates that fall on the ticks would count their fresh side too much.
     """
-    times, end = grid.clock, grid.case.schedule.end
+    times, end = grid.clock, grid.network.schedule.end
     weights = np.zeros((len(grid.tree.consumers), len(times)))
     for column, node in enumerate(grid.tree.consumers):
         edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, [end]])
@@ -68,12 +68,12 @@ class Scoring:
         shown, shown_times: the consumers and times of the quantile bands.
     """
 
-    def __init__(self, outlook: Outlook, weights: Floats, runs: int) -> None:
-        self.times, self.weights = outlook.grid.clock, weights
+    def __init__(self, forecasts: Forecasts, weights: Floats, runs: int) -> None:
+        self.times, self.weights = forecasts.grid.clock, weights
         affordable = np.clip(BATCH_NUMBERS // weights.size, FEWEST_BATCHES, MOST_BATCHES)
         self.batches = min(int(affordable), runs)
-        self._noticeable = 1e-5 * outlook.supply_scale[:, None]
-        self.shown = np.sort(np.argsort(-outlook.supply_scale, kind="stable")[:BAND_CONSUMERS])
+        self._noticeable = 1e-5 * forecasts.supply_scale[:, None]
+        self.shown = np.sort(np.argsort(-forecasts.supply_scale, kind="stable")[:BAND_CONSUMERS])
         self.shown_times = slice(None, None, max(len(self.times) // BAND_TIMES, 1))
 
     def tally(self, demand: Floats, supplies: Iterable[list[Floats]], first_path: int) -> Tally:

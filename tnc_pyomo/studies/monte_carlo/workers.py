@@ -16,7 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
-from tnc_pyomo.studies.monte_carlo.job import Bench
+from tnc_pyomo.studies.monte_carlo.job import StudyRunner
 from tnc_pyomo.studies.monte_carlo.packing import packed, unpacked
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 
@@ -26,15 +26,15 @@ CONNECT_SECONDS = 10
 
 
 def tallies(
-    bench: Bench, chunks: range, workers: int, scheduler: str | None
+    runner: StudyRunner, chunks: range, workers: int, scheduler: str | None
 ) -> Generator[Tally, None, None]:
     """The tallies of the chunks, in order."""
     workers = min(workers, len(chunks))
     if not chunks or (scheduler is None and workers == 1):
         with threadpool_limits(1):
-            yield from map(bench.run, chunks)
+            yield from map(runner.run, chunks)
         return
-    package = packed(bench.job)
+    package = packed(runner.job)
     with _processes(workers) if scheduler is None else _cluster(scheduler) as (submit, capacity):
         pending: deque[Any] = deque()
         for chunk in chunks:
@@ -104,17 +104,17 @@ def _cluster(address: str) -> Iterator[tuple[Submit, Callable[[], int]]]:
 
 
 _lock = threading.Lock()  # Pyomo is not thread-safe, and a Dask worker may have several threads
-_benches: dict[bytes, Bench] = {}
+_runners: dict[bytes, StudyRunner] = {}
 
 
 def _run_chunk(package: bytes, chunk: int) -> Tally:
     with _lock:
-        if package not in _benches:
-            _benches.clear()
+        if package not in _runners:
+            _runners.clear()
             with warnings.catch_warnings(action="ignore", category=InputWarning):  # given already
-                _benches[package] = Bench(unpacked(package))
+                _runners[package] = StudyRunner(unpacked(package))
         with threadpool_limits(1):
-            return _benches[package].run(chunk)
+            return _runners[package].run(chunk)
 
 
 def _serve(parent: int) -> None:

@@ -19,11 +19,11 @@ def reproduce(out: Path | None, runs: int, seed: int, workers: int) -> Compariso
     whole("runs", runs, 2)  # an interval takes two
     folder = None if out is None else make_folder(out)
 
-    def studies(what: str, scenarios: Mapping[str, Scenario], **choices: Any) -> dict[str, Any]:
+    def studies(what: str, scenarios: Mapping[str, Scenario], **options: Any) -> dict[str, Any]:
         summaries = {}
         for label, scenario in scenarios.items():
             _announce(f"{what}, {label}")
-            summaries[label] = study(scenario, runs, seed=seed, workers=workers, **choices).summary
+            summaries[label] = study(scenario, runs, seed=seed, workers=workers, **options).summary
         return summaries
 
     jacobi, normal = examples.dampings(examples.stochastic()), examples.ornstein_uhlenbeck()

@@ -9,10 +9,10 @@ from scipy import special
 
 from tnc_pyomo.control.solve import solve
 from tnc_pyomo.demand.paths import sample_paths
-from tnc_pyomo.scenario.scenario import Scenario, case_of
+from tnc_pyomo.scenario.options import SETTINGS
+from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.paper import examples, printed
 from tnc_pyomo.studies.replay import simulate
-from tnc_pyomo.transport.patches import SETTINGS
 
 Row = dict[str, Any]
 Summary = dict[str, Any]
@@ -78,14 +78,16 @@ def reductions(studies: Mapping[str, Summary]) -> Iterator[Row]:
 def negative_demand(scenarios: Mapping[str, Scenario], runs: int, seed: int) -> Iterator[Row]:
     """The percentage of the time that Ornstein-Uhlenbeck demand spends below zero."""
     for sigma, scenario in scenarios.items():
-        case = case_of(scenario)
-        edges = np.linspace(*case.schedule.span, 1001)
+        network = network_of(scenario)
+        edges = np.linspace(*network.schedule.span, 1001)
         times, shares = (edges[1:] + edges[:-1]) / 2, []
         for first in range(0, runs, PATHS_AT_ONCE):
             paths = range(first, min(first + PATHS_AT_ONCE, runs))
-            demand = sample_paths(case.demands, case.schedule.span, times, seed, paths)
+            demand = sample_paths(network.demands, network.schedule.span, times, seed, paths)
             shares.append(100 * (demand < 0).mean(axis=-1))
-        for (name, process), share in zip(case.demands.items(), np.vstack(shares).T, strict=True):
+        for (name, process), share in zip(
+            network.demands.items(), np.vstack(shares).T, strict=True
+        ):
             margin = special.stdtrit(runs - 1, 0.975) * share.std(ddof=1) / math.sqrt(runs)
             below = special.ndtr(-process.mean(times) / np.sqrt(process.variance(times)))
             yield {

@@ -7,13 +7,11 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.processes import Deterministic
-from tnc_pyomo.transport.grid import Grid
-
-SETTINGS = ("MS1", "MS2", "MS3")
+from tnc_pyomo.transport.grid import ParcelGrid
 
 
 @dataclass(frozen=True)
-class Patch:
+class Subproblem:
     """One decision: how some consecutive parcels flow from a node down to the consumers.
 
     Attributes:
@@ -39,7 +37,7 @@ class Patch:
     def committed(self) -> slice:
         return slice(self.parcels.start, self.commit)
 
-    def weights(self, grid: Grid) -> Floats:
+    def weights(self, grid: ParcelGrid) -> Floats:
         """Of each squared error in the objective, indexed [consumer, parcel].
 
         The horizon objective integrates over each consumer's arrival time. The MS3 node problem
@@ -51,9 +49,9 @@ class Patch:
 
 
 class Windows:
-    """Cuts the parcels into patches, window by window."""
+    """Cuts the parcels into subproblems, window by window."""
 
-    def __init__(self, grid: Grid, setting: str, lookahead: float) -> None:
+    def __init__(self, grid: ParcelGrid, setting: str, lookahead: float) -> None:
         self._grid, self._setting, self._lookahead = grid, setting, lookahead
         tree = grid.tree
         # From the consumers upwards, so that on any arc the earlier parcels are decided first.
@@ -61,12 +59,12 @@ class Windows:
             (n, tree.junction_above[n]) for n in range(len(tree) - 1, 0, -1) if tree.is_junction[n]
         ]
 
-    def patches(self, start: float, stop: float) -> list[Patch]:
+    def subproblems(self, start: float, stop: float) -> list[Subproblem]:
         """The decisions of the window [start, stop), in the order in which to make them."""
         first = self._grid.first_from
-        is_first_window = start == self._grid.case.schedule.start
+        is_first_window = start == self._grid.network.schedule.start
         is_rolling = self._setting != "MS1"
-        patches = []
+        subproblems = []
         if is_first_window or self._setting == "MS3":
             for node, above in self._junctions:
                 # What passes the junction above in this window is split there, all the way down.
@@ -75,14 +73,14 @@ class Windows:
                     end = min(end, first(node, stop))
                 if parcels := range(first(node, start), end):
                     kind: Literal["initial", "node"] = "initial" if is_first_window else "node"
-                    patches.append(Patch(kind, node, parcels, end, start, is_rolling))
+                    subproblems.append(Subproblem(kind, node, parcels, end, start, is_rolling))
         if own := range(first(0, start), first(0, stop)):
             parcels = range(own.start, first(0, stop + self._lookahead))
-            patches.append(Patch("horizon", 0, parcels, own.stop, start, is_rolling))
-        return patches
+            subproblems.append(Subproblem("horizon", 0, parcels, own.stop, start, is_rolling))
+        return subproblems
 
 
-def breaks(grid: Grid, setting: str, window_starts: Floats) -> list[Floats]:
+def breaks(grid: ParcelGrid, setting: str, window_starts: Floats) -> list[Floats]:
     """For each node, the positions among the parcels at which the flows that leave it may jump.
 
     They jump where an update met the parcels at a node that decides, here or upstream, and where
@@ -96,7 +94,9 @@ def breaks(grid: Grid, setting: str, window_starts: Floats) -> list[Floats]:
             times = window_starts
         inherited = found[tree.parent[node]]
         found.append(np.union1d(inherited, grid.position(node, times)) if len(times) else inherited)
-    if setting == "MS2" and all(type(each) is Deterministic for each in grid.case.demands.values()):
+    if setting == "MS2" and all(
+        type(each) is Deterministic for each in grid.network.demands.values()
+    ):
         # Updates bring no news. Only near the source must a reading stop at what is decided.
         unbroken = breaks(grid, "MS1", window_starts[:1])
         is_far = (grid.times - grid.times[0]).min(axis=1) > grid.step

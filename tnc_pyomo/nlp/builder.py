@@ -9,15 +9,15 @@ import pyomo.environ as pyo
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.recipe import Recipe
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.outlook import Expectation
-from tnc_pyomo.transport.patches import Patch
+from tnc_pyomo.transport.forecasts import WindowForecast
+from tnc_pyomo.transport.subproblems import Subproblem
 
-Source = Callable[[Flows, Expectation], Floats]
+Source = Callable[[Flows, WindowForecast], Floats]
 
 TRICKLE = 1e-7  # of the typical flux
 
 
-class Scope:
+class ModelBuilder:
     """Models name arcs and nodes, and count steps from the first injection.
 
     Attributes:
@@ -26,23 +26,23 @@ class Scope:
             function that gives those numbers, indexed [path, ...].
     """
 
-    def __init__(self, recipe: Recipe, patch: Patch) -> None:
-        self.recipe, self.patch = recipe, patch
-        self.outlook, self.grid = recipe.outlook, recipe.outlook.grid
+    def __init__(self, recipe: Recipe, subproblem: Subproblem) -> None:
+        self.recipe, self.subproblem = recipe, subproblem
+        self.forecasts, self.grid = recipe.forecasts, recipe.forecasts.grid
         self.tree = tree = self.grid.tree
-        self.nodes = {tree.names[node]: node for node in tree.nodes_from(patch.node)}
-        self.arcs = {name: node for name, node in self.nodes.items() if node != patch.node}
+        self.nodes = {tree.names[node]: node for node in tree.nodes_from(subproblem.node)}
+        self.arcs = {name: node for name, node in self.nodes.items() if node != subproblem.node}
         self.consumers = {name: node for name, node in self.nodes.items() if node in tree.column}
         origin = self.grid.origin
-        self.steps = range(patch.parcels.start - origin, patch.parcels.stop - origin)
+        self.steps = range(subproblem.parcels.start - origin, subproblem.parcels.stop - origin)
         self.inputs: list[tuple[list[Any], Source]] = []
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Scope":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ModelBuilder":
         return self  # a clone of a model covers the same
 
     def by_step(self, values: Floats) -> dict[int, float]:
         """The values of the model's parcels, out of those of all parcels."""
-        return dict(zip(self.steps, values[self.patch.view].tolist(), strict=True))
+        return dict(zip(self.steps, values[self.subproblem.view].tolist(), strict=True))
 
     def outlets(self, model: Any, name: str, step: int) -> Iterator[Any]:
         """What leaves a node: the fluxes of its arcs, then its own consumer's supply."""
@@ -58,7 +58,7 @@ class Scope:
         """
         node = self.nodes[name]
         outlets = self.tree.outlets[node]
-        return TRICKLE * float(self.outlook.arriving_scale[node]) * (outlets > 1), outlets
+        return TRICKLE * float(self.forecasts.arriving_scale[node]) * (outlets > 1), outlets
 
     def add_input(self, block: Any, name: str, source: Source, *sets: Any) -> None:
         block.add_component(name, variable := pyo.Var(*sets))
@@ -69,7 +69,7 @@ class Scope:
 
         It starts cold, at half that size.
         """
-        domain = pyo.Reals if self.grid.case.allow_negative else pyo.NonNegativeReals
+        domain = pyo.Reals if self.grid.network.allow_negative else pyo.NonNegativeReals
         block.add_component(name, variable := pyo.Var(*sets, domain=domain))
         self.set_sizes(variable, np.repeat(scale, len(variable) // max(np.size(scale), 1)))
 

@@ -1,31 +1,32 @@
 """How a scenario is to be solved: everything but the setting and the observations."""
 
+import inspect
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.core.keywords import Function, takes
 from tnc_pyomo.core.values import not_negative, positive
-from tnc_pyomo.scenario.case import Case
-from tnc_pyomo.solving.options import Options
-from tnc_pyomo.transport.grid import default_step
-from tnc_pyomo.transport.patches import SETTINGS
+from tnc_pyomo.scenario.network import Network
 
 Hook: TypeAlias = Callable[[Any], Any]
 Extend: TypeAlias = Hook | Sequence[Hook] | None
 
+SETTINGS = ("MS1", "MS2", "MS3")
 CELLS_IN_LONGEST_ARC = 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choices:
-    """The keywords of `solve` that say how, checked."""
+class SolveOptions:
+    """The keywords that say how to solve, checked. The docstring of `solve` explains each."""
 
     method: str = "nlp"
     formulation: str = "characteristics"
     solver: Any = "ipopt"
-    solver_options: Options = None
+    solver_options: Mapping[str, Any] | str | os.PathLike[str] | None = None
     step: float | None = None
     dx: float | None = None
     lookahead: float | None = None
@@ -47,38 +48,30 @@ class Choices:
         if self.clip and self.method != "analytic":
             raise InputError("clip is a rule of the analytic method; the NLP needs none")
 
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Choices":
-        """Picked from the arguments of a public function, which spells them out for its users."""
-        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
-
     @property
     def hooks(self) -> list[Any]:
         if self.extend is None:
             return []
         return list(self.extend) if isinstance(self.extend, list | tuple) else [self.extend]
 
-    def step_for(self, case: Case) -> float:
-        """Without an arc grid of its own, `dx` spaces the parcels at the highest velocity."""
-        if self.step is not None:
-            return float(self.step)
-        if self.dx is None or self.formulation == "upwind":
-            return default_step(case)
-        span = case.schedule.span
-        return self.dx / max(pipe.velocity.lowest(*span, -1)[1] for pipe in case.pipes.values())
-
-    def dx_for(self, case: Case) -> float:
-        longest = max(pipe.length for pipe in case.pipes.values())
+    def dx_for(self, network: Network) -> float:
+        longest = max(pipe.length for pipe in network.pipes.values())
         return float(self.dx or longest / CELLS_IN_LONGEST_ARC or 1.0)
 
-    def couples_time(self, case: Case) -> bool:
-        return bool(self.hooks) or any(limit.kind in ("ramp", "budget") for limit in case.limits)
+    def couples_time(self, network: Network) -> bool:
+        return bool(self.hooks) or any(limit.kind in ("ramp", "budget") for limit in network.limits)
 
-    def lookahead_for(self, case: Case) -> float:
+    def lookahead_for(self, network: Network) -> float:
         """To the end if anything may couple time. Otherwise looking ahead changes nothing."""
-        if not self.couples_time(case):
+        if not self.couples_time(network):
             return 0.0
         return math.inf if self.lookahead is None else float(self.lookahead)
+
+
+def solve_keywords(*names: str) -> Callable[[Function], Function]:
+    """For a public function whose `**options` are these fields of `SolveOptions`, or all."""
+    fields = inspect.signature(SolveOptions).parameters
+    return takes([fields[name] for name in names or fields])
 
 
 def checked_setting(setting: Any) -> str:

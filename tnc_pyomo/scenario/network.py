@@ -35,7 +35,7 @@ class StatedLimit:
     value: Profile
 
 
-class Case:
+class Network:
     """Checks the parts of a scenario, once, and holds what comes of them.
 
     Attributes:

@@ -7,60 +7,66 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.processes import forecast_of, theta_of
-from tnc_pyomo.transport.grid import Grid
+from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 
 
 @dataclass(frozen=True, eq=False)
-class Information:
+class LatestReadings:
     """Each consumer's latest observation: `times[consumer]` and `values[path, consumer]`."""
 
     times: Floats
     values: Floats
 
 
-class Outlook:
+class Forecasts:
     """The forecasts of all consumers along the parcel grid."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: ParcelGrid) -> None:
         self.grid = grid
-        case, tree = grid.case, grid.tree
-        self.forecasts = []
-        for node, (name, process) in zip(tree.consumers, case.demands.items(), strict=True):
-            span = (case.schedule.start, float(grid.times[node, -1]))
-            self.forecasts.append(forecast_of(f"demands.{name}", process, span))
+        network, tree = grid.network, grid.tree
+        self.by_consumer = []
+        for node, (name, process) in zip(tree.consumers, network.demands.items(), strict=True):
+            span = (network.schedule.start, float(grid.times[node, -1]))
+            self.by_consumer.append(forecast_of(f"demands.{name}", process, span))
             if (theta := theta_of(process)) is not None:
                 warn_if_held(theta, span[1])
         self._levels = {
             tree.column[limit.node]: limit.value
-            for limit in case.limits
+            for limit in network.limits
             if limit.kind == "service_level"
         }
 
-    def initial_information(self) -> Information:
-        initial = np.array([process.initial for process in self.grid.case.demands.values()], float)
-        times = np.full(len(initial), self.grid.case.schedule.start)
-        return Information(times, initial[None])
+    def initial_information(self) -> LatestReadings:
+        initial = np.array(
+            [process.initial for process in self.grid.network.demands.values()], float
+        )
+        times = np.full(len(initial), self.grid.network.schedule.start)
+        return LatestReadings(times, initial[None])
 
-    def mean(self, known: Information, parcels: slice) -> Floats:
+    def mean(self, known: LatestReadings, parcels: slice) -> Floats:
         """Indexed [path, consumer, parcel]."""
-        means = [f.mean(*self._given(known, c, parcels)) for c, f in enumerate(self.forecasts)]
+        means = [f.mean(*self._given(known, c, parcels)) for c, f in enumerate(self.by_consumer)]
         return np.stack(means, axis=1)
 
-    def variance(self, known: Information, parcels: slice, columns: slice = slice(None)) -> Floats:
+    def variance(
+        self, known: LatestReadings, parcels: slice, columns: slice = slice(None)
+    ) -> Floats:
         """Indexed [path, consumer, parcel]."""
-        wanted = range(len(self.forecasts))[columns]
-        each = [self.forecasts[c].variance(*self._given(known, c, parcels)) for c in wanted]
+        wanted = range(len(self.by_consumer))[columns]
+        each = [self.by_consumer[c].variance(*self._given(known, c, parcels)) for c in wanted]
         return np.stack(each, axis=1)
 
-    def required(self, known: Information, column: int, parcels: slice, shift: float = 0) -> Floats:
+    def required(
+        self, known: LatestReadings, column: int, parcels: slice, shift: float = 0
+    ) -> Floats:
         """The supply that meets a consumer's service level plus `shift`, indexed [path, parcel]."""
         given = self._given(known, column, parcels)
-        level = self._levels[column](np.minimum(given[0], self.grid.case.schedule.end))
-        return self.forecasts[column].quantile(np.clip(level + shift, 1e-12, 1 - 1e-12), *given)
+        level = self._levels[column](np.minimum(given[0], self.grid.network.schedule.end))
+        return self.by_consumer[column].quantile(np.clip(level + shift, 1e-12, 1 - 1e-12), *given)
 
     def _given(
-        self, known: Information, column: int, parcels: slice
+        self, known: LatestReadings, column: int, parcels: slice
     ) -> tuple[Floats, float, Floats]:
         since = float(known.times[column])
         arrivals = self.grid.times[self.grid.tree.consumers[column], parcels]
@@ -91,11 +97,11 @@ class Outlook:
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
-    """The outlook under the information of one window, for the parcels from `first` on."""
+class WindowForecast:
+    """The forecasts under the information of one window, for the parcels from `first` on."""
 
-    outlook: Outlook
-    known: Information
+    forecasts: Forecasts
+    known: LatestReadings
     first: int
     means: Floats
 
