@@ -1,0 +1,1 @@
+"""Demand that is learned from its own readings, and goes on learning."""

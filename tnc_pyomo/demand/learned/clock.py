@@ -1,0 +1,115 @@
+"""From the model's time to sample times, and from those to the local day and time of day.
+
+A *tick* numbers the sample times. A *cell* numbers the places on the local clock: cell // slots is
+the day since 1970, and cell % slots the time of day. When clocks change, a cell gets two ticks or
+none.
+"""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.profiles.calendar import Calendar
+
+HOUR, DAY = 3600, 86400
+YEAR = 365 * DAY
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Attributes:
+    seconds: between samples.
+    phase: the time of tick 0, in seconds since 1970.
+    is_local: whether samples keep to the local clock, as those of a daily meter do.
+    """
+
+    calendar: Calendar
+    seconds: float
+    phase: float
+    is_local: bool
+
+    @classmethod
+    def of(cls, times: Floats, calendar: Calendar) -> "Clock":
+        """The clock that readings at these rising times keep to. One reading counts as hourly."""
+        elapsed = cls(calendar, 1.0, 0.0, False).ticks(times)
+        seconds = _usual_step(np.diff(elapsed)) if len(times) > 1 else HOUR
+        if not 1 <= seconds <= DAY:
+            raise InputError(
+                f"history: its readings are {datetime.timedelta(seconds=seconds)} apart; learned "
+                "demand needs from one reading a second to one a day"
+            )
+        clocks = []
+        for is_local in (False, True)[: 1 + (seconds > HOUR)]:
+            turns = cls(calendar, seconds, 0.0, is_local).ticks(times) % 1
+            centre = np.exp(2j * np.pi * turns).mean()
+            phase = round(float(np.angle(centre)) / (2 * np.pi) * seconds) % seconds
+            clocks.append((abs(centre) + 1e-6 * is_local, cls(calendar, seconds, phase, is_local)))
+        return max(clocks, key=lambda each: each[0])[1]
+
+    @cached_property
+    def slots(self) -> int:
+        """Cells in a day."""
+        return round(DAY / self.seconds)
+
+    @cached_property
+    def interval(self) -> float:
+        """Between samples, in the model's time."""
+        return self.seconds / self._unit
+
+    def ticks(self, times: Floats) -> Floats:
+        """Whole numbers at the sample times, and linear between them."""
+        seconds = self._origin + np.asarray(times, dtype=float) * self._unit
+        if self.is_local:
+            seconds = seconds + self._offsets(seconds)
+        return (seconds.round(4) - self.phase) / self.seconds
+
+    def times(self, ticks: Indices) -> Floats:
+        seconds = self.phase + ticks * self.seconds
+        if self.is_local:
+            seconds = seconds - self._offsets(seconds - self._offsets(seconds))
+        return (seconds - self._origin) / self._unit
+
+    def cells(self, ticks: Indices) -> Indices:
+        seconds = self.phase + ticks * self.seconds
+        if not self.is_local:
+            seconds = seconds + self._offsets(seconds)
+        return ((seconds + 0.01 * self.seconds) * (self.slots / DAY) // 1).astype(int)
+
+    @cached_property
+    def _origin(self) -> float:
+        return self.calendar.origin.timestamp()
+
+    @cached_property
+    def _unit(self) -> float:
+        return self.calendar.unit.total_seconds()
+
+    def _offsets(self, seconds: Floats) -> Floats | float:
+        if (zone := self.calendar.origin.tz) is None or not seconds.size:
+            return 0.0
+        changes, offsets = _changes(zone, int(seconds.min() // YEAR), int(seconds.max() // YEAR))
+        return offsets[changes.searchsorted(seconds, side="right")]
+
+
+@lru_cache(maxsize=32)
+def _changes(zone: datetime.tzinfo, first_year: int, last_year: int) -> tuple[Floats, Floats]:
+    """When the zone's offset from UTC changes, and the offsets before, between and after."""
+    seconds = np.arange(first_year * YEAR, (last_year + 1) * YEAR, HOUR // 2)
+    stamps = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")
+    offsets = stamps.tz_convert(zone).tz_localize(None).to_numpy().astype(np.int64) - seconds
+    changed = np.flatnonzero(np.diff(offsets)) + 1
+    return seconds[changed].astype(float), offsets[np.append(0, changed)].astype(float)
+
+
+def _usual_step(steps: Floats) -> float:
+    """The median step. If the stamps jitter, the round interval near it."""
+    seconds = round(float(np.quantile(steps, 0.5, method="lower")), 3)
+    if np.mean(np.abs(steps - seconds) < 1e-2) < 0.3 or len(steps) < 4:
+        units = (unit for unit in (DAY, HOUR, 300, 60, 1) if unit < 1.05 * seconds)
+        rounded = (unit * round(seconds / unit) for unit in units)
+        return next((float(each) for each in rounded if abs(each / seconds - 1) < 0.05), seconds)
+    return seconds

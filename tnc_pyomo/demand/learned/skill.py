@@ -1,0 +1,169 @@
+"""The weights of the terms, and the size of the errors, as learned from past forecasts.
+
+Each consumer and lead has a ridge regression of its own. Once a day, the forecasts whose outcome
+is now known are made again. Their errors are measured first, and only then do they teach.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.demand.learned import terms
+from tnc_pyomo.demand.learned.record import REWIND, WEEK, Record
+
+MEMORY_DAYS = 240  # the half-life of what the regressions know
+ERROR_DAYS = 45  # and of the measured errors
+RIDGE = 40  # the evidence, in samples, that it takes to move a weight from its first value
+ORIGINS = 24  # the most forecasts a day that teach
+FAR = 3.0  # deviations, beyond which an error counts less
+FLOW_CUT, VOLUME_CUT = 2.5, 6.0  # deviations, at which errors are cut back when they are measured
+CUT_SHARE = 0.9776  # of the variance of a normal law that is left after FLOW_CUT
+
+
+@lru_cache
+def leads(slots: int) -> Indices:
+    """In samples: those with weights of their own. Between them, weights are interpolated."""
+    within_a_day = np.geomspace(4, max(slots, 4), 5).round()
+    days = np.array([1.4, 2.6, 4.3, WEEK]) * slots
+    return np.unique([0, 1, 2, 3, *within_a_day, *days.round()]).astype(int)
+
+
+@dataclass(frozen=True, eq=False)
+class Skill:
+    """Arrays are indexed [consumer, lead], and errors count in the outlook's spreads.
+
+    Attributes:
+        weights: of each term.
+        products: the fading sums of products of the terms and the miss, as a triangle.
+        flow, volume: the fading sum of squared errors, and their count. The error of a volume
+            is that of the mean flow up to the lead.
+        together: the fading sums of products of two consumers' errors, one sample ahead.
+    """
+
+    weights: Floats
+    products: Floats
+    flow: Floats
+    volume: Floats
+    together: Floats
+
+    @classmethod
+    def untaught(cls, consumers: int, slots: int) -> "Skill":
+        ahead = leads(slots)
+        first = terms.first_weights(ahead, slots)
+        flow = (1 - first[:, 0] ** 2) * (1 + ahead / slots / WEEK)
+
+        def each(array: Floats) -> Floats:
+            return np.repeat(array[None], consumers, axis=0)
+
+        def guessed(squares: Floats) -> Floats:
+            return each(np.column_stack([squares, np.ones_like(squares)]) * min(slots, ORIGINS))
+
+        products = np.zeros((len(ahead), len(_TRIANGLE[0])), dtype=np.float32)
+        volume = flow * np.where(ahead == 1, 0.25, 0.5)
+        together = 100 * np.eye(consumers)
+        return cls(each(first), each(products), guessed(flow), guessed(volume), together)
+
+    @property
+    def correlation(self) -> Floats:
+        size = np.sqrt(self.together.diagonal())
+        return self.together / size / size[:, None]
+
+    @property
+    def peers(self) -> Floats:
+        """For each consumer, weights of the others that sum to 1 at most."""
+        likeness = np.maximum(self.correlation - np.eye(len(self.together)), 0) ** 2
+        return likeness / (likeness.sum(axis=1, keepdims=True) + 1e-3)
+
+    def taught(self, record: Record) -> "Skill":
+        """After the last day of a record of one path."""
+        slots = record.readings.shape[-1]
+        ahead = leads(slots)
+        near = int(np.searchsorted(ahead, slots, side="right"))
+        skill = self._lesson(record, 1, 1, near, ORIGINS)
+        skill = skill._lesson(record, REWIND, near, len(ahead), ORIGINS // 2)
+        is_due = record.today % WEEK == 0 or record.seen.min() < 8 * WEEK
+        return skill._refitted(slots) if is_due else skill
+
+    def _lesson(self, record: Record, age: int, first: int, last: int, most: int) -> "Skill":
+        """Learn the leads from `first` up to `last`, from the forecasts of `age` days ago."""
+        _, consumers, _, slots = record.readings.shape
+        outlook, ahead, taught = record.outlook(age), leads(slots)[:last], slice(first, last)
+        stride = -(-slots // most)
+        origins = np.arange(record.today * 7 % stride, slots, stride)
+        start = outlook.today * slots
+        known = record.readings[:, :, REWIND - age :][:, :, : WEEK + 1]
+        source = terms.Terms(outlook, known, start + origins[None, None], self.peers)
+        targets = origins[:, None] + ahead
+        rows = source.at(start + targets)[1][0].swapaxes(1, 2)  # [consumer, lead, origin, term]
+        added = (rows @ self.weights[:, :last, :, None])[..., 0]
+
+        cells = start + np.arange((age + 1) * slots)
+        missed = record.readings[0, :, -age - 1 :].reshape(consumers, -1) - outlook.base(cells)[0]
+        missed[record.seen[0] < age + 1] = np.nan
+        spread = outlook.spread_at(cells)[0]
+        outcome, unit = missed[:, targets.T], spread[:, targets.T]
+        errors = ((outcome - added) / unit + 0 * outcome[:, :1])[:, taught]
+        in_volume = _volume_errors(missed, spread, added, targets.T)[:, taught]
+
+        # With few samples a day, it takes more days to know as much.
+        fade = 0.5 ** (max(min(slots / ORIGINS, 1), 0.25) / np.array([MEMORY_DAYS, ERROR_DAYS]))
+        flow, volume, products = self.flow.copy(), self.volume.copy(), self.products.copy()
+        usual = np.sqrt(flow[:, taught, :1] / flow[:, taught, 1:]) + 1e-9
+        flow[:, taught] = _measured(flow[:, taught], errors / CUT_SHARE**0.5, FLOW_CUT, fade[1])
+        volume[:, taught] = _measured(volume[:, taught], in_volume, VOLUME_CUT, fade[1])
+
+        is_known = ~np.isnan(errors)
+        sizes = np.where(is_known, errors / usual, 0.0)
+        trust = is_known / np.maximum(np.abs(sizes) / FAR, 1) / unit[:, taught]
+        outcome = np.where(is_known, outcome[:, taught], 0.0)
+        rows = np.concatenate([rows[:, taught], outcome[..., None]], axis=-1) * trust[..., None]
+        rows = rows.clip(-30, 30).astype(np.float32)
+        news = (rows.swapaxes(-1, -2) @ rows).reshape(*rows.shape[:2], -1).take(_FLAT, axis=-1)
+        kept = np.where(is_known.any(axis=-1, keepdims=True), fade[0], 1).astype(np.float32)
+        products[:, taught] = kept * products[:, taught] + news
+        together = self.together
+        if first == 1:
+            latest = sizes[:, 0].clip(-FAR, FAR)
+            together = fade[1] * together + latest @ latest.T + np.eye(consumers)
+        return Skill(self.weights, products, flow, volume, together)
+
+    def _refitted(self, slots: int) -> "Skill":
+        sums = self.products[:, 1:, _SQUARE].astype(float)
+        first = terms.first_weights(leads(slots), slots)[1:]
+        noise = self.flow[:, 1:, :1] / self.flow[:, 1:, 1:]
+        repeats = np.sqrt(np.maximum(leads(slots)[1:, None] / max(slots / ORIGINS, 1), 1))
+        ridge = RIDGE * repeats * np.maximum(noise, 1e-2)
+        matrix = sums[..., :-1, :-1] + ridge[..., None] * np.eye(terms.COUNT)
+        weights = self.weights.copy()
+        wanted = sums[..., :-1, -1] + ridge * first
+        weights[:, 1:] = np.linalg.solve(matrix, wanted[..., None])[..., 0]
+        return replace(self, weights=weights)
+
+
+def _measured(sums: Floats, errors: Floats, cut: float, fade: float) -> Floats:
+    """The fading sum of squares and their count, with the errors that are not NaN."""
+    is_known = ~np.isnan(errors)
+    limit = cut**2 * (sums[..., :1] / sums[..., 1:] + 1e-4)
+    squares = np.where(is_known, np.minimum(errors**2, limit), 0.0).sum(axis=-1)
+    news = np.stack([squares, is_known.sum(axis=-1)], axis=-1)
+    return np.where(news[..., 1:] > 0, fade, 1) * sums + news
+
+
+def _volume_errors(missed: Floats, spread: Floats, added: Floats, targets: Indices) -> Floats:
+    """Of the volume from each origin to its targets[lead, origin], by the trapezoid rule."""
+    is_gap = np.isnan(missed)
+    series = np.stack([np.where(is_gap, 0.0, missed), spread, is_gap])
+    sums = (series.cumsum(axis=-1) - series / 2)[..., targets]
+    drawn, unit, gaps = sums - sums[:, :, :1]
+    steps = np.diff(targets, axis=0) * (added[:, 1:] + added[:, :-1]) / 2
+    drawn[:, 1:] -= steps.cumsum(axis=1)
+    is_known = (gaps < 0.05 * (targets - targets[0])) & ~is_gap[:, targets[:1]]
+    return np.where(is_known, drawn / np.maximum(unit, 1e-300), np.nan)
+
+
+_TRIANGLE = np.triu_indices(terms.COUNT + 1)
+_FLAT = np.ravel_multi_index(_TRIANGLE, (terms.COUNT + 1,) * 2)
+_SQUARE = np.zeros((terms.COUNT + 1,) * 2, dtype=int)
+_SQUARE[_TRIANGLE] = _SQUARE[_TRIANGLE[::-1]] = np.arange(len(_FLAT))
