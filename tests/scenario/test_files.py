@@ -122,7 +122,7 @@ def test_time_stamps_mean_the_same_in_a_demand_with_its_own_unit(load):
     ("old", "new", "message"),
     [
         ("[demands", ARC.format("Süd", "plant") + "[demands", "plant -> Süd -> plant is a cycle"),
-        ("[demands", ARC.format("x", "Süd") + "[demands", r"arcs\[1\].*two parents, 'plant' and"),
+        ("[demands", ARC.format("x", "Süd") + "[demands", "no arc leads to 'plant', nor to 'x'"),
         ("[demands", ARC.format("x", "y") + "[demands", "must be connected"),
         ('s."Süd"', "s.Sud", "demands.Sud: the network has no node 'Sud'; did you mean 'Süd'"),
         ("= 3", "= 0", r"arcs\[0\].velocity is 0; it must stay positive"),

@@ -87,7 +87,7 @@ def from_graph(graph, **settings):
         (lambda: from_graph(nx.path_graph(2), root=7), "the root '7' is not a node"),
         (lambda: from_graph(nx.cycle_graph(3), root=0), "0 - 1 - 2 - 0 is a cycle"),
         (lambda: from_graph(nx.MultiGraph([(0, 1), (0, 1)]), root=0), "is a cycle"),
-        (lambda: from_graph(nx.DiGraph([(0, 1), (2, 1)])), "two parents"),
+        (lambda: from_graph(nx.DiGraph([(0, 1), (2, 1)])), "no arc leads to '0', nor to '2'"),
         (lambda: from_graph(nx.DiGraph([(1, "1")])), "same name"),
         (lambda: from_graph(nx.DiGraph([(0, 1)]), dampning=1), "did you mean 'damping'"),
         (lambda: from_graph([(0, 1)]), "must be a networkx graph"),
@@ -100,7 +100,7 @@ def from_graph(graph, **settings):
         (lambda: line().replace_arc("a", length=1), "'a' is unknown"),
         (lambda: line().replace_demand("b", teta=1), "did you mean 'theta'"),
         (lambda: line(source=tnc.Source(budget="t")), "source.budget is 't'"),
-        (lambda: line(None), r"arcs\[0\].velocity is None"),
+        (lambda: line(None), r"arcs\[0\].velocity is missing"),
     ],
 )
 def test_bad_objects_are_refused(build, message):

@@ -7,7 +7,7 @@ unit of supply, and `arriving` has a consumer axis of length 1.
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.scenario.tree import Tree
+from tnc_pyomo.scenario.forest import Forest
 
 
 def lemma(mean: Floats, gain: Floats, weight: Floats, arriving: Floats) -> Floats:
@@ -33,7 +33,7 @@ def water_filling(mean: Floats, gain: Floats, weight: Floats, arriving: Floats) 
 
 
 def clip_and_rescale(
-    tree: Tree, node: int, mean: Floats, gain: Floats, weight: Floats, arriving: Floats
+    tree: Forest, node: int, mean: Floats, gain: Floats, weight: Floats, arriving: Floats
 ) -> Floats:
     """The paper's rule: at each junction, set negative splits to zero and scale up the others."""
     offset = tree.columns_from(node).start

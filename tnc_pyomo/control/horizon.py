@@ -27,7 +27,7 @@ class Planner(Protocol):
     def decide(
         self, subproblem: Subproblem, flows: Flows, expected: WindowForecast, priced: bool
     ) -> dict[str, Floats]:
-        """Write a subproblem's committed parcels into `flows`. If asked, return the limits' prices."""
+        """Write a subproblem's parcels into `flows`. If asked, return the limits' prices."""
 
 
 class RollingHorizon:

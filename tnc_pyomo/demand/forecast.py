@@ -43,20 +43,15 @@ class KnownForecast:
 class NormalForecast:
     """The Ornstein-Uhlenbeck process, whose conditional law is normal.
 
-    With m the unconditional mean, which solves m' = κ(θ − m),
+    With m the unconditional mean, which solves m' = κ(θ − m), or the user's own mean,
 
         E[D(t) | D(s) = d] = m(t) + (d − m(s))·e^(−κ(t−s)),
 
     so one table of m serves every update of every path.
     """
 
-    def __init__(
-        self, theta: Profile, kappa: float, sigma: float, initial: float, span: tuple[float, float]
-    ) -> None:
-        self.kappa, self.sigma = kappa, sigma
-        self._m = relax(
-            tabulate(lambda t: kappa * theta(t), *span, theta.knots(*span)), kappa, initial
-        )
+    def __init__(self, m: Any, kappa: float, sigma: float) -> None:
+        self._m, self.kappa, self.sigma = m, kappa, sigma
 
     def mean(self, t: Floats, since: float, value: Floats) -> Floats:
         return self._m(t) + (value - self._m(since)) * np.exp(-self.kappa * (t - since))
@@ -78,16 +73,8 @@ class JacobiForecast(NormalForecast):
     That is quadratic in δ, so two more tables serve every update.
     """
 
-    def __init__(
-        self,
-        theta: Profile,
-        kappa: float,
-        sigma: float,
-        initial: float,
-        span: tuple[float, float],
-        bounds: tuple[float, float],
-    ) -> None:
-        super().__init__(theta, kappa, sigma, initial, span)
+    def __init__(self, m: PPoly, kappa: float, sigma: float, bounds: tuple[float, float]) -> None:
+        super().__init__(m, kappa, sigma)
         self._lo, self._hi = bounds
         self._rate = 2 * kappa + sigma**2
 

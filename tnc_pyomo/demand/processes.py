@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+import functools
+import warnings
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.core.values import finite, interval, not_negative, whole
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.values import finite, interval, not_negative, positive, whole
 from tnc_pyomo.demand import jacobi_law
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import (
@@ -22,9 +24,12 @@ from tnc_pyomo.demand.forecast import (
     UsersForecast,
 )
 from tnc_pyomo.profiles.calendar import Calendar
+from tnc_pyomo.profiles.integrals import relax, tabulate
 from tnc_pyomo.profiles.profile import Profile, Varying, profile
 
 PATHS_AT_ONCE = 2_000
+
+Process = TypeVar("Process")
 
 
 @runtime_checkable
@@ -51,9 +56,20 @@ class DemandProcess(Protocol):
 
 @dataclass(frozen=True)
 class _Process:
-    """What the built-in processes share. Left out, `value` is the initial demand."""
+    """What the built-in processes share. Left out, `value` is the initial demand.
+
+    Attributes:
+        weight: of the squared error. The default is 1, or 0 if either cost is given.
+        shortage_cost, surplus_cost: per volume that is not delivered, or not wanted.
+        theta_is_mean: set by passing `mean=` in place of `theta`.
+    """
 
     theta: Varying
+    _: KW_ONLY
+    weight: Varying | None = None
+    shortage_cost: Varying | None = None
+    surplus_cost: Varying | None = None
+    theta_is_mean: bool = False
 
     def mean(self, t: ArrayLike, since: float = 0.0, value: float | None = None) -> Floats:
         """E[D(t) | D(since) = value]."""
@@ -97,12 +113,13 @@ class _Process:
         sizes.require_at_most(count * len(points), sizes.GRID_POINTS, *too_many)
         if not isinstance(rng, np.random.Generator):
             rng = np.random.default_rng(whole("rng", rng))
-        if (diffusion := diffusion_of(process)) is None:
+        if (diffusion := diffusion_of(process, span)) is None:
             drawn = np.tile(process.mean(points, span[0], process.initial), (count, 1))
         else:
             steps, drawn = diffusion.step_count(span[1] - span[0]), np.empty((count, len(points)))
             for batch in np.array_split(drawn, -(-count // PATHS_AT_ONCE)):
                 batch[:] = euler_paths([diffusion], [rng.spawn(len(batch))], span, steps, points)[0]
+            drawn += added_mean(process, points)
         return drawn[0] if paths is None else drawn
 
     def _asked(
@@ -117,6 +134,23 @@ class _Process:
         return _built_in_forecast(process, span), (times, since, known)
 
 
+def _takes_mean(kind: type[Process]) -> type[Process]:
+    """Adds the keyword `mean`, which cannot be a field because a method has that name."""
+    plain = kind.__init__
+
+    @functools.wraps(plain)
+    def with_mean(self: Any, *arguments: Any, mean: Varying | None = None, **keys: Any) -> None:
+        if mean is not None:
+            if arguments or keys.get("theta") is not None:
+                raise InputError("mean takes the place of theta; give only one of them")
+            keys |= {"theta": mean, "theta_is_mean": True}
+        plain(self, *arguments, **keys)
+
+    kind.__init__ = with_mean  # type: ignore[method-assign]
+    return kind
+
+
+@_takes_mean
 @dataclass(frozen=True)
 class Deterministic(_Process):
     """A demand that is known in advance: D(t) = θ(t). `initial` and observations have no effect."""
@@ -125,9 +159,13 @@ class Deterministic(_Process):
     service_level: Varying | None = None
 
 
+@_takes_mean
 @dataclass(frozen=True)
 class OrnsteinUhlenbeck(_Process):
-    """dD = κ(θ(t) − D) dt + σ dW."""
+    """dD = κ(θ(t) − D) dt + σ dW.
+
+    With `mean=` in place of θ, demand is that mean plus a deviation that fades at the rate κ.
+    """
 
     kappa: float
     sigma: float
@@ -135,6 +173,7 @@ class OrnsteinUhlenbeck(_Process):
     service_level: Varying | None = None
 
 
+@_takes_mean
 @dataclass(frozen=True)
 class Jacobi(_Process):
     """dD = κ(θ(t) − D) dt + σ·√((D − lo)(hi − D)) dW, which stays within `bounds` = (lo, hi)."""
@@ -179,6 +218,11 @@ BUILT_IN = {
 }
 
 
+def keys_of(kind: type) -> list[str]:
+    """The keywords that a user may give to a dataclass of a scenario."""
+    return ["mean" if each.name == "theta_is_mean" else each.name for each in fields(kind)]
+
+
 def is_built_in(process: Any) -> bool:
     """A subclass may override any method, so it counts as the user's own process."""
     return type(process) in BUILT_IN.values()
@@ -197,7 +241,9 @@ def checked_process(
         finite(f"{place}.initial", process.initial)
         return process
 
-    theta = profile(f"{place}.theta", process.theta, calendar)
+    theta = profile(
+        f"{place}.{'mean' if process.theta_is_mean else 'theta'}", process.theta, calendar
+    )
     lo, hi = -np.inf, np.inf
     if isinstance(process, Jacobi):
         lo, hi = interval(f"{place}.bounds", process.bounds)
@@ -211,6 +257,8 @@ def checked_process(
             raise InputError(
                 f"{place}.initial is {initial:g}; it must lie within the bounds [{lo:g}, {hi:g}]"
             )
+        if isinstance(process, Jacobi) and process.theta_is_mean:
+            positive(f"{place}.kappa", process.kappa)
     else:
         changes["initial"] = float(theta(span[0]))
     return replace(process, **changes)
@@ -232,15 +280,48 @@ def _built_in_forecast(process: Any, span: tuple[float, float]) -> Forecast:
     theta = profile("theta", process.theta)
     if isinstance(process, Deterministic):
         return KnownForecast(theta)
-    numbers = (theta, process.kappa, process.sigma, process.initial, span)
+    mean: Any = theta
+    if not process.theta_is_mean:
+        pull = tabulate(lambda t: process.kappa * theta(t), *span, theta.knots(*span))
+        mean = relax(pull, process.kappa, process.initial)
+    elif isinstance(process, Jacobi):
+        mean = tabulate(theta, *span, theta.knots(*span))
+    numbers = (mean, process.kappa, process.sigma)
     if isinstance(process, Jacobi):
         return JacobiForecast(*numbers, process.bounds)
     return NormalForecast(*numbers)
 
 
-def diffusion_of(process: Any) -> Diffusion | None:
+def diffusion_of(process: Any, span: tuple[float, float]) -> Diffusion | None:
     """What the Euler scheme needs of a checked built-in process, unless it has no noise."""
     if isinstance(process, Deterministic) or process.sigma == 0:
         return None
-    bounds = process.bounds if isinstance(process, Jacobi) else None
-    return Diffusion(process.theta, process.kappa, process.sigma, process.initial, bounds)
+    bounds, theta = process.bounds if isinstance(process, Jacobi) else None, process.theta
+    diffusion = Diffusion(theta, process.kappa, process.sigma, process.initial, bounds)
+    if not process.theta_is_mean:
+        return diffusion
+    if bounds is None:  # only the deviation is drawn; see `added_mean`
+        deviation = process.initial - float(theta(span[0]))
+        return replace(diffusion, theta=profile(theta.place, 0.0), initial=deviation)
+    step = (span[1] - span[0]) / diffusion.step_count(span[1] - span[0])
+
+    def leading(t: Floats) -> Floats:
+        """The θ under which each Euler step lands on the mean."""
+        return theta(t) + (theta(t + step) - theta(t)) / (process.kappa * step)
+
+    pulls = leading(np.arange(span[0], span[1] - step / 2, step))
+    if pulls.min() < bounds[0] or pulls.max() > bounds[1]:
+        warnings.warn(
+            f"{theta.place} moves faster than a Jacobi process can follow within its bounds, so "
+            "sampled paths may be cut there and miss it; widen the bounds or raise kappa",
+            InputWarning,
+            stacklevel=2,
+        )
+    return replace(diffusion, theta=replace(theta, function=leading))
+
+
+def added_mean(process: Any, times: Floats) -> Floats | float:
+    """What to add to the paths of a process's diffusion."""
+    return (
+        process.theta(times) if process.theta_is_mean and not isinstance(process, Jacobi) else 0.0
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, suggestion
+from tnc_pyomo.core.threads import ONE_AT_A_TIME
 
 Operation = tuple[Callable[..., Any], int]  # a function and its number of arguments
 
@@ -79,7 +80,7 @@ class Formula:
 
     def _parse(self) -> ast.expr:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
                 # Python would drop all that follows a #.
                 return ast.parse(self._text.replace("#", "?"), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):

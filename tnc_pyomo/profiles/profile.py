@@ -1,7 +1,7 @@
 """Anything that varies in time, in one form: a number, formula, table, callable or Series."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,6 +48,13 @@ class Profile:
             first = np.argmin(is_finite)
             raise self.refusal(points.flat[first], np.ravel(values)[first], "be a finite number")
         return values
+
+    def scaled(self, factor: float) -> "Profile":
+        """The same in another unit."""
+        if factor == 1:
+            return self
+        constant = None if self.constant is None else factor * self.constant
+        return replace(self, function=lambda t: factor * self.function(t), constant=constant)
 
     def refusal(self, time: float, value: float, duty: str) -> InputError:
         when = "" if self.constant is not None else f" at {self.variable} = {time:.6g}"

@@ -13,10 +13,10 @@ from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.stored import require_format
 from tnc_pyomo.datafiles.edges import read_network
 from tnc_pyomo.datafiles.text import read_text
-from tnc_pyomo.scenario.parts import Arc, Source
-from tnc_pyomo.scenario.scenario import ARC_KEYS, Scenario
+from tnc_pyomo.scenario.parts import Arc, Source, Tank
+from tnc_pyomo.scenario.scenario import ARC_KEYS, Scenario, with_defaults
 from tnc_pyomo.scenario.schedule import checked_schedule
-from tnc_pyomo.scenario.sections import Context, as_keys, name, section
+from tnc_pyomo.scenario.sections import Context, as_keys, name, reading_keys, section
 
 FORMAT = 1
 
@@ -64,6 +64,7 @@ def _document(path: Path) -> dict[str, Any]:
 
 def _scenario(document: dict[str, Any], path: Path) -> Scenario:
     optional = ["format", "name", "allow_negative", "source", "arcs", "network", "demands"]
+    optional += ["sources", "tanks", "sharing", "units"]
     document = section("", document, ["time"], optional)
     time = section("time", document["time"], ["end"], ["start", "updates", "unit", "timezone"])
     start, updates = time.get("start", 0.0), time.get("updates", 0)
@@ -75,19 +76,28 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
     arcs = _arcs(document.get("arcs", []), context)
     if "network" in document:
         arcs += _network(document["network"], context, demands)
-    source = section("source", document.get("source", {}), [], ["capacity", "ramp", "budget"])
     return Scenario(
         arcs,
         demands,
         start=start,
         end=time["end"],
         updates=updates,
-        source=Source(**context.values("source", source)),
+        source=context.part("source", document.get("source", {}), Source),
+        sources=_by_node("sources", document, context, Source),
+        tanks=_by_node("tanks", document, context, Tank),
+        sharing=document.get("sharing", "equal"),
+        units=document.get("units", {}),
         time_unit=unit,
         timezone=timezone,
         allow_negative=document.get("allow_negative", False),
         name=name("name", document.get("name", path.stem)),
     )
+
+
+def _by_node(key: str, document: dict[str, Any], context: Context, kind: type) -> dict[str, Any]:
+    if not isinstance(sections := document.get(key, {}), dict):
+        raise InputError(f"{key} must be sections named [{key}.NODE]")
+    return {node: context.part(f"{key}.{node}", keys, kind) for node, keys in sections.items()}
 
 
 def _demands(sections: Any, context: Context) -> dict[str, Any]:
@@ -105,20 +115,26 @@ def _arcs(sections: Any, context: Context) -> list[Arc]:
     arcs = []
     for row, stated in enumerate(sections):
         place = f"arcs[{row}]"
-        keys = section(place, stated, ["from", "to", "velocity"], ARC_KEYS)
+        keys = section(place, stated, ["from", "to"], ARC_KEYS)
         tail, head = (name(f"{place}.{end}", keys.pop(end)) for end in ("from", "to"))
+        if "name" in keys:
+            keys["name"] = name(f"{place}.name", keys["name"])
         arcs.append(Arc(tail, head, **context.values(place, keys)))
     return arcs
 
 
 def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc]:
     """The arcs of an edge list. Its consumers that lack a demand get the section's own."""
-    reading = ["columns", "decimal", "encoding", "sheet"]
-    keys = section("network", stated, ["file", "root"], [*reading, "demand", *ARC_KEYS])
-    path, root = context.path("network.file", keys.pop("file")), keys.pop("root")
+    reading = reading_keys(read_network)
+    keys = section("network", stated, ["file"], [*reading, "demand", *ARC_KEYS])
+    path = context.path("network.file", keys.pop("file"))
     options = {key: keys.pop(key) for key in reading if key in keys}
+    if "root" in options:
+        options["root"] = name("network.root", options["root"])
+    elif not options.get("directed"):
+        raise InputError("network.root is missing")
     try:
-        graph = read_network(path, root=name("root", root), **options)
+        graph = read_network(path, **options)
     except InputError as error:
         raise InputError(f"network: {as_keys(error)}") from None
     common = context.demand("network.demand", keys.pop("demand")) if "demand" in keys else None
@@ -133,10 +149,11 @@ def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc
     defaults = context.values("network", keys)
     arcs = []
     for tail, head, own in graph.edges(data=True):
-        if "velocity" not in defaults | own:
+        keys = with_defaults(own, defaults)
+        if not keys.keys() & {"velocity", "delay"}:
             raise InputError(
                 f"network: the arc to {head!r} has no velocity; set network.velocity, "
                 "or name its column in network.columns"
             )
-        arcs.append(Arc(tail, head, **defaults | own))
+        arcs.append(Arc(tail, head, **keys))
     return arcs

@@ -1,13 +1,16 @@
 """The parts of a network as the user states them."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import timedelta
 
 from tnc_pyomo.profiles.profile import Varying
 
 
 @dataclass(frozen=True)
 class Arc:
-    """A pipe, line or belt from node `tail` to node `head`. It is named after its head.
+    """A pipe, line or belt from node `tail` to node `head`.
 
     Attributes:
         velocity: λ(t), in length per unit of time.
@@ -16,12 +19,15 @@ class Arc:
         capacity, min_flux: limits on the entering flux.
         max_density: a limit on the density anywhere in the arc.
         split_bounds: the least and the most that the arc may take of what arrives at its tail.
+        delay: the travel time, in place of length and velocity: a number, or text such as "2h".
+        price: per volume that enters.
+        name: the default is `head`, or "TAIL->HEAD" where several arcs end there.
     """
 
     tail: str
     head: str
     _: KW_ONLY
-    velocity: Varying
+    velocity: "Varying | None" = None
     length: float = 1.0
     damping: Varying = 0.0
     initial_density: Varying = 0.0
@@ -29,6 +35,9 @@ class Arc:
     min_flux: "Varying | None" = None
     max_density: "Varying | None" = None
     split_bounds: "tuple[Varying, Varying] | None" = None
+    delay: "float | str | timedelta | None" = None
+    price: Varying = 0.0
+    name: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tail", str(self.tail))
@@ -39,14 +48,50 @@ class Arc:
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """Limits on the inflow.
+    """Limits on the inflow, and its price.
 
     Attributes:
         capacity: the most inflow at any time.
         ramp: the fastest change of inflow, up or down, per unit of time.
         budget: the most volume over the whole horizon.
+        price: per volume. It may be negative.
     """
 
     capacity: "Varying | None" = None
     ramp: "Varying | None" = None
     budget: float | None = None
+    price: Varying = 0.0
+
+
+@dataclass(frozen=True)
+class Tank:
+    """Storage on a node. A consumer on that node draws its real demand from it.
+
+    Attributes:
+        capacity, initial: volumes. What does not fit is spilled.
+        min_level: the least that it should hold.
+        final: the least level at the end of the horizon or lookahead. The default is `initial`.
+        loss: the share of its content that is lost per unit of time.
+        holding_cost: per volume and time.
+        service_level: with a random consumer, the probability of staying above `min_level`.
+        backlog_cost: per volume and time. If given, unmet demand is owed: the level goes below 0.
+    """
+
+    capacity: float
+    initial: float = 0.0
+    _: KW_ONLY
+    min_level: Varying = 0.0
+    final: float | None = None
+    loss: Varying = 0.0
+    holding_cost: Varying = 0.0
+    service_level: "Varying | None" = None
+    backlog_cost: "Varying | None" = None
+
+
+def arc_names(arcs: Sequence[Arc]) -> list[str]:
+    ending = Counter(arc.head for arc in arcs)
+    defaults = (arc.head if ending[arc.head] == 1 else f"{arc.tail}->{arc.head}" for arc in arcs)
+    return [
+        default if arc.name is None else str(arc.name)
+        for arc, default in zip(arcs, defaults, strict=True)
+    ]

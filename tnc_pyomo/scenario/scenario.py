@@ -13,9 +13,9 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.datafiles.orientation import turned_away
-from tnc_pyomo.demand.processes import DemandProcess, is_built_in
+from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of
 from tnc_pyomo.scenario.network import Network
-from tnc_pyomo.scenario.parts import Arc, Source
+from tnc_pyomo.scenario.parts import Arc, Source, Tank, arc_names
 from tnc_pyomo.scenario.schedule import checked_schedule
 
 ARC_KEYS = [each.name for each in dataclasses.fields(Arc) if each.kw_only]
@@ -33,6 +33,10 @@ class Scenario:
         time_unit: "s", "min", "h" or "d". Where one is needed, the default is "h".
         timezone: of the start date, such as "Europe/Rome".
         allow_negative: let fluxes and supplies fall below zero.
+        source: the limits and price of the only source. With several, name each in `sources`.
+        tanks: by node.
+        sharing: of a shortage: "equal" amounts, or "proportional" to each consumer's demand.
+        units: of "flow", "volume", "length", "velocity" and "currency", such as {"flow": "L/s"}.
     """
 
     arcs: Sequence[Arc]
@@ -46,6 +50,10 @@ class Scenario:
     timezone: str | None = None
     allow_negative: bool = False
     name: str = "scenario"
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    tanks: Mapping[str, Tank] = field(default_factory=dict)
+    sharing: str = "equal"
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.demands, Mapping):
@@ -58,7 +66,14 @@ class Scenario:
             raise InputError(f"arcs is {self.arcs!r}; it must be a list of Arcs")
         object.__setattr__(self, "arcs", tuple(map(_detached, self.arcs)))
         object.__setattr__(self, "source", _detached(self.source))
-        object.__setattr__(self, "demands", _Demands(self.demands))
+        for key, kind in (
+            ("demands", object),
+            ("sources", Source),
+            ("tanks", Tank),
+            ("units", object),
+        ):
+            stated = {} if getattr(self, key) is None else getattr(self, key)
+            object.__setattr__(self, key, _Frozen(key, stated, kind))
         if isinstance(self.updates, list | np.ndarray | pd.Series | pd.Index):
             object.__setattr__(self, "updates", tuple(self.updates))
         for row, arc in enumerate(self.arcs):
@@ -76,11 +91,12 @@ class Scenario:
         return dataclasses.replace(self, **changes)
 
     def replace_arc(self, name: str, /, **changes: Any) -> Scenario:
-        """A copy in which the arc that leads to node `name` has other values."""
-        require_choice("replace_arc", name, (arc.head for arc in self.arcs))
+        """A copy in which the arc of this name has other values."""
+        require_choice("replace_arc", name, names := arc_names(self.arcs))
         for key in changes:
             require_choice("replace_arc", key, ARC_KEYS)
-        arcs = [dataclasses.replace(a, **changes) if a.head == name else a for a in self.arcs]
+        arcs = list(self.arcs)
+        arcs[names.index(name)] = dataclasses.replace(arcs[names.index(name)], **changes)
         return self.replace(arcs=arcs)
 
     def replace_demand(self, node: str, /, **changes: Any) -> Scenario:
@@ -90,7 +106,9 @@ class Scenario:
         if not dataclasses.is_dataclass(process):
             raise InputError(f"demands.{node} is no dataclass; use replace(demands=...)")
         for key in changes:
-            require_choice("replace_demand", key, (f.name for f in dataclasses.fields(process)))
+            require_choice("replace_demand", key, keys_of(type(process)))
+        if is_built_in(process) and changes.keys() & {"theta", "mean"}:
+            changes = {"theta": None, "theta_is_mean": False} | changes
         changed = dataclasses.replace(process, **changes)  # type: ignore[type-var]
         return self.replace(demands={**self.demands, node: changed})
 
@@ -106,7 +124,8 @@ class Scenario:
         """A scenario from a networkx graph, whose edges carry the keys of `Arc` as attributes.
 
         Args:
-            demands: by node. The default is the nodes' attribute `demand`.
+            demands: by node. The default is the nodes' attribute `demand`. Likewise, the
+                attributes `tank` and `source` stand in for `tanks` and `sources`.
             root: the source. Edges are then turned away from it. An undirected graph needs it.
             settings: the other arguments of `Scenario`, and keys of `Arc` such as `velocity` for
                 the edges that lack them.
@@ -117,8 +136,11 @@ class Scenario:
         for key in settings:
             require_choice("from_graph", key, known)
         defaults = {key: settings.pop(key) for key in ARC_KEYS if key in settings}
-        if demands is None:
-            demands = {node: each for node, each in graph.nodes(data="demand") if each is not None}
+        marked = {
+            f"{kind}s": {node: each for node, each in graph.nodes(data=kind) if each is not None}
+            for kind in ("demand", "tank", "source")
+        }
+        settings = marked | settings | ({} if demands is None else {"demands": demands})
         if len({str(node) for node in graph}) < len(graph):
             raise InputError("graph: two nodes have the same name when written as text")
         edges = [(str(tail), str(head), keys) for tail, head, keys in graph.edges(data=True)]
@@ -126,16 +148,31 @@ class Scenario:
             edges = turned_away("graph", str(root), edges)
         elif not graph.is_directed():
             raise InputError("graph: an undirected graph needs root=, its source")
+        # Other programs' graphs name their edges too, so a name counts only if it is unique.
+        if len({str(keys.get("name", row)) for row, (*_, keys) in enumerate(edges)}) < len(edges):
+            edges = [
+                (*ends, {k: v for k, v in keys.items() if k != "name"}) for *ends, keys in edges
+            ]
         arcs = []
         for tail, head, attributes in edges:
-            keys = defaults | {key: attributes[key] for key in ARC_KEYS if key in attributes}
-            if "velocity" not in keys:
+            keys = with_defaults(
+                {key: attributes[key] for key in ARC_KEYS if key in attributes}, defaults
+            )
+            if not keys.keys() & {"velocity", "delay"}:
                 raise InputError(
                     f"graph: the edge {tail!r} -> {head!r} has no velocity; "
-                    "give it one, or pass velocity= for all edges without"
+                    "give it one or a delay, or pass velocity= for all edges without"
                 )
             arcs.append(Arc(tail, head, **keys))
-        return cls(arcs, demands, **settings)
+        return cls(arcs, **settings)
+
+
+def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """An arc's keys. Its own way to state the travel time replaces the default way."""
+    replaced = (
+        {"length", "velocity"} if "delay" in own else {"delay"} if "velocity" in own else set()
+    )
+    return {key: value for key, value in defaults.items() if key not in replaced} | own
 
 
 def network_of(scenario: Scenario) -> Network:
@@ -146,34 +183,37 @@ def network_of(scenario: Scenario) -> Network:
         schedule = checked_schedule(
             scenario.start, scenario.end, scenario.updates, scenario.time_unit, scenario.timezone
         )
-        vars(scenario)["_network"] = Network(
-            scenario.arcs, scenario.demands, scenario.source, schedule, scenario.allow_negative
-        )
+        vars(scenario)["_network"] = Network(scenario, schedule)
     return vars(scenario)["_network"]
 
 
 def _detached(part: Any) -> Any:
     """The part with a copy of each Series, which its owner may go on to change."""
-    if not (isinstance(part, Arc | Source) or is_built_in(part)):
+    if not (isinstance(part, Arc | Source | Tank) or is_built_in(part)):
         return part
     copies = {key: each.copy() for key, each in vars(part).items() if isinstance(each, pd.Series)}
     return dataclasses.replace(part, **copies) if copies else part
 
 
-class _Demands(Mapping[str, DemandProcess]):
+class _Frozen(Mapping[str, Any]):
     """A read-only mapping that, unlike MappingProxyType, can be sent to a worker."""
 
-    def __init__(self, demands: Mapping[Any, DemandProcess]) -> None:
-        self._demands = {str(node): _detached(process) for node, process in demands.items()}
+    def __init__(self, place: str, parts: Any, kind: type) -> None:
+        if not isinstance(parts, Mapping):
+            raise InputError(f"{place} is {parts!r}; it must be a mapping by name")
+        self._parts = {str(name): _detached(part) for name, part in parts.items()}
+        for name, part in self._parts.items():
+            if not isinstance(part, kind):
+                raise InputError(f"{place}.{name} is {part!r}; it must be a {kind.__name__}")
 
-    def __getitem__(self, node: str) -> DemandProcess:
-        return self._demands[node]
+    def __getitem__(self, node: str) -> Any:
+        return self._parts[node]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._demands)
+        return iter(self._parts)
 
     def __len__(self) -> int:
-        return len(self._demands)
+        return len(self._parts)
 
     def __repr__(self) -> str:
-        return repr(self._demands)
+        return repr(self._parts)

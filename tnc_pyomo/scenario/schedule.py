@@ -13,6 +13,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.times import LONGEST_SECONDS, duration, is_stamp, stamp, time_zone, unit_length
 from tnc_pyomo.core.values import finite, whole
 from tnc_pyomo.profiles.calendar import Calendar
+from tnc_pyomo.profiles.profile import Profile, profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,12 @@ class Schedule:
     def time(self, place: str, value: Any) -> float:
         """The model's time for a number or a time stamp."""
         return _time(place, value, self.calendar)
+
+    def profile(self, place: str, value: Any, lower: float = 0.0, upper: float = np.inf) -> Profile:
+        """A value as a profile that stays within its bounds over the horizon."""
+        checked = profile(place, value, self.calendar)
+        checked.require_within(*self.span, lower, upper)
+        return checked
 
     def label(self, time: float) -> str:
         return f"t = {time:.6g}" if self.calendar is None else self.calendar.label(time)

@@ -1,8 +1,9 @@
 """The values and keys of a scenario file's sections, as Python objects."""
 
 import dataclasses
+import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,18 @@ from tnc_pyomo.core.errors import InputError, require_choice, suggestion
 from tnc_pyomo.core.times import unit_length
 from tnc_pyomo.core.values import finite, pair
 from tnc_pyomo.datafiles.meter import read_demand
-from tnc_pyomo.demand.processes import BUILT_IN
+from tnc_pyomo.demand.processes import BUILT_IN, keys_of
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import index_times
 from tnc_pyomo.profiles.table import Table
 
-READING_KEYS = ["timezone", "date_order", "decimal", "encoding", "sheet", "cumulative"]
+
+def reading_keys(reader: Callable[..., Any]) -> list[str]:
+    """A reader's options, which a scenario file passes on under the same names."""
+    return [key for key in inspect.signature(reader).parameters if key not in ("path", "per")]
+
+
+READING_KEYS = reading_keys(read_demand)
 
 
 def section(
@@ -73,15 +80,21 @@ class Context:
                 read[key] = self._varying(where, value)
         return read
 
+    def part(self, place: str, keys: Any, kind: type) -> Any:
+        """A section as the dataclass whose fields are its keys."""
+        return kind(**self.values(place, section(place, keys, _required(kind), keys_of(kind))))
+
     def demand(self, place: str, keys: Any) -> Any:
-        every_key = {f.name for kind in BUILT_IN.values() for f in dataclasses.fields(kind)}
+        every_key = {key for kind in BUILT_IN.values() for key in keys_of(kind)}
         keys = section(place, keys, ["process"], [*sorted(every_key), "time_unit"])
         require_choice(f"{place}.process", keys["process"], BUILT_IN)
         process, unit = keys.pop("process"), keys.pop("time_unit", None)
-        fields = dataclasses.fields(BUILT_IN[process])
-        for key in keys.keys() - {each.name for each in fields}:
+        for key in keys.keys() - keys_of(BUILT_IN[process]):
             raise InputError(f"{place}.{key} does not apply to the process {process!r}; remove it")
-        section(place, keys, [f.name for f in fields if f.default is dataclasses.MISSING], keys)
+        if keys.keys() >= {"theta", "mean"}:
+            raise InputError(f"{place}.mean takes the place of theta; remove one of them")
+        required = [k for k in _required(BUILT_IN[process]) if k != "theta" or "mean" not in keys]
+        section(place, keys, required, keys)
         if unit is None:
             return BUILT_IN[process](**self.values(place, keys))
         own = unit_length(f"{place}.time_unit", unit)
@@ -125,6 +138,10 @@ class Context:
         return keys | {"t": index_times(place, series.index, self.calendar), "values": series}
 
 
+def _required(kind: type) -> list[str]:
+    return [each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING]
+
+
 def _convert(place: str, keys: dict[str, Any], ratio: float) -> None:
     """Restate a demand whose unit of time is `ratio` times the scenario's."""
     if ratio == 1:
@@ -132,7 +149,7 @@ def _convert(place: str, keys: dict[str, Any], ratio: float) -> None:
     for key, power in (("kappa", 1.0), ("sigma", 0.5)):
         if key in keys:
             keys[key] = finite(f"{place}.{key}", keys[key]) / ratio**power
-    for key in ("theta", "service_level"):
+    for key in ("theta", "mean", "service_level", "weight", "shortage_cost", "surplus_cost"):
         if isinstance(keys.get(key), str):
             raise InputError(f"{place}.{key}: a formula cannot be converted from another time_unit")
         if isinstance(table := keys.get(key), Table):

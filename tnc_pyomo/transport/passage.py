@@ -10,7 +10,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.profiles.integrals import tabulate
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.scenario.network import Pipe
+from tnc_pyomo.scenario.checked_parts import Pipe
 
 
 class Passage:

@@ -9,7 +9,8 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.scenario.network import Network, Pipe
+from tnc_pyomo.scenario.checked_parts import Pipe
+from tnc_pyomo.scenario.network import Network
 
 STEPS_AT_ONCE = 256
 

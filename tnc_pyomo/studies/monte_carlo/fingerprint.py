@@ -77,6 +77,8 @@ def _parts(value: Any) -> Any:
 
 
 def _is_default(value: Any, default: Any) -> bool:
+    if isinstance(value, Mapping):
+        return not value
     return value is default or (isinstance(value, Real | str | tuple) and value == default)
 
 

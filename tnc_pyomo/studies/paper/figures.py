@@ -10,7 +10,7 @@ import pandas as pd
 from tnc_pyomo.control.solve import solve
 from tnc_pyomo.demand.processes import Jacobi
 from tnc_pyomo.profiles.profile import profile
-from tnc_pyomo.scenario.network import Pipe
+from tnc_pyomo.scenario.checked_parts import Pipe
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.paper import examples
 from tnc_pyomo.transport.passage import Passage
