@@ -15,7 +15,7 @@ CALENDAR = Calendar(START, pd.Timedelta("1h"))
 def course(stamps):
     """A daily wave on the local clock, lower on Sundays."""
     hours = stamps.hour + stamps.minute / 60
-    return np.asarray((10 + 4 * np.sin(2 * np.pi * hours / 24)) - 3 * (stamps.weekday == 6))
+    return np.asarray((10 + 4 * np.sin(2 * np.pi * hours / 24)) - 3 * (stamps.day_of_week == 6))
 
 
 def meters(days, freq="1h", kept=0.7, noise=0.5, seed=0):

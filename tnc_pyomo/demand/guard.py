@@ -97,6 +97,11 @@ class Guard:
         names = tuple(names)
         return cls(names, (Meter(),) * len(names))
 
+    def knowing(self, other: "Guard | None") -> "Guard":
+        """With what another guard knows of the same meters."""
+        known = dict(zip(other.names, other.meters, strict=True)) if other else {}
+        return Guard(self.names, tuple(map(known.get, self.names, self.meters)))
+
     def screen(
         self, time: float, values: Floats, mean: Floats, deviation: Floats, scale: Floats
     ) -> tuple["Guard", Floats, list[Flag]]:

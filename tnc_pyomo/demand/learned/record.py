@@ -112,7 +112,7 @@ class Record:
         )._remembering(self._outlooks[: REWIND * (paths == 1)])
 
     def _backfilled(self, days: Floats, seen: Floats) -> Floats:
-        """Each day before a consumer's readings began is the mean of its later days of that kind."""
+        """Each day before a consumer's readings began is the mean of later days of its kind."""
         count = days.shape[2]
         kind = kinds(self.holidays, self.today + 1 - count, count)
         is_real = np.arange(count, 0, -1) <= np.ceil(seen - 1e-9)[..., None]

@@ -57,7 +57,7 @@ class Terms:
         self._plain = np.concatenate([means[0], at_origin * (self._origins >= 0)[..., None]], -1)
 
     def at(self, targets: Indices) -> tuple[Floats, Floats]:
-        """The base and the terms at targets[origin, target], by [path, consumer, origin, target]."""
+        """The base and terms at targets[origin, target], by [path, consumer, origin, target]."""
         guessed = self._outlook.guesses[:, :, self._outlook.places(targets)]
         origins = self._origins[..., None]
         same_time = np.maximum(origins - (origins - targets) % self._slots, 0)
@@ -84,6 +84,6 @@ def first_weights(leads: Indices, slots: int) -> Floats:
 
 @lru_cache
 def _spans(slots: int) -> Indices:
-    """0, then in cells: the last one, two and three, a third of a day, and one, three, seven days."""
+    """In cells: none, one, then 1, 3 and 8 hours, and 1, 3 and 7 days. Each exceeds the last."""
     least = np.array([0, 1, 2, 3, 4, 5, 6, 7])
     return np.maximum(least, np.array([0, 0, 1 / 24, 1 / 8, 1 / 3, 1, 3, WEEK]) * slots).astype(int)
