@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tnc_pyomo.results.backtest import Backtest
     from tnc_pyomo.results.check import Check
     from tnc_pyomo.results.fit import Fit
+    from tnc_pyomo.results.forecast import Forecast
     from tnc_pyomo.results.run import Run
     from tnc_pyomo.results.simulation import Simulation
     from tnc_pyomo.results.study import Study
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from tnc_pyomo.studies.crosscheck import check
     from tnc_pyomo.studies.exact import exact_errors
     from tnc_pyomo.studies.fitting import fit
+    from tnc_pyomo.studies.forecasting import forecast
     from tnc_pyomo.studies.monte_carlo.study import study
     from tnc_pyomo.studies.replay import simulate
 
@@ -40,6 +42,8 @@ _HOMES = {
     "control.solve": ["solve"],
     "studies.fitting": ["fit"],
     "results.fit": ["Fit"],
+    "studies.forecasting": ["forecast"],
+    "results.forecast": ["Forecast"],
     "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
     "core.errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
     "results.backtest": ["Backtest"],
@@ -62,10 +66,10 @@ _HOMES = {
 
 __all__ = [
     "Arc", "Backtest", "Check", "Controller", "Decision", "DemandProcess", "Deterministic", "Fit",
-    "InfeasibleError", "InputError", "InputWarning", "Jacobi", "OrnsteinUhlenbeck", "Run",
-    "Scenario", "Simulation", "SolveError", "Source", "Study", "Table", "Tank", "backtest",
-    "build_model", "check", "exact_errors", "fit", "load", "read_demand", "read_network",
-    "simulate", "solve", "solve_model", "study",
+    "Forecast", "InfeasibleError", "InputError", "InputWarning", "Jacobi", "OrnsteinUhlenbeck",
+    "Run", "Scenario", "Simulation", "SolveError", "Source", "Study", "Table", "Tank", "backtest",
+    "build_model", "check", "exact_errors", "fit", "forecast", "load", "read_demand",
+    "read_network", "simulate", "solve", "solve_model", "study",
 ]  # fmt: skip
 
 

@@ -9,6 +9,7 @@ import typer
 from tnc_pyomo.cli.backtest import backtest
 from tnc_pyomo.cli.check import check
 from tnc_pyomo.cli.fit import fit
+from tnc_pyomo.cli.forecast import forecast
 from tnc_pyomo.cli.paper import paper
 from tnc_pyomo.cli.run import run
 from tnc_pyomo.cli.study import study
@@ -18,7 +19,7 @@ from tnc_pyomo.core.version import __version__
 BAD_INPUT, NOT_SOLVED = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, check, study, paper, fit, backtest):
+for command in (run, check, study, paper, fit, forecast, backtest):
     app.command()(command)
 
 

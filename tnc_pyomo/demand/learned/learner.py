@@ -49,6 +49,7 @@ class Learner:
     last: Floats
     is_frozen: bool = False
     guard: Guard | None = field(default=None, repr=False)
+    held_back: tuple[int, ...] = ()
 
     @classmethod
     def from_history(
@@ -84,7 +85,9 @@ class Learner:
             is_negative |= (kept < 0).any(axis=1)
             learner = learner._with_readings(ticks[rows], kept[None])
         _warn_of_history(learner, held)
-        return replace(learner, least=np.where(is_negative, -np.inf, 0.0), guard=screen)
+        counts = tuple(sum(flag[0] == name for flag in held) for name in names)
+        least = np.where(is_negative, -np.inf, 0.0)
+        return replace(learner, least=least, guard=screen, held_back=counts)
 
     @classmethod
     def _blank(

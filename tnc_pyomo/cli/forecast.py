@@ -1,0 +1,34 @@
+"""`tnc-pyomo forecast`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import tnc_pyomo as tnc
+from tnc_pyomo.cli import options
+from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.core.keywords import takes
+
+
+@takes(READING_FLAGS)
+def forecast(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
+    ],
+    ahead: Annotated[str, Option(help="How far to forecast, like 36h.", metavar="TIME")] = "7d",
+    until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
+    holidays: Annotated[
+        str | None, Option(help="A country, like IT or DE-BW, or dates and commas.", metavar="CODE")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    **flags: Any,
+) -> None:
+    """Forecast each consumer of a meter file, with standard deviations."""
+    free_days = holidays and holidays[0].isdigit() and [d.strip() for d in holidays.split(",")]
+    result = tnc.forecast(
+        tnc.read_demand(file, **flags), ahead, holidays=free_days or holidays, until=until
+    )
+    if out is not None:
+        result.save(out)
+    options.show(result, as_json)
