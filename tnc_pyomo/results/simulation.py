@@ -58,7 +58,7 @@ class Simulation:
         longest = sorted(self._arcs, key=lambda name: -self._arcs[name].positions[-1])[:MOST_ARCS]
         shown = [name for name in self._arcs if name in longest]
         frame = self._frame
-        clock = frame["time"].dt.to_pydatetime() if "time" in frame else frame["t"]
+        clock = pd.DatetimeIndex(frame["time"]).to_pydatetime() if "time" in frame else frame["t"]
         x = np.asarray(clock)
         with drawing(9, 2.4 + 1.6 * len(shown), path) as figure:
             *panels, last = figure.subplots(len(shown) + 1, sharex=True, squeeze=False)[:, 0]

@@ -34,7 +34,7 @@ def backtest_figure(
 
 def _course(axes: Any, frame: pd.DataFrame, name: str, naive: str) -> None:
     shown = frame.loc[: frame[f"demand:{name}"].last_valid_index()].tail(SHOWN_SAMPLES)
-    times = list(shown["time"].dt.to_pydatetime())
+    times = list(pd.DatetimeIndex(shown["time"]).to_pydatetime())
     axes.plot(times, shown[f"{naive}:{name}"], color=NAIVE_COLOUR, label="best naive policy")
     axes.plot(times, shown[f"MS2:{name}"], color=SETTING_COLOURS["MS2"], label="MS2")
     axes.plot(times, shown[f"demand:{name}"], "k.", markersize=4, label="measured demand")

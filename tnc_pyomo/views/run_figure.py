@@ -43,7 +43,11 @@ def run_figure(frame: pd.DataFrame, summary: dict[str, Any], path: Target) -> Fi
 class _Panel:
     def __init__(self, axes: Any, frame: pd.DataFrame) -> None:
         self.axes, self._frame = axes, frame
-        self.x = frame["time"].dt.to_pydatetime() if "time" in frame else frame["t"].to_numpy()
+        self.x = (
+            pd.DatetimeIndex(frame["time"]).to_pydatetime()
+            if "time" in frame
+            else frame["t"].to_numpy()
+        )
         self._entries: list[tuple[Any, str]] = []
 
     def line(self, column: str, label: str, **style: Any) -> Any:
