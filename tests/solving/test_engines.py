@@ -1,7 +1,5 @@
 """Every route to a solver, on models whose answers are known."""
 
-import os
-import shutil
 import sys
 from pathlib import Path
 
@@ -31,17 +29,6 @@ def hs71():
     m.product = pyo.Constraint(expr=x[0] * x[1] * x[2] * x[3] >= 25)
     m.sphere = pyo.Constraint(expr=sum(x[i] ** 2 for i in range(4)) == 40)
     return m
-
-
-@pytest.fixture
-def idaes_ipopt(tmp_path, monkeypatch):
-    """POUNCE speaks IPOPT's file protocol. It stands where IDAES would put the real one."""
-    pounce = shutil.which("pounce", path=f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}")
-    if pounce is None:
-        pytest.skip("needs pyomo-pounce")
-    (tmp_path / "bin").mkdir()
-    (tmp_path / "bin" / "ipopt").symlink_to(pounce)
-    monkeypatch.setenv("IDAES_DATA", str(tmp_path))
 
 
 @pytest.mark.parametrize("solver", [*IPOPTS, "ipopt-executable"])

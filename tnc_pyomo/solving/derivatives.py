@@ -25,8 +25,9 @@ class Derivatives:
     def __init__(self, standard: ScaledProblem) -> None:
         rows, count = standard.matrix.shape
         terms = standard.nonlinear
+        self._terms = terms and terms.original  # CasADi does not keep its Python callbacks alive
         self._has_inputs = terms is not None
-        inputs = 0 if terms is None else terms.original.function.size1_in(1)
+        inputs = 0 if terms is None else terms.original.inputs
         y, p = casadi.MX.sym("y", count), casadi.MX.sym("p", count + inputs)
         factor, multipliers = casadi.MX.sym("factor"), casadi.MX.sym("multipliers", rows)
 
@@ -37,7 +38,8 @@ class Derivatives:
         hessian = factor * casadi.triu(curvature)
         if terms is not None:
             value, first, row, row_first, second = _nonlinear_parts(standard)
-            at = (y, p[count:] if inputs else casadi.MX(0, 1))
+            given = p[count:] if inputs else casadi.MX(0, 1)
+            at = (y, terms.original.parameters(casadi.mtimes(_unscaling(standard), y), given))
             f, slope = f + value(*at), slope + first(*at)
             g, jacobian = g + row(*at), jacobian + row_first(*at)
             hessian += second(*at, factor, multipliers)
@@ -110,21 +112,27 @@ def _constant(matrix: sparse.sparray) -> Any:
     return casadi.DM(pattern, matrix.data.tolist())
 
 
+def _unscaling(standard: ScaledProblem) -> Any:
+    """The matrix that takes y to the variables of the nonlinear rest."""
+    terms = standard.nonlinear
+    assert terms is not None
+    used = terms.original.columns
+    places, shape = (np.arange(len(used)), terms.group[used]), (len(used), len(standard.start))
+    return _constant(sparse.coo_array((terms.factor[used], places), shape=shape))
+
+
 def _nonlinear_parts(standard: ScaledProblem) -> list[Any]:
     """f, ∇f, g, ∇g and the Hessian of the scaled nonlinear rest alone."""
     terms = standard.nonlinear
     assert terms is not None
     rows, count = standard.matrix.shape
-    original, used = terms.original, terms.original.columns
+    original = terms.original
     y, p = casadi.SX.sym("y", count), casadi.SX.sym("p", original.function.size1_in(1))
     factor, multipliers = casadi.SX.sym("factor"), casadi.SX.sym("multipliers", rows)
-    expand = sparse.coo_array(
-        (terms.factor[used], (np.arange(len(used)), terms.group[used])), shape=(len(used), count)
-    )
     place = sparse.coo_array(
         (terms.row_factors, (terms.rows, np.arange(len(terms.rows)))), shape=(rows, len(terms.rows))
     )
-    f, g = original.function(casadi.mtimes(_constant(expand), y), p)
+    f, g = original.function(casadi.mtimes(_unscaling(standard), y), p)
     f, g = terms.cost_factor * f, casadi.densify(casadi.mtimes(_constant(place), g))
     second = casadi.triu(casadi.hessian(factor * f + casadi.dot(multipliers, g), y)[0])
     parts = [f, casadi.gradient(f, y), g, casadi.jacobian(g, y)]

@@ -1,30 +1,15 @@
 """The nonlinear rest of a model, translated to CasADi for exact derivatives."""
 
 import copy
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import casadi
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core import expr as pyomo_expr
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError
-
-OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
-    (pyomo_expr.SumExpression, lambda *terms: sum(terms)),
-    (pyomo_expr.ProductExpression, operator.mul),
-    (pyomo_expr.DivisionExpression, operator.truediv),
-    (pyomo_expr.PowExpression, operator.pow),
-    (pyomo_expr.NegationExpression, operator.neg),
-    (pyomo_expr.AbsExpression, casadi.fabs),
-    (pyomo_expr.Expr_ifExpression, casadi.if_else),
-    (pyomo_expr.InequalityExpression, operator.le),
-    (pyomo_expr.EqualityExpression, casadi.eq),
-    (pyomo_expr.RangedExpression, lambda a, b, c: casadi.logic_and(a <= b, b <= c)),
-]
+from tnc_pyomo.solving.expansions import Expansions
+from tnc_pyomo.solving.translation import Translator, stacked
 
 
 class Nonlinear:
@@ -33,7 +18,9 @@ class Nonlinear:
     Attributes:
         cost, terms: f and each g as Pyomo expressions. `rows` says where the terms belong.
         leaves: the variables and inputs in them, by column; the inputs come after the variables.
-        function: (x, p) → (f, g) in CasADi, where x holds the variables in `columns`.
+        function: (x, q) → (f, g) in CasADi, where x holds the variables in `columns`.
+        parameters: (x, inputs) → q, which derivatives treat as a constant; see `Expansions`.
+        has_shortages: whether a term holds an expected shortage.
     """
 
     def __init__(
@@ -47,7 +34,7 @@ class Nonlinear:
         self.cost = 0.0 if cost is None else cost
         self.terms, self.rows = list(terms.values()), np.array(list(terms), dtype=int)
         self.leaves: dict[int, Any] = {}
-        self.count = count
+        self.count, self.inputs = count, inputs
         symbols: dict[int, Any] = {}
         p = casadi.SX.sym("p", inputs)
 
@@ -58,11 +45,14 @@ class Nonlinear:
                 symbols[number] = casadi.SX.sym("x") if number < count else p[number - count]
             return symbols[number]
 
-        translate = _translator(symbol)
-        f, g = translate(self.cost), _column([translate(term) for term in self.terms])
+        expansions = Expansions()
+        translate = Translator(symbol, expansions)
+        f, g = translate(self.cost), stacked([translate(term) for term in self.terms])
         self.columns = np.array([number for number in symbols if number < count], dtype=int)
-        x = _column([symbols[number] for number in self.columns])
-        self.function = casadi.Function("nonlinear", [x, p], [casadi.SX(f), g])
+        x = stacked([symbols[number] for number in self.columns])
+        q, self.parameters = expansions.parameters(x, p)
+        self.function = casadi.Function("nonlinear", [x, q], [casadi.SX(f), g])
+        self.has_shortages = translate.met_shortage
 
     def without_cost(self) -> "Nonlinear | None":
         """The terms of the rows alone, if there are any."""
@@ -80,7 +70,7 @@ class Nonlinear:
         It is 0 where that cannot be told, as for a term that depends on an input.
         """
         x, size = casadi.SX.sym("x", len(self.columns)), scale[self.columns]
-        g = self.function(x, np.full(self.function.size1_in(1), np.nan))[1]
+        g = self.function(x, self.parameters(size / 2, np.full(self.inputs, np.nan)))[1]
         slopes = casadi.Function("slopes", [x], [casadi.jacobian(g, x)])(size / 2)
         rows, columns = (np.array(each, dtype=int) for each in slopes.sparsity().get_triplet())
         sizes = np.zeros(len(self.rows))
@@ -91,7 +81,7 @@ class Nonlinear:
     def gradient(self, x: Floats, p: Floats, multipliers: Floats) -> Floats:
         """Of f + multipliersᵀ·g, with respect to all variables."""
         used = casadi.SX.sym("x", len(self.columns))
-        f, g = self.function(used, p)
+        f, g = self.function(used, self.parameters(x[self.columns], p))
         lagrangian = f + casadi.dot(g, casadi.SX(multipliers[self.rows]))
         slope = casadi.densify(casadi.gradient(lagrangian, used))
         gradient = np.zeros(len(x))
@@ -99,30 +89,3 @@ class Nonlinear:
             x[self.columns]
         ).nonzeros()
         return gradient
-
-
-def _column(entries: list[Any]) -> Any:
-    return casadi.SX(casadi.vertcat(*entries)) if entries else casadi.SX(0, 1)
-
-
-def _translator(symbol: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def leaf(_: Any, child: Any, __: int) -> tuple[bool, Any]:
-        if not pyomo_expr.is_potentially_variable(child):
-            return False, float(pyo.value(child))
-        if child.is_expression_type():
-            return True, None
-        return False, float(child.value) if child.fixed else symbol(child)
-
-    def combine(node: Any, arguments: list[Any]) -> Any:
-        if node.is_named_expression_type():
-            return arguments[0]
-        for kind, operation in OPERATIONS:
-            if isinstance(node, kind):
-                return operation(*arguments)
-        if isinstance(node, pyomo_expr.UnaryFunctionExpression):
-            return getattr(casadi, node.getname())(*arguments)
-        raise InputError(f"the model uses {node.getname()}, which has no known derivative")
-
-    return pyomo_expr.StreamBasedExpressionVisitor(
-        initializeWalker=lambda root: leaf(None, root, 0), beforeChild=leaf, exitNode=combine
-    ).walk_expression

@@ -13,6 +13,7 @@ from scipy import sparse
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.nonlinear import Nonlinear
+from tnc_pyomo.solving.unsupported import refuse_unsupported
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class ModelReader:
         self._column = {id(v): column for column, v in enumerate([*self.variables, *inputs])}
         self.constraints: list[Any] = []
         self._nonlinear_rows: dict[int, Any] = {}
-        _refuse_unsupported(model, self.variables)
+        refuse_unsupported(model, self.variables)
         objective = _objective(model)
         self.sense = int(objective.sense)
         try:
@@ -153,24 +154,6 @@ def _objective(model: Any) -> Any:
             "add a cost term to the expression of the existing one"
         )
     return objectives[0]
-
-
-def _refuse_unsupported(model: Any, variables: list[Any]) -> None:
-    """What a continuous solver would silently ignore."""
-    continuous: set[int] = set()
-    for variable in variables:
-        if id(variable.domain) not in continuous and not variable.fixed:
-            if not variable.is_continuous():
-                raise InputError(f"{variable.name} is an integer variable; all must be continuous")
-            continuous.add(id(variable.domain))
-    for kind in model.collect_ctypes(active=True):
-        if kind.__name__ in (
-            "SOSConstraint",
-            "LogicalConstraint",
-            "Disjunction",
-            "Complementarity",
-        ):
-            raise InputError(f"the model has a {kind.__name__}; use algebraic constraints only")
 
 
 def _bounds_and_start(variables: list[Any]) -> tuple[Floats, Floats, Floats]:

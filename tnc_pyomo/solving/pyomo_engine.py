@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr import replace_expressions
 
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.solving.elementary import Elementary
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 
@@ -93,9 +93,10 @@ class PyomoEngine:
                 else float(numbers.inputs[j - original.count])
                 for j, leaf in original.leaves.items()
             }
-            cost += terms.cost_factor * replace_expressions(original.cost, leaves)
+            rewrite = Elementary(leaves).walk_expression
+            cost += terms.cost_factor * rewrite(original.cost)
             for i, factor, term in zip(terms.rows, terms.row_factors, original.terms, strict=True):
-                rows[i] += float(factor) * replace_expressions(term, leaves)
+                rows[i] += float(factor) * rewrite(term)
 
         lower, upper = numbers.lower.tolist(), numbers.upper.tolist()
         model.cost = pyo.Objective(expr=cost)

@@ -57,7 +57,12 @@ class Solver:
         return [Widening(1e-10 if self._is_ipopt and standard.is_convex_qp else 0), *outwards]
 
     def engine(self, standard: ScaledProblem, *, is_first_attempt: bool) -> Engine:
-        options = self._options
+        options, terms = self._options, standard.nonlinear
+        if self.name in ("piqp", "highs") and terms and terms.original.has_shortages:
+            raise InputError(
+                f"the solver {self.name} takes only convex quadratic programs, and expected "
+                "shortage costs under random demand need IPOPT; use the solver ipopt"
+            )
         if self._is_ipopt:
             is_bold = is_first_attempt and standard.is_convex_qp
             options = ipopt_options(options, is_qp=standard.nonlinear is None, is_bold=is_bold)

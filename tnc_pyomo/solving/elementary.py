@@ -1,0 +1,95 @@
+"""The shortage functions in terms that an NL file can hold, which has no erf and no betainc."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import ExpressionReplacementVisitor, ExternalFunctionExpression, is_fixed
+from scipy import special
+
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.solving.functions import NormalShortage, Shortage
+
+# Beyond this many deviations, a normal density is below 1e-11.
+REACH = 7.0
+# How well the continued fraction of a Beta law must match, and the most terms that it may take.
+ACCURACY, MOST_TERMS = 1e-12, 120
+
+
+def spell_out_shortages(model: Any) -> None:
+    """Rewrite a model's shortage functions, to about 1e-9, so that any NL solver can read it.
+
+    The Beta laws keep the a and b of this moment.
+    """
+    rewrite = Elementary({})
+    for kind in (pyo.Expression, pyo.Objective, pyo.Constraint):
+        for component in model.component_data_objects(kind):
+            if (new := rewrite.walk_expression(component.expr)) is not component.expr:
+                component.set_value(new)
+
+
+class Elementary(ExpressionReplacementVisitor):
+    """Replaces the given leaves by their id, and then each shortage function."""
+
+    def __init__(self, leaves: dict[int, Any]) -> None:
+        super().__init__(leaves, remove_named_expressions=bool(leaves))
+
+    def exitNode(self, node: Any, data: Any) -> Any:
+        node = super().exitNode(node, data)
+        if not (isinstance(node, ExternalFunctionExpression) and isinstance(node._fcn, Shortage)):
+            return node
+        z, *shape = node.args
+        if isinstance(node._fcn, NormalShortage):
+            return _normal(z)
+        if not all(is_fixed(each) for each in shape):
+            raise InputError("beta_shortage: a and b must not depend on a decision")
+        return _beta(z, *(float(pyo.value(each)) for each in shape))
+
+
+def _normal(z: Any) -> Any:
+    """The density's Fourier series on ±REACH, integrated twice."""
+    frequencies = [k * math.pi / REACH for k in range(1, 16)]
+    weights = {w: math.exp(-w * w / 2) / (REACH * w * w) for w in frequencies}
+    at_reach = sum(weight * math.cos(w * REACH) for w, weight in weights.items())
+    waves = sum(weight * pyo.cos(w * z) for w, weight in weights.items())
+    inside = (z - REACH) ** 2 / (4 * REACH) + at_reach - waves
+    return pyo.Expr_if(z <= -REACH, -z, pyo.Expr_if(z >= REACH, 0, inside))
+
+
+def _beta(z: Any, a: float, b: float) -> Any:
+    """E(Z − z)⁺ = E(z − Z)⁺ − z, and −Z is the standardised Beta(b, a)."""
+    mean, deviation = a / (a + b), math.sqrt(a * b / (a + b + 1)) / (a + b)
+    turn = ((a + 1) / (a + b + 2) - mean) / deviation  # each fraction converges on its own side
+    below, above = _beta_surplus(z, a, b, deviation) - z, _beta_surplus(-z, b, a, deviation)
+    return pyo.Expr_if(z <= turn, below, above)
+
+
+def _beta_surplus(z: Any, a: float, b: float, deviation: float) -> Any:
+    """E(z − Z)⁺, from the continued fraction of the incomplete Beta function."""
+    lowest, slowest = -a / (a + b) / deviation, (a + 1) / (a + b + 2)
+    limit = _fraction(slowest, a, b, 4 * MOST_TERMS)
+    for terms in range(2, MOST_TERMS + 1, 2):
+        if abs(_fraction(slowest, a, b, terms) / limit - 1) < ACCURACY:
+            break
+    else:
+        raise InputError(
+            f"an NL file cannot hold beta_shortage for a law as narrow as Beta({a:g}, {b:g}); "
+            "use the solver ipopt-bundled or cyipopt"
+        )
+    # A solver may evaluate the branch that does not hold, so x stays where that is defined.
+    x = pyo.Expr_if(z <= lowest, slowest, deviation * (z - lowest))
+    x = pyo.Expression(expr=pyo.Expr_if(x >= (1 + slowest) / 2, slowest, x))
+    x.construct()
+    front = pyo.exp(a * pyo.log(x) + b * pyo.log(1 - x) - float(special.betaln(a, b)))
+    inside = front * (z / (a * _fraction(x, a, b, terms)) + 1 / ((a + b) * deviation))
+    return pyo.Expr_if(z <= lowest, 0, inside)
+
+
+def _fraction(x: Any, a: float, b: float, terms: int) -> Any:
+    """The F in P(X ≤ x) = xᵃ·(1 − x)ᵇ / (a·B(a, b)·F)."""
+    fraction: Any = 1.0
+    for n in range(terms, 0, -1):
+        m = n // 2
+        top = -(a + m) * (a + b + m) if n % 2 else m * (b - m)
+        fraction = 1 + top / ((a + n - 1) * (a + n)) * x / fraction
+    return fraction
