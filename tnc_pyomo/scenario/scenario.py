@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -17,6 +18,9 @@ from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.parts import Arc, Source, Tank, arc_names
 from tnc_pyomo.scenario.schedule import checked_schedule
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ARC_KEYS = [each.name for each in dataclasses.fields(Arc) if each.kw_only]
 
@@ -111,6 +115,13 @@ class Scenario:
             changes = {"theta": None, "theta_is_mean": False} | changes
         changed = dataclasses.replace(process, **changes)  # type: ignore[type-var]
         return self.replace(demands={**self.demands, node: changed})
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The network, with its sources, tanks and consumers. With a `path`, it is saved there."""
+        from tnc_pyomo.scenario.picture import network_figure
+
+        network = network_of(self)
+        return network_figure(network.description(), path, self.name, network.units.labels["time"])
 
     @classmethod
     def from_graph(

@@ -1,0 +1,198 @@
+"""Where the nodes and arcs of a network go in a picture: in columns, with the flow to the right.
+
+Lengths are in points, for labels of `FONT` points. y grows downwards.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+FONT, ROW, MARGIN = 11.0, 38.0, 28.0
+LETTER = 0.62 * FONT
+LONGEST_LABEL = 24
+MOST_PLAIN_NODES = 30  # beyond it, plain junctions lose their names, and chains of them vanish
+USUAL_WIDTH, WIDEST_COLUMN = 820.0, 210.0
+COLOURS = {
+    "source": "#2e8b57",
+    "tank": "#1593a5",
+    "merge": "#7a5ea8",
+    "consumer": "#2563a8",
+    "junction": "#8793a1",
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    """`kinds` are keys of `COLOURS`, the foremost first: a tank may be a consumer too."""
+
+    name: str
+    kinds: list[str]
+    label: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """One arc, or a chain of them. `curve` holds a point, then three for each cubic Bézier."""
+
+    arcs: list[dict[str, Any]]
+    curve: list[tuple[float, float]]
+
+    @property
+    def travel_time(self) -> float:
+        return sum(arc["travel_time"] or 0.0 for arc in self.arcs)
+
+    @property
+    def middle(self) -> tuple[float, float]:
+        half = len(self.curve) // 2
+        (x, y), (u, v) = self.curve[half], self.curve[-half - 1]
+        return (x + u) / 2, (y + v) / 2
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`is_detailed` tells that every node is named, and that arcs have room for a label."""
+
+    nodes: list[Node]
+    links: list[Link]
+    width: float
+    height: float
+    is_detailed: bool
+
+
+def lay_out(description: dict[str, Any]) -> Layout:
+    """`description` is a run's `summary["network"]`."""
+    kinds = _kinds(description)
+    is_detailed = len(kinds) <= MOST_PLAIN_NODES
+    chains = _chains(description["arcs"], {} if is_detailed else kinds)
+    graph, routes, column = _in_columns(chains, description["sources"])
+    labels = {
+        name: "" if kinds[name] == ["junction"] and not is_detailed else _shortened(name)
+        for name in kinds
+        if name in graph
+    }
+    xs, width = _column_positions(labels, column, is_detailed)
+    row = _rows(graph, column)
+    spacing = ROW * (1.6 if is_detailed else 1.0)
+    at = {node: (xs[column[node]], MARGIN + 8 + spacing * row[node]) for node in graph}
+    nodes = [Node(name, kinds[name], label, *at[name]) for name, label in labels.items()]
+    links = [
+        Link(chain, _curve([at[node] for node in route]))
+        for chain, route in zip(chains, routes, strict=True)
+    ]
+    height = max(y for _, y in at.values()) + MARGIN
+    return Layout(nodes, links, width, height, is_detailed)
+
+
+def _kinds(description: dict[str, Any]) -> dict[str, list[str]]:
+    arcs = description["arcs"]
+    members = {kind: set(description[f"{kind}s"]) for kind in ("source", "tank", "consumer")}
+    entering = Counter(arc["to"] for arc in arcs)
+    members["merge"] = {node for node in entering if entering[node] > 1} - members["tank"]
+    names = [*description["sources"], *(arc[end] for arc in arcs for end in ("from", "to"))]
+    order = ("source", "tank", "consumer", "merge")
+    return {name: [k for k in order if name in members[k]] or ["junction"] for name in names}
+
+
+def _chains(arcs: list[dict[str, Any]], kinds: dict[str, list[str]]) -> list[list[dict[str, Any]]]:
+    """The arcs, joined across each plain junction of `kinds` that has one way out."""
+    leaving = defaultdict(list)
+    for arc in arcs:
+        leaving[arc["from"]].append(arc)
+    passed = {node for node in kinds if kinds[node] == ["junction"] and len(leaving[node]) == 1}
+    chains = [[arc] for arc in arcs if arc["from"] not in passed]
+    for chain in chains:
+        while chain[-1]["to"] in passed:
+            chain += leaving[chain[-1]["to"]]
+    return chains
+
+
+def _in_columns(
+    chains: list[list[dict[str, Any]]], sources: list[str]
+) -> tuple[nx.DiGraph, list[list[Hashable]], dict[Any, int]]:
+    """A graph whose edges span one column each, and each chain's route through it.
+
+    A longer link gets a waypoint in each column that it crosses, so that it passes no node.
+    """
+    ends = [(chain[0]["from"], chain[-1]["to"]) for chain in chains]
+    span = {pair: min(count, 2) for pair, count in Counter(ends).items()}
+    whole = nx.DiGraph(ends)
+    column = dict.fromkeys(sources, 0)
+    for node in nx.topological_sort(whole):
+        column[node] = max((column[p] + span[p, node] for p in whole.pred[node]), default=0)
+    for node in sources:
+        if node in whole and not whole.pred[node]:
+            column[node] = min(column[head] - span[node, head] for head in whole[node])
+    graph, routes = nx.DiGraph(), []
+    graph.add_nodes_from(sources)
+    for number, (tail, head) in enumerate(ends):
+        waypoints: Any = {(number, c): c for c in range(column[tail] + 1, column[head])}
+        column |= waypoints
+        routes.append([tail, *waypoints, head])
+        nx.add_path(graph, routes[-1])
+    return graph, routes, column
+
+
+def _rows(graph: nx.DiGraph, column: dict[Any, int]) -> dict[Any, float]:
+    """Each leaf has a row, and a node stands amid its branches. Merges then pull theirs close."""
+    forest = nx.DiGraph()
+    forest.add_nodes_from(graph)
+    forest.add_edges_from((next(iter(graph.pred[n])), n) for n in graph if graph.pred[n])
+    row: dict[Any, float] = {}
+    leaves = 0
+    roots = [node for node in forest if not forest.pred[node]]
+    for node in (node for root in roots for node in nx.dfs_postorder_nodes(forest, root)):
+        branches = [row[head] for head in forest[node]]
+        row[node] = (min(branches) + max(branches)) / 2 if branches else leaves
+        leaves += not branches
+    if forest.number_of_edges() < graph.number_of_edges():
+        _relax(graph, column, row)
+    top = min(row.values())
+    return {node: each - top for node, each in row.items()}
+
+
+def _relax(graph: nx.DiGraph, column: dict[Any, int], row: dict[Any, float]) -> None:
+    """Move each node towards its neighbours, and keep those of one column a row apart."""
+    from scipy.optimize import isotonic_regression
+
+    columns = defaultdict(list)
+    for node in sorted(graph, key=column.__getitem__):
+        columns[column[node]].append(node)
+    for neighbours, order in [(graph.pred, 1), (graph.succ, -1)] * 4:
+        for nodes in list(columns.values())[::order]:
+            wish = {n: np.mean([row[each] for each in neighbours[n] or [n]]) for n in nodes}
+            nodes.sort(key=lambda node: (wish[node], row[node]))
+            steps = np.arange(len(nodes))
+            spread = isotonic_regression([wish[node] for node in nodes] - steps).x + steps
+            row.update(zip(nodes, spread.tolist(), strict=True))
+
+
+def _column_positions(
+    labels: dict[str, str], column: dict[Any, int], is_detailed: bool
+) -> tuple[list[float], float]:
+    """The x of each column, as far apart as their labels need, and the whole width."""
+    widths = np.full(max(column.values()) + 1, 90.0 if is_detailed else 22.0)
+    for name, label in labels.items():
+        widths[column[name]] = max(widths[column[name]], LETTER * len(label) + 10)
+    between = (widths[1:] + widths[:-1]) / 2
+    between = np.maximum(between, min(WIDEST_COLUMN, USUAL_WIDTH / len(widths)))
+    xs = MARGIN / 2 + widths[0] / 2 + np.append(0, np.cumsum(between))
+    return xs.tolist(), float(xs[-1] + widths[-1] / 2 + MARGIN / 2)
+
+
+def _curve(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    curve = points[:1]
+    for (x, y), (u, v) in pairwise(points):
+        curve += [((x + u) / 2, y), ((x + u) / 2, v), (u, v)]
+    return curve
+
+
+def _shortened(name: str) -> str:
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…"
