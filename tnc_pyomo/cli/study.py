@@ -1,5 +1,6 @@
 """`tnc-pyomo study`."""
 
+import contextlib
 from typing import Annotated, Any
 
 from typer import Option
@@ -18,6 +19,13 @@ def study(
     setting: Annotated[str, Option(help="Those to study.", metavar="NAMES")] = "MS1,MS2,MS3",
     updates: options.Updates = None,
     sweep: Annotated[str, Option(help="Update counts too, like 0,3,12.", metavar="COUNTS")] = "",
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            help="Values for a scenario's key, like source.capacity=1.1,1.3. Repeat for a grid.",
+            metavar="KEY=VALUES",
+        ),
+    ] = None,
     seed: options.Seed = None,
     workers: Annotated[int, Option(help="Processes on this machine.", metavar="N")] = 1,
     scheduler: Annotated[str | None, Option(help="Of a Dask cluster.", metavar="ADDRESS")] = None,
@@ -25,7 +33,7 @@ def study(
     as_json: options.Json = False,
     **flags: Any,
 ) -> None:
-    """Estimate each setting's error by Monte Carlo. With --out it resumes where it was."""
+    """Estimate each setting's cost and error by Monte Carlo. With --out it resumes where it was."""
     try:
         counts = [int(count) for count in sweep.replace(",", " ").split()]
     except ValueError:
@@ -35,6 +43,7 @@ def study(
         runs,
         settings=setting.replace(",", " ").split(),
         sweep=counts,
+        vary=_varied(vary or []),
         seed=seed or 0,
         workers=workers,
         scheduler=scheduler,
@@ -42,3 +51,32 @@ def study(
         **flags,
     )
     options.show(result, as_json)
+
+
+def _varied(flags: list[str]) -> dict[str, list[Any]]:
+    varied = {}
+    for flag in flags:
+        key, _, listed = (part.strip() for part in flag.rpartition("="))
+        values = [each.strip() for each in _split(listed)]
+        if not key or not all(values):
+            raise InputError(f"--vary is {flag!r}; write KEY=VALUES, like source.capacity=1.1,1.3")
+        if key in varied:
+            raise InputError(f"--vary names {key} twice; list all its values at once")
+        varied[key] = [_value(each) for each in values]
+    return varied
+
+
+def _split(listed: str) -> list[str]:
+    """At the commas, except those within the brackets of a formula."""
+    values: list[str] = []
+    for piece in listed.split(","):
+        is_open = values and values[-1].count("(") > values[-1].count(")")
+        values.append(f"{values.pop()},{piece}" if is_open else piece)
+    return values
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return None if text.lower() == "none" else text

@@ -12,6 +12,7 @@ MODEL_VARIABLES = 2_000_000
 EULER_STEPS = 10_000_000
 FORECAST_VALUES = 2_000_000
 RUNS = 100_000_000
+VARIANTS = 10_000
 
 
 def require_at_most(size: float, limit: int, what: str, mend: str) -> None:

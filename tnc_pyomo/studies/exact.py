@@ -13,14 +13,19 @@ def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
     MS2 with an update at every moment, the floor that no number of updates gets below.
 
     Raises:
-        InputError: if the scenario has limits, a process of your own, or forecasts that are cut
-            at zero.
+        InputError: if the scenario has limits, costs, tanks, merges, a process that is not
+            built in, or forecasts that are cut at zero.
     """
     network = network_of(scenario)
     if network.limits:
         raise InputError(
             f"{network.limits[0].value.place}: exact errors assume a network without limits; "
             "remove it, or estimate the errors by a study"
+        )
+    if not network.is_plain:
+        raise InputError(
+            "exact errors assume one tree with one source, without tanks, prices, costs or "
+            "proportional sharing; estimate the errors by a study"
         )
     errors, reasons = norm_rmse(network)
     if reasons:

@@ -1,87 +1,112 @@
 """A study's progress on disk, so that it resumes where it was."""
 
+import dataclasses
 import json
 import time
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.solving.options import given_options
-from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
-from tnc_pyomo.studies.monte_carlo.job import StudyRunner
+from tnc_pyomo.studies.monte_carlo.fingerprint import default_of, fingerprint
 from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.variants import Variants
 
 FORMAT = 1
 SHARE_OF_TIME = 0.05  # the most that writing may take
 
 
-class Checkpoint:
-    """`checkpoint.npz` holds the sums over the chunks that are done. It holds no pickle."""
+@dataclasses.dataclass(frozen=True)
+class Progress:
+    """It is replaced in one step, so that Ctrl-C never finds a chunk half added.
 
-    def __init__(self, folder: Path, runner: StudyRunner) -> None:
+    Attributes:
+        finished: the summaries of the variants before the current one.
+        done, tally: how many chunks of the current variant are in, and their sums.
+    """
+
+    finished: tuple[dict[str, Any], ...] = ()
+    done: int = 0
+    tally: Tally = dataclasses.field(default_factory=Tally)
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.tally.solved) or any("norm_rmse" in each for each in self.finished)
+
+    def runs(self, of_each: int) -> int:
+        return len(self.finished) * of_each + self.tally.solved + self.tally.failed
+
+
+class Checkpoint:
+    """`checkpoint.npz` holds the progress. It holds no pickle.
+
+    Attributes:
+        probed: the variant whose first chunk is noted, to be run again on resuming.
+    """
+
+    def __init__(self, folder: Path, variants: Variants) -> None:
         self._path, self._due = folder / "checkpoint.npz", 0.0
-        job, horizon = runner.job, runner.horizons[0]
-        given = {name: value for name, value in vars(job.scenario).items() if name != "_network"}
-        del given["name"]
-        given = {f"the scenario's {name}": value for name, value in given.items()}
-        given |= {name: getattr(job, name) for name in ("runs", "seed", "settings", "sweep")}
-        given |= vars(horizon.options) | {
-            "solver": horizon.planner.solver and horizon.planner.solver["name"],
-            "solver_options": given_options(horizon.options.solver_options),
-            "extend": horizon.options.hooks,
-            "chunks": runner.chunks,
-        }
-        self._settings = {name: fingerprint(value) for name, value in given.items()}
-        self._probe: list[float] | None = None
+        self._settings, self._defaults = _fingerprints(variants)
+        self._probe: list[float] = []
+        self.probed = 0
+
+    def note(self, variant: int, first_chunk: Tally) -> None:
+        """Keep what a first chunk gives, until one has had a path that was solved."""
+        if len(self._probe) < 2:
+            self.probed, self._probe = variant, _probe(first_chunk)
 
     def compare(self, first_chunk: Tally) -> None:
-        """Note what the first chunk gives, and refuse it if it gave something else before.
+        """Refuse a chunk that gave something else before.
 
         This finds what no fingerprint sees, such as a file that a hook reads.
         """
-        squares = first_chunk.sums["square"].sum(axis=(0, -1)).flat if first_chunk.solved else []
-        probe = [*squares, first_chunk.failed]
-        if self._probe is None:
-            self._probe = probe
-        elif len(probe) != len(self._probe) or not np.allclose(
+        probe = _probe(first_chunk)
+        if len(probe) != len(self._probe) or not np.allclose(
             probe, self._probe, 1e-6, 1e-12 * max(probe)
         ):
             raise self._refusal(
                 "what its first runs give, so a hook, a function or the solver changed"
             )
 
-    def read(self) -> tuple[int, Tally]:
-        """How many chunks are done, and their tally."""
+    def read(self) -> Progress:
         if not self._path.exists():
-            return 0, Tally()
+            return Progress()
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             about = json.loads(arrays.pop("about").tobytes())
             require_format(self._path, about.get("format"), FORMAT)
-            sample = arrays.pop("sample", None)
-            tally = Tally(about["solved"], about["failed"], arrays, sample, about["failures"])
-            stored, done, self._probe = about["settings"], about["done"], about["probe"]
+            sample, names = arrays.pop("sample", None), tuple(map(tuple, about.get("outcomes", ())))
+            tally = Tally(
+                about["solved"], about["failed"], arrays, sample, about["failures"], names
+            )
+            progress = Progress(tuple(about.get("finished", ())), about["done"], tally)
+            self.probed, self._probe = about.get("probed", 0), about["probe"]
+            stored = self._defaults | about["settings"]
         except InputError:
             raise
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{self._path} is damaged ({error}); delete it to start anew"
             ) from None
-        if differing := [name for name in stored if stored[name] != self._settings.get(name)]:
-            raise self._refusal(differing[0])
-        return done, tally
+        for name in self._settings | stored:
+            if stored.get(name) != self._settings.get(name):
+                raise self._refusal(name)
+        return progress
 
-    def write(self, done: int, tally: Tally, *, if_due: bool = False) -> None:
-        began = time.monotonic()
-        if if_due and began < self._due:
+    def write(self, progress: Progress, *, if_due: bool = False) -> None:
+        """A study that solved nothing leaves no file to stand in the way of a mended one."""
+        began, tally = time.monotonic(), progress.tally
+        if not progress.has_results or (if_due and began < self._due):
             return
         about = {"kind": "study checkpoint", "format": FORMAT, "settings": self._settings}
-        about |= {"done": done, "solved": tally.solved, "failed": tally.failed}
-        text = json.dumps(about | {"failures": tally.failures, "probe": self._probe}).encode()
+        about |= {"probed": self.probed, "probe": self._probe, "finished": progress.finished}
+        about |= {"done": progress.done, "solved": tally.solved, "failed": tally.failed}
+        text = json.dumps(about | {"failures": tally.failures, "outcomes": tally.outcomes}).encode()
         arrays = tally.sums | ({} if tally.sample is None else {"sample": tally.sample})
         with replacing(self._path) as file:
             np.savez(file, about=np.frombuffer(text, np.uint8), **arrays)  # type: ignore[arg-type]
@@ -92,3 +117,34 @@ class Checkpoint:
             f"{self._path.parent} holds a study with different settings, and cannot resume: it "
             f"differs in {difference}; choose another folder, or delete {self._path.name}"
         )
+
+
+def _probe(chunk: Tally) -> list[float]:
+    squares = chunk.sums["square"].sum(axis=(0, -1)).flat if chunk.solved else []
+    return [*squares, chunk.failed]
+
+
+def _fingerprints(variants: Variants) -> tuple[dict[str, str], dict[str, str]]:
+    """Of all that the numbers depend on, and of the defaults.
+
+    A key that a checkpoint lacks did not exist when it was written, so it had its default.
+    """
+    job, options = variants.job, variants.options
+    given: dict[str, Any] = {"vary": variants.vary}
+    defaults: dict[str, Any] = {"vary": {}}
+    for prefix, stated in (("the scenario's ", job.scenario), ("", options)):
+        for field in dataclasses.fields(stated):
+            if field.name != "name":
+                given[prefix + field.name] = getattr(stated, field.name)
+                defaults[prefix + field.name] = default_of(field)
+    given |= {name: getattr(job, name) for name in ("runs", "seed", "settings", "sweep")}
+    given |= {
+        "solver": variants.solver and variants.solver["name"],
+        "solver_options": given_options(options.solver_options),
+        "extend": options.hooks,
+        "chunks": sum(variants.chunks),
+    }
+    return (
+        {name: fingerprint(value) for name, value in given.items()},
+        {name: fingerprint(value) for name, value in defaults.items()},
+    )

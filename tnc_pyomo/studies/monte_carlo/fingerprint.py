@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.monte_carlo.packing import is_own_code
 
 
@@ -61,11 +62,8 @@ def _parts(value: Any) -> Any:
         return _code_parts(value) if is_own_code(value.__module__) else [value.__qualname__]
     if dataclasses.is_dataclass(value):
         # Defaults are left out, so that a later release with a further field still resumes.
-        given = [(f.name, getattr(value, f.name), f.default) for f in dataclasses.fields(value)]
-        return [
-            type(value),
-            *((name, each) for name, each, default in given if not _is_default(each, default)),
-        ]
+        given = [(f, getattr(value, f.name)) for f in dataclasses.fields(value)]
+        return [type(value), *((f.name, v) for f, v in given if not _is_default(value, f, v))]
     if is_own_code(type(value).__module__) or (callable(value) and hasattr(value, "__dict__")):
         slots = getattr(value, "__slots__", ())
         return [
@@ -76,9 +74,16 @@ def _parts(value: Any) -> Any:
     return None
 
 
-def _is_default(value: Any, default: Any) -> bool:
-    if isinstance(value, Mapping):
+def default_of(field: dataclasses.Field[Any]) -> Any:
+    factory = field.default_factory
+    return field.default if factory is dataclasses.MISSING else factory()
+
+
+def _is_default(owner: Any, field: dataclasses.Field[Any], value: Any) -> bool:
+    """Stored fingerprints count a default from a factory, except a scenario's empty mappings."""
+    if isinstance(owner, Scenario) and isinstance(value, Mapping):
         return not value
+    default = field.default
     return value is default or (isinstance(value, Real | str | tuple) and value == default)
 
 

@@ -1,5 +1,6 @@
 """A study's work, cut into chunks of paths that any process can do."""
 
+import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -10,10 +11,10 @@ import numpy as np
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observations, sampled
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import SolveError
+from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally, time_weights
+from tnc_pyomo.studies.monte_carlo.tally import Scoring, Steered, Tally, time_weights
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import step_for
 from tnc_pyomo.transport.resample import Resampler
@@ -26,7 +27,13 @@ DRAWN_PATHS = {"analytic": 500, "nlp": 100}
 
 @dataclass(frozen=True)
 class StudyJob:
-    """Everything that the numbers of a study depend on."""
+    """Everything that the numbers of a study depend on, or those of one of its variants.
+
+    Attributes:
+        other_updates: those of the other variants. Demand is drawn there too, because the path
+            of a user's own process may depend on the times that it is asked for.
+        batches: as in `Scoring`, if a checkpoint has fixed them.
+    """
 
     scenario: Scenario
     runs: int
@@ -34,6 +41,8 @@ class StudyJob:
     settings: tuple[str, ...]
     sweep: tuple[int, ...]
     options: SolveOptions
+    other_updates: tuple[float, ...] = ()
+    batches: int | None = None
 
 
 class StudyRunner:
@@ -53,13 +62,16 @@ class StudyRunner:
         options = dataclasses.replace(job.options, step=step)
         self.horizons = [RollingHorizon(network, options, reuse=True) for network in cases]
         first = self.horizons[0]
-        self._times = np.concatenate([first.grid.clock, *(c.schedule.window_starts for c in cases)])
+        updates = [np.clip(job.other_updates, *cases[0].schedule.span)]
+        updates += [network.schedule.window_starts for network in cases]
+        self._times = np.concatenate([first.grid.clock, *updates])
         self._readers: dict[tuple[RollingHorizon, str], list[Resampler]] = {}
         weights = [
             [self._prepare(horizon, each) for each in job.settings] for horizon in self.horizons
         ]
-        self.scoring = Scoring(first.forecasts, np.array(weights), job.runs)
+        self.scoring = Scoring(first.forecasts, np.array(weights), job.runs, job.batches)
         self._unchanging: Floats | None = None
+        self._hopeless: SolveError | None = None
         self._drawn: tuple[int, Observations] | None = None
 
         room = max(NUMBERS_PER_CHUNK // first.grid.times.size, 1)
@@ -72,19 +84,18 @@ class StudyRunner:
     def run(self, chunk: int) -> Tally:
         """A path that fails in any setting is left out of all, so that they stay comparable."""
         paths = range(chunk * self._size, min((chunk + 1) * self._size, self.job.runs))
-        try:
-            return self._tally(paths)
-        except SolveError:
-            if "MS1" in self.job.settings and self._unchanging is None:
-                self._supply(
-                    self.horizons[0], "MS1", self._observations(paths)
-                )  # no path is to blame
+        if self._hopeless is None:
+            with contextlib.suppress(SolveError):
+                return self._tally(paths)
+        if self._hopeless is not None:
+            failures = [failure(paths.start, self._hopeless)]
+            return Tally(failed=len(paths), failures=failures, error=self._hopeless)
         tally = Tally()
         for path in paths:
             try:
                 tally += self._tally(range(path, path + 1))
             except SolveError as error:
-                tally += Tally(failed=1, failures=[_failure(path, error)])
+                tally += Tally(failed=1, failures=[failure(path, error)])
         return tally
 
     def _prepare(self, horizon: RollingHorizon, setting: str) -> Floats:
@@ -98,11 +109,11 @@ class StudyRunner:
     def _tally(self, paths: range) -> Tally:
         observed = self._observations(paths)
         demand = observed.values.take(observed.times.searchsorted(self.scoring.times), axis=-1)
-        supplies = (
-            [self._supply(horizon, setting, observed) for setting in self.job.settings]
+        schedules = (
+            [Steered(self._supply(horizon, setting, observed), {}) for setting in self.job.settings]
             for horizon in self.horizons
         )
-        return self.scoring.tally(demand, supplies, paths.start)
+        return self.scoring.tally(demand, schedules, paths.start)
 
     def _observations(self, paths: range) -> Observations:
         first = paths.start // self._block * self._block
@@ -131,10 +142,13 @@ class StudyRunner:
             horizon.run(setting, observed, flows)
         except SolveError as error:
             error.args = (f"{setting}, {error}",)
+            if setting == "MS1":  # it sees no path, so none is to blame
+                self._hopeless = error
             raise
         readers = self._readers[horizon, setting]
         return np.stack([read(flows.supply[:, c]) for c, read in enumerate(readers)], axis=1)
 
 
-def _failure(path: int, error: SolveError) -> dict[str, Any]:
-    return {"run": path, "status": error.status, "message": str(error)}
+def failure(path: int, error: SolveError) -> dict[str, Any]:
+    found = {"run": path, "status": error.status, "message": str(error)}
+    return found | {"infeasible": isinstance(error, InfeasibleError)}

@@ -3,17 +3,16 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.core.stored import make_folder
+from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.core.values import whole
-from tnc_pyomo.core.version import __version__
-from tnc_pyomo.results.study import FORMAT, Study
+from tnc_pyomo.results.study import Study
 from tnc_pyomo.scenario.options import (
     SETTINGS,
     SolveOptions,
@@ -21,12 +20,16 @@ from tnc_pyomo.scenario.options import (
     solve_keywords,
 )
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.variants import checked_vary
 from tnc_pyomo.solving.options import given_options
-from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint
-from tnc_pyomo.studies.monte_carlo.estimates import Estimates, bands
-from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
+from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint, Progress
+from tnc_pyomo.studies.monte_carlo.cluster import WorkersLost
+from tnc_pyomo.studies.monte_carlo.job import StudyJob
+from tnc_pyomo.studies.monte_carlo.summary import single_study, variant_summary, varied_study
 from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.variants import Variants
 from tnc_pyomo.studies.monte_carlo.workers import tallies
+from tnc_pyomo.views.study_text import variant_label
 from tnc_pyomo.views.terminal import progress_bar
 
 
@@ -37,6 +40,7 @@ def study(
     *,
     settings: str | Sequence[str] = SETTINGS,
     sweep: Sequence[int] = (),
+    vary: Mapping[str, Iterable[Any]] | None = None,
     seed: int = 0,
     workers: int = 1,
     scheduler: str | None = None,
@@ -44,13 +48,15 @@ def study(
     progress: bool = True,
     **keywords: Any,
 ) -> Study:
-    """Estimate the paper's normRMSE for each setting and consumer.
+    """Estimate each setting's cost and its error, the paper's normRMSE, on random paths.
 
     The arguments from `method` on are those of `solve`.
 
     Args:
         runs: the number of demand paths. The first is that of `solve` with the same seed.
         sweep: numbers of evenly spaced updates to study besides the scenario's own.
+        vary: values for keys of the scenario's file, like {"source.capacity": [1.1, 1.3]}. Every
+            combination is studied, in place of the scenario's own values.
         workers: processes on this machine. The numbers do not depend on it.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         out: a folder for the results. A study that was interrupted resumes from it.
@@ -73,91 +79,86 @@ def study(
     if not isinstance(sweep, Iterable):
         raise InputError(f"sweep is {sweep!r}; it must be a list of update counts")
     counts = tuple(sorted({whole("sweep", count) for count in sweep}))
-    runner = StudyRunner(
-        StudyJob(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, options)
-    )
-
-    checkpoint = None if out is None else Checkpoint(make_folder(out), runner)
-    tally = _complete(runner, checkpoint, workers, scheduler, progress)
-    if not tally.solved:
-        first = tally.failures[0]
-        raise SolveError(f"all {runs} runs failed. The first: {first['message']}", first["status"])
-    if tally.failed:
-        message = f"{tally.failed} of {runs} runs failed and are left out, which may bias the rest"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    result = _result(runner, tally)
-    if out is not None:
-        result.save(Path(out))
+    varied = checked_vary({} if vary is None else vary)
+    if varied and counts:
+        raise InputError("pass either sweep or vary; to do both, vary the key time.updates")
+    job = StudyJob(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, options)
+    variants = Variants(job, varied)
+    folder = None if out is None else make_folder(out)
+    reached = _complete(variants, folder, workers, scheduler, progress)
+    with ONE_AT_A_TIME:
+        result = _varied(variants, reached) if varied else _single(variants, reached.tally)
+        if folder is not None:
+            result.save(folder)
     return result
 
 
 def _complete(
-    runner: StudyRunner,
-    checkpoint: Checkpoint | None,
-    workers: int,
-    scheduler: str | None,
-    shown: bool,
-) -> Tally:
-    done, tally = (0, Tally()) if checkpoint is None else checkpoint.read()
-    if checkpoint is not None and done:
-        checkpoint.compare(*tallies(runner, range(1), workers, scheduler))
-    chunks = tallies(runner, range(done, runner.chunks), workers, scheduler)
+    variants: Variants, folder: Path | None, workers: int, scheduler: str | None, shown: bool
+) -> Progress:
+    """Do the chunks that are left. The last variant stays the current one."""
+    checkpoint = None if folder is None else Checkpoint(folder, variants)
+    reached = stored = Progress() if checkpoint is None else checkpoint.read()
+    if reached.tally.solved:
+        variants.keep_batches(len(reached.finished), len(reached.tally.sums["count"]))
+    runs, tasks = variants.job.runs, variants.tasks(len(reached.finished), reached.done)
+    total, parts = runs * len(variants.jobs), tallies(variants, tasks, workers, scheduler)
     try:
-        with progress_bar("runs", runner.job.runs, shown) as advance, contextlib.closing(chunks):
-            advance(tally.solved + tally.failed)
-            for part in chunks:
-                if checkpoint is not None and not done:
-                    checkpoint.compare(part)
-                # Replaced in one step, so that Ctrl-C never finds a chunk half added.
-                done, tally = done + 1, tally + part
-                advance(part.solved + part.failed)
-                if checkpoint is not None and tally.solved:
-                    checkpoint.write(done, tally, if_due=True)
+        if checkpoint is not None and reached.has_results:
+            again = [(checkpoint.probed, range(1))]
+            checkpoint.compare(*tallies(variants, again, workers, scheduler))
+        with progress_bar("runs", total, shown) as advance, contextlib.closing(parts):
+            advance(reached.runs(runs))
+            for number, chunks in tasks:
+                if number > len(reached.finished):
+                    summary = variant_summary(variants, number - 1, reached.tally)
+                    reached = Progress((*reached.finished, summary))
+                advance(runs if number in variants.impossible else 0)
+                for chunk, part in zip(chunks, parts, strict=False):
+                    if part.error is not None and not variants.vary:
+                        raise part.error
+                    if checkpoint is not None and chunk == 0:
+                        checkpoint.note(number, part)
+                    reached = Progress(reached.finished, chunk + 1, reached.tally + part)
+                    advance(part.solved + part.failed)
+                    if checkpoint is not None:
+                        checkpoint.write(reached, if_due=True)
+    except WorkersLost as error:
+        saved = f"{reached.runs(runs) if reached.has_results else 0} of {total} runs are saved"
+        advice = f"{saved} in {folder}: to resume, run the same study again, on any workers"
+        if folder is None:
+            advice = "nothing was saved: give the study a folder (--out), and it can resume"
+        raise SolveError(f"{error}; {advice}", error.status) from error.__cause__
     finally:
-        if checkpoint is not None and tally.solved:
-            checkpoint.write(done, tally)
-    return tally
+        if checkpoint is not None and reached is not stored:
+            checkpoint.write(reached)
+    return reached
 
 
-def _result(runner: StudyRunner, tally: Tally) -> Study:
-    job, horizon = runner.job, runner.horizons[0]
-    names, is_nlp = list(horizon.network.demands), job.options.method == "nlp"
-    schedules = []
-    for number, scenario in enumerate(runner.scenarios):
-        estimates = Estimates(tally, number, runner.scoring, job.settings, names)
-        errors, exact = estimates.norm_rmse(), _exact(scenario, job.options)
-        for setting in errors.keys() & exact.keys():
-            for name, value in exact[setting].items():
-                errors[setting][name]["exact"] = value
-        schedules.append(
-            {
-                "updates": len(network_of(scenario).schedule.window_starts) - 1,
-                "norm_rmse": errors,
-                "differences": estimates.differences(),
-                "undersupply": estimates.undersupply(),
-            }
-        )
-    summary = {
-        "kind": "study",
-        "format": FORMAT,
-        "version": __version__,
-        "scenario": job.scenario.name,
-        "method": job.options.method,
-        "formulation": job.options.formulation if is_nlp else None,
-        "solver": horizon.planner.solver,
-        "step": horizon.grid.step,
-        "seed": job.seed,
-        "runs": job.runs,
-        "failed": tally.failed,
-        "failures": tally.failures,
-        **schedules[0],
-        "error_floor": exact.get("continuous") or None,
-        "sweep": schedules[1:],
-    }
-    return Study(summary, bands(tally, runner.scoring, job.settings, names))
+def _single(variants: Variants, tally: Tally) -> Study:
+    if not tally.solved:
+        raise _all_failed(f"{variants.job.runs} runs", tally.failures[0])
+    if tally.failed:
+        warnings.warn(_left_out(tally.failed, variants), RuntimeWarning, stacklevel=4)
+    return single_study(variants, tally)
 
 
-def _exact(scenario: Scenario, options: SolveOptions) -> dict[str, Any]:
-    """The errors that are known without sampling, where they hold."""
-    network = network_of(scenario)
-    return {} if options.hooks or network.limits else norm_rmse(network)[0]
+def _varied(variants: Variants, reached: Progress) -> Study:
+    """That a variant is infeasible is an answer. That the solver failed on it is not."""
+    rows = [*reached.finished, variant_summary(variants, len(reached.finished), reached.tally)]
+    if all(row["status"] == "failed" for row in rows):
+        raise _all_failed("variants", rows[0]["failures"][0])
+    for row in rows:
+        if row["status"] in ("partly solved", "failed"):
+            message = f"with {variant_label(row['values'])}: {_left_out(row['failed'], variants)}"
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
+    return varied_study(variants, rows)
+
+
+def _left_out(failed: int, variants: Variants) -> str:
+    message = f"{failed} of {variants.job.runs} runs failed"
+    return message + " and are left out, which may bias the rest" * (failed < variants.job.runs)
+
+
+def _all_failed(what: str, first: dict[str, Any]) -> SolveError:
+    return SolveError(f"all {what} failed. The first: {first['message']}", first["status"])

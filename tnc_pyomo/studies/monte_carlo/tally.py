@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
+from tnc_pyomo.scenario.options import SETTINGS
 from tnc_pyomo.transport.forecasts import Forecasts
 from tnc_pyomo.transport.grid import TIE, ParcelGrid
 
-FEWEST_BATCHES, MOST_BATCHES, BATCH_NUMBERS = 10, 100, 4_000_000
+FEWEST_BATCHES, MOST_BATCHES, BATCH_NUMBERS = 10, 100, 4_000_000  # numbers for one schedule
+OUTCOME_BATCHES = 1_000
 BAND_PATHS, BAND_TIMES, BAND_CONSUMERS = 500, 250, 4
 LISTED_FAILURES = 20
+
+
+class Steered(NamedTuple):
+    """What one setting did on some paths. One row stands for all paths, if they are alike.
+
+    Attributes:
+        supply: on the clock, indexed [path, consumer, time].
+        outcomes: numbers for each path, by their place in the summary, such as ("cost", "total").
+    """
+
+    supply: Floats
+    outcomes: dict[tuple[str, ...], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +39,8 @@ class Tally:
     sums: over the solved paths; see `Scoring.tally`.
     sample: the first paths' demand and supplies, thinned, for the quantile bands.
     failures: the first of the paths that failed.
+    outcomes: the names along the last axis of `sums["outcome"]`.
+    error: why no path at all can be steered, if so. It is not added up.
     """
 
     solved: int = 0
@@ -30,6 +48,8 @@ class Tally:
     sums: dict[str, Floats] = field(default_factory=dict)
     sample: Floats | None = None
     failures: list[dict[str, Any]] = field(default_factory=list)
+    outcomes: tuple[tuple[str, ...], ...] = ()
+    error: SolveError | None = None
 
     def __add__(self, other: Tally) -> Tally:
         both = self.sums.keys() & other.sums.keys()
@@ -38,7 +58,8 @@ class Tally:
         if self.sample is not None and other.sample is not None:
             sample = np.concatenate([self.sample, other.sample])[:BAND_PATHS]
         failures = (self.failures + other.failures)[:LISTED_FAILURES]
-        return Tally(self.solved + other.solved, self.failed + other.failed, sums, sample, failures)
+        counts = self.solved + other.solved, self.failed + other.failed
+        return Tally(*counts, sums, sample, failures, self.outcomes or other.outcomes)
 
 
 def time_weights(grid: ParcelGrid, jumps: list[Floats]) -> Floats:
@@ -64,40 +85,59 @@ class Scoring:
 
     Attributes:
         weights: of the time average, indexed [schedule, setting, consumer, time].
-        batches: into how many the paths are dealt, in turn, for the intervals.
+        batches: into how many the paths are dealt, in turn, for the intervals. Other settings
+            and schedules in the study have no say in it, so that they change no interval.
         shown, shown_times: the consumers and times of the quantile bands.
     """
 
-    def __init__(self, forecasts: Forecasts, weights: Floats, runs: int) -> None:
+    def __init__(
+        self, forecasts: Forecasts, weights: Floats, runs: int, batches: int | None = None
+    ) -> None:
         self.times, self.weights = forecasts.grid.clock, weights
-        affordable = np.clip(BATCH_NUMBERS // weights.size, FEWEST_BATCHES, MOST_BATCHES)
-        self.batches = min(int(affordable), runs)
+        affordable = BATCH_NUMBERS // (len(SETTINGS) * weights[0, 0].size)
+        self.batches = batches or min(max(affordable, FEWEST_BATCHES), MOST_BATCHES, runs)
+        self._outcome_batches = min(OUTCOME_BATCHES, runs)
         self._noticeable = 1e-5 * forecasts.supply_scale[:, None]
         self.shown = np.sort(np.argsort(-forecasts.supply_scale, kind="stable")[:BAND_CONSUMERS])
         self.shown_times = slice(None, None, max(len(self.times) // BAND_TIMES, 1))
 
-    def tally(self, demand: Floats, supplies: Iterable[list[Floats]], first_path: int) -> Tally:
-        """`supplies` gives those of every setting, for one schedule of updates after another.
+    def tally(self, demand: Floats, schedules: Iterable[list[Steered]], first_path: int) -> Tally:
+        """`schedules` gives what every setting did, for one schedule of updates after another.
 
-        count   [batch]: its paths
-        square  [batch, schedule, setting, consumer, time]: the squared error
-        short   [schedule, setting, 3, consumer]: mean undersupply, its square, its share of time
+        count    [batch]: its paths
+        square   [batch, schedule, setting, consumer, time]: the squared error
+        short    [schedule, setting, 3, consumer]: mean undersupply, its square, its share of time
+        outcome  [batch, schedule, setting, name], in finer batches, with their `outcome_count`
         """
-        batch = (first_path + np.arange(len(demand))) % self.batches
+        paths = first_path + np.arange(len(demand))
+        batch, fine = paths % self.batches, paths % self._outcome_batches
         square = np.zeros((self.batches, *self.weights.shape))
         short, sample = np.zeros((*self.weights.shape[:2], 3, demand.shape[1])), None
-        for schedule, of_settings in enumerate(supplies):
-            for setting, supply in enumerate(of_settings):
+        outcomes = []
+        for schedule, of_settings in enumerate(schedules):
+            for setting, (supply, _) in enumerate(of_settings):
                 missed = demand - supply
                 short[schedule, setting] = self._short(missed, self.weights[schedule, setting])
                 missed *= missed
                 for row, number in enumerate(batch[: self.batches]):
                     square[number, schedule, setting] = missed[row :: self.batches].sum(axis=0)
+            outcomes += [each.outcomes for each in of_settings]
             if schedule == 0 and first_path < BAND_PATHS:
-                thinned = [s[..., self.shown_times][:, self.shown] for s in (demand, *of_settings)]
+                series = (demand, *(each.supply for each in of_settings))
+                thinned = [each[..., self.shown_times][:, self.shown] for each in series]
                 sample = np.stack(np.broadcast_arrays(*thinned), axis=1, dtype=np.float32)
-        count = np.bincount(batch, minlength=self.batches).astype(float)
-        return Tally(len(demand), 0, {"count": count, "square": square, "short": short}, sample)
+        names = tuple(outcomes[0])
+        outcome = np.zeros((self._outcome_batches, len(outcomes), len(names)))
+        for (row, each), (column, name) in itertools.product(enumerate(outcomes), enumerate(names)):
+            np.add.at(outcome[:, row, column], fine, each[name])
+        sums = {
+            "count": np.bincount(batch, minlength=self.batches).astype(float),
+            "square": square,
+            "short": short,
+            "outcome_count": np.bincount(fine, minlength=len(outcome)).astype(float),
+            "outcome": outcome.reshape(len(outcome), *self.weights.shape[:2], len(names)),
+        }
+        return Tally(len(demand), 0, sums, sample, outcomes=names)
 
     def _short(self, missed: Floats, weights: Floats) -> list[Floats]:
         amount = np.einsum("pct,ct->pc", np.maximum(missed, 0), weights)

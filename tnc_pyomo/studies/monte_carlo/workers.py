@@ -1,6 +1,5 @@
 """Who does the chunks: this process, more processes, or a Dask cluster."""
 
-import logging
 import multiprocessing
 import os
 import signal
@@ -10,44 +9,49 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.threads import ONE_AT_A_TIME
+from tnc_pyomo.studies.monte_carlo.cluster import Cluster, WorkersLost
 from tnc_pyomo.studies.monte_carlo.job import StudyRunner
 from tnc_pyomo.studies.monte_carlo.packing import packed, unpacked
 from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.variants import Variants
 
-Submit = Callable[[bytes, int], Any]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-CONNECT_SECONDS = 10
 
 
 def tallies(
-    runner: StudyRunner, chunks: range, workers: int, scheduler: str | None
+    variants: Variants, tasks: list[tuple[int, range]], workers: int, scheduler: str | None
 ) -> Generator[Tally, None, None]:
-    """The tallies of the chunks, in order."""
-    workers = min(workers, len(chunks))
-    if not chunks or (scheduler is None and workers == 1):
-        with threadpool_limits(1):
-            yield from map(runner.run, chunks)
+    """The tallies of the listed chunks of each listed variant, in order."""
+    tasks = [(number, chunks) for number, chunks in tasks if chunks]
+    workers = min(workers, sum(len(chunks) for _, chunks in tasks))
+    if not tasks or (scheduler is None and workers == 1):
+        libraries = ThreadpoolController()
+        for number, chunks in tasks:
+            yield from (_run(variants.runner(number), chunk, libraries) for chunk in chunks)
         return
-    package = packed(runner.job)
-    with _processes(workers) if scheduler is None else _cluster(scheduler) as (submit, capacity):
+    with closing(_Processes(workers) if scheduler is None else Cluster(scheduler)) as pool:
         pending: deque[Any] = deque()
-        for chunk in chunks:
-            pending.append(submit(package, chunk))
-            if len(pending) > 3 * capacity():
-                yield _result(pending.popleft())
+        for number, chunks in tasks:
+            with ONE_AT_A_TIME:
+                package = packed(variants.jobs[number])
+            for chunk in chunks:
+                pending.append(pool.submit(_run_package, package, chunk))
+                if len(pending) > 3 * pool.capacity():
+                    yield _result(pool, pending.popleft())
         while pending:
-            yield _result(pending.popleft())
+            yield _result(pool, pending.popleft())
 
 
-def _result(future: Any) -> Tally:
+def _result(pool: Any, future: Any) -> Tally:
     try:
-        return future.result()
+        return pool.result(future)
     except ModuleNotFoundError as error:
         raise InputError(
             f"a worker cannot import {error.name!r}, which a hook or function needs; install it "
@@ -55,66 +59,62 @@ def _result(future: Any) -> Tally:
         ) from None
 
 
-@contextmanager
-def _processes(workers: int) -> Iterator[tuple[Submit, Callable[[], int]]]:
-    import loky
+class _Processes:
+    """Offers what `Cluster` does, on this machine."""
 
-    # A fork spares each worker two seconds of imports, but is safe only without other threads.
-    can_fork = sys.platform == "linux" and threading.active_count() == 1
-    context = multiprocessing.get_context("fork") if can_fork else None
-    pool = loky.ProcessPoolExecutor(
-        workers, context=context, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
-    )
-    try:
-        yield lambda *task: pool.submit(_run_chunk, *task), lambda: workers
-        pool.shutdown()
-    except loky.BrokenProcessPool:
-        raise SolveError(
-            "a worker process died, perhaps for lack of memory; a study with a folder for its "
-            "results resumes where it was",
-            "worker died",
-        ) from None
-    finally:
-        pool.shutdown(kill_workers=True)
+    def __init__(self, workers: int) -> None:
+        import loky
 
+        # A fork spares each worker two seconds of imports, but is safe only without other threads.
+        can_fork = sys.platform == "linux" and threading.active_count() == 1
+        context = multiprocessing.get_context("fork") if can_fork else None
+        self._pool = loky.ProcessPoolExecutor(
+            workers, context=context, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD
+        )
+        self._workers, self._broken, self._unfinished = workers, loky.BrokenProcessPool, 0
 
-@contextmanager
-def _cluster(address: str) -> Iterator[tuple[Submit, Callable[[], int]]]:
-    """Dask hands the chunks of a lost worker to the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("scheduler needs Dask: pip install 'tnc-pyomo[dask]'") from None
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler: cannot reach {address!r}: {error}") from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its faults are raised
-    with client:
-        if not client.nthreads():
-            message = f"{address} has no workers yet; waiting for `dask worker {address}`"
-            warnings.warn(message, InputWarning, stacklevel=2)
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        self._unfinished += 1
+        with self._alive():
+            return self._pool.submit(function, *arguments)
+
+    def capacity(self) -> int:
+        return self._workers
+
+    def result(self, future: Any) -> Any:
+        with self._alive():
+            value = future.result()
+        self._unfinished -= 1
+        return value
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=self._unfinished > 0)
+
+    @contextmanager
+    def _alive(self) -> Iterator[None]:
         try:
-            yield (
-                lambda *task: client.submit(_run_chunk, *task, pure=False),
-                lambda: max(len(client.nthreads()), 1),
-            )
-        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
-            raise SolveError(f"the Dask cluster gave up: {error}", "worker died") from None
+            yield
+        except self._broken:
+            message = "a worker process died, perhaps for lack of memory"
+            raise WorkersLost(message, "worker died") from None
 
 
-_lock = threading.Lock()  # Pyomo is not thread-safe, and a Dask worker may have several threads
+def _run(runner: StudyRunner, chunk: int, libraries: ThreadpoolController) -> Tally:
+    """The lock is held for one chunk only, so other threads get their turn."""
+    with ONE_AT_A_TIME, libraries.limit(limits=1):
+        return runner.run(chunk)
+
+
 _runners: dict[bytes, StudyRunner] = {}
 
 
-def _run_chunk(package: bytes, chunk: int) -> Tally:
-    with _lock:
+def _run_package(package: bytes, chunk: int) -> Tally:
+    with ONE_AT_A_TIME:  # a Dask worker may have several threads
         if package not in _runners:
             _runners.clear()
             with warnings.catch_warnings(action="ignore", category=InputWarning):  # given already
                 _runners[package] = StudyRunner(unpacked(package))
-        with threadpool_limits(1):
-            return _runners[package].run(chunk)
+        return _run(_runners[package], chunk, ThreadpoolController())
 
 
 def _serve(parent: int) -> None:

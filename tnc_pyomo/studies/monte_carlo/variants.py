@@ -1,0 +1,93 @@
+"""A study's jobs: one for each variant of the scenario, all on the same paths."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.core.threads import ONE_AT_A_TIME
+from tnc_pyomo.scenario.scenario import network_of
+from tnc_pyomo.scenario.variants import grid, places_of, with_values
+from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
+from tnc_pyomo.transport.grid import step_for
+from tnc_pyomo.views.study_text import variant_label
+
+
+class Variants:
+    """Without `vary`, the only variant is the scenario itself.
+
+    All are set up once at the start, so that bad input costs no work. After that only one runner
+    is kept at a time, since it holds its compiled models.
+
+    Attributes:
+        values, jobs, chunks: of each variant. `chunks` is their count.
+        impossible: the variants that fail before any path is drawn, by number.
+        options, solver: as they are used, with the step and the solver's version.
+    """
+
+    def __init__(self, job: StudyJob, vary: dict[str, list[Any]]) -> None:
+        self.job, self.vary, self.values = job, vary, grid(vary)
+        self.jobs = self._varied() if vary else [job]
+        self.options = self.jobs[0].options
+        self.solver: dict[str, str] | None = None
+        self.chunks: list[int] = []
+        self.impossible: dict[int, SolveError] = {}
+        self._runner: StudyRunner | None = None
+        for number in range(len(self.jobs)):
+            try:
+                runner = self.runner(number)
+            except SolveError as error:
+                if not vary:
+                    raise
+                self.impossible[number] = error.with_traceback(None)
+                self.chunks.append(0)
+            else:
+                horizon = runner.horizons[0]
+                self.options, self.solver = horizon.options, horizon.planner.solver
+                self.chunks.append(runner.chunks)
+
+    def runner(self, number: int) -> StudyRunner:
+        if self._runner is None or self._runner.job is not self.jobs[number]:
+            self._runner = None
+            with ONE_AT_A_TIME, _naming(self.values[number]):
+                self._runner = StudyRunner(self.jobs[number])
+        return self._runner
+
+    def tasks(self, first: int, done: int) -> list[tuple[int, range]]:
+        """The chunks that are left of each variant, if `done` chunks of variant `first` are in."""
+        left = enumerate(self.chunks[first:], first)
+        return [(n, range(done if n == first else 0, count)) for n, count in left]
+
+    def keep_batches(self, number: int, batches: int) -> None:
+        """Go on dealing a variant's paths as its checkpoint did."""
+        if batches != self.runner(number).scoring.batches:
+            self.jobs[number] = dataclasses.replace(self.jobs[number], batches=batches)
+
+    def _varied(self) -> list[StudyJob]:
+        """They share the finest of their steps, so that the grid favours none."""
+        job, scenarios = self.job, []
+        places = places_of(job.scenario, self.vary)
+        for values in self.values:
+            with _naming(values):
+                placed = [(place, values[key]) for key in values for place in places[key]]
+                scenarios.append(with_values(job.scenario, placed))
+        networks = [network_of(scenario) for scenario in scenarios]
+        step = min(step_for(network, job.options) for network in networks)
+        updates = {time for each in networks for time in each.schedule.window_starts.tolist()}
+        common = dataclasses.replace(
+            job,
+            options=dataclasses.replace(job.options, step=step),
+            other_updates=tuple(sorted(updates)),
+        )
+        return [dataclasses.replace(common, scenario=scenario) for scenario in scenarios]
+
+
+@contextmanager
+def _naming(values: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not values:
+            raise
+        raise InputError(f"with {variant_label(values)}: {error}") from None

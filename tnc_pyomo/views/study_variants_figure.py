@@ -1,0 +1,77 @@
+"""The figure of a study with variants: cost and error against the first key."""
+
+from collections import defaultdict
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from tnc_pyomo.views.figures import SETTING_COLOURS, Target, drawing, legend
+from tnc_pyomo.views.study_text import study_title, value_label, variant_label, with_unit
+
+MOST_LINES, MOST_TICKS = 20, 8
+
+
+def variants_figure(summary: dict[str, Any], path: Target) -> Figure:
+    """With one key, each setting is a line. With more, it is a column, and the others are lines."""
+    (key, values), *others = summary["vary"].items()
+    groups = defaultdict(list)
+    for variant in summary["variants"]:
+        groups[variant_label({k: variant["values"][k] for k, _ in others})].append(variant)
+    shown = list(groups.items())[:MOST_LINES]
+    colours = mpl.colormaps["tab10" if len(shown) <= 10 else "tab20"]
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    x = np.array(values if is_numeric else range(len(values)), float)
+    settings = summary["settings"]
+    columns = len(settings) if others else 1
+    width = 4.5 + 3 * columns + 0.07 * max(map(len, groups))
+    with drawing(width, 6, path) as figure:
+        panels = figure.subplots(2, columns, sharex=True, sharey="row", squeeze=False)
+        entries = {}
+        for s, setting in enumerate(settings):
+            column = panels[:, s if others else 0]
+            column[0].set_title(setting if others else "", fontsize="medium")
+            for number, (label, variants) in enumerate(shown):
+                colour = colours(number) if others else SETTING_COLOURS[setting]
+                costs = [each.get("cost", {}).get(setting, {}).get("total") for each in variants]
+                errors = [each.get("network_error", {}).get(setting) for each in variants]
+                for axes, estimates in zip(column, (costs, errors), strict=True):
+                    entries[label or setting] = _line(axes, x, estimates, colour)
+                    entries |= _marks(axes, x, variants, colour if others else "black", number)
+        panels[0, 0].set_ylabel(with_unit("cost", summary, "currency"))
+        panels[1, 0].set_ylabel(with_unit("network error", summary, "flow"))
+        for axes in panels[1]:
+            axes.set_xlabel(key)
+        if not is_numeric or (len(x) <= MOST_TICKS and _are_apart(x)):
+            panels[1, 0].set_xticks(x, map(value_label, values))
+        legend(panels[0, -1], [(drawn, label) for label, drawn in entries.items()])
+        cut = f"; the first {len(shown)} of {len(groups)} lines" * (len(groups) > len(shown))
+        figure.suptitle(f"{study_title(summary)}\nBars are 95% intervals{cut}", fontsize="medium")
+    return figure
+
+
+def _line(axes: Any, x: Any, entries: list[Any], colour: Any) -> Any:
+    """A variant without a result leaves a gap."""
+    y = np.array([entry and entry["value"] for entry in entries], float)
+    high = np.array([entry and entry["ci95"] and entry["ci95"][1] for entry in entries], float)
+    order, margin = np.argsort(x), np.nan_to_num(high - y)
+    style = {"fmt": "o-", "markersize": 3, "capsize": 3, "color": colour}
+    return axes.errorbar(x[order], y[order], margin[order], **style)
+
+
+def _marks(axes: Any, x: Any, variants: list[Any], colour: Any, line: int) -> dict[str, Any]:
+    """Along the lower edge, where not all runs were solved."""
+    entries = {}
+    for status, marker in (("infeasible", "x"), ("failed", "s"), ("partly solved", "^")):
+        if at := [place for place, v in zip(x, variants, strict=True) if v["status"] == status]:
+            style = {"marker": marker, "linestyle": "none", "fillstyle": "none"}
+            heights = [0.04 + 0.04 * line] * len(at)
+            axes.plot(at, heights, color=colour, transform=axes.get_xaxis_transform(), **style)
+            entries[status] = mpl.lines.Line2D([], [], color="black", **style)
+    return entries
+
+
+def _are_apart(x: Any) -> bool:
+    """Whether each value has room for a label of its own."""
+    return bool(np.diff(np.sort(x)).min(initial=np.inf) >= np.ptp(x) / 10)
