@@ -1,7 +1,10 @@
 """The command `tnc-pyomo`: its subcommands, messages and exit codes."""
 
+import contextlib
+import logging
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
@@ -45,11 +48,37 @@ def _print_warning(message: Any, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+class _Notes(logging.Handler):
+    """Prints each note once, however often a scenario reads the same file."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (note := record.getMessage()) not in self._said:
+            self._said.add(note)
+            print(note, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    logger, notes = logging.getLogger("tnc_pyomo"), _Notes()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notes)
+    try:
+        yield
+    finally:
+        logger.removeHandler(notes)
+        logger.setLevel(level)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 1 if a cross-check failed, 2 on bad input, 3 if not solved."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names outlast an ASCII terminal
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _notes_on_stderr():
         warnings.showwarning = _print_warning
         try:
             app(arguments, prog_name="tnc-pyomo")

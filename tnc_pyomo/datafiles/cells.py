@@ -1,4 +1,4 @@
-"""The cells of a CSV file or a workbook, as text."""
+"""The cells of a CSV file, a workbook or a Parquet file, as text."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.formats import refuse_foreign_bytes, refuse_foreign_text
+from tnc_pyomo.datafiles.parquet import parquet_rows
 from tnc_pyomo.datafiles.text import decode, read_bytes
 from tnc_pyomo.datafiles.workbook import Stored, require_cells, workbook_rows
 
@@ -35,8 +37,9 @@ class Cells:
     Attributes:
         text: indexed [row, column], trimmed.
         lines: the number that each row has in the file.
-        separator: of a text file; empty for a workbook.
+        separator: of a text file; empty where the file stores numbers as numbers.
         names: of the columns, once the header is found.
+        zone: the time zone that the file itself names.
     """
 
     path: Path
@@ -44,6 +47,7 @@ class Cells:
     lines: NDArray[np.int_]
     separator: str
     names: Sequence[str] = ()
+    zone: str | None = None
 
     def rows(self, chosen: Any) -> Cells:
         return replace(self, text=self.text[chosen], lines=self.lines[chosen])
@@ -63,11 +67,6 @@ class Cells:
         )
 
 
-def words(name: str) -> list[str]:
-    """The words of a column's name in lower case, however they are joined."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
 def read_cells(
     path: str | os.PathLike[str], encoding: str | None = None, sheet: str | None = None
 ) -> Cells:
@@ -75,21 +74,26 @@ def read_cells(
         raise InputError(f"the file is {path!r}; give its path")
     path = Path(path)
     content = read_bytes(path, limit=sizes.DATA_FILE_BYTES)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or protected Excel file; save it as xlsx or CSV")
+    refuse_foreign_bytes(content, path)
     rows: Iterable[tuple[int, list[str]]]
+    separator, zone = "", None
     if content.startswith(b"PK\x03\x04"):
-        separator, rows = "", enumerate(workbook_rows(content, path, sheet), 1)
+        rows = enumerate(workbook_rows(content, path, sheet), 1)
     elif sheet is not None:
         raise InputError(f"{path} is no workbook, so it has no sheets; leave out --sheet")
+    elif content.startswith(b"PAR1") and b"\0" in content:
+        stored, zone = parquet_rows(content, path)
+        rows = enumerate(stored, 1)
     else:
-        separator, text = _separated(decode(content, path, encoding))
+        text = decode(content, path, encoding)
+        refuse_foreign_text(text, path)
+        separator, text = _separated(text)
         rows = _text_rows(text, separator, path)
     table, lines = _table(rows, path)
     is_filled = table != ""
     if not is_filled.any():
         raise InputError(f"{path} is empty; it needs a header and rows of data")
-    cells = Cells(path, table[:, is_filled.any(axis=0)], lines, separator)
+    cells = Cells(path, table[:, is_filled.any(axis=0)], lines, separator, zone=zone)
     return cells.rows(is_filled.any(axis=1))
 
 
@@ -118,6 +122,8 @@ def _trimmed(cell: str) -> str:
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).replace("\xa0", " ")
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep a long number as text
+        cell = cell[2:-1]
     return cell.replace("\n", " ").strip()
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tnc_pyomo.core.errors import InputError, InputWarning
-from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells, words
+from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER
 from tnc_pyomo.datafiles.stamps import CLOCK, STAMP
+from tnc_pyomo.datafiles.vocabulary import words
 
 _TIME_WORDS = {"t", "time", "date", "datetime", "timestamp", "hour", "hours", "datum", "zeit"}
 UNIT = re.compile(r"|[(\[].*[)\]]|(1|\D+[23]?)/\D+|[kMG]?Wh?|k?m|m[3³]|[lLshd%]|min|UTC|[-=:]+")

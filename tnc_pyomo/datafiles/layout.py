@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, InputWarning
-from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells, words
+from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
 from tnc_pyomo.datafiles.header import (
     below_header,
     names_time,
@@ -17,6 +17,7 @@ from tnc_pyomo.datafiles.header import (
 )
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER
 from tnc_pyomo.datafiles.stamps import STAMP
+from tnc_pyomo.datafiles.vocabulary import words
 
 _NAME_WORDS = {"name", "id", "consumer", "customer", "meter", "sensor", "node", "district"}
 _VALUE_WORDS = {"value", "demand", "reading", "flow", "consumption"}

@@ -40,6 +40,16 @@ def turned_away(place: str, root: str, edges: Sequence[Edge]) -> list[Edge]:
     ]
 
 
+def require_no_cycle(place: str, edges: Sequence[Edge]) -> None:
+    """Edges that are taken as they point may merge, but never lead back."""
+    graph = nx.DiGraph((tail, head) for tail, head, _ in edges)
+    if not nx.is_directed_acyclic_graph(graph):
+        cycle = [tail for tail, _ in nx.find_cycle(graph)]
+        raise InputError(
+            f"{place}: {route(cycle, ' -> ')} is a directed cycle; remove or turn one of its edges"
+        )
+
+
 def route(cycle: list[str], joint: str) -> str:
     shown = cycle if len(cycle) <= 80 else [*cycle[:40], "...", *cycle[-40:]]
     return joint.join([*shown, cycle[0]])

@@ -1,0 +1,99 @@
+"""What the names of columns hint at, in the languages that exports come in.
+
+Layouts are found from the values. A name only settles what the values leave open.
+"""
+
+import functools
+import re
+import unicodedata
+
+_WITHOUT_ACCENT = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i"})
+
+
+@functools.lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """The words of a name in lower case and without accents, however they are joined."""
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", letters).casefold().translate(_WITHOUT_ACCENT)
+    return tuple(re.findall(r"[^\W_]+", parted))
+
+
+class Meaning:
+    """Words that mean one thing. One with a hyphen in front may also end a compound."""
+
+    def __init__(self, listed: str) -> None:
+        self._words = frozenset(words(listed))
+        self._endings = tuple(words(each)[0] for each in listed.split() if each[0] == "-")
+
+    def has(self, word: str) -> bool:
+        return word in self._words or word.endswith(self._endings)
+
+    def within(self, name: str) -> bool:
+        return any(map(self.has, words(name)))
+
+
+TIME = Meaning("t time date datetime timestamp hour hours datum zeit")
+CLOCK = Meaning("time -zeit -tijd tijdstip heure hora ora orario tid klo czas čas время hhmm")
+HOUR = Meaning(
+    "h he hb hr hrs hour hours hourending stunde std uhr uur u heure heures hora horas ora ore "
+    "timme tim tunti godzina godz hodina saat час 時 时"
+)
+MINUTE = Meaning("min minute minutes minuto minuut minuta minut mi")
+PERIOD = Meaning(
+    "-period -periode periodo -interval -intervall intervalo intervallo intervalle slot block "
+    "sp hh qh isp ptu pte mtu quarter viertelstunde kwartier okres jakso"
+)
+ENDING = Meaning("he ending end ende hourending fin fine einde")
+BEGINNING = Meaning("hb beginning begin beginn start starting début inicio inizio")
+CALENDAR = Meaning(
+    "year yr yyyy month mm day dd week weekday jahr monat tag woche wochentag jaar maand dag "
+    "année mois jour año ano mes dia anno mese giorno rok miesiąc dzień"
+)
+CONSUMER = Meaning(
+    "name id consumer customer meter sensor node district site station zone dma house household "
+    "building client user area region tank pump zähler kunde verbraucher haus anlage naam klant "
+    "nom compteur nombre cliente contador medidor nome contatore licznik mätare"
+)
+IDENTIFIER = Meaning(
+    "id no nr num number -nummer numero code codigo codice kod account konto compte cuenta serial "
+    "ean mpan mprn nmi cups pod pdl prm zählpunkt contract vertrag channel kanal zip postcode plz "
+    "index lat latitude lon longitude version"
+)
+VALUE = Meaning(
+    "value demand reading flow consumption -wert -verbrauch waarde verbruik valeur consommation "
+    "valor valore consumo"
+)
+REMARK = Meaning(
+    "-status -quality flag note notes comment comments remark remarks -qualität bemerkung "
+    "kommentar hinweis opmerking omschrijving kwaliteit statut qualité commentaire remarque "
+    "estado calidad comentario observaciones stato qualità commento uwagi cd"
+)
+UNIT = Meaning("unit units uom -einheit eenheid unité unidad unità unidade enhet jednostka")
+
+LENGTH = Meaning(
+    "-length lengths lenght len leng lng lgth -länge -laenge -lengte longueur longitud largo "
+    "lunghezza comprimento extensão -längd -lengde -længde -pituus długość délka dĺžka hossz "
+    "lungime uzunluk длина μήκος -长度 -延長 -長さ distance dist distanz entfernung afstand "
+    "distancia distanza"
+)
+VELOCITY = Meaning(
+    "-velocity speed -geschwindigkeit -snelheid vitesse velocidad velocità velocidade -hastighet "
+    "prędkość скорость"
+)
+DIAMETER = Meaning(
+    "-diameter diam dia dn -durchmesser nennweite diamètre diametro średnica průměr диаметр"
+)
+IN_SERVICE = Meaning(
+    "inservice active enabled open opened operational aktiv inbetrieb actief inbedrijf ingebruik "
+    "actif enservice activo enservicio ativo attivo inservizio inesercizio idrift"
+)
+OUT_OF_SERVICE = Meaning(
+    "outofservice notinservice inactive disabled closed shut abandoned decommissioned retired "
+    "removed planned proposed außerbetrieb ausserbetrieb inaktiv stillgelegt geschlossen geplant "
+    "buitenbedrijf buitengebruik buitendienst gesloten vervallen horsservice fermé fermée inactif "
+    "abandonné abandonnée fueradeservicio cerrado cerrada inactivo abandonado fechado inativo "
+    "fuoriservizio chiuso chiusa dismesso dismessa"
+)
+STATE = Meaning("status state service zustand betrieb statut état estado stato")
