@@ -40,6 +40,7 @@ def test_run_writes_what_it_promises(command):
     ]
     np.testing.assert_allclose(series["t"], np.linspace(0, 2.5, 126))
     assert sorted(p.name for p in Path("here").iterdir()) == [
+        "report.html",
         "run.png",
         "series.csv",
         "summary.json",

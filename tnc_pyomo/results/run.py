@@ -13,7 +13,9 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.core.stored import make_folder, read_csv, read_json, write_csv, write_json
-from tnc_pyomo.views.run_text import calendar_of, run_text
+from tnc_pyomo.views.consumers import Consumers
+from tnc_pyomo.views.run_tables import calendar_of
+from tnc_pyomo.views.run_text import run_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,19 +38,28 @@ class Run:
         """One row for each step, with `t`, `inflow`, `supply:NODE`, `split:ARC` and so on."""
         return self._frame.copy()
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Inflow, supply against demand, splits and limits. With a `path`, it is saved there."""
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
+    ) -> Figure:
+        """Inflow, prices, levels, supply against demand, splits and limits.
+
+        With a `path`, it is saved there. `consumers` names those to show, in place of the largest.
+        """
         from tnc_pyomo.views.run_figure import run_figure
 
-        return run_figure(self._frame, self._summary, path)
+        return run_figure(self._frame, self._summary, path, consumers)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `series.csv`, `summary.json` and `run.png`."""
+        """Write `series.csv`, `summary.json`, `run.png` and `report.html`."""
+        from tnc_pyomo.views.page.document import FILE_NAME, write_page
+        from tnc_pyomo.views.page.run import run_page
+
         target = make_folder(folder)
         self.plot(target / "run.png")
         write_csv(series := target / "series.csv", self._frame)
         # The checksum tells when a crash has left the series of one run beside another's summary.
         write_json(target / "summary.json", self._summary | {"series": _checksum(series)})
+        write_page(target / FILE_NAME, run_page(self._frame, self._summary))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Run:
@@ -67,7 +78,7 @@ class Run:
         return cls(frame, summary)
 
     def __str__(self) -> str:
-        return run_text(self._summary)
+        return run_text(self._frame, self._summary)
 
     def __repr__(self) -> str:
         return f"<Run of {self._summary['scenario']!r} in {self._summary['setting']}>"

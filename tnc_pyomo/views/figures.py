@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from tnc_pyomo.core.figures import Target as Target
 from tnc_pyomo.core.figures import drawing as drawing
-
-SETTING_COLOURS = {"MS1": "tab:blue", "MS2": "tab:orange", "MS3": "tab:green"}
+from tnc_pyomo.views.blocks import SETTING_COLOURS as SETTING_COLOURS
+from tnc_pyomo.views.words import printable
 
 
 def legend(axes: Any, entries: Sequence[tuple[Any, str]]) -> None:
@@ -26,6 +26,6 @@ def legend_below(figure: Figure, axes: Any, columns: int) -> None:
     figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False)
 
 
-def shortened(name: str) -> str:
+def shortened(name: str, most: int = 22) -> str:
     """A name that fits beside a low panel."""
-    return name if len(name) <= 22 else name[:21] + "…"
+    return printable(name if len(name) <= most else name[: most - 1] + "…")

@@ -6,102 +6,79 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tnc_pyomo.views.figures import Target, drawing, legend, shortened
-from tnc_pyomo.views.run_text import calendar_of, title
+from tnc_pyomo.core.figures import Target, drawing
+from tnc_pyomo.views.blocks import Chart, Line
+from tnc_pyomo.views.consumers import Consumers, choice_note, chosen
+from tnc_pyomo.views.figures import legend, shortened
+from tnc_pyomo.views.run_charts import RunCharts
+from tnc_pyomo.views.run_tables import tank_table, title
+from tnc_pyomo.views.thinning import group_size, thinned, thinned_axis
+from tnc_pyomo.views.words import printable
 
-MOST_CONSUMERS = 4
-MOST_LINES = 6
-MOST_UPDATE_MARKS = 50
+MOST_CONSUMERS, MOST_TANKS, MOST_LIMITS = 4, 3, 2
+MOST_UPDATE_MARKS = 20
+MOST_POINTS = 4_000
+STYLES: dict[str, Any] = {"thin": {"linewidth": 0.9}, "dashed": {"linestyle": "--", "linewidth": 1}}
 
 
-def run_figure(frame: pd.DataFrame, summary: dict[str, Any], path: Target) -> Figure:
-    """Of a large network it shows the largest consumers, junctions and shadow prices."""
-    consumers = _largest(frame, [f"supply:{name}" for name in summary["errors"]], MOST_CONSUMERS)
-    binding = [f"price:{name}" for name, each in summary["limits"].items() if each["binds"]]
-    rows = 2 + len(consumers) + bool(binding)
-    with drawing(10, 0.7 + 1.7 * rows, path) as figure:
-        panels = [_Panel(axes, frame) for axes in figure.subplots(rows, sharex=True)]
-        panels[0].line("inflow", "inflow", color="black")
-        panels[0].limit("source.capacity", "capacity")
-        panels[0].finish("inflow")
-        for panel, column in zip(panels[1:], consumers, strict=False):
-            name = column.removeprefix("supply:")
-            panel.line(f"demand:{name}", "demand", color="0.65", linewidth=0.8)
-            panel.line(column, "supply", color="tab:blue")
-            panel.limit(f"service_level:{name}", "service level")
-            panel.finish(shortened(name))
-        _splits(panels[1 + len(consumers)], frame)
-        if binding:
-            _prices(panels[-1], frame, _largest(frame, binding, MOST_LINES))
-        _time_axis(panels, summary)
-        count = len(summary["errors"])
-        note = f"\nthe largest {len(consumers)} of {count} consumers" * (count > len(consumers))
-        figure.suptitle(title(summary) + note)
+def run_figure(
+    frame: pd.DataFrame, summary: dict[str, Any], path: Target, consumers: Consumers = None
+) -> Figure:
+    """Of a large network it shows the largest consumers, and the tanks and limits that matter."""
+    made = RunCharts(frame, summary)
+    sizes, limits = made.sizes("supply"), made.binding()
+    names = chosen(consumers, sizes, MOST_CONSUMERS)
+    tanks = [str(row[0]) for row in tank_table(summary).rows]
+    charts = [
+        *made.inflow(),
+        *map(made.tank, tanks[:MOST_TANKS]),
+        *map(made.consumer, names),
+        *made.splits(),
+        *map(made.shadow_price, limits[:MOST_LIMITS]),
+    ]
+    notes = [
+        choice_note(consumers, len(names), len(sizes)),
+        f"{MOST_TANKS} of {len(tanks)} tanks" * (len(tanks) > MOST_TANKS),
+        f"{MOST_LIMITS} of {len(limits)} binding limits" * (len(limits) > MOST_LIMITS),
+    ]
+    with drawing(10, 0.8 + 1.6 * len(charts), path) as figure:
+        panels = figure.subplots(len(charts), sharex=True, squeeze=False)[:, 0]
+        for axes, chart in zip(panels, charts, strict=True):
+            _draw(axes, chart)
+        label, updates = made.axis.label, summary["updates"]
+        if 0 < len(updates) <= MOST_UPDATE_MARKS:
+            label += "; dotted: updates"
+            _mark(panels, frame["t"].to_numpy(), made.axis.values, updates)
+        panels[-1].set_xlabel(label)
+        figure.suptitle(f"{printable(title(summary))}\n{', '.join(filter(None, notes))}".strip())
     return figure
 
 
-class _Panel:
-    def __init__(self, axes: Any, frame: pd.DataFrame) -> None:
-        self.axes, self._frame = axes, frame
-        self.x = (
-            pd.DatetimeIndex(frame["time"]).to_pydatetime()
-            if "time" in frame
-            else frame["t"].to_numpy()
-        )
-        self._entries: list[tuple[Any, str]] = []
-
-    def line(self, column: str, label: str, **style: Any) -> Any:
-        (line,) = self.axes.plot(self.x, self._frame[column].to_numpy(), **style)
-        self._entries.append((line, label))
-        return line
-
-    def limit(self, name: str, label: str) -> None:
-        """A limit that is far from mattering would only squeeze the curves."""
-        if (column := f"limit:{name}") in self._frame:
-            lower, upper = self.axes.get_ylim()
-            self.line(column, label, color="tab:red", linestyle="--", linewidth=1)
-            self.axes.set_ylim(lower, min(self.axes.get_ylim()[1], 2 * upper - lower))
-
-    def finish(self, label: str) -> None:
-        self.axes.set_ylabel(label)
-        if self._entries:
-            legend(self.axes, self._entries)
+def _draw(axes: Any, chart: Chart) -> None:
+    size = group_size(len(chart.axis.values), MOST_POINTS)
+    x = thinned_axis(chart.axis.values, size)
+    legend(axes, [(_line(axes, x, line, size), shortened(line.label, 30)) for line in chart.lines])
+    heading = shortened(chart.title, 60) + f" ({chart.note})" * bool(chart.note)
+    axes.set_title(heading, loc="left", fontsize="medium", pad=3)
+    axes.set_ylabel(printable(chart.label).replace(" (", "\n(", 1), fontsize="small")
+    axes.margins(x=0)
 
 
-def _splits(panel: _Panel, frame: pd.DataFrame) -> None:
-    arcs = [name.removeprefix("split:") for name in frame if name.startswith("split:")]
-    shared = [arc for arc in arcs if np.ptp(frame[f"split:{arc}"].to_numpy()) > 1e-9]
-    for column in _largest(frame, [f"flux:{arc}" for arc in shared or arcs], MOST_LINES):
-        arc = column.removeprefix("flux:")
-        panel.line(f"split:{arc}", f"to {arc}")
-    lower, upper = panel.axes.get_ylim()
-    panel.axes.set_ylim(np.clip(lower, -2, -0.03), np.clip(upper, 1.03, 3))
-    panel.finish("split")
+def _line(axes: Any, x: Any, line: Line, size: int) -> Any:
+    y = thinned(line.values, size)
+    fill = {"color": line.colour, "alpha": 0.13, "linewidth": 0}
+    if line.style == "shade":
+        step = "post" if line.is_held else "mid"
+        return axes.fill_between(x, y, step=step, transform=axes.get_xaxis_transform(), **fill)
+    if line.style == "filled":
+        axes.fill_between(x, y, **fill)
+    steps = "steps-post" if line.is_held else "default"
+    return axes.plot(x, y, color=line.colour, drawstyle=steps, **STYLES.get(line.style, {}))[0]
 
 
-def _prices(panel: _Panel, frame: pd.DataFrame, columns: list[str]) -> None:
-    """Each price, and below the axis a bar where its limit binds."""
-    top = float(frame[columns].to_numpy().max()) or 1.0
-    for row, column in enumerate(columns):
-        name = column.removeprefix("price:")
-        colour = panel.line(column, name).get_color()
-        level, binds = -0.08 * top * (row + 1), frame[f"binds:{name}"].to_numpy() > 0
-        panel.axes.fill_between(panel.x, level, level - 0.05 * top, where=binds, color=colour)
-    panel.finish("shadow price\n(bars: binds)")
-
-
-def _time_axis(panels: list[_Panel], summary: dict[str, Any]) -> None:
-    calendar, updates = calendar_of(summary), np.array(summary["updates"])
-    label = "t" if calendar is None else "time"
-    if 0 < len(updates) <= MOST_UPDATE_MARKS:
-        label += " (dotted: updates)"
-        for panel in panels:
-            panel.axes.grid(False, axis="x")
-            for time in updates if calendar is None else calendar.stamps(updates):
-                panel.axes.axvline(time, color="0.5", linestyle=":", linewidth=0.8)
-    panels[-1].axes.set_xlabel(label)
-
-
-def _largest(frame: pd.DataFrame, columns: list[str], count: int) -> list[str]:
-    kept = set(frame[columns].abs().mean().nlargest(count).index)
-    return [column for column in columns if column in kept]
+def _mark(panels: Any, t: Any, x: Any, times: list[float]) -> None:
+    places = np.interp(times, t, x.astype(float)).astype(x.dtype)
+    for axes in panels:
+        axes.grid(False, axis="x")
+        for place in places:
+            axes.axvline(place, color="0.5", linestyle=":", linewidth=0.8)

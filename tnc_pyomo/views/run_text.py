@@ -1,66 +1,43 @@
-"""A run's summary as text."""
+"""A run as one screen of text: the totals, and the first rows of each table."""
 
 from typing import Any
 
 import pandas as pd
 
-from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.views.terminal import table
+from tnc_pyomo.views import run_tables
+from tnc_pyomo.views.terminal import first_rows, wrapped
+from tnc_pyomo.views.words import UnitLabels, amount, labelled, number
 
-MOST_SPANS = 3
-
-
-def calendar_of(summary: dict[str, Any]) -> Calendar | None:
-    if not (stored := summary["calendar"]):
-        return None
-    origin = pd.Timestamp(stored["start"])
-    if stored["timezone"]:
-        origin = origin.tz_convert(stored["timezone"])
-    return Calendar(origin, pd.Timedelta(seconds=stored["unit_seconds"]))
+MOST_CONSUMERS, MOST_OTHERS = 5, 3
 
 
-def title(summary: dict[str, Any]) -> str:
-    how = "the formulas"
-    if solver := summary["solver"]:
-        how = f"{solver['name']} ({summary['formulation']})"
-    count = len(summary["updates"])
-    updates = f"{count} update{'' if count == 1 else 's'}"
-    ending = "" if summary["complete"] else ", up to a failed window"
-    return f"{summary['scenario']}: {summary['setting']} with {updates}, by {how}{ending}"
-
-
-def run_text(summary: dict[str, Any]) -> str:
-    errors = [
-        (name, each["rmse"], each["mean_absolute"], each["undersupply"])
-        for name, each in summary["errors"].items()
-    ]
-    volume = {name: f"{value:.5g}" for name, value in summary["balance"].items()}
-    initial = f"initial {volume['initial']} + " if summary["balance"]["initial"] else ""
+def run_text(frame: pd.DataFrame, summary: dict[str, Any]) -> str:
+    heading = [run_tables.title(summary)]
+    if summary["solver"]:
+        heading.append(summary["solver"]["version"])
     parts = [
-        title(summary) + (f"\n{summary['solver']['version']}" if summary["solver"] else ""),
-        table(["consumer", "RMSE", "mean |error|", "undersupply"], errors),
-        f"expected cost {summary['expected_cost']:.6g}\n"
-        f"{initial}injected {volume['injected']} = delivered {volume['delivered']} "
-        f"+ lost {volume['lost']} + in transit {volume['in_transit']}",
+        wrapped(*heading),
+        wrapped(run_tables.answer(frame, summary), *_totals(summary)),
+        first_rows(run_tables.consumer_table(frame, summary), MOST_CONSUMERS, "served no worse"),
+        first_rows(run_tables.tank_table(summary), MOST_OTHERS),
+        first_rows(run_tables.limit_table(summary), MOST_OTHERS),
+        first_rows(run_tables.shortfall_table(summary), MOST_OTHERS),
     ]
-    calendar = calendar_of(summary)
-    if limits := summary["limits"]:
-        rows = [
-            (n, each["shadow_price"], _spans(each["binds"], calendar)) for n, each in limits.items()
-        ]
-        parts.append(table(["limit", "shadow price", "binds"], rows))
-    short = [
-        (name, each["volume"], each["largest"], _spans(each["during"], calendar))
-        for name, limit in limits.items()
-        if (each := limit.get("shortfall")) and each["during"]
-    ]
-    if short:
-        parts.append(table(["shortfall", "volume", "largest", "during"], short))
-    return "\n\n".join(parts)
+    return "\n\n".join(part for part in parts if part)
 
 
-def _spans(spans: list[list[float]], calendar: Calendar | None) -> str:
-    label = "{:.4g}".format if calendar is None else lambda time: calendar.label(time)[:16]
-    shown = [" to ".join(dict.fromkeys(map(label, span))) for span in spans[:MOST_SPANS]]
-    more = f" and {len(spans) - MOST_SPANS} more" if len(spans) > MOST_SPANS else ""
-    return ", ".join(shown) + more if spans else "never"
+def _totals(summary: dict[str, Any]) -> list[str]:
+    units = UnitLabels.of(summary)
+    cost = f"expected cost {summary['expected_cost']:.6g} {units.currency}".strip()
+    if kinds := run_tables.costs_by_kind(summary):
+        total = amount(summary["cost"]["total"], units.currency)
+        cost += f"; incurred {total} = {_sum(kinds)}"
+    entering, leaving = (
+        _sum(run_tables.balance_terms(summary, terms))
+        for terms in (run_tables.ENTERING, run_tables.LEAVING)
+    )
+    return [cost, labelled(f"{entering} = {leaving}", units.volume)]
+
+
+def _sum(terms: dict[str, float]) -> str:
+    return " + ".join(f"{name} {number(value)}" for name, value in terms.items())

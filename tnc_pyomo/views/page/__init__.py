@@ -1,0 +1,1 @@
+"""`report.html`: one file for each result, which works offline."""

@@ -1,0 +1,174 @@
+// Draws the charts, and makes choices, tables and the network respond. Names never become markup.
+"use strict";
+
+const DATA = JSON.parse(document.getElementById("data").textContent);
+const GRID = "#e9edf2";
+const STROKES = {
+  solid: { width: 1.8 },
+  thin: { width: 1.2 },
+  dashed: { width: 1.2, dash: "5px,4px" },
+  filled: { width: 1.8 },
+  points: { width: 1.5 },
+  shade: { width: 0 },
+};
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  doubleClick: "autosize",
+  modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
+};
+
+// Plotly reads tags and %{templates} in every text, and turns these entities back into letters.
+const plain = (text) => text.replace(/[&<>%$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
+
+function bytesOf(text) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return bytes;
+}
+
+// Each value is the upper three bytes of a float32. A single one stands for a constant.
+function valuesOf(text, count) {
+  const bytes = bytesOf(text);
+  const bits = new Uint32Array(bytes.length / 3).map(
+    (_, i) => (bytes[3 * i] << 8) | (bytes[3 * i + 1] << 16) | (bytes[3 * i + 2] << 24),
+  );
+  const values = new Float32Array(bits.buffer);
+  return values.length === 1 ? new Float32Array(count).fill(values[0]) : values;
+}
+
+// Times are what the scenario's clock shows. As text, they ignore the reader's own time zone.
+function positionsOf(axis) {
+  if (!axis.positions) {
+    const values = Array.from(new Float64Array(bytesOf(axis.values).buffer));
+    axis.positions = axis.isTime ? values.map((ms) => new Date(ms).toISOString().slice(0, -1)) : values;
+  }
+  return axis.positions;
+}
+
+function tracesOf(line, x, index) {
+  const y = valuesOf(line.values, x.length);
+  const bands = line.bands.map((edges) => edges.map((edge) => valuesOf(edge, x.length)));
+  const shape = line.isHeld ? "hv" : line.style === "shade" ? "hvh" : "linear";
+  const shared = { type: "scatter", mode: "lines", x, legendgroup: `${index}`, fillcolor: `${line.colour}24` };
+  const stroke = { color: line.colour, shape, ...STROKES[line.style] };
+  const trace = { ...shared, y, name: plain(line.label), line: stroke };
+  if (x.length === 1) trace.mode = "markers";
+  if (line.style === "filled") trace.fill = "tozeroy";
+  if (line.style === "shade") Object.assign(trace, { fill: "tozeroy", yaxis: "y2", hoverinfo: "skip" });
+  if (line.style === "points") {
+    trace.mode = "lines+markers";
+    for (const [low, high] of bands.slice(0, 1)) {
+      const [array, arrayminus] = [high.map((v, i) => v - y[i]), low.map((v, i) => y[i] - v)];
+      trace.error_y = { array, arrayminus, color: line.colour, thickness: 1.2, width: 4 };
+    }
+    return [trace];
+  }
+  const edge = { ...shared, line: { width: 0, shape }, showlegend: false, hoverinfo: "skip" };
+  const around = bands.flatMap(([low, high]) => [{ ...edge, y: low }, { ...edge, y: high, fill: "tonexty" }]);
+  return [...around, trace];
+}
+
+function layoutOf(chart, axis) {
+  const title = { text: plain(axis.label), standoff: 6, font: { size: 12 } };
+  const xaxis = { title, gridcolor: GRID, zeroline: false, automargin: true };
+  xaxis.type = axis.isTime ? "date" : "linear";
+  if (axis.isTime) xaxis.hoverformat = "%a %Y-%m-%d %H:%M";
+  if (axis.ticks) Object.assign(xaxis, { tickvals: positionsOf(axis), ticktext: axis.ticks.map(plain) });
+  if (axis.range) xaxis.range = [...axis.range];
+  return {
+    xaxis,
+    yaxis: {
+      title: { text: plain(chart.label).replace(" (", "<br>("), font: { size: 12 } },
+      gridcolor: GRID,
+      zerolinecolor: "#c9d2db",
+      hoverformat: ",.4~r",
+      exponentformat: "power",
+      minexponent: 6,
+      separatethousands: true,
+    },
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
+    margin: { l: 84, r: 12, t: 28, b: 48 },
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    hovermode: "x unified",
+    hoverlabel: { namelength: -1 },
+  };
+}
+
+function element(tag, parent, className, text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+function draw(holder, numbers) {
+  holder.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+  holder.replaceChildren();
+  for (const chart of numbers.split(" ").map((number) => DATA.charts[number])) {
+    const axis = DATA.axes[chart.axis];
+    const figure = element("figure", holder, "");
+    const thinned = axis.group > 1 ? `thinned to the lowest and highest of every ${axis.group} rows` : "";
+    element("small", element("h3", figure, "", chart.title), "", [chart.note, thinned].filter(Boolean).join("; "));
+    const plot = Object.assign(element("div", figure, "plot"), { axis });
+    const traces = chart.lines.flatMap((line, index) => tracesOf(line, positionsOf(axis), index));
+    Plotly.newPlot(plot, traces, layoutOf(chart, axis), CONFIG);
+    plot.on("plotly_relayout", (change) => follow(plot, change));
+  }
+}
+
+// Charts over one axis zoom together, and a chart that is chosen later starts with that zoom.
+function follow(leader, change) {
+  if (!Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
+  const { autorange, range } = leader.layout.xaxis;
+  const wanted = autorange ? undefined : [...range];
+  if (`${wanted}` === `${leader.axis.range}`) return;
+  leader.axis.range = wanted;
+  for (const plot of document.querySelectorAll(".plot")) {
+    if (plot === leader || plot.axis !== leader.axis) continue;
+    Plotly.relayout(plot, wanted ? { "xaxis.range": [...wanted] } : { "xaxis.autorange": true });
+  }
+}
+
+// Numbers sort by their value, and names as people count. Empty cells come last either way.
+function sort(heading) {
+  const sign = heading.ariaSort === "ascending" ? -1 : 1;
+  for (const other of heading.parentNode.children) other.removeAttribute("aria-sort");
+  heading.ariaSort = sign > 0 ? "ascending" : "descending";
+  const body = heading.closest("table").tBodies[0];
+  const { compare } = new Intl.Collator(undefined, { numeric: true });
+  const order = (...rows) => {
+    const [a, b] = rows.map((row) => row.cells[heading.cellIndex]);
+    const empty = (a.textContent === "-") - (b.textContent === "-");
+    return empty || sign * (a.dataset.value - b.dataset.value || compare(a.textContent, b.textContent));
+  };
+  body.append(...Array.from(body.rows).sort(order));
+}
+
+// A part of the network names what it is, as data-tank or data-consumer. A click shows its chart.
+function link(part) {
+  for (const choice of document.querySelectorAll(".choice")) {
+    const select = choice.querySelector("select");
+    const name = part.dataset[choice.dataset.noun];
+    const option = name !== undefined && Array.from(select.options).find((each) => each.dataset.name === name);
+    if (!option) continue;
+    part.classList.add("picks");
+    part.addEventListener("click", () => {
+      option.selected = true;
+      select.dispatchEvent(new Event("change"));
+      choice.scrollIntoView({ block: "center" });
+    });
+  }
+}
+
+document.querySelectorAll("th").forEach((heading) => heading.addEventListener("click", () => sort(heading)));
+document.querySelectorAll(".network g").forEach(link);
+document.querySelectorAll("[data-charts]").forEach((holder) => draw(holder, holder.dataset.charts));
+for (const choice of document.querySelectorAll(".choice")) {
+  const select = choice.querySelector("select");
+  const show = () => draw(choice.querySelector(".charts"), select.value);
+  select.addEventListener("change", show);
+  show();
+}
+document.body.dataset.ready = "true";

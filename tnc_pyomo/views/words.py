@@ -1,0 +1,90 @@
+"""Numbers, units and names as people read them."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+# Line breaks, escape codes of terminals, and marks that turn the direction of writing.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class Share(float):
+    """A part of a whole, shown in percent. Only the whole is 100%, and only nothing is 0%."""
+
+    def __str__(self) -> str:
+        if not math.isfinite(self):
+            return "-"
+        if 1e-6 < self < 0.0005:
+            return "<0.1%"
+        if 1e-6 < 1 - self <= 0.0005:
+            return ">99.9%"
+        return f"{self:z.1%}".replace(".0%", "%") if self in (0, 1) else f"{self:z.1%}"
+
+
+class Estimate(float):
+    """A number with the half-width of its 95% interval, if it has one."""
+
+    margin: float
+
+    @classmethod
+    def of(cls, entry: dict[str, Any] | None) -> "Estimate":
+        """From a summary's `{"value": ..., "ci95": [low, high]}`."""
+        if not entry or entry["value"] is None:
+            entry = {"value": math.nan, "ci95": None}
+        estimate = cls(entry["value"])
+        estimate.margin = entry["ci95"][1] - estimate if entry["ci95"] else math.nan
+        return estimate
+
+    def __str__(self) -> str:
+        margin = f" ± {number(self.margin, 2)}" if math.isfinite(self.margin) else ""
+        return number(self) + margin
+
+
+@dataclass(frozen=True)
+class UnitLabels:
+    """The units that label tables and axes. One that the scenario does not state is empty."""
+
+    flow: str = ""
+    volume: str = ""
+    currency: str = ""
+    time: str = ""
+
+    @classmethod
+    def of(cls, summary: dict[str, Any]) -> "UnitLabels":
+        stated = summary.get("units") or {}
+        return cls(*(stated.get(key) or "" for key in ("flow", "volume", "currency", "time")))
+
+    def cost_per(self, unit: str) -> str:
+        return f"{self.currency or 'cost'} per {unit}" if unit else ""
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or value != value:
+        return "-"
+    if 10**digits - 0.5 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
+
+
+def cell_text(value: object) -> str:
+    if value is None or (isinstance(value, float) and not isinstance(value, Share | Estimate)):
+        return number(value)
+    return printable(str(value))
+
+
+def amount(value: float | None, unit: str) -> str:
+    return f"{cell_text(value)} {unit}".strip()
+
+
+def labelled(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(text: str) -> str:
+    """Text on one line, with each control character spelled out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
