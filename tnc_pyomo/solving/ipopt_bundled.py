@@ -1,7 +1,5 @@
 """The IPOPT inside the CasADi wheel."""
 
-import contextlib
-import io
 import re
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ import casadi
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
+from tnc_pyomo.solving.options import NO_OPTION_FILE
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 
@@ -25,7 +24,7 @@ class BundledIpopt:
     def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
         self._start, self._derivatives = standard.start, derivatives_of(standard)
         settings = {
-            "ipopt": options,
+            "ipopt": options | NO_OPTION_FILE,
             "grad_f": self._derivatives.gradient,
             "jac_g": self._derivatives.jacobian,
             "hess_lag": self._derivatives.hessian,
@@ -36,9 +35,8 @@ class BundledIpopt:
             "inputs_check": False,
         }
         try:
-            with contextlib.redirect_stdout(io.StringIO()):  # IPOPT prints its manual on a fault
-                solver = casadi.nlpsol("ipopt", "ipopt", self._derivatives.problem, settings)
-                self._solve = Buffered(solver)
+            solver = casadi.nlpsol("ipopt", "ipopt", self._derivatives.problem, settings)
+            self._solve = Buffered(solver)
         except RuntimeError as error:
             cause = (
                 str(error).strip().splitlines()[-1].rpartition(".cpp:")[2].lstrip("0123456789: ")

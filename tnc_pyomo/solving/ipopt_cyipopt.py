@@ -10,6 +10,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
+from tnc_pyomo.solving.options import NO_OPTION_FILE
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 # cyipopt reports IPOPT's status as a number. These are IPOPT's names for them.
@@ -39,7 +40,7 @@ class Cyipopt:
     """Also the object whose methods cyipopt calls back."""
 
     def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
-        self._start, self._options = standard.start, options
+        self._start, self._options = standard.start, options | NO_OPTION_FILE
         self._derivatives = derivatives = derivatives_of(standard)
         self._values, self._gradient = Buffered(derivatives.problem), Buffered(derivatives.gradient)
         self._jacobian, self._hessian = (
@@ -86,8 +87,11 @@ class Cyipopt:
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
     """cyipopt takes no 60 where IPOPT wants 60.0, and prints a page for each wrong try."""
-    forms = [value, float(value)] if type(value) is int else [value]
-    for form in forms[::-1] if LIKELY_REAL.search(name) else forms:
+    forms = [value if isinstance(value, str) else float(value)]
+    if not isinstance(value, str) and abs(value) < 2**31 and value == int(value):
+        is_real = LIKELY_REAL.search(name) or (type(value) is float and not name.endswith("iter"))
+        forms.insert(1 if is_real else 0, int(value))
+    for form in forms:
         with contextlib.suppress(TypeError):
             problem.add_option(name, form)
             return
