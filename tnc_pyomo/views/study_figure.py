@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tnc_pyomo.views.figures import SETTING_COLOURS, Target, drawing, legend
+from tnc_pyomo.core.figures import Target, drawing
+from tnc_pyomo.views.figures import SETTING_COLOURS, legend
 
 
 def study_figure(

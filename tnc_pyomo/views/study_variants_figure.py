@@ -7,7 +7,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from tnc_pyomo.views.figures import SETTING_COLOURS, Target, drawing, legend
+from tnc_pyomo.core.figures import Target, drawing
+from tnc_pyomo.views.figures import SETTING_COLOURS, legend
 from tnc_pyomo.views.study_text import study_title, value_label, variant_label, with_unit
 
 MOST_LINES, MOST_TICKS = 20, 8
@@ -33,12 +34,15 @@ def variants_figure(summary: dict[str, Any], path: Target) -> Figure:
             column = panels[:, s if others else 0]
             column[0].set_title(setting if others else "", fontsize="medium")
             for number, (label, variants) in enumerate(shown):
+                nth, count = (number, len(shown)) if others else (s, len(settings))
+                # Side by side, so that equal results do not hide one another.
+                at = x + min(0.012, 0.05 / count) * np.ptp(x) * (nth - (count - 1) / 2)
                 colour = colours(number) if others else SETTING_COLOURS[setting]
                 costs = [each.get("cost", {}).get(setting, {}).get("total") for each in variants]
                 errors = [each.get("network_error", {}).get(setting) for each in variants]
                 for axes, estimates in zip(column, (costs, errors), strict=True):
-                    entries[label or setting] = _line(axes, x, estimates, colour)
-                    entries |= _marks(axes, x, variants, colour if others else "black", number)
+                    entries[label or setting] = _line(axes, at, estimates, colour)
+                    entries |= _marks(axes, at, variants, colour)
         panels[0, 0].set_ylabel(with_unit("cost", summary, "currency"))
         panels[1, 0].set_ylabel(with_unit("network error", summary, "flow"))
         for axes in panels[1]:
@@ -60,14 +64,14 @@ def _line(axes: Any, x: Any, entries: list[Any], colour: Any) -> Any:
     return axes.errorbar(x[order], y[order], margin[order], **style)
 
 
-def _marks(axes: Any, x: Any, variants: list[Any], colour: Any, line: int) -> dict[str, Any]:
-    """Along the lower edge, where not all runs were solved."""
+def _marks(axes: Any, x: Any, variants: list[Any], colour: Any) -> dict[str, Any]:
+    """On the axis, where not all runs were solved."""
     entries = {}
     for status, marker in (("infeasible", "x"), ("failed", "s"), ("partly solved", "^")):
         if at := [place for place, v in zip(x, variants, strict=True) if v["status"] == status]:
             style = {"marker": marker, "linestyle": "none", "fillstyle": "none"}
-            heights = [0.04 + 0.04 * line] * len(at)
-            axes.plot(at, heights, color=colour, transform=axes.get_xaxis_transform(), **style)
+            edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+            axes.plot(at, [0] * len(at), color=colour, markersize=8, **edge, **style)
             entries[status] = mpl.lines.Line2D([], [], color="black", **style)
     return entries
 

@@ -4,7 +4,7 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
@@ -52,25 +52,21 @@ class Cluster:
 
     def result(self, future: Any) -> Any:
         """What the task returns. What it raises is raised as it is."""
-        while not self._has_ended(future):
+        patience = POLL_SECONDS
+        while True:
+            # Fetching needs a timeout too: a finished task is lost with the worker that holds it.
+            with self._connected(), suppress(TimeoutError):
+                if (error := future.exception(timeout=POLL_SECONDS)) is not None:
+                    break
+                patience *= 2  # a large result may be slow to come
+                return future.result(timeout=patience)
             self.capacity()
-        with self._connected():
-            if (error := future.exception()) is None:
-                return future.result()
         if isinstance(error, self._killed):
             raise WorkersLost(f"the Dask cluster gave up: {error}", "worker died")
         raise error
 
     def close(self) -> None:
         self._client.close()
-
-    def _has_ended(self, future: Any) -> bool:
-        with self._connected():
-            try:
-                future.exception(timeout=POLL_SECONDS)
-            except TimeoutError:
-                return False
-        return True
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
