@@ -78,6 +78,11 @@ def test_the_figure_shows_the_tables_numbers():
     tops = [bar[1, 1] for bar in drawn[2][0].get_segments() if len(bar)]
     np.testing.assert_allclose(tops, rows["network_error_ci95_high"].dropna())
     assert axes.get_xlabel() == "source.capacity"
+    *_, axes = result.plot(consumers="b").axes
+    of_b = result.to_frame("consumer").query("consumer == 'b'").sort_values("source.capacity")
+    np.testing.assert_array_equal(
+        axes.containers[0][0].get_ydata(orig=False)[1:], of_b["norm_rmse"]
+    )
 
 
 def test_the_errors_on_paper():

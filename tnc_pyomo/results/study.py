@@ -11,6 +11,7 @@ import pandas as pd
 from tnc_pyomo.core.errors import require_choice
 from tnc_pyomo.core.stored import make_folder, plain, read_csv, read_json, write_csv, write_json
 from tnc_pyomo.results import study_tables
+from tnc_pyomo.views.consumers import Consumers, chosen
 from tnc_pyomo.views.study_text import study_text, study_title
 
 if TYPE_CHECKING:
@@ -43,19 +44,25 @@ class Study:
         require_choice("by", by, tables)
         return tables[by](self._summary)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
+    ) -> Figure:
         """Cost and error against the varied key, or else error against updates, and quantile bands.
 
-        With a `path`, it is saved there.
+        Args:
+            path: where to save it.
+            consumers: those whose errors to draw. Only the four largest have quantile bands.
         """
         from tnc_pyomo.views.study_figure import study_figure
         from tnc_pyomo.views.study_variants_figure import variants_figure
 
-        summary = self._summary
+        summary, errors = self._summary, self.to_frame("consumer")
+        known = dict.fromkeys(errors["consumer"], 1.0)
+        names = [] if consumers is None else chosen(consumers, known, len(known))
         if "vary" in summary:
-            return variants_figure(summary, path)
-        parts = (study_title(summary), self.to_frame(), summary["error_floor"], self._bands)
-        return study_figure(*parts, path)
+            return variants_figure(summary, names, path)
+        parts = (study_title(summary), errors, summary["error_floor"], self._bands)
+        return study_figure(*parts, names, path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `study.json`, `totals.csv`, `study.png` and, without `vary`, `bands.csv`."""

@@ -14,10 +14,11 @@ def study_figure(
     errors: pd.DataFrame,
     floor: dict[str, Any] | None,
     bands: pd.DataFrame,
+    chosen: list[str],
     path: Target,
 ) -> Figure:
-    names = [c.removeprefix("demand:q50:") for c in bands if c.startswith("demand:q50:")]
-    names = names or list(errors["consumer"].unique()[:1])
+    largest = [c.removeprefix("demand:q50:") for c in bands if c.startswith("demand:q50:")]
+    names = chosen or largest or list(errors["consumer"].unique()[:1])
     settings = list(errors["setting"].unique())
     with drawing(6.5 + 3 * len(settings), 1 + 2.6 * len(names), path) as figure:
         ratios = [1.3] + [1] * len(settings)
@@ -27,13 +28,15 @@ def study_figure(
             first.set_ylabel(f"normRMSE\n{name}")
             for axes, setting in zip(others, settings, strict=True):
                 axes.sharey(others[0])
-                if f"demand:q50:{name}" in bands:
-                    entries = [
-                        (_band(axes, bands, "demand", name, "0.45"), "demand"),
-                        (_band(axes, bands, setting, name, SETTING_COLOURS[setting]), "supply"),
-                    ]
-                    if axes is others[-1]:
-                        legend(axes, entries)
+                if name not in largest:
+                    axes.set_axis_off()
+                    continue
+                entries = [
+                    (_band(axes, bands, "demand", name, "0.45"), "demand"),
+                    (_band(axes, bands, setting, name, SETTING_COLOURS[setting]), "supply"),
+                ]
+                if axes is others[-1]:
+                    legend(axes, entries)
         for axes, setting in zip(rows[0, 1:], settings, strict=True):
             axes.set_title(f"{setting}: median, 50% and 90%", fontsize="medium")
         for axes in rows[-1]:

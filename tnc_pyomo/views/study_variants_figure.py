@@ -14,7 +14,7 @@ from tnc_pyomo.views.study_text import study_title, value_label, variant_label, 
 MOST_LINES, MOST_TICKS = 20, 8
 
 
-def variants_figure(summary: dict[str, Any], path: Target) -> Figure:
+def variants_figure(summary: dict[str, Any], consumers: list[str], path: Target) -> Figure:
     """With one key, each setting is a line. With more, it is a column, and the others are lines."""
     (key, values), *others = summary["vary"].items()
     groups = defaultdict(list)
@@ -26,9 +26,14 @@ def variants_figure(summary: dict[str, Any], path: Target) -> Figure:
     x = np.array(values if is_numeric else range(len(values)), float)
     settings = summary["settings"]
     columns = len(settings) if others else 1
+    rows = {
+        with_unit("cost", summary, "currency"): ("cost", "total"),
+        with_unit("network error", summary, "flow"): ("network_error",),
+        **{f"normRMSE\n{name}": ("norm_rmse", name) for name in consumers},
+    }
     width = 4.5 + 3 * columns + 0.07 * max(map(len, groups))
-    with drawing(width, 6, path) as figure:
-        panels = figure.subplots(2, columns, sharex=True, sharey="row", squeeze=False)
+    with drawing(width, 1 + 2.5 * len(rows), path) as figure:
+        panels = figure.subplots(len(rows), columns, sharex=True, sharey="row", squeeze=False)
         entries = {}
         for s, setting in enumerate(settings):
             column = panels[:, s if others else 0]
@@ -38,21 +43,26 @@ def variants_figure(summary: dict[str, Any], path: Target) -> Figure:
                 # Side by side, so that equal results do not hide one another.
                 at = x + min(0.012, 0.05 / count) * np.ptp(x) * (nth - (count - 1) / 2)
                 colour = colours(number) if others else SETTING_COLOURS[setting]
-                costs = [each.get("cost", {}).get(setting, {}).get("total") for each in variants]
-                errors = [each.get("network_error", {}).get(setting) for each in variants]
-                for axes, estimates in zip(column, (costs, errors), strict=True):
+                for axes, (measure, *within) in zip(column, rows.values(), strict=True):
+                    estimates = [_found(each, measure, setting, *within) for each in variants]
                     entries[label or setting] = _line(axes, at, estimates, colour)
                     entries |= _marks(axes, at, variants, colour)
-        panels[0, 0].set_ylabel(with_unit("cost", summary, "currency"))
-        panels[1, 0].set_ylabel(with_unit("network error", summary, "flow"))
-        for axes in panels[1]:
+        for axes, label in zip(panels[:, 0], rows, strict=True):
+            axes.set_ylabel(label)
+        for axes in panels[-1]:
             axes.set_xlabel(key)
         if not is_numeric or (len(x) <= MOST_TICKS and _are_apart(x)):
-            panels[1, 0].set_xticks(x, map(value_label, values))
+            panels[-1, 0].set_xticks(x, map(value_label, values))
         legend(panels[0, -1], [(drawn, label) for label, drawn in entries.items()])
         cut = f"; the first {len(shown)} of {len(groups)} lines" * (len(groups) > len(shown))
         figure.suptitle(f"{study_title(summary)}\nBars are 95% intervals{cut}", fontsize="medium")
     return figure
+
+
+def _found(branch: Any, *keys: str) -> Any:
+    for key in keys:
+        branch = branch and branch.get(key)
+    return branch or None
 
 
 def _line(axes: Any, x: Any, entries: list[Any], colour: Any) -> Any:
