@@ -1,7 +1,6 @@
 """A standard problem's values and exact derivatives, as CasADi functions."""
 
 import weakref
-from collections.abc import Callable
 from typing import Any
 
 import casadi
@@ -13,7 +12,7 @@ from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 
 class Derivatives:
-    """Functions of y and of `parameters(numbers)`. The matrices enter as constants.
+    """Functions of y and of `parameters(numbers)`. Matrices that vary are among those.
 
     Attributes:
         problem: (y, p) → objective, rows.
@@ -28,17 +27,22 @@ class Derivatives:
         self._terms = terms and terms.original  # CasADi does not keep its Python callbacks alive
         self._has_inputs = terms is not None
         inputs = 0 if terms is None else terms.original.inputs
-        y, p = casadi.MX.sym("y", count), casadi.MX.sym("p", count + inputs)
+        entries = standard.hessian.nnz + standard.matrix.nnz if standard.varies else 0
+        y, p = casadi.MX.sym("y", count), casadi.MX.sym("p", count + inputs + entries)
         factor, multipliers = casadi.MX.sym("factor"), casadi.MX.sym("multipliers", rows)
 
         matrix, curvature = _constant(standard.matrix), _constant(standard.hessian)
+        if entries:
+            split = count + inputs + curvature.nnz()
+            curvature = _filled(curvature, p[count + inputs : split])
+            matrix = _filled(matrix, p[split:])
         bent = casadi.mtimes(curvature, y)
         f, slope = casadi.dot(y, bent / 2 + p[:count]), bent + p[:count]
         g, jacobian = casadi.mtimes(matrix, y), casadi.MX(matrix)
         hessian = factor * casadi.triu(curvature)
         if terms is not None:
             value, first, row, row_first, second = _nonlinear_parts(standard)
-            given = p[count:] if inputs else casadi.MX(0, 1)
+            given = p[count : count + inputs] if inputs else casadi.MX(0, 1)
             at = (y, terms.original.parameters(casadi.mtimes(_unscaling(standard), y), given))
             f, slope = f + value(*at), slope + first(*at)
             g, jacobian = g + row(*at), jacobian + row_first(*at)
@@ -50,7 +54,10 @@ class Derivatives:
         self.hessian = casadi.Function("nlp_hess_l", [y, p, factor, multipliers], [hessian])
 
     def parameters(self, numbers: Numbers) -> Floats:
-        return np.append(numbers.gradient, numbers.inputs) if self._has_inputs else numbers.gradient
+        parts, standard = [numbers.gradient], numbers.standard
+        parts += [numbers.inputs] * self._has_inputs
+        parts += [standard.hessian.data, standard.matrix.data] * standard.varies
+        return np.concatenate(parts)
 
 
 _made: "weakref.WeakKeyDictionary[ScaledProblem, Derivatives]" = weakref.WeakKeyDictionary()
@@ -83,33 +90,14 @@ class Buffered:
         return [array.copy() for array in self._results]
 
 
-def first_order(
-    standard: ScaledProblem,
-) -> Callable[[Numbers, Floats, Floats], tuple[Floats, Floats]]:
-    """A function (numbers, y, multipliers) → the rows' values, the Lagrangian's gradient."""
-    if standard.nonlinear is None:
-        transposed = standard.matrix.T
-        return lambda numbers, y, multipliers: (
-            standard.matrix @ y,
-            standard.hessian @ y + numbers.gradient + transposed @ multipliers,
-        )
-    derivatives = derivatives_of(standard)
-    gradient, jacobian = Buffered(derivatives.gradient), Buffered(derivatives.jacobian)
-    starts, rows = derivatives.jacobian.sparsity_out(1).get_ccs()
-
-    def evaluate(numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
-        p = derivatives.parameters(numbers)
-        values, entries = jacobian(y, p)
-        matrix = sparse.csc_array((entries, rows, starts), shape=standard.matrix.shape)
-        return values, gradient(y, p)[1] + matrix.T @ multipliers
-
-    return evaluate
-
-
 def _constant(matrix: sparse.sparray) -> Any:
     matrix = sparse.csc_array(matrix).sorted_indices()
     pattern = casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
     return casadi.DM(pattern, matrix.data.tolist())
+
+
+def _filled(matrix: Any, entries: Any) -> Any:
+    return casadi.MX(matrix.sparsity(), entries) if matrix.nnz() else casadi.MX(matrix)
 
 
 def _unscaling(standard: ScaledProblem) -> Any:

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.solving.problem import Problem
-from tnc_pyomo.solving.program import FEASIBILITY, Program
+from tnc_pyomo.solving.matrices import Problem
+from tnc_pyomo.solving.optimality import FEASIBILITY
+from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.solvers import Solver
 
 MOST_FAMILIES = 8
@@ -37,9 +38,9 @@ def conflicts(program: Program, inputs: Floats, families: Mapping[str, Indices])
     With a price on every row's violation, the rows that are violated or that push back (a
     multiplier above zero) are those of the conflict.
     """
-    problem = program.problem
+    problem = program.problem.at(inputs)
     soft = np.concatenate([np.empty(0, dtype=int), *families.values()])
-    size = 1 / np.abs(program.reduction.row_factor[: len(problem.lower)])
+    size = 1 / np.abs(program.reduction(inputs).row_factor[: len(problem.lower)])
     each_alone = sparse.eye_array(len(size), format="csc")[:, soft] @ sparse.diags_array(size[soft])
     if not soft.size or (relaxed := _relax(problem, inputs, each_alone)) is None:
         return []
@@ -88,12 +89,12 @@ def _relax(problem: Problem, inputs: Floats, give: sparse.sparray) -> tuple[Floa
         [[problem.matrix, moved, None], [None, own, -give[soft]], [None, -own, -give[soft]]]
     )
     added, size = len(soft) + slacks, count + len(soft) + slacks
-    row_shift = sparse.csr_array((2 * len(soft), len(inputs)))
+    row_shift = sparse.csr_array((2 * len(soft), len(problem.products)))
     elastic = dataclasses.replace(
         problem,
         hessian=sparse.csr_array((size, size)),
         gradient=np.append(np.zeros(size - slacks), np.ones(slacks)),
-        gradient_shift=sparse.csr_array((size, len(inputs))),
+        gradient_shift=sparse.csr_array((size, len(problem.products))),
         matrix=matrix.tocsr(),
         row_shift=sparse.vstack([problem.row_shift, row_shift], format="csr"),
         lower=np.append(problem.lower, np.full(2 * len(soft), -np.inf)),

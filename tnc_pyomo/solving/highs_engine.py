@@ -40,7 +40,7 @@ class Highs:
     def __init__(
         self, standard: ScaledProblem, options: Mapping[str, Any], is_first_attempt: bool
     ) -> None:
-        self._standard, self._options = standard, dict(options)
+        self._options = dict(options)
         self._methods = [self._solve]
         if standard.hessian.count_nonzero() and not options:
             self._methods.append(piqp_engine.Piqp(standard, {}).solve)
@@ -57,8 +57,8 @@ class Highs:
 
     def _solve(self, numbers: Numbers) -> Answer:
         """On a new instance, so that no answer depends on what was solved before it."""
-        matrix = self._standard.matrix.tocsc()
-        hessian = sparse.tril(self._standard.hessian, format="csc")
+        matrix = numbers.standard.matrix.tocsc()
+        hessian = sparse.tril(numbers.standard.hessian, format="csc")
         hessian.eliminate_zeros()
         rows, count = matrix.shape
         factor = _cost_factor(hessian, numbers)

@@ -22,7 +22,7 @@ def version() -> str:
 
 class BundledIpopt:
     def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
-        self._start, self._derivatives = standard.start, derivatives_of(standard)
+        self._derivatives = derivatives_of(standard)
         settings = {
             "ipopt": options | NO_OPTION_FILE,
             "grad_f": self._derivatives.gradient,
@@ -45,7 +45,7 @@ class BundledIpopt:
 
     def solve(self, numbers: Numbers) -> Answer:
         y, _, _, _, multipliers, _ = self._solve(
-            self._start,
+            numbers.standard.start,
             self._derivatives.parameters(numbers),
             numbers.y_lower,
             numbers.y_upper,

@@ -40,7 +40,7 @@ class Cyipopt:
     """Also the object whose methods cyipopt calls back."""
 
     def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
-        self._start, self._options = standard.start, options | NO_OPTION_FILE
+        self._options = options | NO_OPTION_FILE
         self._derivatives = derivatives = derivatives_of(standard)
         self._values, self._gradient = Buffered(derivatives.problem), Buffered(derivatives.gradient)
         self._jacobian, self._hessian = (
@@ -53,11 +53,11 @@ class Cyipopt:
     def solve(self, numbers: Numbers) -> Answer:
         self._p = self._derivatives.parameters(numbers)
         bounds = (numbers.y_lower, numbers.y_upper, numbers.lower, numbers.upper)
-        problem = cyipopt.Problem(len(self._start), len(numbers.lower), self, *bounds)
+        problem = cyipopt.Problem(len(numbers.gradient), len(numbers.lower), self, *bounds)
         try:
             for name, value in self._options.items():
                 _set_option(problem, name, value)
-            y, result = problem.solve(self._start)
+            y, result = problem.solve(numbers.standard.start)
         finally:
             problem.close()
         status = STATUS.get(result["status"], result["status_msg"].decode())

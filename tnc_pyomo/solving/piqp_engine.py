@@ -8,6 +8,7 @@ import piqp
 from scipy import sparse
 
 from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.solving.inputs import with_entries
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 # PIQP's own defaults leave a ramp-limited objective off in the seventh digit.
@@ -27,14 +28,14 @@ def version() -> str:
 
 class Piqp:
     def __init__(self, standard: ScaledProblem, options: Mapping[str, Any]) -> None:
-        if not standard.is_convex_qp:
-            fault = "is not convex" if standard.nonlinear is None else "has nonlinear terms"
-            raise InputError(
-                f"the solver piqp takes only convex quadratic programs, and this model {fault} "
-                "(from a hook, or the upwind formulation); use the solver ipopt"
-            )
         self._standard, self._solver = standard, piqp.SparseSolver()
         self._is_set_up = False
+        hessian, rows = (
+            with_entries(matrix, np.arange(1, matrix.nnz + 1))
+            for matrix in (standard.hessian, standard.matrix)
+        )
+        parts = {"P": hessian, "A": rows[standard.is_equality], "G": rows[~standard.is_equality]}
+        self._places = {name: sparse.csc_matrix(part) for name, part in parts.items()}
         for name, value in (SETTINGS | dict(options)).items():
             try:
                 setattr(self._solver.settings, name, value)
@@ -53,14 +54,20 @@ class Piqp:
             "x_l": numbers.y_lower,
             "x_u": numbers.y_upper,
         }
+        matrices = self._matrices(numbers.standard) if self._standard.varies else {}
         if not self._is_set_up:
-            rows = self._standard.matrix.tocsr()
-            matrices = {"P": self._standard.hessian, "A": rows[equal], "G": rows[~equal]}
-            solver.setup(**{name: sparse.csc_matrix(m) for name, m in matrices.items()}, **vectors)
+            solver.setup(**(matrices or self._matrices(self._standard)), **vectors)
             self._is_set_up = True
         # Also the first time, so that not even the last digit depends on what was solved before.
-        solver.update(**vectors)
+        solver.update(**matrices, **vectors)
         status, result = solver.solve(), solver.result
         multipliers = np.empty(len(equal))
         multipliers[equal], multipliers[~equal] = result.y, result.z_u - result.z_l
         return Answer(status == piqp.PIQP_SOLVED, status.name, result.x.copy(), multipliers)
+
+    def _matrices(self, standard: ScaledProblem) -> dict[str, sparse.csc_matrix]:
+        entries = {"P": standard.hessian.data, "A": standard.matrix.data, "G": standard.matrix.data}
+        return {
+            name: with_entries(places, entries[name][places.data - 1])
+            for name, places in self._places.items()
+        }

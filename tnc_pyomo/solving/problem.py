@@ -1,55 +1,30 @@
-"""A Pyomo model as sparse matrices, read once."""
+"""Reads a Pyomo model into sparse matrices, once."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import EqualityExpression, is_potentially_variable
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.solving import scales
+from tnc_pyomo.solving.inputs import Products
+from tnc_pyomo.solving.matrices import Problem
 from tnc_pyomo.solving.nonlinear import Nonlinear
+from tnc_pyomo.solving.polynomial import Polynomial
 from tnc_pyomo.solving.unsupported import refuse_unsupported
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """For given inputs p, find the x that solves
-
-        minimise    ½·xᵀ·hessian·x + (gradient + gradient_shift·p)ᵀ·x + f(x, p)
-        subject to  lower ≤ matrix·x + row_shift·p + g(x, p) ≤ upper,   x_lower ≤ x ≤ x_upper,
-
-    where f and g are the `nonlinear` rest, if there is any.
-
-    Attributes:
-        scale: a typical size of each variable.
-        cost_factor: brings the objective's curvature to about 1.
-    """
-
-    hessian: sparse.csr_array
-    gradient: Floats
-    gradient_shift: sparse.csr_array
-    matrix: sparse.csr_array
-    row_shift: sparse.csr_array
-    lower: Floats
-    upper: Floats
-    x_lower: Floats
-    x_upper: Floats
-    start: Floats
-    scale: Floats
-    cost_factor: float
-    nonlinear: Nonlinear | None
 
 
 class ModelReader:
     """Reads a model into a `Problem`, and knows the column and row of each of its components.
 
-    `inputs` are variables that stand for numbers which change between solves. Sizes come from the
-    model's `scaling_factor` suffix, if it has one.
+    `inputs` are variables that stand for numbers which change between solves. A term that is a
+    product of inputs and variables counts as linear or quadratic by its variables alone.
     """
 
     def __init__(self, model: Any, inputs: Sequence[Any] = ()) -> None:
@@ -57,93 +32,103 @@ class ModelReader:
         self.variables = [v for v in model.component_data_objects(pyo.Var) if id(v) not in given]
         self._column = {id(v): column for column, v in enumerate([*self.variables, *inputs])}
         self.constraints: list[Any] = []
-        self._nonlinear_rows: dict[int, Any] = {}
         refuse_unsupported(model, self.variables)
         objective = _objective(model)
         self.sense = int(objective.sense)
-        try:
-            with PauseGC():
-                rows, lower, upper = self._rows(model)
-                hessian, gradient, cost = self._cost(objective)
-        except KeyError:
-            raise InputError("the model uses a variable that belongs to another model") from None
-
-        count = len(self.variables)
-        factors = model.component("scaling_factor") or {}
-        scale = np.array([1 / factors.get(v, 1.0) if factors else 1.0 for v in self.variables])
-        x_lower, x_upper, start = _bounds_and_start(self.variables)
-        nonlinear = None
-        if cost is not None or self._nonlinear_rows:
-            nonlinear = Nonlinear(cost, self._nonlinear_rows, self._column, count, len(inputs))
-        self.problem = Problem(
-            hessian[:count, :count],
-            gradient[:count],
-            hessian[:count, count:],
-            rows[:, :count],
-            rows[:, count:],
-            lower,
-            upper,
-            x_lower,
-            x_upper,
-            start,
-            scale,
-            factors.get(objective, 1.0) if factors else 1.0,
-            nonlinear,
+        with PauseGC():
+            problem = self._read(model, objective, len(inputs))
+        scale, start = scales.of_variables(model, self.variables, problem)
+        problem = dataclasses.replace(problem, scale=scale, start=start)
+        self.problem = dataclasses.replace(
+            problem, cost_factor=scales.cost_factor(model, objective, problem)
         )
 
-    def columns(self, variables: Iterator[Any] | Sequence[Any]) -> Indices:
+    def columns(self, variables: Iterable[Any]) -> Indices:
         return np.array([self._column[id(variable)] for variable in variables], dtype=int)
 
-    def _rows(self, model: Any) -> tuple[sparse.csr_array, Floats, Floats]:
-        coefficients: list[float] = []
-        columns: list[int] = []
-        bounds: list[tuple[float, float]] = []
-        stops = [0]
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            for lower, body, upper in _sides(constraint):
-                form = generate_standard_repn(body, quadratic=False)
-                if form.nonlinear_expr is not None:
-                    self._nonlinear_rows[len(bounds)] = form.nonlinear_expr
-                coefficients += form.linear_coefs
-                columns += [self._column[id(variable)] for variable in form.linear_vars]
-                stops.append(len(columns))
-                bounds.append((lower - form.constant, upper - form.constant))
-                self.constraints.append(constraint)
-        shape = (len(bounds), len(self._column))
-        rows = sparse.csr_array((np.array(coefficients, float), columns, stops), shape=shape)
-        sides = np.array(bounds, dtype=float).reshape(-1, 2)
-        broken = np.isnan(sides).any(axis=1) | ~np.isfinite(abs(rows).sum(axis=1))
-        if broken.any():
-            name = self.constraints[broken.argmax()].name
+    def _read(self, model: Any, objective: Any, inputs: int) -> Problem:
+        count = len(self.variables)
+        rows, row, sides, row_rests = self._rows(model)
+        cost = Polynomial(self._column, count, 2)
+        cost.add(objective.expr, self.sense)
+        cost_rest, nonlinear = cost.take_rest(), None
+        if cost_rest is not None or row_rests:
+            try:
+                nonlinear = Nonlinear(cost_rest, row_rests, self._column, count, inputs)
+            except KeyError:
+                raise InputError(
+                    "the model uses a variable that belongs to another model"
+                ) from None
+
+        numbers, (column,), row_inputs = rows.terms(inputs)
+        broken = np.append(np.flatnonzero(np.isnan(sides).any(axis=1)), row[~np.isfinite(numbers)])
+        if broken.size:
+            name = self.constraints[broken.min()].name
             raise InputError(f"the constraint {name} holds a number that is not finite")
-        return rows, sides[:, 0], sides[:, 1]
-
-    def _cost(self, objective: Any) -> tuple[sparse.csr_array, Floats, Any]:
-        form = generate_standard_repn(objective.expr, quadratic=True)
-        size = len(self._column)
-        gradient = np.zeros(size)
-        gradient[self.columns(form.linear_vars)] = form.linear_coefs
-        pairs = self.columns([v for pair in form.quadratic_vars for v in pair]).reshape(-1, 2)
-        coefficients = np.array(form.quadratic_coefs, dtype=float)
-        if not (np.isfinite(gradient).all() and np.isfinite(coefficients).all()):
+        weights, (first, second), cost_inputs = cost.terms(inputs)
+        if not np.isfinite(weights[first >= 0]).all():
             raise InputError(f"the objective {objective.name} holds a number that is not finite")
-        half = sparse.csr_array((coefficients, pairs.T), shape=(size, size))
-        rest = None if form.nonlinear_expr is None else self.sense * form.nonlinear_expr
-        return self.sense * (half + half.T).tocsr(), self.sense * gradient, rest
+
+        inside, outside = column >= 0, column < 0
+        straight, bent = (first >= 0) & (second < 0), np.flatnonzero(second >= 0)
+        at = (np.append(first[bent], second[bent]), np.append(second[bent], first[bent]))
+        bent = np.tile(bent, 2)
+        products, which = Products.among(
+            [row_inputs[inside], row_inputs[outside], cost_inputs[straight], cost_inputs[bent]],
+            inputs,
+        )
+        matrix, matrix_shift = products.matrix(
+            (row[inside], column[inside]), which[0], numbers[inside], (len(sides), count)
+        )
+        constant, row_shift = products.vector(row[outside], which[1], numbers[outside], len(sides))
+        gradient = products.vector(first[straight], which[2], weights[straight], count)
+        hessian, hessian_shift = products.matrix(at, which[3], weights[bent], (count, count))
+        varies = hessian_shift.nnz or matrix_shift.nnz
+        entry_shift = sparse.vstack([hessian_shift, matrix_shift], "csr") if varies else None
+        lower, upper = sides.T - constant
+        x_lower, x_upper, start = _bounds_and_start(self.variables)
+        return Problem(
+            *(hessian, *gradient, matrix, row_shift, entry_shift, products),
+            *(lower, upper, x_lower, x_upper, start, np.ones(count), 1.0, nonlinear),
+        )
+
+    def _rows(self, model: Any) -> tuple[Polynomial, Indices, Floats, dict[int, Any]]:
+        """The terms of all rows, the row of each term, the rows' bounds, their nonlinear rests."""
+        terms, stops, rests = Polynomial(self._column, len(self.variables), 1), [0], {}
+        sides: list[tuple[float, float]] = []
+        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            for lower, plus, minus, upper in _sides(constraint):
+                terms.add(plus)
+                if minus is not None:
+                    terms.add(minus, -1.0)
+                if terms.rest:
+                    rests[len(sides)] = terms.take_rest()
+                stops.append(len(terms.numbers))
+                sides.append((lower, upper))
+                self.constraints.append(constraint)
+        row = np.repeat(np.arange(len(sides)), np.diff(stops))
+        return terms, row, np.array(sides, dtype=float).reshape(-1, 2), rests
 
 
-def _sides(constraint: Any) -> Iterator[tuple[float, Any, float]]:
-    """A constraint as rows (lower, body, upper) whose bounds are numbers."""
+def _sides(constraint: Any) -> Iterator[tuple[float, Any, Any, float]]:
+    """A constraint as rows  lower ≤ plus − minus ≤ upper,  whose bounds are numbers."""
+    relation = constraint.expr
+    parts = relation.args
+    if len(parts) == 2 and is_potentially_variable(parts[0]) and is_potentially_variable(parts[1]):
+        yield 0.0 if isinstance(relation, EqualityExpression) else -np.inf, parts[0], parts[1], 0.0
+        return
     try:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     except ValueError as error:
-        if constraint.expr.nargs() < 3:
+        if len(parts) < 3:
             raise InputError(f"the constraint {constraint.name} is unusable: {error}") from None
-        lower, body, upper = constraint.expr.args  # a range with variable ends
-        yield 0.0, body - lower, np.inf
-        yield -np.inf, body - upper, 0.0
+        lower, body, upper = parts  # a range with variable ends
+        if lower is not None:
+            yield 0.0, body, lower, np.inf
+        if upper is not None:
+            yield -np.inf, body, upper, 0.0
     else:
-        yield -np.inf if lower is None else lower, body, np.inf if upper is None else upper
+        yield -np.inf if lower is None else lower, body, None, np.inf if upper is None else upper
 
 
 def _objective(model: Any) -> Any:
@@ -157,10 +142,7 @@ def _objective(model: Any) -> Any:
 
 
 def _bounds_and_start(variables: list[Any]) -> tuple[Floats, Floats, Floats]:
+    """The start is NaN where a variable has no value."""
     rows = [(v.value,) * 3 if v.fixed else (*v.bounds, v.value) for v in variables]
     lower, upper, start = np.array(rows, dtype=float).reshape(-1, 3).T  # None becomes NaN
-    lower, upper = (
-        np.where(np.isnan(lower), -np.inf, lower),
-        np.where(np.isnan(upper), np.inf, upper),
-    )
-    return lower, upper, np.nan_to_num(start)
+    return np.fmax(lower, -np.inf), np.fmin(upper, np.inf), start

@@ -90,7 +90,7 @@ class PyomoEngine:
         solver: Any,
         given: Mapping[str, Any],
     ) -> None:
-        self._standard, self._solver = standard, solver
+        self._solver = solver
         self._options, self._given = dict(options), given
         self._run = self._run_classic
         if isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper):
@@ -110,7 +110,7 @@ class PyomoEngine:
             }
 
     def solve(self, numbers: Numbers) -> Answer:
-        model, name = scaled_model(self._standard, numbers), name_of(self._solver)
+        model, name = scaled_model(numbers.standard, numbers), name_of(self._solver)
         duals, words = None, ""
         with LoggingIntercept(module="pyomo") as log:
             try:
@@ -128,7 +128,7 @@ class PyomoEngine:
             if ABOUT_OPTIONS.search(words) and (fault := rejection(name, self._given, words)):
                 raise fault
             status += f" ({words})" if words and not TELLING.search(status) else ""
-            return Answer(False, status, self._standard.start, np.zeros(len(numbers.lower)))
+            return Answer(False, status, numbers.standard.start, np.zeros(len(numbers.lower)))
         missing = 0.0 if len(duals) else np.nan
         multipliers = -np.array([duals.get(row, missing) for row in model.rows.values()])
         return Answer(True, "optimal", np.array([y.value for y in model.y.values()]), multipliers)

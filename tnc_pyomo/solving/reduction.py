@@ -3,136 +3,150 @@
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.core.arrays import Floats, Mask
-from tnc_pyomo.solving.aliases import Aliases
-from tnc_pyomo.solving.problem import Problem
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.solving.inputs import rows_of, with_entries
+from tnc_pyomo.solving.layout import Layout, nonzeros
+from tnc_pyomo.solving.matrices import Problem
 from tnc_pyomo.solving.standard import Numbers, ScaledNonlinear, ScaledProblem
+
+CANCELLED = 1e-13  # of its row: an entry this small is what rounding left of terms that cancel
 
 
 class Reduction:
-    """Merges aliases, turns rows of one variable into bounds, and scales what is left.
+    """Fills a `Layout` with the coefficients of a problem, scaled so that all is of size 1.
 
-    The variables' own bounds are handled as further rows, after the problem's.
+    A problem whose coefficients vary comes as it is `at` some inputs, with its `original`.
+
+    Attributes:
+        row_factor: by which each row is multiplied; 1 for a row that is gone.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._aliases = problem, Aliases(problem)
-        expand, count = self._aliases.expand, len(problem.start)
-        self._all_rows = sparse.vstack([problem.matrix, sparse.eye_array(count)], format="csr")
-        lower = np.append(problem.lower, problem.x_lower)
-        upper = np.append(problem.upper, problem.x_upper)
-        rows = (self._all_rows @ expand).tocsr()
-        size = (abs(self._all_rows) @ abs(expand)).max(axis=1).toarray().ravel()
-        rows.data[np.abs(rows.data) < 1e-13 * np.repeat(size, np.diff(rows.indptr))] = 0
-        rows.eliminate_zeros()
+    def __init__(
+        self, problem: Problem, layout: Layout | None = None, original: Problem | None = None
+    ) -> None:
+        self._problem, original = problem, original or problem
+        self.layout = layout = layout or Layout(original, nonzeros(problem))
+        group, general = layout.aliases.group, len(layout.general)
+        entries = np.append(problem.matrix.data, 1.0)
+        self._links = entries[layout.link_entries]
+        self._factor = factor = layout.aliases.factors(self._links, problem.scale)
 
-        weights = expand.T @ (self._aliases.factor / problem.scale**2)
-        start = expand.T @ (problem.start / problem.scale**2) / weights
-        is_nonlinear = np.zeros(len(lower), dtype=bool)
-        if (terms := problem.nonlinear) is not None:
-            is_nonlinear[terms.rows] = True
-            size[terms.rows] = np.maximum(size[terms.rows], terms.row_sizes(problem.scale))
-        matters = np.isfinite(lower) | np.isfinite(upper)
-        matters[: len(problem.lower)] &= ~self._aliases.rows
-        entries = np.diff(rows.indptr)
-        self._general = np.flatnonzero(matters & (entries > 1) | is_nonlinear)
-        self._empty = np.flatnonzero(matters & (entries == 0) & ~is_nonlinear)
-        single = np.flatnonzero(matters & (entries == 1) & ~is_nonlinear)
-        self._single = single[np.argsort(rows.indices[rows.indptr[single]], kind="stable")]
-        self._column = rows.indices[rows.indptr[self._single]]
-        self._bounded, self._first = np.unique(self._column, return_index=True)
+        terms = entries[layout.entry] * factor[layout.column]
+        size = self._row_sizes(terms, original)
+        merged = _sums(layout.target, terms, layout.matrix.nnz + len(layout.single))
+        merged /= np.append(size[layout.matrix.indices], size[general:])
+        merged[np.abs(merged) < CANCELLED] = 0
+        slope = merged[layout.matrix.nnz :]
+        self._is_void = slope == 0
+        size[general:] *= np.where(self._is_void, 1.0, slope)
+        self._row_factor = 1 / size
+        self.row_factor = np.ones(len(problem.lower) + len(factor))
+        self.row_factor[layout.kept] = self._row_factor
 
-        self.row_factor = 1 / np.where(size > 0, size, 1.0)
-        self.row_factor[self._single] = 1 / rows.data[rows.indptr[self._single]]
-        self._kept = np.concatenate([self._general, self._empty, self._single])
-        factor = self.row_factor[self._kept]
-        sides = np.array([lower[self._kept], upper[self._kept]]) * factor
-        self._lower, self._upper = np.where(factor > 0, sides, sides[::-1])
-        shift = sparse.vstack(
-            [problem.row_shift, sparse.csr_array((count, problem.row_shift.shape[1]))], format="csr"
-        )
-        self._shift = sparse.diags_array(factor) @ shift[self._kept]
-
-        self._gradient = problem.cost_factor * (expand.T @ problem.gradient)
-        self._gradient_shift = (problem.cost_factor * (expand.T @ problem.gradient_shift)).tocsr()
-        general = self._general
+        curvature = problem.hessian.data[layout.curved] * factor[layout.curved_at].prod(axis=0)
+        curvature = _sums(layout.curved_target, problem.cost_factor * curvature, layout.hessian.nnz)
+        weight = factor / problem.scale**2
         self.standard = ScaledProblem(
-            (problem.cost_factor * (expand.T @ problem.hessian @ expand)).tocsc(),
-            (sparse.diags_array(self.row_factor[general]) @ rows[general]).tocsc(),
-            lower[general] == upper[general],
-            start,
+            with_entries(layout.hessian, curvature),
+            with_entries(layout.matrix, merged[: layout.matrix.nnz]),
+            layout.lower[:general] == layout.upper[:general],
+            np.bincount(group, weight * problem.start) / np.bincount(group, weight * factor),
             self._scaled_nonlinear(),
+            original is not problem,
         )
-        self._idle = self._idle_columns()
+        self._gather = sparse.csc_array(
+            (problem.cost_factor * factor, group, np.arange(len(group) + 1)),
+            shape=(layout.aliases.groups, len(group)),
+        )
+
+    def _row_sizes(self, terms: Floats, original: Problem) -> Floats:
+        """The largest term of each kept row. That of a nonlinear row is the same for all inputs."""
+        layout, terms = self.layout, np.abs(terms)
+        size = np.zeros(len(layout.kept))
+        if (rest := original.nonlinear) is not None:
+            rows = np.searchsorted(layout.general, rest.rows)
+            size[rows] = layout.nonlinear_sizes
+            constant = np.append(original.matrix.data, 1.0)[layout.entry]
+            constant = np.abs(constant * self._factor[layout.column])
+            terms = np.where(np.isin(layout.row, rows), constant, terms)
+        np.maximum.at(size, layout.row, terms)
+        return np.where(size > 0, size, 1.0)
 
     def _scaled_nonlinear(self) -> ScaledNonlinear | None:
         if (terms := self._problem.nonlinear) is None:
             return None
         return ScaledNonlinear(
             terms,
-            self._aliases.group,
-            self._aliases.factor,
+            self.layout.aliases.group,
+            self._factor,
             self._problem.cost_factor,
-            np.searchsorted(self._general, terms.rows),
+            np.searchsorted(self.layout.general, terms.rows),
             self.row_factor[terms.rows],
         )
 
-    def _idle_columns(self) -> Mask:
-        """Unknowns that nothing but their bounds speaks of. Left free, they would drift off."""
-        standard = self.standard
-        idle = (np.diff(standard.hessian.indptr) == 0) & (np.diff(standard.matrix.indptr) == 0)
-        idle &= (self._gradient == 0) & (np.diff(self._gradient_shift.indptr) == 0)
-        if (terms := self._problem.nonlinear) is not None:
-            idle[self._aliases.group[terms.columns]] = False
-        return idle
-
     def numbers(self, inputs: Floats) -> tuple[Numbers, Floats]:
         """For each row of `inputs`: the numbers, and by how much they contradict each other."""
-        lower, upper = self._sides(inputs)
-        general, single = len(self._general), len(self._general) + len(self._empty)
-        shape = (len(inputs), len(self._gradient))
-        y_lower, y_upper = np.full(shape, -np.inf), np.full(shape, np.inf)
-        if self._single.size:
-            y_lower[:, self._bounded] = np.maximum.reduceat(lower[:, single:], self._first, axis=1)
-            y_upper[:, self._bounded] = np.minimum.reduceat(upper[:, single:], self._first, axis=1)
-        crossed = (y_lower - y_upper, lower[:, general:single], -upper[:, general:single])
-        contradiction = np.hstack(crossed).max(axis=1, initial=0)
+        problem, layout, general = self._problem, self.layout, len(self.layout.general)
+        products = problem.products.of(inputs)
+        gradient = self._gather @ (problem.gradient[:, None] + problem.gradient_shift @ products)
+        lower, upper, contradiction = self._sides(products)
+        y_lower, y_upper = np.full(gradient.shape, -np.inf), np.full(gradient.shape, np.inf)
+        if layout.single.size:
+            y_lower[layout.bounded] = np.maximum.reduceat(lower[general:], layout.first)
+            y_upper[layout.bounded] = np.minimum.reduceat(upper[general:], layout.first)
+        contradiction = np.maximum(contradiction, (y_lower - y_upper).max(axis=0, initial=0))
         y_upper = np.maximum(y_upper, y_lower)
-        if (idle := self._idle).any():
-            rest = np.clip(self.standard.start[idle], y_lower[:, idle], y_upper[:, idle])
-            y_lower[:, idle] = y_upper[:, idle] = rest
-        gradient = self._gradient + (self._gradient_shift @ inputs.T).T
-        numbers = Numbers(
-            gradient, lower[:, :general], upper[:, :general], y_lower, y_upper, inputs
-        )
-        return numbers, contradiction
+        if layout.is_alone.any():  # left free, what nothing but its bounds speaks of would drift
+            is_idle = layout.is_alone[:, None] & (gradient == 0)
+            rest = np.clip(self.standard.start[:, None], y_lower, y_upper)[is_idle]
+            y_lower[is_idle] = y_upper[is_idle] = rest
+        arrays = (gradient, lower[:general], upper[:general], y_lower, y_upper, inputs.T)
+        by_path = [np.ascontiguousarray(array.T) for array in arrays]
+        return Numbers._make([*by_path, self.standard]), contradiction
 
-    def _sides(self, inputs: Floats) -> tuple[Floats, Floats]:
-        shift = (self._shift @ inputs.T).T
-        return self._lower - shift, self._upper - shift
+    def _sides(self, products: Floats) -> tuple[Floats, Floats, Floats]:
+        """Of the kept rows, indexed [row, path], and by how much those without entries fail."""
+        layout, factor = self.layout, self._row_factor[:, None]
+        shift = layout.shift @ products
+        one, other = (
+            (side[:, None] - np.where(np.isinf(side)[:, None], 0.0, shift)) * factor
+            for side in (layout.lower, layout.upper)
+        )
+        lower, upper = np.where(factor > 0, one, other), np.where(factor > 0, other, one)
+        void = len(layout.general) + np.flatnonzero(self._is_void)
+        failure = np.maximum(lower[void], -upper[void]).max(axis=0, initial=0)
+        lower[void], upper[void] = -np.inf, np.inf
+        return lower, upper, failure
 
     def variables(self, y: Floats) -> Floats:
         """x for each row of `y`."""
-        return y[:, self._aliases.group] * self._aliases.factor
+        return y[:, self.layout.aliases.group] * self._factor
 
     def multipliers(self, inputs: Floats, y: Floats, of_rows: Floats, of_bounds: Floats) -> Floats:
         """Of the problem's own rows in its own units, from those of one solved `ScaledProblem`."""
-        problem = self._problem
+        problem, layout = self._problem, self.layout
+        products = problem.products.of(inputs[None])
         scaled = np.zeros(len(self.row_factor))
-        scaled[self._general] = of_rows
+        scaled[layout.general] = of_rows
         # A bound's multiplier belongs to the first of the rows that set the bound.
-        single = len(self._general) + len(self._empty)
-        lower, upper = (side[0, single:] for side in self._sides(inputs[None]))
-        pull = of_bounds[self._column]
-        order = np.lexsort((np.where(pull > 0, upper, -lower), self._column))[self._first]
-        scaled[self._single[order]] = pull[order]
+        lower, upper = (side[len(of_rows) :, 0] for side in self._sides(products)[:2])
+        pull = np.where(self._is_void, 0.0, of_bounds[layout.single_unknown])
+        tightness = np.where(pull > 0, upper, -lower)
+        order = np.lexsort((tightness, layout.single_unknown))[layout.first]
+        scaled[layout.single[order]] = pull[order]
 
-        multipliers = scaled * self.row_factor / problem.cost_factor
-        x = self.variables(y[None])[0]
-        gradient = problem.hessian @ x + problem.gradient + problem.gradient_shift @ inputs
-        gradient += self._all_rows.T @ multipliers
+        multipliers, of_variables = np.split(
+            scaled * self.row_factor / problem.cost_factor, [len(problem.lower)]
+        )
+        x, matrix = self.variables(y[None])[0], problem.matrix
+        gradient = problem.hessian @ x + problem.gradient + problem.gradient_shift @ products[:, 0]
+        gradient += _sums(matrix.indices, matrix.data * multipliers[rows_of(matrix)], len(x))
+        gradient += of_variables
         if problem.nonlinear is not None:
             gradient += problem.nonlinear.gradient(x, inputs, multipliers)
-        multipliers = multipliers[: len(problem.lower)]
-        multipliers[self._aliases.rows] = self._aliases.multipliers(gradient)
+        multipliers[layout.links] = layout.aliases.multipliers(self._links, self._factor, gradient)
         return multipliers
+
+
+def _sums(target: np.ndarray, terms: Floats, size: int) -> Floats:
+    return np.bincount(target, terms, size).astype(float, copy=False)

@@ -23,9 +23,15 @@ class Solver:
 
     Attributes:
         name, version: of what really runs.
+        shortcuts: whether linear algebra may answer first. A caller who sets options, or brings a
+            solver from outside this process, means that solver to run.
+        record: how many problems the solver answered, how many of those answers linear algebra
+            refined, and how many problems linear algebra answered alone.
     """
 
-    def __init__(self, choice: Any = "ipopt", options: SolverOptions = None) -> None:
+    def __init__(
+        self, choice: Any = "ipopt", options: SolverOptions = None, *, shortcuts: bool = True
+    ) -> None:
         if choice == "ipopt":
             choice = "ipopt-bundled" if _import_fault("cyipopt") else "cyipopt"
         self._choice, self._options = choice, given_options(options)
@@ -38,7 +44,10 @@ class Solver:
                 f"solver: {fault}; install the extra {self.name}, or use "
                 f"{'ipopt-bundled' if self._is_ipopt else 'piqp'}"
             )
-        if (module := _module_of(self.name)) is None:
+        module = _module_of(self.name)
+        self.shortcuts = shortcuts and module is not None and not self._options
+        self.record = {"solver": 0, "refined": 0, "linear_algebra": 0}
+        if module is None:
             self.version = pyomo_engine.version(_pyomo_solver(choice))
         else:
             self.version = module.version()

@@ -31,10 +31,12 @@ class ScaledNonlinear:
 
 @dataclass(frozen=True, eq=False)
 class ScaledProblem:
-    """What stays the same from solve to solve in
+    """The matrices and nonlinear terms of
 
-    minimise    ½·yᵀ·hessian·y + gradientᵀ·y + f(y, inputs)
-    subject to  lower ≤ matrix·y + g(y, inputs) ≤ upper,   y_lower ≤ y ≤ y_upper.
+        minimise    ½·yᵀ·hessian·y + gradientᵀ·y + f(y, inputs)
+        subject to  lower ≤ matrix·y + g(y, inputs) ≤ upper,   y_lower ≤ y ≤ y_upper.
+
+    If it `varies`, later solves bring other entries at the same places, and another start.
     """
 
     hessian: sparse.csc_array
@@ -42,13 +44,15 @@ class ScaledProblem:
     is_equality: Mask
     start: Floats
     nonlinear: ScaledNonlinear | None
+    varies: bool = False
 
     @cached_property
     def is_convex_qp(self) -> bool:
         if self.nonlinear is not None:
             return False
-        diagonal = self.hessian.diagonal()
-        if (2 * diagonal >= abs(self.hessian).sum(axis=0)).all():
+        diagonal, hessian = self.hessian.diagonal(), self.hessian
+        sums = np.bincount(hessian.indices, np.abs(hessian.data), len(diagonal))
+        if (2 * diagonal >= sums).all():
             return True
         # Without pivoting, the signs on U's diagonal are those of the eigenvalues.
         shifted = self.hessian + 1e-10 * abs(self.hessian).max() * sparse.eye_array(len(diagonal))
@@ -60,16 +64,24 @@ class ScaledProblem:
     def repeated(self, copies: int) -> ScaledProblem:
         """Several independent copies of a problem without nonlinear terms, as one."""
         return ScaledProblem(
-            sparse.block_diag([self.hessian] * copies, format="csc"),
-            sparse.block_diag([self.matrix] * copies, format="csc"),
+            _along_diagonal(self.hessian, copies),
+            _along_diagonal(self.matrix, copies),
             np.tile(self.is_equality, copies),
             np.tile(self.start, copies),
             None,
+            self.varies,
         )
 
 
+def _along_diagonal(matrix: sparse.csc_array, copies: int) -> sparse.csc_array:
+    (rows, columns), copy = matrix.shape, np.arange(copies)[:, None]
+    starts = np.append(matrix.indptr[:-1] + copy * matrix.nnz, copies * matrix.nnz)
+    entries = (np.tile(matrix.data, copies), (matrix.indices + copy * rows).ravel(), starts)
+    return sparse.csc_array(entries, shape=(copies * rows, copies * columns))
+
+
 class Numbers(NamedTuple):
-    """What changes from solve to solve."""
+    """One instance of a problem. On their way to an engine, the arrays have a row for each path."""
 
     gradient: Floats
     lower: Floats
@@ -77,6 +89,16 @@ class Numbers(NamedTuple):
     y_lower: Floats
     y_upper: Floats
     inputs: Floats
+    standard: ScaledProblem
+
+    def of_paths(self, paths: int | Indices | Mask) -> Numbers:
+        return Numbers._make([*(array[paths] for array in self[:-1]), self.standard])
+
+    def as_one(self) -> Numbers:
+        """The problems of all paths as one problem."""
+        paths, standard = len(self.gradient), self.standard
+        whole = standard.repeated(paths) if paths > 1 else standard
+        return Numbers._make([*(array.ravel() for array in self[:-1]), whole])
 
 
 class Answer(NamedTuple):
@@ -89,6 +111,6 @@ class Answer(NamedTuple):
 
 
 class Engine(Protocol):
-    """A solver, set up for one `ScaledProblem`."""
+    """A solver, set up for one `ScaledProblem`, or for all of its pattern if it varies."""
 
     def solve(self, numbers: Numbers) -> Answer: ...

@@ -6,7 +6,7 @@ interior, or misses feasibility by a rounding error.
 
 from dataclasses import dataclass
 
-from tnc_pyomo.solving.standard import Numbers, ScaledProblem
+from tnc_pyomo.solving.standard import Numbers
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Widening:
     unpins: bool = False
     keeps_signs: bool = False
 
-    def of(self, numbers: Numbers, standard: ScaledProblem) -> Numbers:
-        rows = self.width * (~standard.is_equality | self.keeps_signs)
+    def of(self, numbers: Numbers) -> Numbers:
+        rows = self.width * (~numbers.standard.is_equality | self.keeps_signs)
         bounds = self.width * ((numbers.y_lower < numbers.y_upper) | self.unpins)
         return numbers._replace(
             lower=numbers.lower - rows,

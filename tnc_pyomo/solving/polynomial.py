@@ -1,0 +1,157 @@
+"""Pyomo expressions multiplied out into products of variables and inputs."""
+
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core import expr as pyomo_expr
+from pyomo.core.base.expression import NamedExpressionData
+
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputError
+
+MOST_FACTORS = 6
+MOST_TERMS = 100_000  # that one product of more than two factors may expand to
+
+SUMS = frozenset({pyomo_expr.SumExpression, pyomo_expr.LinearExpression})
+NUMBERS = frozenset({float, int})
+
+
+class Polynomial:
+    """A sum of terms, each a number times some variables and inputs, and a nonlinear rest.
+
+    Attributes:
+        factors: for each term, the columns of its variables and inputs. Inputs come after the
+            `count` variables, and a term has at most `degree` variables.
+        numbers: for each term.
+        rest: what cannot be written so, as pairs of a number and a Pyomo expression.
+    """
+
+    __slots__ = ("_column", "_count", "_degree", "factors", "numbers", "rest")
+
+    def __init__(self, column: Mapping[int, int], count: int, degree: int) -> None:
+        self._column, self._count, self._degree = column, count, degree
+        self.factors: list[tuple[int, ...]] = []
+        self.numbers: list[float] = []
+        self.rest: list[tuple[float, Any]] = []
+
+    def add(self, node: Any, times: float = 1.0) -> None:
+        kind = node.__class__
+        if kind in SUMS:
+            for term in node.args:
+                self.add(term, times)
+        elif kind is pyomo_expr.MonomialTermExpression or kind is pyomo_expr.ProductExpression:
+            left, right = node.args
+            if left.__class__ not in NUMBERS:
+                self._add_product(node, self._of(left), self._of(right), times)
+            elif left:
+                self.add(right, times * left)
+        elif (column := self._column.get(id(node))) is not None and not node.fixed:
+            self.factors.append((column,))
+            self.numbers.append(times)
+        elif kind is pyomo_expr.NegationExpression:
+            self.add(node.arg(0), -times)
+        elif kind is pyomo_expr.PowExpression and pyomo_expr.is_fixed(node.arg(1)):
+            self._add_power(node, _number(node.arg(1)), times)
+        elif isinstance(node, NamedExpressionData):
+            self.add(node.expr, times)
+        elif kind in NUMBERS or pyomo_expr.is_fixed(node):
+            self.factors.append(())
+            self.numbers.append(times * _number(node))
+        elif node.is_variable_type():
+            raise InputError(f"the model uses {node.name}, which belongs to another model")
+        elif kind is pyomo_expr.DivisionExpression and pyomo_expr.is_fixed(node.arg(1)):
+            divisor = _number(node.arg(1))
+            self.add(node.arg(0), times / divisor if divisor else np.nan)
+        elif kind is pyomo_expr.Expr_ifExpression and pyomo_expr.is_fixed(node.arg(0)):
+            self.add(node.arg(1 if _number(node.arg(0)) else 2), times)
+        else:
+            self.rest.append((times, node))
+
+    def take_rest(self) -> Any:
+        """The rest so far as one expression, or None. It is then forgotten."""
+        rest, self.rest = self.rest, []
+        return sum(times * node for times, node in rest) if rest else None
+
+    def terms(self, inputs: int) -> tuple[Floats, Indices, Indices]:
+        """The numbers, the variables indexed [place, term], and the inputs indexed [term, place].
+
+        An empty place holds −1 among the variables, and `inputs` among the inputs.
+        """
+        lengths = np.fromiter(map(len, self.factors), int, len(self.factors))
+        width = lengths.max(initial=self._degree)
+        table = np.full((len(lengths), width), self._count + inputs)
+        table[np.arange(width) < lengths[:, None]] = np.fromiter(chain(*self.factors), int)
+        table.sort(axis=1)
+        is_variable = table < self._count
+        return (
+            np.array(self.numbers, dtype=float),
+            np.where(is_variable, table, -1).T[: self._degree],
+            np.sort(np.where(is_variable, inputs, table - self._count), axis=1),
+        )
+
+    def _of(self, node: Any) -> "Polynomial":
+        part = Polynomial(self._column, self._count, self._degree)
+        part.add(node)
+        return part
+
+    def _add_power(self, node: Any, exponent: float, times: float) -> None:
+        base = self._of(node.arg(0))
+        if exponent == 0 or base._is_number():
+            self.factors.append(())
+            self.numbers.append(times * _number(node) if exponent else times)
+        elif exponent == 1:
+            self.add(node.arg(0), times)
+        elif exponent == 2:
+            self._add_product(node, base, base, times)
+        else:
+            self.rest.append((times, node))
+
+    def _add_product(
+        self, node: Any, left: "Polynomial", right: "Polynomial", times: float
+    ) -> None:
+        for one, other in ((left, right), (right, left)):
+            if one._is_number():
+                if times := times * sum(one.numbers):
+                    self.factors += other.factors
+                    self.numbers += [times * number for number in other.numbers]
+                    self.rest += [(times * number, term) for number, term in other.rest]
+                return
+        if left.rest or right.rest or not self._has_room_for(left, right):
+            self.rest.append((times, node))
+        else:
+            self.factors += [one + other for one in left.factors for other in right.factors]
+            self.numbers += [times * one * other for one in left.numbers for other in right.numbers]
+
+    def _is_number(self) -> bool:
+        return not (self.rest or any(self.factors))
+
+    def _has_room_for(self, left: "Polynomial", right: "Polynomial") -> bool:
+        length = max(map(len, left.factors)) + max(map(len, right.factors))
+        if length <= self._degree:
+            return True
+        if length > MOST_FACTORS or len(left.factors) * len(right.factors) > MOST_TERMS:
+            return False
+        return left._most_variables() + right._most_variables() <= self._degree
+
+    def _most_variables(self) -> int:
+        is_variable = self._count.__gt__
+        return max([sum(map(is_variable, term)) for term in self.factors])
+
+
+def _number(node: Any) -> float:
+    """The value of an expression without free variables, or NaN where it is undefined."""
+    if node.__class__ in NUMBERS:
+        return float(node)
+    try:
+        value = pyo.value(node, exception=False)
+    except (ArithmeticError, ValueError):
+        value = np.nan
+    if value is None:
+        for variable in pyomo_expr.identify_variables(node):
+            if variable.value is None:
+                raise InputError(f"{variable.name} is fixed but has no value; use fix(value)")
+        raise InputError(f"{node} has no value: a parameter in it lacks one, or it is undefined")
+    return np.nan if isinstance(value, complex) else float(value)
