@@ -173,7 +173,7 @@ def _overlap(first: Place, second: Place) -> bool:
 
 
 def _part(scenario: Scenario, section: str, name: str | int | None) -> Any:
-    parts = scenario if section == "time" else getattr(scenario, section)
+    parts: Any = scenario if section == "time" else getattr(scenario, section)
     return parts if name is None else parts[name]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from tnc_pyomo.core.figures import Target, drawing
 from tnc_pyomo.views.figures import SETTING_COLOURS, legend
@@ -79,10 +80,10 @@ def _marks(axes: Any, x: Any, variants: list[Any], colour: Any) -> dict[str, Any
     entries = {}
     for status, marker in (("infeasible", "x"), ("failed", "s"), ("partly solved", "^")):
         if at := [place for place, v in zip(x, variants, strict=True) if v["status"] == status]:
-            style = {"marker": marker, "linestyle": "none", "fillstyle": "none"}
+            style: Any = {"marker": marker, "linestyle": "none", "fillstyle": "none"}
             edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
             axes.plot(at, [0] * len(at), color=colour, markersize=8, **edge, **style)
-            entries[status] = mpl.lines.Line2D([], [], color="black", **style)
+            entries[status] = Line2D([], [], color="black", **style)
     return entries
 
 

@@ -38,7 +38,7 @@ def variant_summary(variants: Variants, number: int, tally: Tally) -> dict[str, 
     else:
         status = "infeasible" if all(each["infeasible"] for each in tally.failures) else "failed"
         results = {"updates": len(network_of(job.scenario).schedule.window_starts) - 1}
-    summary = {"values": variants.values[number], "status": status}
+    summary: dict[str, Any] = {"values": variants.values[number], "status": status}
     summary["message"] = tally.failures[0]["message"] if tally.failed else None
     return plain(summary | {"failed": tally.failed, "failures": tally.failures} | results)
 
