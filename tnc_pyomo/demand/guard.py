@@ -2,87 +2,135 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 
 # An outlier misses the forecast by both of these. A model's deviation may be far too small.
-DEVIATIONS, SIZES = 8, 5
-JUMP_READINGS = 3  # so many outliers in a row, close to each other, are a real change
-JUMP_SIZES = 30  # a jump beyond this must also move as demand does, which an error code does not
+DEVIATIONS, SIZES = 10, 2
+BEYOND_RANGE = 1.5  # and it is so many times the largest reading that passed lately
+ABSURD_SIZES = 30
+JUMP_READINGS, ABSURD_JUMP_READINGS = 3, 12  # outliers in a row that are a real change
+SURGES = 4  # after so many short and unlike runs of outliers, they are the consumer's habit
+ERROR_CODES = (999.0, 9999.0, 99999.0, 999999.0, 32767.0, 32768.0, 65535.0, 2.0**31, 2.0**32 - 1)
+
 STUCK_READINGS = 6  # the fewest equal readings in a row that count as stuck
 STUCK_CHANCE = 1e-6  # how unlikely such a row must be, given how often the meter repeats itself
 STUCK_DEVIATIONS = 2  # how far the forecast must have moved meanwhile
-MEMORY = 2000  # readings over which repeats are counted
+NEVER_OFF, OFF_READINGS = 200, 48  # zeros after so many other readings are stuck, up to so many
+MEMORY = 2000  # readings
 
 Flag = tuple[str, str, str]
 
 
-class Meter(NamedTuple):
+@dataclass
+class Meter:
     """What the guard remembers of one consumer's readings.
 
     Attributes:
         time, value, fault: the last reading, and why it was held back, if it was.
-        trusted: the last reading that was let through.
+        floor, ceiling: the range of zero and the readings that passed, which slowly shrinks.
+        far: how many outliers in a row lay close to each other.
+        surges, surge: the fading count of such rows, and how the last one began.
         equal: how many readings in a row had this value.
         lowest, highest: of the forecast during that row.
-        far: how many outliers in a row lay close to each other.
         readings, repeats: fading counts of readings, and of those that equalled the one before.
         longest: the longest row of equal readings that passed, fading.
+        running: readings since the last row of zeros.
+        resting: the last value that seemed stuck. A second time, it is a level of the consumer's.
     """
 
     time: float | None = None
     value: float = 0.0
     fault: str = ""
-    trusted: float = 0.0
+    floor: float = 0.0
+    ceiling: float = 0.0
+    far: int = 0
+    surges: float = 0.0
+    surge: float = 0.0
     equal: int = 0
     lowest: float = 0.0
     highest: float = 0.0
-    far: int = 0
     readings: float = 0.0
     repeats: float = 0.0
     longest: float = 0.0
+    running: int = 0
+    resting: float | None = None
 
-    def after(
-        self, time: float, value: float, mean: float, deviation: float, scale: float
-    ) -> "Meter":
-        is_repeat = value == self.value and self.time is not None
-        if is_repeat and time == self.time:
-            return self
-        readings, repeats, longest = self.readings, self.repeats, self.longest
-        if is_repeat:
-            equal, lowest, highest = self.equal + 1, min(self.lowest, mean), max(self.highest, mean)
+    def read(self, time: float, value: float, mean: float, deviation: float, scale: float) -> None:
+        if value == self.value and time == self.time:
+            return
+        if value == self.value and self.time is not None:
+            self.equal += 1
+            self.lowest, self.highest = min(self.lowest, mean), max(self.highest, mean)
         else:
-            equal, lowest, highest = 1, mean, mean
-            # Zero is what a consumer draws when it is off, and says nothing of the meter's digits.
-            if self.value and not self.fault:
-                fade = (1 - 1 / MEMORY) ** self.equal
-                readings, repeats = fade * readings + self.equal, fade * repeats + self.equal - 1
-                longest = max(fade * longest, self.equal)
+            self._count_row()
+            self.equal, self.lowest, self.highest = 1, mean, mean
+        if self._is_outlier(value, mean, deviation, max(scale, abs(mean))):
+            self.fault = "outlier"
+        elif self.equal >= STUCK_READINGS and self._is_stuck(mean, deviation):
+            self.fault = "stuck"
+        else:
+            self.fault = ""
+            self.floor = min(self.floor * (1 - 1 / MEMORY), value)
+            self.ceiling = max(self.ceiling * (1 - 1 / MEMORY), value)
+        self.time, self.value = time, value
 
-        far, fault = 0, ""
-        size = max(scale, abs(mean), abs(self.trusted))
-        miss = abs(value - mean)
-        if size > 0 and miss > SIZES * size and miss > DEVIATIONS * deviation:
-            is_close = abs(value - self.value) <= max(miss, abs(self.value - mean)) / 2
-            is_code = is_repeat and miss > JUMP_SIZES * size
-            far = self.far + 1 if is_close and not is_code else 1
-            fault = "outlier" if far < JUMP_READINGS else ""
-        elif is_repeat and value and equal >= max(STUCK_READINGS, 2 * longest):
-            is_unlikely = (equal - 1) * math.log((repeats + 1) / (readings + 2)) < math.log(
-                STUCK_CHANCE
-            )
-            has_moved = highest - lowest > STUCK_DEVIATIONS * deviation + 1e-3 * size
-            is_lively = readings - repeats >= STUCK_READINGS
-            if self.fault == "stuck" or (is_unlikely and is_lively and (has_moved or not repeats)):
-                fault = "stuck"
-        trusted = self.trusted if fault else value
-        return Meter(
-            time, value, fault, trusted, equal, lowest, highest, far, readings, repeats, longest
+    def _count_row(self) -> None:
+        """A row of equal readings has ended. Zeros say nothing of how many digits a meter has."""
+        fade = (1 - 1 / MEMORY) ** self.equal
+        self.surges *= fade
+        self.running = min(self.running + self.equal, NEVER_OFF) if self.value else 0
+        if self.fault == "stuck":
+            # A meter that is asked more often than it measures seems stuck again and again.
+            self.resting, self.longest = self.value, min(1.5 * self.longest + 1, self.equal)
+        elif self.value and not self.fault:
+            self.readings = fade * self.readings + self.equal
+            self.repeats = fade * self.repeats + self.equal - 1
+            self.longest = max(fade * self.longest, self.equal)
+
+    def _is_outlier(self, value: float, mean: float, deviation: float, size: float) -> bool:
+        miss, far, self.far = abs(value - mean), self.far, 0
+        if BEYOND_RANGE * self.floor <= value <= BEYOND_RANGE * self.ceiling or not size:
+            return False
+        if miss <= max(DEVIATIONS * deviation, SIZES * size if value * mean >= 0 else size):
+            return False
+        is_absurd = miss > ABSURD_SIZES * max(size, self.ceiling, -self.floor)
+        if abs(value) in ERROR_CODES or (is_absurd and self.equal > 1):
+            return True
+        is_close = abs(value - self.value) <= max(miss, abs(self.value - mean)) / 2
+        self.far = far + 1 if is_close else 1
+        if is_absurd:
+            return self.far < ABSURD_JUMP_READINGS
+        if not far and value != self.surge:
+            self.surges, self.surge = self.surges + 1, value
+        return self.far < JUMP_READINGS and self.surges <= SURGES
+
+    def _is_stuck(self, mean: float, deviation: float) -> bool:
+        if not self.value:
+            is_expected = abs(mean) <= STUCK_DEVIATIONS * deviation and self.fault != "stuck"
+            return self.running >= NEVER_OFF and self.equal <= OFF_READINGS and not is_expected
+        if self.fault == "stuck":
+            return True
+        is_expected = self.value == self.resting or (
+            not deviation and math.isclose(self.value, mean)
         )
+        if is_expected or self.equal < 2 * self.longest or self.readings - self.repeats < 2:
+            return False
+        chance = ((self.repeats + 1) / (self.readings + 2)) ** (self.equal - 1)
+        has_moved = self.highest - self.lowest > STUCK_DEVIATIONS * deviation
+        return chance < STUCK_CHANCE and (has_moved or self.repeats < 0.1 * self.readings)
+
+    def sentence(self, name: str, mean: float) -> str:
+        if self.fault == "stuck":
+            cause = f"has read {self.value:g} {self.equal} times in a row, so its meter seems stuck"
+        else:
+            cause = f"reads {self.value:g} where about {mean:.4g} was expected"
+        return f"{name!r} {cause}; the reading is held back"
 
 
 @dataclass(frozen=True)
@@ -93,9 +141,13 @@ class Guard:
     meters: tuple[Meter, ...]
 
     @classmethod
-    def at_start(cls, names: Iterable[str]) -> "Guard":
+    def at_start(
+        cls, names: Iterable[str], ranges: Iterable[tuple[float, float]] | None = None
+    ) -> "Guard":
+        """`ranges` holds a lowest and a highest reading that are known to be real."""
         names = tuple(names)
-        return cls(names, (Meter(),) * len(names))
+        ranges = [(0.0, 0.0)] * len(names) if ranges is None else ranges
+        return cls(names, tuple(Meter(floor=min(a, 0), ceiling=max(b, 0)) for a, b in ranges))
 
     def knowing(self, other: "Guard | None") -> "Guard":
         """With what another guard knows of the same meters."""
@@ -118,34 +170,24 @@ class Guard:
         self, times: Floats, *columns: Floats, scale: Floats
     ) -> tuple["Guard", Floats, list[Flag]]:
         """Like `screen`, with values, means and deviations that are indexed [consumer, time]."""
-        kept, meters, flags = columns[0].copy(), [], []
+        kept, meters, flags = columns[0].copy(), tuple(map(replace, self.meters)), []
         when, sizes = times.tolist(), np.asarray(scale).tolist()
-        for row, (name, meter) in enumerate(zip(self.names, self.meters, strict=True)):
+        for row, (name, meter) in enumerate(zip(self.names, meters, strict=True)):
             readings = zip(when, *(each[row].tolist() for each in columns), strict=True)
             for column, (time, value, mean, deviation) in enumerate(readings):
                 if not math.isnan(value):
-                    meter = meter.after(time, value, mean, deviation, sizes[row])
+                    meter.read(time, value, mean, deviation, sizes[row])
                     if meter.fault:
                         kept[row, column] = np.nan
-                        flags.append((name, meter.fault, _sentence(name, meter, mean)))
-            meters.append(meter)
-        return Guard(self.names, tuple(meters)), kept, flags
+                        flags.append((name, meter.fault, meter.sentence(name, mean)))
+        return Guard(self.names, meters), kept, flags
 
     def to_document(self) -> dict[str, Any]:
-        return {name: each._asdict() for name, each in zip(self.names, self.meters, strict=True)}
+        return {name: dict(vars(each)) for name, each in zip(self.names, self.meters, strict=True)}
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Guard":
-        return cls(tuple(document), tuple(Meter(**each) for each in document.values()))
-
-
-def _sentence(name: str, meter: Meter, mean: float) -> str:
-    if meter.fault == "stuck":
-        return (
-            f"{name!r} has read {meter.value:g} for {meter.equal} readings in a row, so its meter "
-            "seems stuck; the reading is held back"
-        )
-    return (
-        f"{name!r} reads {meter.value:g} where about {mean:.4g} was expected; "
-        "the reading is held back"
-    )
+        try:
+            return cls(tuple(document), tuple(Meter(**each) for each in document.values()))
+        except (AttributeError, TypeError) as error:
+            raise InputError(f"the stored state of the guard is damaged: {error!r}") from None

@@ -11,7 +11,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.version import __version__
-from tnc_pyomo.demand.learned.clock import Clock
+from tnc_pyomo.demand.learned.clock import Clock, nearest
 from tnc_pyomo.demand.learned.days import checked_holidays
 from tnc_pyomo.demand.learned.learner import Learner
 from tnc_pyomo.demand.readings import Data, checked_readings, usable
@@ -44,7 +44,7 @@ def forecast(data: Data, ahead: Any = "7d", *, holidays: Any = None, until: Any 
         count * readings.shape[1], sizes.FORECAST_VALUES, "the forecast has {} means", "lower ahead"
     )
     learner = Learner.from_history(readings, calendar, holidays)
-    times = clock.times(round(clock.ticks(np.zeros(1))[0]) + 1 + np.arange(count))
+    times = clock.times(nearest(clock.ticks(np.zeros(1))) + 1 + np.arange(count))
     stamps, means = calendar.stamps(times), learner.mean(times)[0]
     deviations = np.sqrt(learner.variance(times)[0])
     of_volume = np.sqrt(learner.volume_variance(times[0], times[-1:] + clock.interval)[0, :, 0])

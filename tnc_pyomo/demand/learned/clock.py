@@ -18,6 +18,7 @@ from tnc_pyomo.profiles.calendar import Calendar
 
 HOUR, DAY = 3600, 86400
 YEAR = 365 * DAY
+FINEST = 60.0  # seconds between samples. Of readings that come faster, the latest counts
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,17 @@ class Clock:
         """The clock that readings at these rising times keep to. One reading counts as hourly."""
         elapsed = cls(calendar, 1.0, 0.0, False).ticks(times)
         seconds = _usual_step(np.diff(elapsed)) if len(times) > 1 else HOUR
-        if not 1 <= seconds <= DAY:
+        seconds = max(seconds, FINEST)
+        if seconds > DAY:
             raise InputError(
                 f"history: its readings are {datetime.timedelta(seconds=seconds)} apart; learned "
-                "demand needs from one reading a second to one a day"
+                "demand needs at least one reading a day"
             )
         clocks = []
         for is_local in (False, True)[: 1 + (seconds > HOUR)]:
             turns = cls(calendar, seconds, 0.0, is_local).ticks(times) % 1
             centre = np.exp(2j * np.pi * turns).mean()
+            centre = centre if abs(centre) > 0.1 else 0  # the stamps keep to no phase
             phase = round(float(np.angle(centre)) / (2 * np.pi) * seconds) % seconds
             clocks.append((abs(centre) + 1e-6 * is_local, cls(calendar, seconds, phase, is_local)))
         return max(clocks, key=lambda each: each[0])[1]
@@ -93,6 +96,11 @@ class Clock:
             return 0.0
         changes, offsets = _changes(zone, int(seconds.min() // YEAR), int(seconds.max() // YEAR))
         return offsets[changes.searchsorted(seconds, side="right")]
+
+
+def nearest(ticks: Floats) -> Indices:
+    """Halves all go down, or readings that are half an interval late would share ticks."""
+    return np.ceil(ticks - 0.5).astype(int)
 
 
 @lru_cache(maxsize=32)

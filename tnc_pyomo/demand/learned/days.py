@@ -13,7 +13,7 @@ from tnc_pyomo.core.times import stamp
 
 Holidays: TypeAlias = str | tuple[datetime.date, ...] | None
 
-SATURDAY, SUNDAY = 5, 6
+WEEK, SATURDAY, SUNDAY = 7, 5, 6
 EPOCH = datetime.date(1970, 1, 1)  # day 0, a Thursday
 
 
@@ -52,14 +52,22 @@ def _checked_code(place: str, code: str) -> str:
 
 @lru_cache(maxsize=64)
 def kinds(holidays: Holidays, first: int, count: int) -> Indices:
-    """Of `count` days from the day `first` on: 0 for a Monday, up to 6 for a Sunday or holiday."""
-    days = np.arange(first, first + count)
+    """Of `count` days from the day `first` on: 0 for a Monday, up to 6 for a Sunday.
+
+    In the first row a holiday is a Sunday. In the second it keeps its weekday. The third is the
+    first, with a working day between two free days as a Saturday.
+    """
+    days = np.arange(first - 1, first + count + 1)
     if isinstance(holidays, str):
         years = range(1969 + int(first / 365.25), 1972 + int((first + count) / 365.25))
         holidays = tuple(day for year in years for day in _public_holidays(holidays, year))
-    found = (days + EPOCH.weekday()) % 7
-    free = np.array([(each - EPOCH).days - first for each in holidays or ()], dtype=int)
-    found[free[(free >= 0) & (free < count)]] = SUNDAY
+    weekday = (days + EPOCH.weekday()) % WEEK
+    free = np.array([(each - EPOCH).days for each in holidays or ()], dtype=int) - days[0]
+    kind = weekday.copy()
+    kind[free[(free >= 0) & (free < len(days))]] = SUNDAY
+    is_free = kind >= SATURDAY
+    is_bridge = is_free[:-2] & ~is_free[1:-1] & is_free[2:]
+    found = np.array([kind[1:-1], weekday[1:-1], np.where(is_bridge, SATURDAY, kind[1:-1])])
     found.flags.writeable = False
     return found
 

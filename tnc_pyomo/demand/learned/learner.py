@@ -1,52 +1,39 @@
 """The forecaster of learned demand: one for all such consumers of a network."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.core import sizes
-from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.demand.learned.clock import Clock
-from tnc_pyomo.demand.learned.days import Holidays, checked_holidays
-from tnc_pyomo.demand.learned.noise import standard_errors
+from tnc_pyomo.demand.learned.clock import Clock, nearest
+from tnc_pyomo.demand.learned.days import WEEK, Holidays, checked_holidays
+from tnc_pyomo.demand.learned.forecaster import Forecaster
+from tnc_pyomo.demand.learned.history import typical, warn_of
 from tnc_pyomo.demand.learned.packing import packed, unpacked
-from tnc_pyomo.demand.learned.record import REWIND, WEEK, Record
-from tnc_pyomo.demand.learned.skill import Skill, leads
-from tnc_pyomo.demand.learned.terms import Terms
+from tnc_pyomo.demand.learned.record import Record
+from tnc_pyomo.demand.learned.skill import Skill
 from tnc_pyomo.profiles.calendar import Calendar
 
 __all__ = ["Learner", "checked_holidays"]
 
-SHORT_DAYS = 14
-LONGEST_GAP_DAYS = 100  # after so many days without a reading, one more changes nothing
+LONGEST_GAP_DAYS = 12 * WEEK  # by then the record holds no reading, and whole weeks can be skipped
+RECORDED = ("readings", "days", "squares", "seen")
 
 
 @dataclass(frozen=True, eq=False)
-class Learner:
-    """Forecasts from the readings so far. Results are indexed [path, consumer, time].
+class Learner(Forecaster):
+    """A forecaster that starts from a history, and learns from each further reading.
 
     Attributes:
-        scale: each consumer's typical size.
-        least: each consumer's lowest mean, which is 0 unless its history has negative readings.
-        last: the tick and the value of the latest reading, indexed [path, consumer, 0 or 1].
         is_frozen: whether the weights and error sizes stay as they are. The record still moves on.
-        guard: as the history left it, from `from_history` only.
+        guard, held_back: as the history left it, and how many of each consumer's readings it held
+            back. They are not stored.
     """
 
-    names: tuple[str, ...]
-    scale: Floats
-    least: Floats
-    clock: Clock
-    record: Record
-    skill: Skill
-    last: Floats
     is_frozen: bool = False
     guard: Guard | None = field(default=None, repr=False)
     held_back: tuple[int, ...] = ()
@@ -64,14 +51,13 @@ class Learner:
         clock = Clock.of(np.unique(times), calendar)
         values = history.to_numpy(float).T
         ticks = clock.ticks(times)
-        cells = clock.cells(np.rint(ticks).astype(int))
+        cells = clock.cells(nearest(ticks))
         days = cells // clock.slots
-        read = [each[~np.isnan(each)] for each in values]
-        scale = np.array([_typical(each) for each in read])
-        levels = np.array([np.median(each[: max(clock.slots, 5)]) for each in read])
+        scale, levels, low, high = np.array([typical(each, days) for each in values]).T
         holidays = checked_holidays("holidays", holidays)
         learner = cls._blank(names, scale, clock, holidays, int(days[0]), levels)
-        screen, held, is_negative = Guard.at_start(names), [], np.zeros(len(names), dtype=bool)
+        screen = Guard.at_start(names, zip(low.tolist(), high.tolist(), strict=True))
+        held, is_negative = [], np.zeros(len(names), dtype=bool)
         for rows in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1):
             learner, kept = learner._on_day(int(days[rows[0]])), values[:, rows]
             if guard:
@@ -84,7 +70,7 @@ class Learner:
                 held += flags
             is_negative |= (kept < 0).any(axis=1)
             learner = learner._with_readings(ticks[rows], kept[None])
-        _warn_of_history(learner, held)
+        warn_of(names, learner.record.tomorrow().seen[0, :, -1], held)
         counts = tuple(sum(flag[0] == name for flag in held) for name in names)
         least = np.where(is_negative, -np.inf, 0.0)
         return replace(learner, least=least, guard=screen, held_back=counts)
@@ -104,10 +90,6 @@ class Learner:
         skill = Skill.untaught(len(names), clock.slots)
         return cls(names, scale, np.zeros(len(names)), clock, record, skill, last[None])
 
-    @property
-    def interval(self) -> float:
-        return self.clock.interval
-
     def frozen(self) -> "Learner":
         """With the weights fixed, so that a path gives the same numbers alone as among others."""
         return replace(self, is_frozen=True)
@@ -120,44 +102,11 @@ class Learner:
         values = np.asarray(values, dtype=float)
         values = np.broadcast_to(values, (max(len(values), len(self.last)), len(self.names)))
         tick = self.clock.ticks(np.array([time]))
-        day = int(self.clock.cells(np.rint(tick).astype(int))[0]) // self.clock.slots
+        day = int(self.clock.cells(nearest(tick))[0]) // self.clock.slots
         if day < self.record.today or np.isnan(values).all():
             return self
         learner = self.frozen() if len(values) > 1 else self
         return learner._on_day(day)._with_readings(tick, values[..., None])
-
-    def mean(self, t: Floats) -> Floats:
-        return self._between(t, self._mean_at, self.last[..., 1:])
-
-    def variance(self, t: Floats) -> Floats:
-        return self._between(t, self._variance_at, 0.0)
-
-    def volume_variance(self, since: float, t: Floats) -> Floats:
-        """Of the volume that is drawn from `since` to each t."""
-        start, *ends = self.clock.ticks(np.append(since, t))
-        spans = np.maximum(np.array(ends) - start, 0)
-        grid = np.arange(int(spans.max(initial=0)) + 2)
-        deviation = np.sqrt(self.variance(since + grid * self.interval))
-        whole, part = np.divmod(spans, 1)
-        before = whole.astype(int)
-        rise = deviation[..., before + 1] - deviation[..., before]
-        sums = deviation.cumsum(axis=-1) - (deviation + deviation[..., :1]) / 2
-        in_step = sums[..., before] + part * (deviation[..., before] + part * rise / 2)
-        return (in_step * self.interval) ** 2 * self._at_leads(self._coherence, spans[None, None])
-
-    def sample(self, times: Floats, generators: Sequence[np.random.Generator]) -> Floats:
-        """A future for each generator. Its errors are normal, and linear between sample times."""
-        start = int(self.last[..., 0].max() // 1)
-
-        def error_at(ticks: Indices) -> Floats:
-            count = max(int(ticks.max()) - start, 1)
-            sizes.require_at_most(
-                count, sizes.EULER_STEPS, "a sampled demand has {} samples", "end sooner"
-            )
-            errors = standard_errors(self.skill, self.clock.slots, count, generators)
-            return errors[..., np.maximum(ticks - start - 1, 0)] * np.sqrt(self._variance_at(ticks))
-
-        return self.mean(times) + self._between(times, error_at, 0.0)
 
     def to_document(self) -> dict[str, Any]:
         clock, record = self.clock, self.record
@@ -169,7 +118,7 @@ class Learner:
             "today": record.today,
             "is_frozen": self.is_frozen,
             "last": packed(self.last),
-            "record": {name: packed(getattr(record, name)) for name in _RECORDED},
+            "record": {name: packed(getattr(record, name)) for name in RECORDED},
             "skill": {each.name: packed(getattr(self.skill, each.name)) for each in fields(Skill)},
         }
 
@@ -184,7 +133,7 @@ class Learner:
             blank = cls._blank(names, scale, clock, holidays, int(document["today"]), scale)
             record: dict[str, Any] = {
                 name: unpacked(document["record"][name], getattr(blank.record, name), True)
-                for name in _RECORDED
+                for name in RECORDED
             }
             skill = {n: unpacked(document["skill"][n], x) for n, x in vars(blank.skill).items()}
             return replace(
@@ -212,8 +161,7 @@ class Learner:
 
     def _with_readings(self, ticks: Floats, values: Floats) -> "Learner":
         """With values[path, consumer, tick], all of today."""
-        nearest = np.rint(ticks).astype(int)
-        cells, off = self.clock.cells(nearest), ticks - nearest
+        cells, off = self.clock.cells(nearest(ticks)), ticks - nearest(ticks)
         values = np.where(ticks >= self.last[..., :1], values, np.nan)
         moved = values / self.scale[:, None]
         if off.any():
@@ -225,87 +173,3 @@ class Learner:
         last = np.concatenate([ticks[latest], np.take_along_axis(values, latest, axis=-1)], axis=-1)
         last = np.where(is_read.any(axis=-1, keepdims=True), last, self.last)
         return replace(self, record=self.record.with_readings(cells, moved), last=last)
-
-    def _between(self, t: Floats, at: Any, start: Floats | float) -> Floats:
-        """Joins `start` at the last reading, and the values `at` the ticks, by straight lines."""
-        wanted = self.clock.ticks(t)
-        if not wanted.size:
-            return np.zeros((*self.last.shape[:2], 0))
-        before = np.floor(wanted).astype(int)
-        ticks = np.unique(np.concatenate([before, before + 1]))
-        values, index, last = at(ticks), ticks.searchsorted(before), self.last[..., :1]
-        left = np.maximum(before, last)
-        share = np.maximum(wanted - left, 0) / np.maximum(before + 1 - left, 1e-12)
-        first = np.where(before <= last, start, values[..., index])
-        return first + share * (values[..., index + 1] - first)
-
-    @cached_property
-    def _terms(self) -> Terms:
-        origins = self.clock.cells(np.rint(self.last[..., :1]).astype(int))
-        readings = self.record.readings[:, :, REWIND:]
-        return Terms(self.record.outlook(), readings, origins, self.skill.peers)
-
-    def _mean_at(self, ticks: Indices) -> Floats:
-        base, terms = self._terms.at(self.clock.cells(ticks)[None])
-        weights = self._at_leads(self.skill.weights, ticks - self.last[..., :1])
-        mean = base[:, :, 0] + (terms[:, :, 0] * weights).sum(axis=-1)
-        return np.maximum(mean * self.scale[:, None], self.least[:, None])
-
-    def _variance_at(self, ticks: Indices) -> Floats:
-        ahead = ticks - self.last[..., :1]
-        squares = self._at_leads(self.skill.flow[..., 0] / self.skill.flow[..., 1], ahead)
-        # Errors are measured up to a week ahead. Beyond it they are taken to grow slowly.
-        growth = np.clip(ahead / leads(self.clock.slots)[-1], 1, 26) ** 0.4
-        spread = self.record.outlook().spread_at(self.clock.cells(ticks)) * self.scale[:, None]
-        return squares * growth * spread**2
-
-    @cached_property
-    def _coherence(self) -> Floats:
-        """The variance of a volume, as a share of what it would be if all errors moved in step."""
-        flow, volume = (x[..., 0] / x[..., 1] for x in (self.skill.flow, self.skill.volume))
-        ahead, deviation = leads(self.clock.slots), np.sqrt(flow)
-        in_step = (np.diff(ahead) * (deviation[:, 1:] + deviation[:, :-1]) / 2).cumsum(axis=1)
-        shares = volume[:, 1:] * (ahead[1:] / np.maximum(in_step, 1e-12)) ** 2
-        return np.column_stack([shares[:, 0], shares])
-
-    def _at_leads(self, table: Floats, ahead: Floats) -> Floats:
-        """table[consumer, lead, ...] at ahead[path, consumer, time], by linear interpolation."""
-        known = leads(self.clock.slots)
-        place = np.interp(ahead, known, np.arange(len(known)))
-        before = np.minimum(place.astype(int), len(known) - 2)
-        share = (place - before).reshape(place.shape + (1,) * (table.ndim - 2))
-        rows = before + len(known) * np.arange(len(table))[:, None]
-        flat = table.reshape(-1, *table.shape[2:])
-        first = flat.take(rows, axis=0)
-        return first + share * (flat.take(rows + 1, axis=0) - first)
-
-
-_RECORDED = ("readings", "days", "squares", "seen")
-
-
-def _typical(readings: Floats) -> float:
-    """The median size of the readings that are not zero."""
-    sizes = np.abs(readings[readings != 0])
-    return float(np.median(sizes)) if sizes.size else 1.0
-
-
-def _warn_of_history(learner: Learner, held: list[tuple[str, str, str]]) -> None:
-    if held:
-        warnings.warn(
-            f"history: {len(held)} readings seem faulty and do not teach. The first: {held[0][2]}",
-            InputWarning,
-            stacklevel=3,
-        )
-    record = learner.record
-    seen = record.seen[0] + (~np.isnan(record.readings[0, :, -1])).mean(axis=-1)
-    short = [
-        repr(n) for n, days in zip(learner.names, seen, strict=True) if days < SHORT_DAYS - 0.5
-    ]
-    if short:
-        warnings.warn(
-            f"history: there are under {SHORT_DAYS} days of readings for {', '.join(short[:5])}"
-            f"{', ...' * (len(short) > 5)}; forecasts lean on the last readings and days, and "
-            "their deviations are rough, until there are more",
-            InputWarning,
-            stacklevel=3,
-        )

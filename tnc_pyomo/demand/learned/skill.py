@@ -5,29 +5,30 @@ is now known are made again. Their errors are measured first, and only then do t
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned import terms
-from tnc_pyomo.demand.learned.record import REWIND, WEEK, Record
+from tnc_pyomo.demand.learned.days import WEEK
+from tnc_pyomo.demand.learned.record import REWIND, Record
 
 MEMORY_DAYS = 240  # the half-life of what the regressions know
 ERROR_DAYS = 45  # and of the measured errors
 RIDGE = 40  # the evidence, in samples, that it takes to move a weight from its first value
 ORIGINS = 24  # the most forecasts a day that teach
 FAR = 3.0  # deviations, beyond which an error counts less
-FLOW_CUT, VOLUME_CUT = 2.5, 6.0  # deviations, at which errors are cut back when they are measured
-CUT_SHARE = 0.9776  # of the variance of a normal law that is left after FLOW_CUT
+MOST_SWAY = 10.0  # spreads, beyond which the terms of one forecast count less
+FLOW_CUT, VOLUME_CUT = 3.0, 6.0  # deviations, at which errors are cut back when they are measured
+CUT_SHARE = 0.995  # of the variance of a normal law that is left after FLOW_CUT
 
 
 @lru_cache
 def leads(slots: int) -> Indices:
     """In samples: those with weights of their own. Between them, weights are interpolated."""
-    within_a_day = np.geomspace(4, max(slots, 4), 5).round()
-    days = np.array([1.4, 2.6, 4.3, WEEK]) * slots
-    return np.unique([0, 1, 2, 3, *within_a_day, *days.round()]).astype(int)
+    hours = np.array([1 / 6, 1 / 2, 1, 2, 3, 4, 6, 10, 16, 24, 36, 60, 108, 24 * WEEK])
+    return np.unique([0, 1, 2, *(hours * slots / 24).round()]).astype(int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +66,18 @@ class Skill:
         together = 100 * np.eye(consumers)
         return cls(each(first), each(products), guessed(flow), guessed(volume), together)
 
-    @property
+    @cached_property
     def correlation(self) -> Floats:
         size = np.sqrt(self.together.diagonal())
         return self.together / size / size[:, None]
 
-    @property
+    @cached_property
     def peers(self) -> Floats:
-        """For each consumer, weights of the others that sum to 1 at most."""
-        likeness = np.maximum(self.correlation - np.eye(len(self.together)), 0) ** 2
-        return likeness / (likeness.sum(axis=1, keepdims=True) + 1e-3)
+        """For each consumer, weights of the others that sum to 1."""
+        # Everyone counts a little, since errors that come with a delay show no correlation.
+        others = 1 - np.eye(len(self.together))
+        likeness = others * (np.maximum(self.correlation, 0) ** 2 + 0.01 / len(others))
+        return likeness / (likeness.sum(axis=1, keepdims=True) + 1e-12)
 
     def taught(self, record: Record) -> "Skill":
         """After the last day of a record of one path."""
@@ -83,8 +86,7 @@ class Skill:
         near = int(np.searchsorted(ahead, slots, side="right"))
         skill = self._lesson(record, 1, 1, near, ORIGINS)
         skill = skill._lesson(record, REWIND, near, len(ahead), ORIGINS // 2)
-        is_due = record.today % WEEK == 0 or record.seen.min() < 8 * WEEK
-        return skill._refitted(slots) if is_due else skill
+        return skill._refitted(slots)
 
     def _lesson(self, record: Record, age: int, first: int, last: int, most: int) -> "Skill":
         """Learn the leads from `first` up to `last`, from the forecasts of `age` days ago."""
@@ -98,17 +100,22 @@ class Skill:
         targets = origins[:, None] + ahead
         rows = source.at(start + targets)[1][0].swapaxes(1, 2)  # [consumer, lead, origin, term]
         added = (rows @ self.weights[:, :last, :, None])[..., 0]
+        added = source.after_jump(added.swapaxes(1, 2)[None], ahead)[0].swapaxes(1, 2)
 
         cells = start + np.arange((age + 1) * slots)
         missed = record.readings[0, :, -age - 1 :].reshape(consumers, -1) - outlook.base(cells)[0]
-        missed[record.seen[0] < age + 1] = np.nan
+        seen = record.seen[0, :, REWIND - age]
+        missed[seen < 0.5] = np.nan
         spread = outlook.spread_at(cells)[0]
         outcome, unit = missed[:, targets.T], spread[:, targets.T]
         errors = ((outcome - added) / unit + 0 * outcome[:, :1])[:, taught]
         in_volume = _volume_errors(missed, spread, added, targets.T)[:, taught]
 
-        # With few samples a day, it takes more days to know as much.
-        fade = 0.5 ** (max(min(slots / ORIGINS, 1), 0.25) / np.array([MEMORY_DAYS, ERROR_DAYS]))
+        # With few samples a day, it takes more days to know as much. A young record changes fast.
+        lives = np.array([MEMORY_DAYS, ERROR_DAYS]) / max(min(slots / ORIGINS, 1), 0.25)
+        fade = (
+            0.5 ** (1 / np.minimum(lives[:, None], np.outer([1, 0.2], seen + 2)))[..., None, None]
+        )
         flow, volume, products = self.flow.copy(), self.volume.copy(), self.products.copy()
         usual = np.sqrt(flow[:, taught, :1] / flow[:, taught, 1:]) + 1e-9
         flow[:, taught] = _measured(flow[:, taught], errors / CUT_SHARE**0.5, FLOW_CUT, fade[1])
@@ -119,14 +126,15 @@ class Skill:
         trust = is_known / np.maximum(np.abs(sizes) / FAR, 1) / unit[:, taught]
         outcome = np.where(is_known, outcome[:, taught], 0.0)
         rows = np.concatenate([rows[:, taught], outcome[..., None]], axis=-1) * trust[..., None]
-        rows = rows.clip(-30, 30).astype(np.float32)
+        sway = np.maximum(np.abs(rows).max(axis=-1, keepdims=True) / MOST_SWAY, 1)
+        rows = (rows / sway).astype(np.float32)
         news = (rows.swapaxes(-1, -2) @ rows).reshape(*rows.shape[:2], -1).take(_FLAT, axis=-1)
         kept = np.where(is_known.any(axis=-1, keepdims=True), fade[0], 1).astype(np.float32)
         products[:, taught] = kept * products[:, taught] + news
         together = self.together
         if first == 1:
             latest = sizes[:, 0].clip(-FAR, FAR)
-            together = fade[1] * together + latest @ latest.T + np.eye(consumers)
+            together = 0.5 ** (1 / lives[1]) * together + latest @ latest.T + np.eye(consumers)
         return Skill(self.weights, products, flow, volume, together)
 
     def _refitted(self, slots: int) -> "Skill":
@@ -142,7 +150,7 @@ class Skill:
         return replace(self, weights=weights)
 
 
-def _measured(sums: Floats, errors: Floats, cut: float, fade: float) -> Floats:
+def _measured(sums: Floats, errors: Floats, cut: float, fade: Floats) -> Floats:
     """The fading sum of squares and their count, with the errors that are not NaN."""
     is_known = ~np.isnan(errors)
     limit = cut**2 * (sums[..., :1] / sums[..., 1:] + 1e-4)

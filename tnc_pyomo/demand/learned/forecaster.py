@@ -1,0 +1,147 @@
+"""Means, variances and sampled futures, from what has been learned so far."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.demand.learned.clock import Clock, nearest
+from tnc_pyomo.demand.learned.noise import standard_errors
+from tnc_pyomo.demand.learned.record import REWIND, Record
+from tnc_pyomo.demand.learned.skill import Skill, leads
+from tnc_pyomo.demand.learned.terms import Terms, kept_share
+
+BLOCK = 20_000  # means that are worked out at once, which bounds the memory of their terms
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """Results are indexed [path, consumer, time].
+
+    A reading is the flow at its instant, and straight lines join the sample times.
+
+    Attributes:
+        scale: each consumer's typical size.
+        least: each consumer's lowest mean, which is 0 unless its history has negative readings.
+        last: the tick and the value of the latest reading, indexed [path, consumer, 0 or 1].
+    """
+
+    names: tuple[str, ...]
+    scale: Floats
+    least: Floats
+    clock: Clock
+    record: Record
+    skill: Skill
+    last: Floats
+
+    @property
+    def interval(self) -> float:
+        return self.clock.interval
+
+    def mean(self, t: Floats) -> Floats:
+        return self._between(t, self._mean_at, self.last[..., 1:])
+
+    def variance(self, t: Floats) -> Floats:
+        return self._between(t, self._variance_at, 0.0)
+
+    def volume_variance(self, since: float, t: Floats) -> Floats:
+        """Of the volume that is drawn from `since` to each t."""
+        spans = np.maximum(np.asarray(t) - since, 0) / self.interval
+        grid = np.arange(int(spans.max(initial=0)) + 2)
+        deviation = np.sqrt(self.variance(since + grid * self.interval))
+        whole, part = np.divmod(spans, 1)
+        before = whole.astype(int)
+        rise = deviation[..., before + 1] - deviation[..., before]
+        sums = deviation.cumsum(axis=-1) - (deviation + deviation[..., :1]) / 2
+        in_step = sums[..., before] + part * (deviation[..., before] + part * rise / 2)
+        known = np.maximum(self.last[..., :1] - self.clock.ticks(np.array([since])), 0)
+        return (in_step * self.interval) ** 2 * self._at_leads(self._coherence, spans - known)
+
+    def sample(self, times: Floats, generators: Sequence[np.random.Generator]) -> Floats:
+        """A future for each generator. Its errors are normal, and linear between sample times."""
+        start = int(self.last[..., 0].max() // 1)
+
+        def error_at(ticks: Indices) -> Floats:
+            count = max(int(ticks.max()) - start, 1)
+            sizes.require_at_most(
+                count, sizes.EULER_STEPS, "a sampled demand has {} samples", "end sooner"
+            )
+            errors = standard_errors(self.skill, self.clock.slots, count, generators)
+            return errors[..., np.maximum(ticks - start - 1, 0)] * np.sqrt(self._variance_at(ticks))
+
+        return self.mean(times) + self._between(times, error_at, 0.0)
+
+    def _between(self, t: Floats, at: Callable[[Indices], Floats], start: Floats | float) -> Floats:
+        """Joins `start` at the last reading, and the values `at` the ticks, by straight lines."""
+        wanted = self.clock.ticks(t)
+        if not wanted.size:
+            return np.zeros((*self.last.shape[:2], 0))
+        before = np.floor(wanted).astype(int)
+        ticks = np.unique(np.concatenate([before, before + 1]))
+        values, index, last = at(ticks), ticks.searchsorted(before), self.last[..., :1]
+        left = np.maximum(before, last)
+        share = np.maximum(wanted - left, 0) / np.maximum(before + 1 - left, 1e-12)
+        first = np.where(before <= last, start, values[..., index])
+        return first + share * (values[..., index + 1] - first)
+
+    @cached_property
+    def _terms(self) -> Terms:
+        origins = self.clock.cells(nearest(self.last[..., :1]))
+        readings = self.record.readings[:, :, REWIND:]
+        return Terms(self.record.outlook(), readings, origins, self.skill.peers)
+
+    def _mean_at(self, ticks: Indices) -> Floats:
+        size = max(BLOCK // self.last[..., 0].size, 1)
+        blocks = [self._unscaled(ticks[n : n + size]) for n in range(0, len(ticks), size)]
+        return np.maximum(np.concatenate(blocks, -1) * self.scale[:, None], self.least[:, None])
+
+    def _unscaled(self, ticks: Indices) -> Floats:
+        cells, ahead = self.clock.cells(ticks), self._ahead(ticks)
+        base, terms = self._terms.at(cells[None])
+        added = np.einsum("...k,...k", terms, self._at_leads(self.skill.weights, ahead)[:, :, None])
+        added = self._terms.after_jump(added, ahead[:, :, None])[:, :, 0]
+        last = self.last[..., :1]
+        if (silence := last.max(axis=1, keepdims=True) - last).any():
+            # The longer a meter is silent, the more the others' misses stand in for its own.
+            spread, peers = self.record.outlook().spread_at(cells), self.skill.peers
+            lost = 1 - kept_share(silence, self.clock.slots)
+            weights = peers * self.skill.correlation
+            told = weights @ ((1 - lost) * (added / spread).clip(-4, 4))
+            added = added + lost * spread * told / (peers @ (1 - lost) + 0.1)
+        return base[:, :, 0] + added
+
+    def _variance_at(self, ticks: Indices) -> Floats:
+        ahead = self._ahead(ticks)
+        squares = self._at_leads(self.skill.flow[..., 0] / self.skill.flow[..., 1], ahead)
+        # Errors are measured up to a week ahead. Beyond it they are taken to grow slowly.
+        growth = np.clip(ahead / leads(self.clock.slots)[-1], 1, 26) ** 0.4
+        spread = self.record.outlook().spread_at(self.clock.cells(ticks)) * self.scale[:, None]
+        return squares * growth * spread**2
+
+    def _ahead(self, ticks: Indices) -> Floats:
+        """Leads[path, consumer, tick], with one path for all if they were read alike."""
+        last = self.last[..., :1]
+        return ticks - (last[:1] if (last == last[:1]).all() else last)
+
+    @cached_property
+    def _coherence(self) -> Floats:
+        """The variance of a volume, as a share of what it would be if all errors moved in step."""
+        flow, volume = (x[..., 0] / x[..., 1] for x in (self.skill.flow, self.skill.volume))
+        ahead, deviation = leads(self.clock.slots), np.sqrt(flow)
+        in_step = (np.diff(ahead) * (deviation[:, 1:] + deviation[:, :-1]) / 2).cumsum(axis=1)
+        shares = volume[:, 1:] * (ahead[1:] / np.maximum(in_step, 1e-12)) ** 2
+        return np.column_stack([shares[:, 0], shares])
+
+    def _at_leads(self, table: Floats, ahead: Floats) -> Floats:
+        """table[consumer, lead, ...] at ahead[path, consumer, time], by linear interpolation."""
+        known = leads(self.clock.slots)
+        place = np.interp(ahead, known, np.arange(len(known)))
+        before = np.minimum(place.astype(int), len(known) - 2)
+        share = (place - before).reshape(place.shape + (1,) * (table.ndim - 2))
+        rows = before + len(known) * np.arange(len(table))[:, None]
+        flat = table.reshape(-1, *table.shape[2:])
+        first = flat.take(rows, axis=0)
+        return first + share * (flat.take(rows + 1, axis=0) - first)
