@@ -1,10 +1,17 @@
-"""The shortage functions in terms that an NL file can hold, which has no erf and no betainc."""
+"""The shortage functions, max and min in the terms that Pyomo can write to an NL file."""
 
+import functools
 import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import ExpressionReplacementVisitor, ExternalFunctionExpression, is_fixed
+from pyomo.core.expr import (
+    ExpressionReplacementVisitor,
+    ExternalFunctionExpression,
+    MaxExpression,
+    MinExpression,
+    is_fixed,
+)
 from scipy import special
 
 from tnc_pyomo.core.errors import InputError
@@ -29,13 +36,17 @@ def spell_out_shortages(model: Any) -> None:
 
 
 class Elementary(ExpressionReplacementVisitor):
-    """Replaces the given leaves by their id, and then each shortage function."""
+    """Replaces the given leaves by their id, and then what an NL file cannot hold."""
 
     def __init__(self, leaves: dict[int, Any]) -> None:
         super().__init__(leaves, remove_named_expressions=bool(leaves))
 
     def exitNode(self, node: Any, data: Any) -> Any:
         node = super().exitNode(node, data)
+        if isinstance(node, MaxExpression):
+            return functools.reduce(lambda a, b: pyo.Expr_if(a >= b, a, b), node.args)
+        if isinstance(node, MinExpression):
+            return functools.reduce(lambda a, b: pyo.Expr_if(a <= b, a, b), node.args)
         if not (isinstance(node, ExternalFunctionExpression) and isinstance(node._fcn, Shortage)):
             return node
         z, *shape = node.args

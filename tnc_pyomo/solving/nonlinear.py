@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.expansions import Expansions
+from tnc_pyomo.solving.taylor import TaylorTerms
 from tnc_pyomo.solving.translation import Translator, stacked
 
 
@@ -19,7 +19,7 @@ class Nonlinear:
         cost, terms: f and each g as Pyomo expressions. `rows` says where the terms belong.
         leaves: the variables and inputs in them, by column; the inputs come after the variables.
         function: (x, q) → (f, g) in CasADi, where x holds the variables in `columns`.
-        parameters: (x, inputs) → q, which derivatives treat as a constant; see `Expansions`.
+        parameters: (x, inputs) → q, which derivatives treat as a constant; see `TaylorTerms`.
         has_shortages: whether a term holds an expected shortage.
     """
 
@@ -45,12 +45,12 @@ class Nonlinear:
                 symbols[number] = casadi.SX.sym("x") if number < count else p[number - count]
             return symbols[number]
 
-        expansions = Expansions()
-        translate = Translator(symbol, expansions)
+        taylor = TaylorTerms()
+        translate = Translator(symbol, taylor)
         f, g = translate(self.cost), stacked([translate(term) for term in self.terms])
         self.columns = np.array([number for number in symbols if number < count], dtype=int)
         x = stacked([symbols[number] for number in self.columns])
-        q, self.parameters = expansions.parameters(x, p)
+        q, self.parameters = taylor.parameters(x, p)
         self.function = casadi.Function("nonlinear", [x, q], [casadi.SX(f), g])
         self.has_shortages = translate.met_shortage
 

@@ -1,4 +1,4 @@
-"""From a Pyomo expression to a CasADi one that has the same value."""
+"""From a Pyomo expression to a CasADi one that has the same value, or a refusal by name."""
 
 import functools
 import math
@@ -9,21 +9,53 @@ from typing import Any
 import casadi
 import pyomo.environ as pyo
 from pyomo.core import expr
+from pyomo.core.expr.relational_expr import NotEqualExpression
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.expansions import Expansions
-from tnc_pyomo.solving.functions import BetaShortage, NormalShortage
+from tnc_pyomo.solving.functions import NormalShortage, Shortage
+from tnc_pyomo.solving.taylor import TaylorTerms
 
-OPERATIONS: list[tuple[type, Callable[..., Any]]] = [
-    (expr.SumExpression, lambda *terms: sum(terms)),
-    (expr.ProductExpression, operator.mul),
-    (expr.DivisionExpression, operator.truediv),
-    (expr.PowExpression, operator.pow),
-    (expr.NegationExpression, operator.neg),
-    (expr.AbsExpression, casadi.fabs),
-    (expr.Expr_ifExpression, casadi.if_else),
-    (expr.EqualityExpression, casadi.eq),
-]
+Operation = Callable[..., Any]
+
+INTRINSIC = (
+    "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh ceil floor"
+)
+
+
+def _folded(operation: Operation) -> Operation:
+    return lambda *terms: functools.reduce(operation, terms)
+
+
+def _choice(condition: Any, *branches: Any) -> Any:
+    """A branch sees its variables only while it holds.
+
+    Else the branch of log(x) that is not taken at x = 0 would make each derivative NaN.
+    """
+    masked = []
+    for holds, branch in zip((condition, casadi.logic_not(condition)), branches, strict=True):
+        if not branch.is_leaf():
+            symbols = stacked(casadi.symvar(branch))
+            branch = casadi.substitute(branch, symbols, casadi.if_else(holds, symbols, 0))
+        masked.append(branch)
+    return casadi.if_else(condition, *masked)
+
+
+OPERATIONS: dict[type, Operation] = {
+    expr.SumExpression: lambda *terms: functools.reduce(operator.add, terms or [casadi.SX(0)]),
+    expr.ProductExpression: operator.mul,
+    expr.DivisionExpression: operator.truediv,
+    expr.PowExpression: operator.pow,
+    expr.NegationExpression: operator.neg,
+    expr.AbsExpression: casadi.fabs,
+    expr.MaxExpression: _folded(casadi.fmax),
+    expr.MinExpression: _folded(casadi.fmin),
+    expr.Expr_ifExpression: _choice,
+    expr.EqualityExpression: casadi.eq,
+    NotEqualExpression: casadi.ne,
+    expr.AndExpression: _folded(casadi.logic_and),
+    expr.OrExpression: _folded(casadi.logic_or),
+    expr.NotExpression: casadi.logic_not,
+}
 
 
 def stacked(entries: list[Any]) -> Any:
@@ -33,51 +65,98 @@ def stacked(entries: list[Any]) -> Any:
 class Translator:
     """Translates expressions whose free variables become `symbol(variable)`."""
 
-    def __init__(self, symbol: Callable[[Any], Any], expansions: Expansions) -> None:
-        self._symbol, self._expansions = symbol, expansions
+    def __init__(self, symbol: Callable[[Any], Any], taylor: TaylorTerms) -> None:
+        self._symbol, self._taylor = symbol, taylor
+        self._named: dict[int, Any] = {}  # each is translated once, however often it is used
         self.met_shortage = False
 
     def __call__(self, expression: Any) -> Any:
         return expr.StreamBasedExpressionVisitor(
-            initializeWalker=lambda root: self._leaf(None, root, 0),
-            beforeChild=self._leaf,
+            initializeWalker=lambda root: self._enter(None, root, 0),
+            beforeChild=self._enter,
             exitNode=self._combine,
         ).walk_expression(expression)
 
-    def _leaf(self, _: Any, child: Any, __: int) -> tuple[bool, Any]:
-        if not expr.is_potentially_variable(child):
-            return False, float(pyo.value(child))
-        if child.is_expression_type():
+    def _enter(self, _: Any, node: Any, __: int) -> tuple[bool, Any]:
+        """Whether to go into the node, and if not, its translation."""
+        if not expr.is_potentially_variable(node):
+            return False, _constant(node)
+        if id(node) in self._named:
+            return False, self._named[id(node)]
+        if node.is_named_expression_type():
+            if node.expr is None:
+                raise InputError(f"the expression {node.name} is used, but has no value")
             return True, None
-        return False, float(child.value) if child.fixed else self._symbol(child)
+        if node.is_expression_type() and self._operation(node):
+            return True, None
+        if node.is_variable_type() and node.is_numeric_type() and not node.fixed:
+            return False, self._symbol(node)
+        if _is_fixed(node):
+            return False, _constant(node)
+        raise InputError(_refusal(node))
 
     def _combine(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
-            return arguments[0]
-        for kind, operation in OPERATIONS:
-            if isinstance(node, kind):
-                return operation(*arguments)
+            return self._named.setdefault(id(node), arguments[0])
+        operation = self._operation(node)
+        assert operation is not None
+        return operation(*arguments)
+
+    def _operation(self, node: Any) -> Operation | None:
+        if operation := _plain_operation(type(node)):
+            return operation
         if isinstance(node, expr.InequalityExpression):
-            return _less(*arguments, is_strict=node.strict)
+            return casadi.lt if node.strict else casadi.le
         if isinstance(node, expr.RangedExpression):
-            return casadi.logic_and(
-                _less(*arguments[:2], is_strict=node.strict[0]),
-                _less(*arguments[1:], is_strict=node.strict[1]),
-            )
-        if isinstance(node, expr.UnaryFunctionExpression):
-            return getattr(casadi, node.getname())(*arguments)
-        function = getattr(node, "_fcn", None)
-        if isinstance(function, NormalShortage):
+            first, second = (casadi.lt if is_strict else casadi.le for is_strict in node.strict)
+            return lambda a, b, c: casadi.logic_and(first(a, b), second(b, c))
+        if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in INTRINSIC.split():
+            return getattr(casadi, node.getname())
+        if isinstance(node, expr.ExternalFunctionExpression) and isinstance(node._fcn, Shortage):
             self.met_shortage = True
-            return _normal_shortage()(casadi.SX(*arguments))
-        if isinstance(function, BetaShortage):
-            self.met_shortage = True
-            return self._expansions.term(*arguments)
-        raise InputError(f"the model uses {node.getname()}, which has no known derivative")
+            is_normal = isinstance(node._fcn, NormalShortage)
+            return _normal_shortage() if is_normal else self._taylor.term
+        return None
 
 
-def _less(*sides: Any, is_strict: bool) -> Any:
-    return (casadi.lt if is_strict else casadi.le)(*sides)
+@functools.cache
+def _plain_operation(kind: type) -> Operation | None:
+    return next((OPERATIONS[base] for base in kind.__mro__ if base in OPERATIONS), None)
+
+
+def _is_fixed(node: Any) -> bool:
+    try:
+        return bool(node.is_fixed())
+    except (AttributeError, TypeError, ValueError):  # what holds more than numbers cannot tell
+        return False
+
+
+def _constant(node: Any) -> Any:
+    try:
+        value = pyo.value(node, exception=False)
+    except (ArithmeticError, ValueError):
+        value = math.nan  # harmless in a branch that is not taken
+    if value is None:
+        parts = [*expr.identify_variables(node), *expr.identify_mutable_parameters(node)]
+        blank = next((each for each in parts if pyo.value(each, exception=False) is None), node)
+        raise InputError(f"{blank} is fixed or a parameter, but has no value; give it one")
+    return casadi.SX(math.nan if isinstance(value, complex) else float(value))
+
+
+def _refusal(node: Any) -> str:
+    kind = type(node).__name__
+    if isinstance(node, expr.ExternalFunctionExpression):
+        return (
+            f"the model uses the ExternalFunction {node.getname()}, which has no known "
+            "derivative; write it as a Pyomo expression"
+        )
+    if kind == "PiecewiseLinearExpression":
+        return (
+            f"the model uses the PiecewiseLinearFunction {node.pw_linear_function.name}, which "
+            "needs integer variables; for a convex curve, write one inequality for each piece"
+        )
+    name = node.getname() if isinstance(node, expr.UnaryFunctionExpression) else kind
+    return f"the model uses {name} in {str(node)[:80]}, which a continuous solver cannot take"
 
 
 @functools.cache

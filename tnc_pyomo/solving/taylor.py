@@ -9,7 +9,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.functions import beta_expansion
 
 
-class Expansions:
+class TaylorTerms:
     """Stands in for each term with its Taylor polynomial about the very point of evaluation.
 
     The polynomial has the term's value and its first two derivatives there. Its centre and
@@ -26,7 +26,7 @@ class Expansions:
     def term(self, z: Any, a: Any, b: Any) -> Any:
         self._arguments += [z, a, b]
         self._coefficients.append(casadi.SX.sym("c", 4))
-        return self._taylor(casadi.SX(z), self._coefficients[-1])
+        return self._taylor(z, self._coefficients[-1])
 
     def parameters(self, x: Any, p: Any) -> tuple[Any, "Parameters"]:
         """The symbols of the inputs and all coefficients, and the function for their values."""
