@@ -28,7 +28,9 @@ def checked_readings(data: Data, until: Any, **reading: Any) -> pd.DataFrame:
     if not table.columns.is_unique:
         raise InputError(f"data: two columns are named {table.columns.value_counts().idxmax()!r}")
     numbers = {name: as_numbers("data", name, table[name]) for name in table}
-    readings = pd.DataFrame(numbers, index=table.index).groupby(level=0).mean()
+    # pandas 2 cannot group an index that runs backwards.
+    readings = pd.DataFrame(numbers, index=table.index).sort_index(kind="stable")
+    readings = readings.groupby(level=0).mean()
     if until is None:
         return readings
     if not (is_early := readings.index < moment("until", until, readings.index)).any():
