@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned import guesses
 from tnc_pyomo.demand.learned.days import WEEK
 from tnc_pyomo.demand.learned.outlook import Outlook
@@ -88,7 +88,7 @@ class Terms:
             terms[..., term] = outlook.guesses[:, :, other, 0] - guessed[..., 0]
         return guessed[..., 0], terms
 
-    def after_jump(self, added: Floats, ahead: Floats) -> Floats:
+    def after_jump(self, added: Floats, ahead: Floats | Indices) -> Floats:
         """What the terms add at these leads, replaced by the size of a jump where there was one.
 
         Weights that suit ordinary days would take days to follow a burst or a new customer.
@@ -99,7 +99,7 @@ class Terms:
         shortfall = size * 0.5 ** (np.maximum(ahead, 0) / (JUMP_LIFE * duration)) - added
         return added + belief * np.where(shortfall * size > 0, shortfall, 0.0)
 
-    def _jump_of(self, missed: Floats, is_read: Floats, total: Floats) -> tuple[Floats, ...]:
+    def _jump_of(self, missed: Floats, is_read: Mask, total: Floats) -> tuple[Floats, ...]:
         """Its size, from 0 to 1 how surely it is one, and its duration in cells."""
         cells = np.arange(missed.shape[-1])
         latest = np.maximum.accumulate(np.where(is_read, cells, 0), axis=-1)
@@ -114,7 +114,7 @@ class Terms:
         return size, belief, np.maximum(total / np.where(belief, size, 1), JUMP_READINGS)
 
 
-def kept_share(leads: Floats, slots: int) -> Floats:
+def kept_share(leads: Floats | Indices, slots: int) -> Floats:
     """What is left of a miss after so many samples, for a consumer of which nothing is known."""
     return 0.7 ** ((leads * min(24 / slots, 2)) ** 0.7)
 
@@ -130,7 +130,7 @@ def first_weights(leads: Indices, slots: int) -> Floats:
     return weights.T
 
 
-def _along(table: Floats, indices: Indices) -> Floats:
+def _along(table: np.ndarray, indices: Indices) -> np.ndarray:
     """table[path, consumer, index, ...] at indices[path, consumer, origin, 0]."""
     paths, consumers = table.shape[:2]
     return table[np.arange(paths)[:, None, None], np.arange(consumers)[:, None], indices[..., 0]]
