@@ -1,7 +1,7 @@
-"""How well learned demand forecasts real meters: `python benchmarks/forecasts.py FOLDER [ROWS]`.
+"""How well learned demand forecasts real meters: `python benchmarks/forecasts.py FOLDER [CASES]`.
 
-The folder holds `water_districts.csv` and `grid_load.csv`; docs/forecasts.md names their sources.
-The rows are `ahead`, `grid` and `contest`, and the default is all of them.
+The folder holds `water_districts.csv`, `water_holidays.csv` and `grid_load.csv`, whose sources are
+in docs/forecasts.md. The cases are listed in `main`, and the default is all of them.
 """
 
 import sys
@@ -91,18 +91,23 @@ def show(measure, values):
     print(f"| {measure} | {np.mean(values):.4g} | {listed} |", flush=True)
 
 
-def main(folder, *rows):
+def main(folder, *cases):
     warnings.simplefilter("ignore", tnc.InputWarning)
     water = tnc.read_demand(Path(folder) / "water_districts.csv", timezone="Europe/Rome")
-    holidays = pd.read_csv(Path(folder) / "water_holidays.csv")["date"].tolist()
-    print("| Measure | Mean | Each consumer |\n|---|---|---|")
-    if "ahead" in rows or not rows:
-        ahead(water, holidays)
-    if "contest" in rows or not rows:
-        contest(water, holidays)
-    if "grid" in rows or not rows:
-        print("| Grid load | | |")
-        ahead(tnc.read_demand(Path(folder) / "grid_load.csv", timezone="Europe/Berlin"), "DE")
+    grid = tnc.read_demand(Path(folder) / "grid_load.csv", timezone="Europe/Berlin")
+    local = pd.read_csv(Path(folder) / "water_holidays.csv")["date"].tolist()
+    known = {
+        "water": (water, local),
+        "water-IT": (water, "IT"),
+        "water-plain": (water, None),
+        "grid": (grid, "DE"),
+        "grid-plain": (grid, None),
+    }
+    for case in cases or known:
+        print(f"\n| {case} | Mean | Each consumer |\n|---|---|---|")
+        ahead(*known[case])
+        if case.startswith("water"):
+            contest(*known[case])
 
 
 if __name__ == "__main__":

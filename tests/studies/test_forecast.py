@@ -52,6 +52,13 @@ def test_it_loads_as_it_was_saved(tmp_path, freq, zone):
     assert (tmp_path / "forecast.png").stat().st_size > 10_000
 
 
+def test_many_consumers_are_shown_by_size_or_by_name():
+    result = tnc.forecast(pd.DataFrame({f"c{n}": meter().iloc[:, 0] * n for n in range(20)}), "1d")
+    assert "c19" in str(result)
+    assert "and 5 more" in str(result)
+    assert [axes.get_ylabel() for axes in result.plot(consumers=["c2", "c1"]).axes] == ["c2", "c1"]
+
+
 def test_a_dead_meter_does_not_stop_the_rest():
     with pytest.warns(tnc.InputWarning, match="left out, with no reading: 'dead'"):
         result = tnc.forecast(meter().assign(dead=np.nan), "1h")

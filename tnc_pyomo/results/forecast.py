@@ -11,6 +11,7 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import make_folder, read_csv, read_json, write_csv, write_json
+from tnc_pyomo.views.consumers import Consumers
 from tnc_pyomo.views.forecast_text import forecast_text, forecast_title
 
 if TYPE_CHECKING:
@@ -36,11 +37,16 @@ class Forecast:
         """One row for each sample: `time`, and each consumer's `mean:NAME` and `sd:NAME`."""
         return self._frame.copy()
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The last readings, and the forecast with its 90% band. `path` saves it."""
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
+    ) -> Figure:
+        """The last readings, and the forecast with its 90% band. `path` saves it.
+
+        `consumers` names those to show; the default is the largest eight.
+        """
         from tnc_pyomo.views.forecast_figure import forecast_figure
 
-        return forecast_figure(self._frame, self._history, self._summary, path)
+        return forecast_figure(self._frame, self._history, self._summary, consumers, path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `series.csv`, `history.csv`, `summary.json` and `forecast.png`."""

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from tnc_pyomo.views.terminal import table
+from tnc_pyomo.views.blocks import Table
+from tnc_pyomo.views.terminal import first_rows
 
+MOST_ROWS = 15
 COLUMNS = {
-    "readings": "readings",
     "held_back": "held back",
     "mean": "mean",
     "lowest": "lowest",
@@ -20,11 +21,14 @@ def forecast_title(summary: dict[str, Any]) -> str:
 
 
 def forecast_text(summary: dict[str, Any]) -> str:
+    largest_first = sorted(summary["consumers"].items(), key=lambda each: -abs(each[1]["mean"]))
+    listed = largest_first if len(largest_first) > MOST_ROWS else summary["consumers"].items()
     rows = [
         [name, _minute(each["last_reading"]), *(each[key] for key in COLUMNS)]
-        for name, each in summary["consumers"].items()
+        for name, each in listed
     ]
-    totals = table(["consumer", "last reading", *COLUMNS.values()], rows)
+    header = ["consumer", "last reading", *COLUMNS.values()]
+    totals = first_rows(Table(title="Consumers", header=header, rows=rows), MOST_ROWS)
     return f"{forecast_title(summary)}\n\n{totals}\n\na volume is the flow times hours"
 
 
