@@ -175,7 +175,7 @@ def test_the_command(tmp_path, capsys):
         capsys, file, "--out", tmp_path / "d.toml", "--json", "--period", "none"
     )
     assert (code, json.loads(text)["demands"]["a"]["period"]) == (0, None)
-    assert {path.name for path in tmp_path.iterdir()} == {"meter.csv", "d.toml", "d.png"}
+    assert {path.name for path in tmp_path.iterdir()} == {"meter.csv", "d.toml", "d.png", "d.html"}
     assert command(capsys, file, "--out", file)[0] == 2
 
 

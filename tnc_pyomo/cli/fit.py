@@ -21,7 +21,9 @@ def fit(
     until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
     out: Annotated[
         Path | None,
-        Option(help="Write the demand sections here, and a figure beside them.", metavar="FILE"),
+        Option(
+            help="Write the demand sections here, with a figure and a page beside.", metavar="FILE"
+        ),
     ] = None,
     process: Annotated[
         str, Option(help="jacobi or ornstein-uhlenbeck.", metavar="NAME")
@@ -38,8 +40,10 @@ def fit(
 ) -> None:
     """Fit a demand process to each consumer of a meter file."""
     from tnc_pyomo.views.fit_text import fit_toml
+    from tnc_pyomo.views.page.document import write_page
+    from tnc_pyomo.views.page.fit import fit_page
 
-    if out is not None and (out.is_dir() or out.suffix.lower() == ".png"):
+    if out is not None and (out.is_dir() or out.suffix.lower() in (".png", ".html")):
         raise InputError(f"--out is {out}; name a file for the sections, such as demands.toml")
     if out is not None and out.resolve() == Path(file).resolve():
         raise InputError(f"--out is {out}, which is the meter file itself; name another")
@@ -52,7 +56,8 @@ def fit(
     )
     if out is not None:
         result.save(out)
-        result.plot(out.with_suffix(".png"))
+        result.plot(figure := out.with_suffix(".png"))
+        write_page(out.with_suffix(".html"), fit_page(result.summary, figure))
     if out is None and not as_json:
         print(result, file=sys.stderr)
         print(fit_toml(result.summary), end="")

@@ -23,7 +23,7 @@ def keyword(name: str, kind: Any, default: Any, option: Any) -> Parameter:
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, or a shipped model's name.")
 ]
-Out = Annotated[Path | None, flag("Write the results and a figure here.", None, "DIR")]
+Out = Annotated[Path | None, flag("Write the results, a figure and report.html here.", None, "DIR")]
 Json = Annotated[bool, flag("Print JSON alone.", None, None, "--json")]
 Updates = Annotated[int | None, flag("Evenly spaced updates, for the scenario's own.", None, "N")]
 Seed = Annotated[int | None, flag("Of the sampled demand (default: 0).", None, "N")]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import make_folder, read_csv, read_json, write_csv, write_json
-from tnc_pyomo.views.backtest_text import best_naive
-from tnc_pyomo.views.terminal import table
+from tnc_pyomo.views.backtest_text import backtest_text, backtest_title
+from tnc_pyomo.views.consumers import Consumers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,18 +35,27 @@ class Backtest:
         """One row for each sample: `time`, `demand:NAME`, and each supply as `POLICY:NAME`."""
         return self._frame.copy()
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The errors, and the last days of supply against demand. `path` saves it."""
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
+    ) -> Figure:
+        """The errors, and the last days of supply against demand. `path` saves it.
+
+        `consumers` names those to show, in place of the largest.
+        """
         from tnc_pyomo.views.backtest_figure import backtest_figure
 
-        return backtest_figure(self._frame, self._summary["rmse"], self._title(), path)
+        return backtest_figure(self._frame, self._summary, path, consumers)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `series.csv`, `summary.json` and `backtest.png`."""
+        """Write `series.csv`, `summary.json`, `backtest.png` and `report.html`."""
+        from tnc_pyomo.views.page.backtest import backtest_page
+        from tnc_pyomo.views.page.document import FILE_NAME, write_page
+
         target = make_folder(folder)
         self.plot(target / "backtest.png")
         write_csv(target / "series.csv", self._frame)
         write_json(target / "summary.json", self._summary)
+        write_page(target / FILE_NAME, backtest_page(self._frame, self._summary))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Backtest:
@@ -63,17 +72,7 @@ class Backtest:
         return cls(frame, summary)
 
     def __str__(self) -> str:
-        rmse, rows = self._summary["rmse"], []
-        for name, count in self._summary["samples"].items():
-            naive = rmse[best_naive(rmse, name)][name]
-            ratio = f"{rmse['MS2'][name] / naive:.2f}" if naive else None
-            rows.append([name, count, *(each[name] for each in rmse.values()), ratio])
-        errors = table(["RMSE", "samples", *rmse, "MS2 / best naive"], rows)
-        return f"{self._title()}\n\n{errors}"
+        return backtest_text(self._summary)
 
     def __repr__(self) -> str:
-        return f"<{self._title()}>"
-
-    def _title(self) -> str:
-        start, end = (self._summary[key][:16].replace("T", " ") for key in ("start", "end"))
-        return f"Back-test ({self._summary['scenario']}) from {start} to {end}"
+        return f"<{backtest_title(self._summary)}>"

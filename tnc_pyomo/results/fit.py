@@ -11,6 +11,7 @@ from tnc_pyomo.core.stored import write_text
 from tnc_pyomo.demand.fit.estimate import Estimate
 from tnc_pyomo.demand.processes import Jacobi, OrnsteinUhlenbeck
 from tnc_pyomo.profiles.table import Table
+from tnc_pyomo.views.consumers import Consumers
 from tnc_pyomo.views.fit_text import fit_text, fit_toml
 
 if TYPE_CHECKING:
@@ -35,11 +36,16 @@ class Fit:
         """Each estimate's `value` and standard `error`, in JSON's types."""
         return copy.deepcopy(self._summary)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The profile over the readings, and two checks of the model. `path` saves it."""
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
+    ) -> Figure:
+        """The profile over the readings, and two checks of the model. `path` saves it.
+
+        `consumers` names those to show, in place of the largest.
+        """
         from tnc_pyomo.views.fit_figure import fit_figure
 
-        return fit_figure(self._estimates, self._summary, path)
+        return fit_figure(self._estimates, self._summary, path, consumers)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the `[demands.NAME]` sections of a scenario file."""

@@ -49,12 +49,16 @@ class Forecast:
         return forecast_figure(self._frame, self._history, self._summary, consumers, path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `series.csv`, `history.csv`, `summary.json` and `forecast.png`."""
+        """Write `series.csv`, `history.csv`, `summary.json`, `forecast.png` and `report.html`."""
+        from tnc_pyomo.views.page.document import FILE_NAME, write_page
+        from tnc_pyomo.views.page.forecast import forecast_page
+
         target = make_folder(folder)
         self.plot(target / "forecast.png")
         write_csv(target / "series.csv", self._frame)
         write_csv(target / "history.csv", self._history)
         write_json(target / "summary.json", self._summary)
+        write_page(target / FILE_NAME, forecast_page(self._frame, self._history, self._summary))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Forecast:

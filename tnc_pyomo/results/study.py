@@ -65,13 +65,20 @@ class Study:
         return study_figure(*parts, names, path)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `study.json`, `totals.csv`, `study.png` and, without `vary`, `bands.csv`."""
+        """Write `study.json`, `totals.csv`, `study.png` and `report.html`.
+
+        A study without `vary` also writes `bands.csv`.
+        """
+        from tnc_pyomo.views.page.document import FILE_NAME, write_page
+        from tnc_pyomo.views.page.study import study_page
+
         target = make_folder(folder)
         self.plot(target / "study.png")
         if "vary" not in self._summary:
             write_csv(target / "bands.csv", self._bands)
         write_csv(target / "totals.csv", self.to_frame("network").map(_as_text))
         write_json(target / "study.json", self._summary)
+        write_page(target / FILE_NAME, study_page(self._summary, self._bands))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Study:

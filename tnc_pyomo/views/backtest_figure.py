@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tnc_pyomo.views.backtest_text import best_naive
+from tnc_pyomo.views.backtest_text import backtest_title, best_naive
+from tnc_pyomo.views.consumers import Consumers, choice_note, chosen
 from tnc_pyomo.views.figures import SETTING_COLOURS, Target, drawing, legend_below, shortened
 
 MOST_CONSUMERS = 8
@@ -14,11 +15,12 @@ NAIVE_COLOUR = "0.65"
 
 
 def backtest_figure(
-    frame: pd.DataFrame, rmse: dict[str, dict[str, float]], title: str, path: Target
+    frame: pd.DataFrame, summary: dict[str, Any], path: Target, consumers: Consumers = None
 ) -> Figure:
     """A row for each consumer; of many, for the largest."""
-    by_size = sorted(rmse["MS2"], key=lambda name: -frame[f"demand:{name}"].abs().mean())
-    names = [name for name in rmse["MS2"] if name in by_size[:MOST_CONSUMERS]]
+    rmse = summary["rmse"]
+    sizes = {name: frame[f"demand:{name}"].abs().mean() for name in summary["samples"]}
+    names = chosen(consumers, sizes, MOST_CONSUMERS)
     with drawing(11, 1.2 + 1.6 * len(names), path) as figure:
         rows = figure.subplots(len(names), 2, width_ratios=[3, 1], squeeze=False)
         for name, (course, errors) in zip(names, rows, strict=True):
@@ -27,8 +29,8 @@ def backtest_figure(
         rows[0, 0].set_title("the last samples", fontsize="medium")
         rows[0, 1].set_title("RMSE over all samples", fontsize="medium")
         legend_below(figure, rows[0, 0], 3)
-        note = f"; the largest {len(names)} of {len(by_size)}" * (len(by_size) > len(names))
-        figure.suptitle(title + note)
+        note = choice_note(consumers, len(names), len(sizes))
+        figure.suptitle("; ".join(filter(None, [backtest_title(summary), note])))
     return figure
 
 

@@ -28,4 +28,5 @@ def legend_below(figure: Figure, axes: Any, columns: int) -> None:
 
 def shortened(name: str, most: int = 22) -> str:
     """A name that fits beside a low panel."""
-    return printable(name if len(name) <= most else name[: most - 1] + "…")
+    short = name if len(name) <= most else name[: most - 1] + "…"
+    return "\n".join(map(printable, short.split("\n")))

@@ -9,6 +9,7 @@ from scipy import special
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.times import SECONDS
 from tnc_pyomo.demand.fit.estimate import Estimate
+from tnc_pyomo.views.consumers import Consumers, choice_note, chosen
 from tnc_pyomo.views.figures import Target, drawing, legend_below, shortened
 from tnc_pyomo.views.fit_text import fit_title
 
@@ -18,10 +19,15 @@ LAGS = 50
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def fit_figure(estimates: dict[str, Estimate], summary: dict[str, Any], path: Target) -> Figure:
+def fit_figure(
+    estimates: dict[str, Estimate],
+    summary: dict[str, Any],
+    path: Target,
+    consumers: Consumers = None,
+) -> Figure:
     """A row for each consumer; of many, for the largest."""
-    by_size = sorted(estimates, key=lambda name: -np.abs(estimates[name].mean).mean())
-    names = [name for name in estimates if name in by_size[:MOST_CONSUMERS]]
+    sizes = {name: np.abs(estimate.mean).mean() for name, estimate in estimates.items()}
+    names = chosen(consumers, sizes, MOST_CONSUMERS)
     with drawing(11, 1.1 + 1.8 * len(names), path) as figure:
         rows = figure.subplots(len(names), 3, width_ratios=[3, 1, 1], squeeze=False)
         for name, (profile, memory, shape) in zip(names, rows, strict=True):
@@ -35,8 +41,8 @@ def fit_figure(estimates: dict[str, Estimate], summary: dict[str, Any], path: Ta
         rows[-1, 1].set_xlabel("lag, in readings")
         rows[-1, 2].set_xlabel("normal quantiles")
         legend_below(figure, rows[0, 0], 4)
-        note = f"; the largest {len(names)} of {len(estimates)}" * (len(estimates) > len(names))
-        figure.suptitle(fit_title(summary) + note)
+        note = choice_note(consumers, len(names), len(sizes))
+        figure.suptitle("; ".join(filter(None, [fit_title(summary), note])))
     return figure
 
 

@@ -6,9 +6,11 @@ from typing import Any
 
 import tomli_w
 
-from tnc_pyomo.views.terminal import table
+from tnc_pyomo.views.blocks import Table
+from tnc_pyomo.views.terminal import first_rows, wrapped
 
 DIGITS = 6
+MOST_CONSUMERS = 12
 
 
 def fit_title(summary: dict[str, Any]) -> str:
@@ -20,6 +22,11 @@ def fit_title(summary: dict[str, Any]) -> str:
 
 
 def fit_text(summary: dict[str, Any]) -> str:
+    table = fit_table(summary)
+    return "\n\n".join([fit_title(summary), first_rows(table, MOST_CONSUMERS), wrapped(table.note)])
+
+
+def fit_table(summary: dict[str, Any]) -> Table:
     unit, is_jacobi = summary["time_unit"], summary["process"] == "jacobi"
     header = ["consumer", "readings", "kappa", "sigma", "theta", "period"]
     rows = []
@@ -34,8 +41,8 @@ def fit_text(summary: dict[str, Any]) -> str:
     header += ["lower bound", "upper bound"] * is_jacobi
     note = "± is one standard error" + (f"; the unit of time is {unit}" if unit else "")
     if is_jacobi and any(None in each["bounds"]["error"] for each in summary["demands"].values()):
-        note += "\nbounds without ± were given, or else just enclose the readings and theta"
-    return f"{fit_title(summary)}\n\n{table(header, rows)}\n\n{note}"
+        note += "; bounds without ± were given, or else just enclose the readings and theta"
+    return Table("Estimates", header, rows, note)
 
 
 def fit_toml(summary: dict[str, Any]) -> str:

@@ -2,11 +2,17 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 # Line breaks, escape codes of terminals, and marks that turn the direction of writing.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_FLOW_UNIT = re.compile(
+    r"[(\[](\w{1,4}/(?:s|min|h|d|day)|[kMG]?W|gpm|MGD|cfs)[)\]]$", re.IGNORECASE
+)
 
 
 class Share(float):
@@ -52,11 +58,18 @@ class UnitLabels:
 
     @classmethod
     def of(cls, summary: dict[str, Any]) -> "UnitLabels":
+        """A cost that is only a squared error has no currency."""
         stated = summary.get("units") or {}
+        stated = stated if summary.get("has_costs", True) else stated | {"currency": None}
         return cls(*(stated.get(key) or "" for key in ("flow", "volume", "currency", "time")))
 
     def cost_per(self, unit: str) -> str:
         return f"{self.currency or 'cost'} per {unit}" if unit else ""
+
+
+def units_in(names: Iterable[str]) -> set[str]:
+    """The units of flow that meters' names end in, as "North (L/s)" does. None counts as ""."""
+    return {match[1] if (match := _FLOW_UNIT.search(name)) else "" for name in names}
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -68,7 +81,8 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def cell_text(value: object) -> str:
-    if value is None or (isinstance(value, float) and not isinstance(value, Share | Estimate)):
+    """A float gets four digits, unless its own type says how to write it."""
+    if value is None or (isinstance(value, float) and type(value) in (float, np.float64)):
         return number(value)
     return printable(str(value))
 

@@ -11,7 +11,9 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.monte_carlo.study import study
 from tnc_pyomo.studies.paper import examples, figures, printed, tables
-from tnc_pyomo.studies.paper.comparison import FORMAT, Comparison
+from tnc_pyomo.studies.paper.comparison import FORMAT, LAYOUT, Comparison
+from tnc_pyomo.views.page.document import FILE_NAME, write_page
+from tnc_pyomo.views.page.paper import paper_page
 
 
 def reproduce(out: Path | None, runs: int, seed: int, workers: int) -> Comparison:
@@ -57,6 +59,8 @@ def reproduce(out: Path | None, runs: int, seed: int, workers: int) -> Compariso
         _announce("Figures")
         _draw(folder, seed)
         figures.reductions(rows["table5"], folder / "table5.png")
+        titles = {name: title for name, (title, _) in LAYOUT.items()}
+        write_page(folder / FILE_NAME, paper_page(comparison.summary, titles, folder))
     return comparison
 
 

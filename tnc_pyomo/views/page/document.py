@@ -91,16 +91,17 @@ def _choice(choice: Choice, charts: list[Chart]) -> str:
 
 
 def _table(table: Table, heading: str) -> str:
+    """A column with nothing in it is left out."""
     rows, note = table.rows[:MOST_ROWS], table.note
     if len(table.rows) > MOST_ROWS:
         note += f" These are the first {MOST_ROWS:,} of {len(table.rows):,} rows."
-    kinds = [
-        ' class="text"' * any(isinstance(cell, str) for cell in column)
-        for column in zip(*rows, strict=True)
-    ]
+    columns = zip(table.header, zip(*rows, strict=True), strict=True)
+    filled = [(name, cells) for name, cells in columns if any(map(_is_filled, cells))]
+    rows = list(zip(*(cells for _, cells in filled), strict=True))
+    kinds = [' class="text"' * any(isinstance(c, str) for c in cells) for _, cells in filled]
     head = "".join(
         f'<th scope="col"{kind}><button>{escaped(name)}</button></th>'
-        for name, kind in zip(table.header, kinds, strict=True)
+        for (name, _), kind in zip(filled, kinds, strict=True)
     )
     body = "\n".join(f"<tr>{''.join(map(_cell, row, kinds))}</tr>" for row in rows)
     title = f"<h3>{escaped(table.title)}</h3>" * (table.title != heading)
@@ -108,6 +109,10 @@ def _table(table: Table, heading: str) -> str:
         f'{title}<div class="table"><table aria-label="{escaped(table.title)}">'
         f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{_note(note)}"
     )
+
+
+def _is_filled(value: object) -> bool:
+    return value is not None and value == value
 
 
 def _cell(value: object, kind: str) -> str:

@@ -88,7 +88,11 @@ def _label(link: Link, flow: float | None, share: float, units: UnitLabels) -> s
     value, unit = (link.travel_time, units.time) if flow is None else (flow, units.flow)
     x, y = link.middle
     text = escaped(f"{number(value, 3)} {unit}".strip())
-    return f'<text class="flow" x="{x:.1f}" y="{y - 3 - _thickness(share) / 2:.1f}">{text}</text>'
+    # Above the line, and on a slope to the side where the line falls away.
+    fall = link.curve[len(link.curve) // 2 + 1][1] - link.curve[len(link.curve) // 2 - 2][1]
+    anchor = "middle" if abs(fall) < FONT else "start" if fall > 0 else "end"
+    place = f'x="{x:.1f}" y="{y - 4 - _thickness(share) / 2:.1f}"'
+    return f'<text class="flow" {place} style="text-anchor:{anchor}">{text}</text>'
 
 
 def _thickness(share: float) -> float:

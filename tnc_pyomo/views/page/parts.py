@@ -1,11 +1,14 @@
 """What a page is made of, besides tables and charts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 from tnc_pyomo.views.blocks import Chart, Table
+
+ZOOMING = "Drag across a chart to zoom in, and double-click to zoom out."
+MOST_OPTIONS = 1_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,18 @@ class Choice:
     noun: str
     options: Mapping[str, Sequence[Chart]]
     note: str = ""
+
+
+def choice(
+    noun: str,
+    names: Sequence[str],
+    charts_of: Callable[[str], Sequence[Chart]],
+    most: int = MOST_OPTIONS,
+) -> Choice:
+    """A choice among the first `most` names, since every chart takes room from the others."""
+    note = f"The list has the {most:,} {noun}s that matter most, of {len(names):,}."
+    options = {name: charts for name in names[:most] if (charts := charts_of(name))}
+    return Choice(noun, options, note * (len(names) > most))
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,11 @@ import pandas as pd
 from tnc_pyomo.views import run_tables as tables
 from tnc_pyomo.views.blocks import Table
 from tnc_pyomo.views.page.network import network_drawing
-from tnc_pyomo.views.page.parts import Block, Choice, KeyFigure, Page
+from tnc_pyomo.views.page.parts import ZOOMING, Block, KeyFigure, Page, choice
 from tnc_pyomo.views.run_charts import RunCharts
 from tnc_pyomo.views.words import Share, UnitLabels, labelled, number
 
-# Every chart takes room from the others, so only these many can be chosen.
-MOST_CONSUMERS, MOST_TANKS, MOST_ARCS, MOST_LIMITS = 1_000, 200, 20, 10
-ZOOMING = "Drag across a chart to zoom in, and double-click to zoom out. All charts follow."
+MOST_TANKS, MOST_ARCS, MOST_LIMITS = 200, 20, 10
 
 
 def run_page(frame: pd.DataFrame, summary: dict[str, Any]) -> Page:
@@ -27,17 +25,22 @@ def run_page(frame: pd.DataFrame, summary: dict[str, Any]) -> Page:
     sections: dict[str, list[Block]] = {
         "Network": [network_drawing(summary, flows, binding)],
         "Sources": [*charts.inflow(), ZOOMING],
-        "Tanks": [_choice("tank", _names(tanks), charts.tank, MOST_TANKS), tanks],
+        "Tanks": [
+            choice("tank", _names(tanks), lambda name: [charts.tank(name)], MOST_TANKS),
+            tanks,
+        ],
         "Consumers": [
-            _choice("consumer", _names(consumers), charts.consumer, MOST_CONSUMERS),
+            choice("consumer", _names(consumers), lambda name: [charts.consumer(name)]),
             consumers,
         ],
         "Limits": [
-            _choice("limit", charts.binding(), charts.shadow_price, MOST_LIMITS),
+            choice(
+                "limit", charts.binding(), lambda name: [charts.shadow_price(name)], MOST_LIMITS
+            ),
             tables.limit_table(summary),
             tables.shortfall_table(summary),
         ],
-        "Arcs": [_choice("arc", arcs, charts.arc, MOST_ARCS), *charts.splits()],
+        "Arcs": [choice("arc", arcs, lambda name: [charts.arc(name)], MOST_ARCS), *charts.splits()],
         "Totals": _totals(summary),
     }
     solver = f"Solved by {summary['solver']['version']}. " if summary["solver"] else ""
@@ -61,11 +64,6 @@ def _figures(frame: pd.DataFrame, summary: dict[str, Any], binding: int) -> list
     if summary["limits"]:
         figures.append(KeyFigure("limits that bind", binding, f"of {len(summary['limits'])}"))
     return figures
-
-
-def _choice(noun: str, names: list[str], chart: Any, most: int) -> Choice:
-    note = f"The list has the {most} {noun}s that matter most, of {len(names)}."
-    return Choice(noun, {name: [chart(name)] for name in names[:most]}, note * (len(names) > most))
 
 
 def _names(table: Table) -> list[str]:
