@@ -10,6 +10,17 @@ READING_FLAGS = [
     keyword("encoding", str | None, None, flag("Of a text file, like cp1252.", PANEL, "NAME")),
     keyword("sheet", str | None, None, flag("Of a workbook.", PANEL, "NAME")),
     keyword(
+        "columns",
+        list[str] | None,
+        None,
+        flag("Read only these, like North,South.", PANEL, "NAMES"),
+    ),
+    keyword("layout", str | None, None, flag("wide, long, day-rows or periods.", PANEL, "NAME")),
+    keyword(
+        "stamps", str | None, None, flag("Times mark each interval's start or end.", PANEL, "SIDE")
+    ),
+    keyword("interval", str | None, None, flag("Of a period, like 30min.", PANEL, "TIME")),
+    keyword(
         "cumulative", bool, False, flag("Difference meter totals.", PANEL, None, "--cumulative")
     ),
 ]

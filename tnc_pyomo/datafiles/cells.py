@@ -40,6 +40,7 @@ class Cells:
         separator: of a text file; empty where the file stores numbers as numbers.
         names: of the columns, once the header is found.
         zone: the time zone that the file itself names.
+        is_turned: whether the rows are the file's columns, which `lines` then numbers.
     """
 
     path: Path
@@ -48,23 +49,29 @@ class Cells:
     separator: str
     names: Sequence[str] = ()
     zone: str | None = None
+    is_turned: bool = False
 
     def rows(self, chosen: Any) -> Cells:
         return replace(self, text=self.text[chosen], lines=self.lines[chosen])
 
-    def below(self, header: int) -> Cells:
-        """The rows under the header, without its repetitions and without comment lines."""
+    def below(self, header: int, *, with_repeats: bool = False) -> Cells:
+        """The rows under the header, without comment lines and the header's repetitions."""
         body = replace(self.rows(slice(header + 1, None)), names=list(map(str, self.text[header])))
         is_comment = np.array([cell.startswith("#") for cell in body.text[:, 0]], dtype=bool)
         is_comment &= (body.text[:, 1:] == "").all(axis=1)
-        return body.rows(~is_comment & (body.text != self.text[header]).any(axis=1))
+        return body.rows(~is_comment & (with_repeats | ~body.repeats_header()))
+
+    def repeats_header(self) -> NDArray[np.bool_]:
+        return (self.text == np.array(self.names, dtype=object)).all(axis=1)
+
+    def place(self, row: int) -> str:
+        return f"{'column' if self.is_turned else 'line'} {self.lines[row]}"
 
     def refusal(self, row: int, column: int, mend: str) -> InputError:
         name, cell = self.names[column], self.text[row, column]
         shown = repr(cell[:60]) if cell else "empty"
-        return InputError(
-            f"{self.path}, line {self.lines[row]}: column {name or column + 1!r} is {shown}; {mend}"
-        )
+        across = f"{'row' if self.is_turned else 'column'} {name or column + 1!r}"
+        return InputError(f"{self.path}, {self.place(row)}: {across} is {shown}; {mend}")
 
 
 def read_cells(

@@ -7,14 +7,20 @@ from collections.abc import Sequence
 from tnc_pyomo.core.errors import require_choice
 
 ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
+# How each month begins in English, German, Dutch, French, Spanish, Portuguese and Italian.
+_BEGINNINGS = [
+    "jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei mag maj",
+    "jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov",
+    "dec dez déc dic",
+]  # fmt: skip
+_MONTHS = {each: month for month, some in enumerate(_BEGINNINGS, 1) for each in some.split()}
+_MONTH = f"(?:{'|'.join(_MONTHS)})[a-zçéû]*"
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th)?", r"\d\d(?:\d\d)?"
 DATE = "|".join(
     [
         *(rf"\d{{4}}{mark}\d\d?{mark}\d\d?" for mark in ("-", "/", r"\. ?")),
         *(rf"\d\d?{mark}\d\d?{mark}{_YEAR}" for mark in ("-", "/", r"\. ?")),
-        rf"{_DAY}[-./ ]*{_MONTH}[-./, ]*{_YEAR}",
+        rf"{_DAY}[-./ ]*(?:de )?{_MONTH}[-./, ]*(?:de )?{_YEAR}",
         rf"{_MONTH}[-./ ]+{_DAY}[-./, ]+{_YEAR}",
         rf"\d{{4}}[-./ ]{_MONTH}[-./ ]\d\d?",
         r"\d{4}年\d\d?月\d\d?日",
@@ -82,7 +88,7 @@ def _date(text: str, order: str) -> datetime.date | None:
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-    number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+    number = int(month) if month.isdigit() else _MONTHS.get(month[:4]) or _MONTHS[month[:3]]
     try:
         return datetime.date(century + int(year), number, int(day)) if len(year) > 1 else None
     except ValueError:

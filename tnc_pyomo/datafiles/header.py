@@ -1,23 +1,26 @@
 """Finds the table in a meter file, between its title and its footer."""
 
+import functools
+import itertools
 import re
-import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
+from tnc_pyomo.datafiles.clocks import CLOCK, CLOCK_RANGE
+from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER
-from tnc_pyomo.datafiles.stamps import CLOCK, STAMP
-from tnc_pyomo.datafiles.vocabulary import words
+from tnc_pyomo.datafiles.stamps import STAMP, split_range
+from tnc_pyomo.datafiles.vocabulary import TIME, words
 
-_TIME_WORDS = {"t", "time", "date", "datetime", "timestamp", "hour", "hours", "datum", "zeit"}
 UNIT = re.compile(r"|[(\[].*[)\]]|(1|\D+[23]?)/\D+|[kMG]?Wh?|k?m|m[3³]|[lLshd%]|min|UTC|[-=:]+")
+_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)  # the width and type of a column in RDB
 
 
 def names_time(name: str) -> bool:
-    return bool(_TIME_WORDS.intersection(words(name)[:1]))
+    return any(map(TIME.has, words(name)[:1]))
 
 
 def sample_kinds(cells: Cells) -> NDArray[np.str_]:
@@ -25,18 +28,28 @@ def sample_kinds(cells: Cells) -> NDArray[np.str_]:
     return np.vectorize(_kind, otypes=["U6"])(cells.text[:SAMPLE_ROWS])
 
 
+@functools.lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
     for kind, pattern in (("gap", GAP), ("number", NUMBER), ("date", STAMP), ("clock", CLOCK)):
         if pattern.fullmatch(cell):
             return kind
-    return "text"
+    return "clock" if CLOCK_RANGE.fullmatch(cell) else "date" if split_range(cell) else "text"
 
 
-def below_header(cells: Cells) -> Cells:
+def find_table(cells: Cells) -> tuple[Cells, int]:
+    """The rows of data with their header, and the column of their times."""
+    cells = _below_header(cells)
+    time = _time_column(cells.rows(~cells.repeats_header()))
+    return _without_surroundings(_without_block_titles(cells, time), time), time
+
+
+def _below_header(cells: Cells) -> Cells:
     """The header is the row that looks most like one, above the first three rows of data."""
     kinds = sample_kinds(cells)
     is_date, is_number = np.isin(kinds, ["date", "clock"]), kinds == "number"
-    is_value = is_date if 2 * is_date.sum(axis=0).max() > is_number.sum(axis=0).max() else is_number
+    # The names in a header may be numbers too, which matters where a single row follows.
+    dates = 2 * is_date.sum(axis=0).max() + (is_date[-1].any() and is_number[-1].any())
+    is_value = is_date if dates > is_number.sum(axis=0).max() else is_number
     counts = is_value.sum(axis=0)
     is_data = is_value[:, np.argmax(2 * counts > counts.max())]
     if not is_data.any():
@@ -53,7 +66,10 @@ def below_header(cells: Cells) -> Cells:
     def likeness(row: int) -> tuple[int, ...]:
         names = cells.text[row]
         return (
-            (names != "").sum() > 1 and not is_date[row].any() and any(map(names_time, names)),
+            (names != "").sum() > 1
+            and "date" not in kinds[row]
+            and any(map(names_time, names))
+            and 4 * (names != "").sum() > (cells.text[stop] != "").sum(),
             not all(map(UNIT.fullmatch, names)),
             (names[1:] != "").sum(),
             (kinds[row, 1:] == "text").any(),
@@ -61,17 +77,49 @@ def below_header(cells: Cells) -> Cells:
         )
 
     header = cells.text[max(candidates, key=likeness)]
-    return cells.below(next(row for row in candidates if (cells.text[row] == header).all()))
+    first = next(row for row in candidates if (cells.text[row] == header).all())
+    return cells.below(first, with_repeats=True)
 
 
-def without_surroundings(cells: Cells, time: int) -> Cells:
+def _time_column(cells: Cells) -> int:
+    """The column t; else the first with dates; else one named like a time; else the first."""
+    kinds = sample_kinds(cells)
+    dates, numbers = (kinds == "date").sum(axis=0), (kinds == "number").sum(axis=0)
+    columns = range(len(cells.names))
+    is_dated = (4 * dates >= len(kinds)) & (dates > numbers)
+    return [
+        *(column for column in columns if cells.names[column] == "t" and numbers[column]),
+        *(column for column in columns if is_dated[column]),
+        *(column for column in columns if names_time(cells.names[column])),
+        0,
+    ][0]
+
+
+def _has_time(cells: Cells, row: int, time: int) -> bool:
+    cell = cells.text[row, time]
+    is_damaged = cell[:1].isdigit() and (cells.text[row] != "").sum() > 1
+    is_format = all(map(_FORMAT.fullmatch, cells.text[row]))
+    return not is_format and (is_damaged or _kind(cell) in ("number", "date", "clock"))
+
+
+def _without_block_titles(cells: Cells, time: int) -> Cells:
+    """Where the header comes again, drop it with the titles, totals and units around it."""
+    is_kept = ~cells.repeats_header()
+
+    def is_title(row: int) -> bool:
+        kinds = [_kind(cell) for cell in cells.text[row]]
+        return not _has_time(cells, row, time) and ("number" not in kinds or kinds[0] == "text")
+
+    for header in np.flatnonzero(~is_kept).tolist():
+        for rows in (range(header - 1, -1, -1), range(header + 1, len(is_kept))):
+            for row in itertools.takewhile(lambda row: is_kept[row] and is_title(row), rows):
+                is_kept[row] = False
+    return cells.rows(is_kept)
+
+
+def _without_surroundings(cells: Cells, time: int) -> Cells:
     """Drop rows of units from the top, and totals and remarks from the bottom."""
-
-    def has_time(row: int) -> bool:
-        cell = cells.text[row, time]
-        is_damaged = cell[:1].isdigit() and (cells.text[row] != "").sum() > 1
-        return is_damaged or _kind(cell) in ("number", "date", "clock")
-
+    has_time = functools.partial(_has_time, cells, time=time)
     first, stop = 0, len(cells.text)
     while first < stop and not has_time(first) and "number" not in map(_kind, cells.text[first]):
         first += 1
@@ -91,5 +139,4 @@ def _check_footer(footer: Cells, time: int) -> None:
     if len(bare) > 1:
         raise footer.refusal(bare[0], time, "every row of readings needs its time")
     if bare:
-        doubt = footer.refusal(bare[0], time, "the row is taken for a total and left out")
-        warnings.warn(str(doubt), InputWarning, stacklevel=5)
+        doubt(footer.refusal(bare[0], time, "the row is taken for a total and left out"))

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import require_choice
@@ -22,6 +24,7 @@ def _number(mark: str) -> str:
 
 GAP = re.compile(_GAP)
 NUMBER = re.compile(f"{_number('.')}|{_number(',')}")
+_WHOLE = re.compile(r"\d{1,9}(?:[.,]0)?")
 
 # These work on a whole column at once, with a cell on each line.
 _GAP_LINE = re.compile(f"^{_GAP}$", re.MULTILINE)
@@ -53,6 +56,23 @@ def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> F
     for row, column in np.argwhere(np.abs(numbers) >= 1e150)[:1]:
         raise cells.refusal(row, columns[column], "it must be a finite number")
     return numbers
+
+
+def whole_numbers(texts: NDArray[np.object_]) -> NDArray[np.int_] | None:
+    """The cells as small whole numbers, if all of them are."""
+    if not len(texts) or not _WHOLE.fullmatch(texts[0]):
+        return None
+    codes, distinct = pd.factorize(texts)
+    if not all(map(_WHOLE.fullmatch, distinct)):
+        return None
+    return np.array([int(re.split("[.,]", text)[0]) for text in distinct])[codes]
+
+
+def rough_numbers(texts: NDArray[np.object_]) -> Floats:
+    """Numbers that are good enough to judge a shape by, before the decimal mark is known."""
+    plain = pd.Series(texts.ravel(), dtype=object).str.replace(r"[.,\s'](?=.*[.,])", "", regex=True)
+    numbers = pd.to_numeric(plain.str.replace(",", "."), errors="coerce").to_numpy(float)
+    return np.where(np.abs(numbers) < 1e100, numbers, np.nan).reshape(texts.shape)
 
 
 def _decimal_mark(joined: str, decimal: str | None, separator: str) -> tuple[str, int, str]:

@@ -37,20 +37,21 @@ class Meaning:
 TIME = Meaning("t time date datetime timestamp hour hours datum zeit")
 CLOCK = Meaning("time -zeit -tijd tijdstip heure hora ora orario tid klo czas čas время hhmm")
 HOUR = Meaning(
-    "h he hb hr hrs hour hours hourending stunde std uhr uur u heure heures hora horas ora ore "
+    "h he hb hr hrs hour hours hourending -stunde std uhr uur u heure heures hora horas ora ore "
     "timme tim tunti godzina godz hodina saat час 時 时"
 )
 MINUTE = Meaning("min minute minutes minuto minuut minuta minut mi")
 PERIOD = Meaning(
     "-period -periode periodo -interval -intervall intervalo intervallo intervalle slot block "
-    "sp hh qh isp ptu pte mtu quarter viertelstunde kwartier okres jakso"
+    "sp hh qh isp ptu pte mtu quarter -viertelstunde kwartier okres jakso perioda"
 )
 ENDING = Meaning("he ending end ende hourending fin fine einde")
-BEGINNING = Meaning("hb beginning begin beginn start starting début inicio inizio")
+MONTH = Meaning("month mm mo monat maand mois mes mese miesiąc")
 CALENDAR = Meaning(
     "year yr yyyy month mm day dd week weekday jahr monat tag woche wochentag jaar maand dag "
     "année mois jour año ano mes dia anno mese giorno rok miesiąc dzień"
 )
+NAME = Meaning("name id consumer customer meter sensor node district")
 CONSUMER = Meaning(
     "name id consumer customer meter sensor node district site station zone dma house household "
     "building client user area region tank pump zähler kunde verbraucher haus anlage naam klant "
@@ -63,13 +64,15 @@ IDENTIFIER = Meaning(
 )
 VALUE = Meaning(
     "value demand reading flow consumption -wert -verbrauch waarde verbruik valeur consommation "
-    "valor valore consumo"
+    "valor valore consumo volume usage"
 )
 REMARK = Meaning(
     "-status -quality flag note notes comment comments remark remarks -qualität bemerkung "
     "kommentar hinweis opmerking omschrijving kwaliteit statut qualité commentaire remarque "
     "estado calidad comentario observaciones stato qualità commento uwagi cd"
 )
+TARIFF = Meaning("-tariff -tarif -tarief tarifa tariffa fascia band rate tou")
+ZONE = Meaning("tz timezone dst dstflag offset -zeitzone sommerzeit")
 UNIT = Meaning("unit units uom -einheit eenheid unité unidad unità unidade enhet jednostka")
 
 LENGTH = Meaning(

@@ -1,0 +1,127 @@
+"""What each column of a meter file holds: readings, labels, or nothing of use."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.datafiles import vocabulary
+from tnc_pyomo.datafiles.header import sample_kinds
+from tnc_pyomo.datafiles.layouts.table import Table
+from tnc_pyomo.datafiles.numerals import GAP, NUMBER, whole_numbers
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, IDENTIFIER, REMARK, words
+
+_SERIAL = re.compile(r"0\d+|\d{8,}")
+_ZONE = re.compile(r"[A-Z]{1,3}[SDE]T|MES?Z|UTC|GMT|[-+]\d\d:?\d\d")
+_FEW_ROWS = 6  # fewer say nothing by being blank or constant
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    number: int
+    name: str
+    texts: Any
+
+    @cached_property
+    def distinct(self) -> Any:
+        return pd.unique(self.texts)
+
+    @cached_property
+    def is_text(self) -> bool:
+        if NUMBER.fullmatch(self.texts[0]):
+            return False
+        return not any(map(NUMBER.fullmatch, self.distinct)) and not self.is_empty
+
+    @property
+    def is_empty(self) -> bool:
+        return all(map(GAP.fullmatch, self.texts[:1])) and all(map(GAP.fullmatch, self.distinct))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.texts[0] == self.texts[-1] and len(self.distinct) == 1
+
+    @property
+    def is_whole(self) -> bool:
+        return self.texts[0].isdigit() and all(text.isdigit() or not text for text in self.distinct)
+
+    @property
+    def is_remark(self) -> bool:
+        """A status, a comment, a unit or a time zone."""
+        if self.is_text or self.is_empty:
+            meanings = REMARK, vocabulary.UNIT, vocabulary.ZONE
+            is_zone = self.is_text and all(map(_ZONE.fullmatch, self.distinct))
+            return is_zone or any(meaning.within(self.name) for meaning in meanings)
+        last = words(self.name)[-1:]
+        is_named = any(REMARK.has(word) or vocabulary.ZONE.has(word) for word in last)
+        return is_named and not any(re.search(r"\d[.,]\d", text) for text in self.distinct)
+
+    @property
+    def names_an_identifier(self) -> bool:
+        """As "Meter ID" does. "Meter no. 2" names a consumer."""
+        own = words(self.name)
+        if not own or any(word.isdigit() for word in own):
+            return False
+        return (
+            IDENTIFIER.has(own[-1])
+            or (own[0] != "no" and IDENTIFIER.has(own[0]))
+            or "#" in self.name
+        )
+
+    @property
+    def names_consumers(self) -> bool:
+        own = words(self.name)
+        return self.names_an_identifier or (bool(own) and all(map(CONSUMER.has, own)))
+
+
+def named_columns(table: Table) -> tuple[list[Column], list[Column]]:
+    """The columns beside the time that may hold readings or labels, and those of further times."""
+    cells, kinds = table.cells, sample_kinds(table.cells)
+    is_time = np.isin(kinds, ["date", "clock"]).sum(axis=0) > (kinds == "number").sum(axis=0)
+    columns = [Column(each, cells.names[each], cells.text[:, each]) for each in table.free]
+    for column in columns:
+        # A column without a name may only count the rows, or belong to the title.
+        if not column.name and (column.number > 0 or not column.is_whole):
+            for row in (row for row, text in enumerate(column.texts) if NUMBER.fullmatch(text)):
+                mend = (
+                    "the header has no name for it: add one, or quote numbers with a decimal comma"
+                )
+                raise cells.refusal(row, column.number, mend)
+    named = [column for column in columns if column.name]
+    return [c for c in named if not is_time[c.number]], [c for c in named if is_time[c.number]]
+
+
+def is_no_reading(column: Column, table: Table, series: Any) -> bool:
+    """Whether a column of numbers or gaps is a status, unused, or only identifies its row."""
+    has_rows = len(column.texts) >= _FEW_ROWS
+    if column.is_remark:
+        return True
+    if column.is_empty:
+        # A result file has such columns as "demand:NAME" even where they are blank.
+        is_result = not table.has_dates and ":" in column.name
+        return not is_result and has_rows and not any(column.distinct)
+    is_ahead = column.number < table.time and has_rows
+    if column.names_an_identifier or is_ahead or _SERIAL.fullmatch(column.texts[0]):
+        if _counts_rows(column) and (column.names_an_identifier or is_ahead):
+            return True
+        is_fixed = pd.Series(column.texts).groupby(series).nunique().max() == 1
+        if is_fixed and (has_rows or (column.names_an_identifier and column.is_whole)):
+            return True
+    if table.has_dates and has_rows and column.names_consumers and column.is_constant:
+        return column.is_whole and len(column.texts[0]) >= 3
+    return table.has_dates and _is_part_of_the_date(column)
+
+
+def _counts_rows(column: Column) -> bool:
+    numbers = whole_numbers(column.texts)
+    return numbers is not None and len(numbers) > 2 and bool((np.diff(numbers) == 1).all())
+
+
+def _is_part_of_the_date(column: Column) -> bool:
+    """Such as the hour or the weekday, beside a full time stamp."""
+    meanings = vocabulary.CALENDAR, vocabulary.HOUR, vocabulary.MINUTE, vocabulary.PERIOD
+    own = [word for word in words(column.name) if word not in ("settlement", "of", "ending")]
+    is_named = all(len(word) > 2 and any(each.has(word) for each in meanings) for word in own)
+    return bool(own) and is_named and column.is_whole

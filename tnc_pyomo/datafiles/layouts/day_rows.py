@@ -1,0 +1,141 @@
+"""A row for each day, with a column for each of its hours or periods."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.clocks import DAY, seconds_of
+from tnc_pyomo.datafiles.header import sample_kinds
+from tnc_pyomo.datafiles.layouts.labels import Label, read_label, times_of_day
+from tnc_pyomo.datafiles.layouts.periods import names_periods, numbered, per_day
+from tnc_pyomo.datafiles.layouts.table import Hints, Table, has_daily_shape
+from tnc_pyomo.datafiles.notes import doubt
+from tnc_pyomo.datafiles.numerals import rough_numbers
+from tnc_pyomo.datafiles.stamps import usual_step
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, ENDING, REMARK
+
+
+def day_rows(table: Table, hints: Hints) -> Table | None:
+    if hints.layout not in (None, "day-rows"):
+        return None
+    labels = _labels(table)
+    found = None
+    if len(labels) >= 2 and table.has_days_only:
+        seconds = times_of_day(list(labels.values()))
+        if seconds is not None:
+            found = _by_clock(table, labels, seconds, hints)
+        elif all(label.first.isdigit() for label in labels.values()):
+            found = _by_number(table, labels, hints)
+    elif len(labels) >= 23 and not table.has_dates and _names_parts_of_a_day(labels):
+        doubt(
+            f"{table.cells.path}: the columns are named like times of day, but are read as "
+            "consumers because the rows have no dates; add them, or confirm with --layout wide"
+        )
+    if found is None and hints.layout:
+        raise InputError(
+            f"{table.cells.path}: --layout day-rows needs a date in each row, and columns that are "
+            "numbered or named by the time of day"
+        )
+    return found
+
+
+def _labels(table: Table) -> dict[int, Label]:
+    """By column: the largest family of names that differ only in a number or a time."""
+    names, families = table.cells.names, defaultdict[Any, dict[int, Label]](dict)
+    labels = {c: label for c in table.free if (label := read_label(names[c]))}
+    kinds = sample_kinds(table.cells) if len(labels) >= 2 else np.empty((0, len(names)))
+    for column, label in labels.items():
+        is_text = (kinds[:, column] == "text").sum() > (kinds[:, column] == "number").sum()
+        if not is_text and not REMARK.within(names[column]):
+            families[label.prefix.lower()][column] = label
+    return max(families.values(), key=len, default={})
+
+
+def _names_parts_of_a_day(labels: dict[int, Label]) -> bool:
+    return all(":" in label.first or names_periods(label.prefix) for label in labels.values())
+
+
+def _by_clock(
+    table: Table, labels: dict[int, Label], seconds: Floats, hints: Hints
+) -> Table | None:
+    fills_day = len(labels) >= 12 and np.ptp(seconds) >= DAY - 2 * 3600 and usual_step(seconds)
+    if not (hints.layout or fills_day or _names_parts_of_a_day(labels)):
+        return None
+    first = next(iter(labels.values()))
+    for column in range(1, len(seconds)):
+        # After midnight comes the next day, but a time that was there before is the doubled hour.
+        is_new = seconds[column] == 0 or seconds[column] not in seconds[:column]
+        if is_new and seconds[column] < seconds[column - 1] - DAY / 2:
+            seconds[column] += DAY
+    side, length = None, usual_step(seconds)
+    if first.last:
+        side, length = "start", length or (seconds_of(first.last) - seconds[0]) % DAY
+    elif not hints.stamps and (
+        ENDING.within(first.prefix) or (seconds.min(), seconds.max()) == (length, DAY)
+    ):
+        side = "end"
+    melted, slots = _melted(table, list(labels), seconds)
+    return replace(melted, seconds=seconds[slots], side=side, interval=length)
+
+
+def _by_number(table: Table, labels: dict[int, Label], hints: Hints) -> Table | None:
+    numbers = np.array([int(label.first) for label in labels.values()])
+    prefix, count = next(iter(labels.values())).prefix, len(set(numbers))
+    is_run = numbers.min() <= 1 and np.ptp(numbers) + 1 == count
+    is_named = names_periods(prefix)
+    if not hints.layout:
+        if not is_run or CONSUMER.within(prefix):
+            return None
+        if not (per_day(count) or (is_named and count >= 4 and 24 % count == 0)):
+            return None
+    if not (hints.layout or is_named or hints.interval):
+        values = rough_numbers(table.cells.text[:400, list(labels)])
+        if not has_daily_shape(np.tile(numbers, len(values)), values.ravel()):
+            first, *_, last = (table.cells.names[column] for column in labels)
+            doubt(
+                f"{table.cells.path}: the columns {first!r} to {last!r} are read as consumers; if "
+                "they are the parts of each day, say so with --layout day-rows, and else with "
+                "--layout wide"
+            )
+            return None
+    melted, slots = _melted(table, list(labels), numbers)
+    if not hints.interval and (per_day(count) or count) != 24:
+        hints = replace(hints, interval=DAY / (per_day(count) or count))
+    return numbered(melted, melted.spent[-1], prefix, numbers[slots], hints)
+
+
+def _melted(table: Table, columns: list[int], places: Any) -> tuple[Table, Any]:
+    """A row for each cell of these columns, and for each such row the position of its column."""
+    cells = table.cells
+    kept = [column for column in range(len(cells.names)) if column not in columns]
+    others = [c for c in kept if c in table.free and read_label(cells.names[c])]
+    if len(others) >= len(columns) >= 12:
+        kinds = sample_kinds(cells)[:, others[-1]]
+        if "number" in kinds and not REMARK.within(cells.names[others[-1]]):
+            raise InputError(
+                f"{cells.path} has two sets of columns for each day, those like "
+                f"{cells.names[columns[0]]!r} and those like {cells.names[others[-1]]!r}; "
+                "remove one"
+            )
+        kept = [column for column in kept if column not in others]
+    rows, slots = np.divmod(np.arange(len(cells.text) * len(columns)), len(columns))
+    values = cells.text[:, columns].ravel()
+    # The columns of the doubled hour are empty or 0 on all other days.
+    is_kept = ~pd.Index(places).duplicated()[slots]
+    is_kept[~is_kept] = np.nan_to_num(rough_numbers(values[~is_kept])) != 0
+    headers = np.array([cells.names[column] for column in columns], dtype=object)
+    text = np.column_stack([cells.text[:, kept][rows], headers[slots], values])
+    names = [*(cells.names[column] for column in kept), "time of day", "demand"]
+    melted = table.noting(
+        "a row for each day",
+        cells=replace(cells, text=text, lines=cells.lines[rows], names=names).rows(is_kept),
+        time=kept.index(table.time),
+        spent=(*map(kept.index, table.spent), len(kept)),
+        value=len(kept) + 1,
+    )
+    return melted, slots[is_kept]

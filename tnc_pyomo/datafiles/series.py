@@ -1,0 +1,139 @@
+"""Which series a meter file holds: a column for each, or rows that labels tell apart."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.datafiles.columns import Column, is_no_reading, named_columns
+from tnc_pyomo.datafiles.labelling import label_columns
+from tnc_pyomo.datafiles.layouts.table import Hints, Table
+from tnc_pyomo.datafiles.notes import doubt, listed
+from tnc_pyomo.datafiles.vocabulary import UNIT, VALUE
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Each label has a series in each column of readings. A wide table has the one label "".
+
+    Attributes:
+        label_of_row: the position in `labels`.
+        wanted: the labels that the user asks for.
+        left_out: the names of the columns that are not used.
+    """
+
+    readings: list[int]
+    labels: list[str]
+    label_of_row: Any
+    wanted: list[str]
+    left_out: list[str]
+
+
+def find_series(table: Table, times: Any, hints: Hints, chosen: Sequence[str]) -> Series:
+    """`times` is equal for the rows that state the same time."""
+    columns, further_times = named_columns(table)
+    asked = {part.strip() for name in chosen for part in (name, *name.split(","))}
+    keys = label_columns(table, columns, times, hints, asked)
+    label_of_row, labels = _labels(table, keys)
+    others = [column for column in columns if column not in keys]
+    usable = [column for column in others if table.value in (None, column.number)]
+
+    names = _chosen(table, chosen, [*(column.name for column in usable), *filter(None, labels)])
+    readings = [column for name in names for column in usable if column.name == name]
+    if not readings:
+        readings = _readings(table, usable, label_of_row, is_long=bool(keys))
+        if not keys:
+            _warn_of_wide(table, others, readings)
+    name, count = Counter(column.name for column in readings).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{table.cells.path}: two columns are named {name!r}; rename one")
+    for column in others:
+        _check_unit(table, column, label_of_row)
+    left_out = [each for each in others + further_times if each not in readings]
+    return Series(
+        [column.number for column in readings],
+        labels,
+        label_of_row,
+        [name for name in names if name in labels] or labels,
+        [column.name for column in sorted(left_out, key=lambda column: column.number)],
+    )
+
+
+def _labels(table: Table, keys: list[Column]) -> tuple[Any, list[str]]:
+    if not keys:
+        return np.zeros(len(table.cells.text), dtype=int), [""]
+    joined = keys[0].texts
+    for key in keys[1:]:
+        joined = joined + " " + key.texts
+    for row in np.flatnonzero(np.all([key.texts == "" for key in keys], axis=0))[:1]:
+        raise table.cells.refusal(row, keys[0].number, "it must name the consumer")
+    codes, labels = pd.factorize(joined)
+    return codes, [str(label).strip() for label in labels]
+
+
+def _chosen(table: Table, chosen: Sequence[str], known: list[str]) -> list[str]:
+    """Commas part the names, except within a name that the file has."""
+    names = []
+    for text in chosen:
+        parts = text.split(",")
+        while parts:
+            joined = (",".join(parts[:count]).strip() for count in range(len(parts), 0, -1))
+            name = next((each for each in joined if each in known), parts[0].strip())
+            require_choice(f"{table.cells.path}: --columns", name, known)
+            names.append(name)
+            parts = parts[name.count(",") + 1 :]
+    return list(dict.fromkeys(names))
+
+
+def _readings(table: Table, columns: list[Column], series: Any, is_long: bool) -> list[Column]:
+    cells, numeric = table.cells, [column for column in columns if not column.is_text]
+    readings = [column for column in numeric if not is_no_reading(column, table, series)]
+    texts = [column for column in columns if column.is_text]
+    with_units = [each for each in texts if each.texts[0][:1].isdigit() and not each.is_constant]
+    if not readings and (with_units or (texts and not numeric)):
+        column = (with_units or texts)[-1]
+        row = int(np.argmax(column.texts != ""))
+        raise cells.refusal(row, column.number, "it must be a number, without its unit")
+    if not numeric:
+        raise InputError(f"{cells.path} has no readings; it needs a column for each consumer")
+    readings = readings or numeric[-1:]
+    if not is_long:
+        return readings
+    readings = [column for column in readings if not column.is_empty] or readings[:1]
+    named = [column for column in readings if VALUE.within(column.name)]
+    if len(named or readings) > 1:
+        raise InputError(
+            f"{cells.path}: any of {listed(column.name for column in readings)} could hold the "
+            "readings of this long table; choose with --columns"
+        )
+    return named or readings
+
+
+def _warn_of_wide(table: Table, columns: list[Column], readings: list[Column]) -> None:
+    path, rows = table.cells.path, len(table.cells.text)
+    for column in columns if table.value is None else ():
+        is_label = column.is_constant and not column.texts[0][:1].isdigit()
+        if column.is_text and not column.is_remark and not is_label:
+            mend = "if it names consumers, read the file with --layout long"
+            doubt(f"{path}: column {column.name!r} holds no numbers and is left out; {mend}")
+    constant = [column for column in readings if column.is_constant]
+    if table.has_dates and rows >= 12 and len(constant) < len(readings):
+        for column in (each for each in constant if each.is_whole and len(each.texts[0]) >= 3):
+            doubt(
+                f"{path}: column {column.name!r} is {column.texts[0]} in every row, like the "
+                "number of a meter; it is read as a consumer unless --columns chooses"
+            )
+
+
+def _check_unit(table: Table, column: Column, series: Any) -> None:
+    """A series whose unit changes from row to row cannot be taken as it is."""
+    if column.is_text and UNIT.within(column.name) and not column.is_constant:
+        units = pd.Series(column.texts).str.lower().replace("", None)
+        first = units.groupby(series).transform("first")
+        for row in np.flatnonzero(units.notna() & (units != first))[:1]:
+            mend = f"earlier rows have {first[row]!r}, and units are not converted: use one"
+            doubt(table.cells.refusal(row, column.number, mend))
