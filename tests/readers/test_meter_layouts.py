@@ -173,7 +173,20 @@ def test_a_doubtful_file_draws_a_warning(read, content, message):
 
 
 @pytest.mark.parametrize(
-    "option", ["timezone", "date_order", "decimal", "encoding", "sheet", "cumulative", "per"]
+    "option",
+    [
+        "timezone",
+        "date_order",
+        "decimal",
+        "encoding",
+        "sheet",
+        "cumulative",
+        "per",
+        "columns",
+        "layout",
+        "stamps",
+        "interval",
+    ],
 )
 @pytest.mark.parametrize("value", ["nonsense", 5])
 def test_a_bad_option_is_named(read, option, value):

@@ -59,6 +59,12 @@ class Column:
         return is_named and not any(re.search(r"\d[.,]\d", text) for text in self.distinct)
 
     @property
+    def describes_its_row(self) -> bool:
+        """As a weekday, a tariff band or a "Reading type" does."""
+        meanings = vocabulary.VALUE, vocabulary.TARIFF, vocabulary.PERIOD, vocabulary.CALENDAR
+        return any(meaning.within(self.name) for meaning in meanings)
+
+    @property
     def names_an_identifier(self) -> bool:
         """As "Meter ID" does. "Meter no. 2" names a consumer."""
         own = words(self.name)

@@ -9,7 +9,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.columns import Column
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.stamps import usual_step
-from tnc_pyomo.datafiles.vocabulary import CALENDAR, NAME, PERIOD, TARIFF, UNIT, VALUE, words
+from tnc_pyomo.datafiles.vocabulary import NAME, UNIT, VALUE, words
 
 
 def label_columns(
@@ -88,10 +88,9 @@ def _announced(
         elif column.names_consumers:
             is_label = True
         else:
-            describes = any(each.within(column.name) for each in (VALUE, TARIFF, PERIOD, CALENDAR))
             is_ahead = column.number < values[0].number
             fits = is_ahead if column.is_constant else not is_steady
-            is_label = fits and not describes and all(column.distinct)
+            is_label = fits and not column.describes_its_row and all(column.distinct)
         if is_label:
             rank = not column.is_constant, column.names_consumers, column.is_text, -column.number
             found.append((rank, column))

@@ -116,7 +116,8 @@ def _readings(table: Table, columns: list[Column], series: Any, is_long: bool) -
 def _warn_of_wide(table: Table, columns: list[Column], readings: list[Column]) -> None:
     path, rows = table.cells.path, len(table.cells.text)
     for column in columns if table.value is None else ():
-        is_label = column.is_constant and not column.texts[0][:1].isdigit()
+        is_label = column.is_constant or column.describes_its_row
+        is_label &= not column.texts[0][:1].isdigit()
         if column.is_text and not column.is_remark and not is_label:
             mend = "if it names consumers, read the file with --layout long"
             doubt(f"{path}: column {column.name!r} holds no numbers and is left out; {mend}")
