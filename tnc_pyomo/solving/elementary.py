@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import (
+    Expr_ifExpression,
     ExpressionReplacementVisitor,
     ExternalFunctionExpression,
     MaxExpression,
@@ -43,18 +44,32 @@ class Elementary(ExpressionReplacementVisitor):
 
     def exitNode(self, node: Any, data: Any) -> Any:
         node = super().exitNode(node, data)
+        if isinstance(node, Expr_ifExpression) and self._is_settled(node.arg(0)):
+            return self._choice(*node.args)
         if isinstance(node, MaxExpression):
-            return functools.reduce(lambda a, b: pyo.Expr_if(a >= b, a, b), node.args)
+            return functools.reduce(lambda a, b: self._choice(a >= b, a, b), node.args)
         if isinstance(node, MinExpression):
-            return functools.reduce(lambda a, b: pyo.Expr_if(a <= b, a, b), node.args)
+            return functools.reduce(lambda a, b: self._choice(a <= b, a, b), node.args)
         if not (isinstance(node, ExternalFunctionExpression) and isinstance(node._fcn, Shortage)):
             return node
+        if self._is_settled(node):
+            return pyo.value(node)
         z, *shape = node.args
         if isinstance(node._fcn, NormalShortage):
             return _normal(z)
         if not all(is_fixed(each) for each in shape):
             raise InputError("beta_shortage: a and b must not depend on a decision")
         return _beta(z, *(float(pyo.value(each)) for each in shape))
+
+    def _is_settled(self, node: Any) -> bool:
+        """With leaves replaced, the expression serves one solve, and what is fixed stays so."""
+        return bool(self.substitute) and is_fixed(node)
+
+    def _choice(self, condition: Any, then: Any, otherwise: Any) -> Any:
+        """Pyomo's writer misreads a condition that compares two numbers."""
+        if self._is_settled(condition):
+            return then if pyo.value(condition) else otherwise
+        return pyo.Expr_if(condition, then, otherwise)
 
 
 def _normal(z: Any) -> Any:

@@ -19,7 +19,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.ipopt_trial import own_words
 from tnc_pyomo.solving.options import file_text, for_ipopt, rejection
 from tnc_pyomo.solving.pyomo_model import scaled_model
-from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
+from tnc_pyomo.solving.standard import Answer, Numbers
 
 # What the executable takes on its command line only. It takes every other option from a file.
 KEYWORDS = ("wantsol", "halt_on_ampl_error")
@@ -83,13 +83,7 @@ class PyomoEngine:
     `given` are those of the `options` that the caller chose.
     """
 
-    def __init__(
-        self,
-        standard: ScaledProblem,
-        options: Mapping[str, Any],
-        solver: Any,
-        given: Mapping[str, Any],
-    ) -> None:
+    def __init__(self, options: Mapping[str, Any], solver: Any, given: Mapping[str, Any]) -> None:
         self._solver = solver
         self._options, self._given = dict(options), given
         self._run = self._run_classic

@@ -80,9 +80,7 @@ class Solver:
                 return module.Piqp(standard, options)
             case "highs":
                 return module.Highs(standard, options, is_first_attempt)
-        return pyomo_engine.PyomoEngine(
-            standard, options, _pyomo_solver(self._choice), self._options
-        )
+        return pyomo_engine.PyomoEngine(options, _pyomo_solver(self._choice), self._options)
 
 
 def _module_of(name: str) -> Any:
