@@ -28,7 +28,7 @@ LARGEST_COST = 1e5
 
 
 def version() -> str:
-    return f"HiGHS {highspy.Highs().version()}"
+    return f"HiGHS {highspy.Highs().version()} (with {piqp_engine.version()} for large QPs)"
 
 
 class Highs:
