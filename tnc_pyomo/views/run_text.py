@@ -8,7 +8,7 @@ from tnc_pyomo.views import run_tables
 from tnc_pyomo.views.terminal import first_rows, wrapped
 from tnc_pyomo.views.words import UnitLabels, amount, labelled, number
 
-MOST_CONSUMERS, MOST_OTHERS = 5, 3
+MOST_CONSUMERS, MOST_OTHERS = 5, 2
 
 
 def run_text(frame: pd.DataFrame, summary: dict[str, Any]) -> str:
@@ -16,8 +16,7 @@ def run_text(frame: pd.DataFrame, summary: dict[str, Any]) -> str:
     if summary["solver"]:
         heading.append(summary["solver"]["version"])
     parts = [
-        wrapped(*heading),
-        wrapped(run_tables.answer(frame, summary), *_totals(summary)),
+        wrapped(*heading, run_tables.answer(frame, summary), *_totals(summary)),
         first_rows(run_tables.consumer_table(frame, summary), MOST_CONSUMERS, "served no worse"),
         first_rows(run_tables.tank_table(summary), MOST_OTHERS),
         first_rows(run_tables.limit_table(summary), MOST_OTHERS),
