@@ -17,7 +17,7 @@ from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reduction import Reduction
 from tnc_pyomo.solving.solvers import Solver
 
-SHAPES = [(), (2, 5), (0.6, 3.3), (1, 1), (40.5, 7.2), (900, 2500)]
+SHAPES = [(), (2, 5), (0.6, 3.3), (1, 1), (40.5, 7.2), (290, 2500), (3e4, 9e5)]
 
 
 def law(*shape):

@@ -1,9 +1,11 @@
 """The shortage functions, max and min in the terms that Pyomo can write to an NL file."""
 
+import cmath
 import functools
 import math
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import (
     Expr_ifExpression,
@@ -16,12 +18,13 @@ from pyomo.core.expr import (
 from scipy import special
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.functions import NormalShortage, Shortage
+from tnc_pyomo.solving.functions import Shortage
 
-# Beyond this many deviations, a normal density is below 1e-11.
-REACH = 7.0
-# How well the continued fraction of a Beta law must match, and the most terms that it may take.
-ACCURACY, MOST_TERMS = 1e-12, 120
+ACCURACY = 1e-12
+# With a and b above BELL, a Beta law is as smooth as the normal, and ends within REACH deviations.
+BELL, REACH, SAMPLES = 300, 9.0, 64
+# Below BELL its continued fraction converges in fewer terms than these.
+MOST_TERMS = 160
 
 
 def spell_out_shortages(model: Any) -> None:
@@ -55,11 +58,12 @@ class Elementary(ExpressionReplacementVisitor):
         if self._is_settled(node):
             return pyo.value(node)
         z, *shape = node.args
-        if isinstance(node._fcn, NormalShortage):
-            return _normal(z)
         if not all(is_fixed(each) for each in shape):
             raise InputError("beta_shortage: a and b must not depend on a decision")
-        return _beta(z, *(float(pyo.value(each)) for each in shape))
+        shape = [float(pyo.value(each)) for each in shape]
+        return (
+            _series(z, node._fcn, *shape) if min(shape, default=BELL) >= BELL else _beta(z, *shape)
+        )
 
     def _is_settled(self, node: Any) -> bool:
         """With leaves replaced, the expression serves one solve, and what is fixed stays so."""
@@ -72,13 +76,15 @@ class Elementary(ExpressionReplacementVisitor):
         return pyo.Expr_if(condition, then, otherwise)
 
 
-def _normal(z: Any) -> Any:
-    """The density's Fourier series on ±REACH, integrated twice."""
-    frequencies = [k * math.pi / REACH for k in range(1, 16)]
-    weights = {w: math.exp(-w * w / 2) / (REACH * w * w) for w in frequencies}
-    at_reach = sum(weight * math.cos(w * REACH) for w, weight in weights.items())
-    waves = sum(weight * pyo.cos(w * z) for w, weight in weights.items())
-    inside = (z - REACH) ** 2 / (4 * REACH) + at_reach - waves
+def _series(z: Any, function: Shortage, *shape: float) -> Any:
+    """For a bell-shaped law. Less a parabola, its shortage is smooth and periodic on ±REACH."""
+    points = np.linspace(-REACH, REACH, SAMPLES, endpoint=False)
+    rest = [function.evaluate([at, *shape]) - (at - REACH) ** 2 / (4 * REACH) for at in points]
+    mean, *waves, _ = np.fft.rfft(np.fft.ifftshift(rest), norm="forward").tolist()
+    inside = (z - REACH) ** 2 / (4 * REACH) + mean.real
+    for number, wave in enumerate(waves, 1):
+        if abs(wave) > ACCURACY:
+            inside += 2 * abs(wave) * pyo.cos(number * math.pi / REACH * z + cmath.phase(wave))
     return pyo.Expr_if(z <= -REACH, -z, pyo.Expr_if(z >= REACH, 0, inside))
 
 
@@ -99,7 +105,7 @@ def _beta_surplus(z: Any, a: float, b: float, deviation: float) -> Any:
             break
     else:
         raise InputError(
-            f"an NL file cannot hold beta_shortage for a law as narrow as Beta({a:g}, {b:g}); "
+            f"an NL file cannot hold beta_shortage for Beta({a:g}, {b:g}); "
             "use the solver ipopt-bundled or cyipopt"
         )
     # A solver may evaluate the branch that does not hold, so x stays where that is defined.

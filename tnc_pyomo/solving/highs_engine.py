@@ -63,7 +63,7 @@ class Highs:
         rows, count = matrix.shape
         factor = _cost_factor(hessian, numbers)
         highs = self._instance(qp_iterations=200 + 3 * (rows + count))
-        lp = highspy.HighsLp()
+        lp: Any = highspy.HighsLp()
         lp.num_row_, lp.num_col_, lp.col_cost_ = rows, count, factor * numbers.gradient
         lp.col_lower_, lp.col_upper_ = numbers.y_lower, numbers.y_upper
         lp.row_lower_, lp.row_upper_ = numbers.lower, numbers.upper

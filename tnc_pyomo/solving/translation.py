@@ -103,8 +103,9 @@ class Translator:
         return operation(*arguments)
 
     def _operation(self, node: Any) -> Operation | None:
-        if operation := _plain_operation(type(node)):
-            return operation
+        for kind in type(node).__mro__:
+            if kind in OPERATIONS:
+                return OPERATIONS[kind]
         if isinstance(node, expr.InequalityExpression):
             return casadi.lt if node.strict else casadi.le
         if isinstance(node, expr.RangedExpression):
@@ -117,11 +118,6 @@ class Translator:
             is_normal = isinstance(node._fcn, NormalShortage)
             return _normal_shortage() if is_normal else self._taylor.term
         return None
-
-
-@functools.cache
-def _plain_operation(kind: type) -> Operation | None:
-    return next((OPERATIONS[base] for base in kind.__mro__ if base in OPERATIONS), None)
 
 
 def _is_fixed(node: Any) -> bool:
