@@ -108,6 +108,10 @@ def test_a_year_keeps_its_peak_and_says_that_it_is_thinned(opened):
     page.select_option(f"{CONSUMER} select", label="house 0")
     assert max(drawn(page.locator(f"{CONSUMER} .plot"), "demand")) == PEAK
     expect(page.locator(f"{CONSUMER} h3")).to_contain_text("thinned to the lowest and highest")
+    page.locator(f"{CONSUMER} .rangeselector .button", has_text="week").click()
+    page.wait_for_function("!document.querySelector('.plot').layout.xaxis.autorange")
+    first, last = map(pd.Timestamp, shown_range(page.locator(".plot").first))
+    assert last - first == pd.Timedelta("7D")
 
 
 def test_a_phone_needs_no_scrolling_sideways(opened):

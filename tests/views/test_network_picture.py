@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.scenario.layout import LETTER, ROW, lay_out
+from tnc_pyomo.scenario.layout import LETTER, ROW, TIGHT_ROW, lay_out
 from tnc_pyomo.scenario.picture import network_figure
 
 
@@ -39,7 +39,8 @@ def test_every_arc_runs_to_the_right_and_no_labels_overlap(seed):
         assert not set(link.curve[3:-1:3]) & set(at.values())
     for a, b in combinations(layout.nodes, 2):
         reach = LETTER * (len(a.label) + len(b.label)) / 2
-        assert abs(a.y - b.y) > 0.99 * ROW or abs(a.x - b.x) > reach
+        apart = TIGHT_ROW if a.is_last else ROW
+        assert abs(a.y - b.y) > 0.99 * apart or abs(a.x - b.x) > reach
     assert all(0 < x < layout.width and 0 < y < layout.height for x, y in at.values())
 
 

@@ -3,20 +3,22 @@
 Lengths are in points, for labels of `FONT` points. y grows downwards.
 """
 
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
-from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
 import networkx as nx
 import numpy as np
+from scipy.optimize import isotonic_regression
 
-FONT, ROW, MARGIN = 11.0, 38.0, 28.0
+FONT, ROW, TIGHT_ROW, MARGIN = 11.0, 38.0, 17.0, 28.0
 LETTER = 0.62 * FONT
 LONGEST_LABEL = 24
 MOST_PLAIN_NODES = 30  # beyond it, plain junctions lose their names, and chains of them vanish
-USUAL_WIDTH, WIDEST_COLUMN = 820.0, 210.0
+USUAL_WIDTH, USUAL_HEIGHT, WIDEST_COLUMN = 820.0, 640.0, 210.0
 COLOURS = {
     "source": "#2e8b57",
     "tank": "#1593a5",
@@ -28,13 +30,17 @@ COLOURS = {
 
 @dataclass(frozen=True)
 class Node:
-    """`kinds` are keys of `COLOURS`, the foremost first: a tank may be a consumer too."""
+    """`kinds` are keys of `COLOURS`, the foremost first: a tank may be a consumer too.
+
+    The label stands above the node, or beside it if the node `is_last`, in the last column.
+    """
 
     name: str
     kinds: list[str]
     label: str
     x: float
     y: float
+    is_last: bool
 
 
 @dataclass(frozen=True)
@@ -78,10 +84,9 @@ def lay_out(description: dict[str, Any]) -> Layout:
         if name in graph
     }
     xs, width = _column_positions(labels, column, is_detailed)
-    row = _rows(graph, column)
-    spacing = ROW * (1.6 if is_detailed else 1.0)
-    at = {node: (xs[column[node]], MARGIN + 8 + spacing * row[node]) for node in graph}
-    nodes = [Node(name, kinds[name], label, *at[name]) for name, label in labels.items()]
+    ys, last = _heights(graph, column, ROW * (1.4 if is_detailed else 1.0)), len(xs) - 1
+    at = {node: (xs[column[node]], MARGIN + 8 + ys[node]) for node in graph}
+    nodes = [Node(n, kinds[n], label, *at[n], column[n] == last) for n, label in labels.items()]
     links = [
         Link(chain, _curve([at[node] for node in route]))
         for chain, route in zip(chains, routes, strict=True)
@@ -139,38 +144,36 @@ def _in_columns(
     return graph, routes, column
 
 
-def _rows(graph: nx.DiGraph, column: dict[Any, int]) -> dict[Any, float]:
+def _heights(graph: nx.DiGraph, column: dict[Any, int], row: float) -> dict[Any, float]:
     """Each leaf has a row, and a node stands amid its branches. Merges then pull theirs close."""
     forest = nx.DiGraph()
     forest.add_nodes_from(graph)
     forest.add_edges_from((next(iter(graph.pred[n])), n) for n in graph if graph.pred[n])
-    row: dict[Any, float] = {}
-    leaves = 0
     roots = [node for node in forest if not forest.pred[node]]
+    step = max(TIGHT_ROW, min(row, USUAL_HEIGHT / sum(not forest[node] for node in forest)))
+    ys: dict[Any, float] = {}
+    leaves, columns = itertools.count(), defaultdict(list)
     for node in (node for root in roots for node in nx.dfs_postorder_nodes(forest, root)):
-        branches = [row[head] for head in forest[node]]
-        row[node] = (min(branches) + max(branches)) / 2 if branches else leaves
-        leaves += not branches
-    if forest.number_of_edges() < graph.number_of_edges():
-        _relax(graph, column, row)
-    top = min(row.values())
-    return {node: each - top for node, each in row.items()}
-
-
-def _relax(graph: nx.DiGraph, column: dict[Any, int], row: dict[Any, float]) -> None:
-    """Move each node towards its neighbours, and keep those of one column a row apart."""
-    from scipy.optimize import isotonic_regression
-
-    columns = defaultdict(list)
-    for node in sorted(graph, key=column.__getitem__):
+        branches = [ys[head] for head in forest[node]] or [step * next(leaves)]
+        ys[node] = (min(branches) + max(branches)) / 2
         columns[column[node]].append(node)
-    for neighbours, order in [(graph.pred, 1), (graph.succ, -1)] * 4:
-        for nodes in list(columns.values())[::order]:
-            wish = {n: np.mean([row[each] for each in neighbours[n] or [n]]) for n in nodes}
-            nodes.sort(key=lambda node: (wish[node], row[node]))
-            steps = np.arange(len(nodes))
-            spread = isotonic_regression([wish[node] for node in nodes] - steps).x + steps
-            row.update(zip(nodes, spread.tolist(), strict=True))
+    has_merges = forest.number_of_edges() < graph.number_of_edges()
+    sweeps = [(graph.pred, False), (graph.succ, True)] * 4 if has_merges else [({}, False)]
+    for neighbours, is_backward in sweeps:
+        for number in sorted(columns, reverse=is_backward):
+            wishes = {n: fmean(ys[e] for e in neighbours.get(n) or [n]) for n in columns[number]}
+            columns[number].sort(key=wishes.__getitem__)
+            ys |= _apart(columns[number], wishes, step if number == len(columns) - 1 else row)
+    top = min(ys.values())
+    return {node: y - top for node, y in ys.items()}
+
+
+def _apart(nodes: list[Any], wishes: dict[Any, float], gap: float) -> dict[Any, float]:
+    """The heights closest to the `wishes` that keep the nodes in order and a `gap` apart."""
+    least = gap * np.arange(len(nodes))
+    heights = np.array([wishes[node] for node in nodes])
+    heights = isotonic_regression(heights - least).x + least
+    return dict(zip(nodes, heights.tolist(), strict=True))
 
 
 def _column_positions(
@@ -183,12 +186,12 @@ def _column_positions(
     between = (widths[1:] + widths[:-1]) / 2
     between = np.maximum(between, min(WIDEST_COLUMN, USUAL_WIDTH / len(widths)))
     xs = MARGIN / 2 + widths[0] / 2 + np.append(0, np.cumsum(between))
-    return xs.tolist(), float(xs[-1] + widths[-1] / 2 + MARGIN / 2)
+    return xs.tolist(), float(xs[-1] + widths[-1] + MARGIN)
 
 
 def _curve(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
     curve = points[:1]
-    for (x, y), (u, v) in pairwise(points):
+    for (x, y), (u, v) in itertools.pairwise(points):
         curve += [((x + u) / 2, y), ((x + u) / 2, v), (u, v)]
     return curve
 

@@ -66,6 +66,8 @@ def _nodes(axes: Any, layout: Layout, scale: float) -> None:
             style = {"color": COLOURS[kind], "markersize": size * max(scale, 0.3), "label": kind}
             axes.plot(*zip(*places, strict=True), marker, **edge, **style)
     for node in layout.nodes if FONT * scale >= SMALLEST_FONT else []:
-        if node.label:
-            above = node.y - 3 - MARKERS[node.kinds[0]][1] / 2
-            axes.text(node.x, above, node.label, size=FONT * scale, ha="center", va="bottom")
+        reach, size = 3 + MARKERS[node.kinds[0]][1] / 2, FONT * scale
+        if node.is_last:
+            axes.text(node.x + reach, node.y, node.label, size=size, ha="left", va="center")
+        else:
+            axes.text(node.x, node.y - reach, node.label, size=size, ha="center", va="bottom")

@@ -20,6 +20,7 @@ SHAPES = {
 }
 THINNEST, THICKEST = 1.0, 9.0
 LEAST_ZOOM, MOST_ZOOM = 0.8, 1.3
+FULL_HEIGHT = 850  # pixels; a higher picture scrolls
 MOST_ARCS = 3_000
 
 
@@ -46,9 +47,8 @@ def network_drawing(
         if layout.is_detailed:
             labels.append(_label(link, flow, share, units))
     nodes = [_node(node, binds.get(("node", node.name), [])) for node in layout.nodes]
-    widths = (
-        f"min-width:{LEAST_ZOOM * layout.width:.0f}px;max-width:{MOST_ZOOM * layout.width:.0f}px"
-    )
+    zoom = max(LEAST_ZOOM, min(MOST_ZOOM, FULL_HEIGHT / layout.height))
+    widths = f"min-width:{LEAST_ZOOM * layout.width:.0f}px;max-width:{zoom * layout.width:.0f}px"
     svg = (
         f'<div class="network"><svg role="img" aria-label="The network" font-size="{FONT}" '
         f'viewBox="0 0 {layout.width:.0f} {layout.height:.0f}" style="{widths}">'
@@ -101,13 +101,14 @@ def _thickness(share: float) -> float:
 
 def _node(node: Node, limits: list[str]) -> str:
     reach = SHAPES[node.kinds[0]][1] + 5 * bool(limits)
+    place = f'class="beside" x="{reach + 4}" y="4"' if node.is_last else f'y="{-reach - 5}"'
     names = "".join(f' data-{kind}="{escaped(node.name)}"' for kind in node.kinds)
     return (
         f'<g transform="translate({node.x:.1f} {node.y:.1f})"{names}>'
         + _tip([f"{' and '.join(node.kinds)} {node.name}"], limits)
         + f'<circle class="ring" r="{reach}"/>' * bool(limits)
         + "".join(map(_shape, node.kinds))
-        + f'<text y="{-reach - 5}">{escaped(node.label)}</text></g>'
+        + f"<text {place}>{escaped(node.label)}</text></g>"
     )
 
 

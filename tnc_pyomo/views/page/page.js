@@ -2,6 +2,7 @@
 "use strict";
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
+const LONG = 2000; // points, beyond which a limit is drawn from its corners alone
 const GRID = "#e9edf2";
 const STROKES = {
   solid: { width: 1.8 },
@@ -11,6 +12,12 @@ const STROKES = {
   points: { width: 1.5 },
   shade: { width: 0 },
 };
+const SPANS = [
+  { label: "day", step: "day", count: 1 },
+  { label: "week", step: "day", count: 7 },
+  { label: "month", step: "month", count: 1 },
+  { label: "all", step: "all" },
+];
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -43,6 +50,7 @@ function valuesOf(text, count) {
 function positionsOf(axis) {
   if (!axis.positions) {
     const values = Array.from(new Float64Array(bytesOf(axis.values).buffer));
+    axis.days = (values.at(-1) - values[0]) / 86400e3;
     axis.positions = axis.isTime ? values.map((ms) => new Date(ms).toISOString().slice(0, -1)) : values;
   }
   return axis.positions;
@@ -58,6 +66,10 @@ function tracesOf(line, x, index) {
   if (x.length === 1) trace.mode = "markers";
   if (line.style === "filled") trace.fill = "tozeroy";
   if (line.style === "shade") Object.assign(trace, { fill: "tozeroy", yaxis: "y2", hoverinfo: "skip" });
+  if (x.length > LONG && ["shade", "dashed"].includes(line.style)) {
+    const isCorner = (_, i) => y[i] !== y[i - 1] || y[i] !== y[i + 1];
+    Object.assign(trace, { x: x.filter(isCorner), y: y.filter(isCorner), hoverinfo: "skip" });
+  }
   if (line.style === "points") {
     trace.mode = "lines+markers";
     for (const [low, high] of bands.slice(0, 1)) {
@@ -77,11 +89,13 @@ function layoutOf(chart, axis) {
   xaxis.type = axis.isTime ? "date" : "linear";
   if (axis.isTime) xaxis.hoverformat = "%a %Y-%m-%d %H:%M";
   if (axis.ticks) Object.assign(xaxis, { tickvals: positionsOf(axis), ticktext: axis.ticks.map(plain) });
+  if (axis.isTime && axis.days > 21) xaxis.rangeselector = { buttons: SPANS, x: 1, xanchor: "right", y: 1.1 };
   if (axis.range) xaxis.range = [...axis.range];
   return {
     xaxis,
     yaxis: {
-      title: { text: plain(chart.label).replace(" (", "<br>("), font: { size: 12 } },
+      title: { text: plain(chart.label).replace(" (", "<br>("), standoff: 12, font: { size: 12 } },
+      automargin: true,
       gridcolor: GRID,
       zerolinecolor: "#c9d2db",
       hoverformat: ",.4~r",
@@ -91,7 +105,7 @@ function layoutOf(chart, axis) {
     },
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
-    margin: { l: 84, r: 12, t: 28, b: 48 },
+    margin: { l: 92, r: 12, t: 28, b: 48 },
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     hovermode: "x unified",
@@ -164,11 +178,16 @@ function link(part) {
 
 document.querySelectorAll("th").forEach((heading) => heading.addEventListener("click", () => sort(heading)));
 document.querySelectorAll(".network g").forEach(link);
-document.querySelectorAll("[data-charts]").forEach((holder) => draw(holder, holder.dataset.charts));
-for (const choice of document.querySelectorAll(".choice")) {
-  const select = choice.querySelector("select");
-  const show = () => draw(choice.querySelector(".charts"), select.value);
-  select.addEventListener("change", show);
-  show();
+
+// One chart at a time, so that the page can be read and scrolled from the start.
+async function drawAll() {
+  for (const holder of document.querySelectorAll(".charts")) {
+    const select = holder.closest(".choice")?.querySelector("select");
+    const show = () => draw(holder, select ? select.value : holder.dataset.charts);
+    select?.addEventListener("change", show);
+    show();
+    await new Promise((resolve) => setTimeout(resolve));
+  }
+  document.body.dataset.ready = "true";
 }
-document.body.dataset.ready = "true";
+drawAll();
