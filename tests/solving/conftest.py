@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tnc_pyomo.solving.solvers import Solver
+
 # IPOPT 3.13's executable takes these on its command line and in `ipopt_options`, among others
 # that the product never sets. It takes any option from a file, and stops at one that it lacks.
 STAND_IN = r"""#!/usr/bin/env bash
@@ -63,3 +65,18 @@ def any_ipopt(request):
     if request.param == "ipopt-executable":
         request.getfixturevalue("idaes_ipopt")
     return request.param
+
+
+@pytest.fixture
+def shortcuts():
+    """Lets linear algebra answer first, as it does for users."""
+
+
+@pytest.fixture(autouse=True)
+def solvers_do_the_work(request, monkeypatch):
+    """Most tests here are of the solvers, which linear algebra would spare the simple problems."""
+    if "shortcuts" not in request.fixturenames:
+        make = Solver.__init__
+        monkeypatch.setattr(
+            Solver, "__init__", lambda *given, shortcuts=False: make(*given, shortcuts=False)
+        )

@@ -104,11 +104,12 @@ def _relax(problem: Problem, inputs: Floats, give: sparse.sparray) -> tuple[Floa
         start=np.concatenate([problem.start, np.zeros(len(soft)), np.ones(slacks)]),
         scale=np.concatenate([problem.scale, unit, np.ones(slacks)]),
         cost_factor=1.0,
+        families=[*problem.families, *["slack"] * added],
         nonlinear=problem.nonlinear and problem.nonlinear.without_cost(),
     )
     program = Program(elastic, Solver("ipopt-bundled", {"compl_inf_tol": 1e-9, "max_iter": 200}))
     try:
-        solution = program.solve(inputs[None])
+        solution = program.solve(inputs[None], roughly=True)
     except SolveError:
         return None
     return solution.x[0, size - slacks :], program.multipliers(solution)[:rows]

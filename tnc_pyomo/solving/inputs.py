@@ -85,3 +85,10 @@ def with_entries(matrix: sparse.sparray, entries: Floats) -> sparse.sparray:
     twin = object.__new__(type(matrix))
     twin.__dict__.update(matrix.__dict__, data=entries)
     return twin
+
+
+def times(matrix: sparse.sparray, vectors: Floats) -> Floats:
+    """The matrix times each row of `vectors`."""
+    if len(vectors) == 1:
+        return (matrix @ vectors[0])[None]
+    return np.ascontiguousarray((matrix @ vectors.T).T)

@@ -22,6 +22,7 @@ class Problem:
     Attributes:
         entry_shift: if inputs act as coefficients, then entry_shift·t is added to the stored
             entries of the Hessian, followed by those of the matrix.
+        families: the name of each variable's Pyomo component.
         scale: a typical size of each variable.
         cost_factor: brings the objective's curvature to about 1.
     """
@@ -41,6 +42,7 @@ class Problem:
     scale: Floats
     cost_factor: float
     nonlinear: Nonlinear | None
+    families: list[str]
 
     def at(self, inputs: Floats) -> "Problem":
         """The same problem, with the coefficients that one path's inputs give."""

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.inputs import with_entries
+from tnc_pyomo.solving.inputs import times, with_entries
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 # Tolerances in the scaled problem, where variables and rows are of size 1.
@@ -22,7 +22,7 @@ class Point(NamedTuple):
     """A problem around some y. The vectors are indexed [path, ...].
 
     Attributes:
-        values, matrix: the rows, and their Jacobian.
+        values, matrix, transposed: the rows, and their Jacobian.
         gradient, hessian: the objective's gradient, and the Lagrangian's Hessian.
     """
 
@@ -31,17 +31,20 @@ class Point(NamedTuple):
     values: Floats
     gradient: Floats
     matrix: sparse.csc_array
+    transposed: sparse.csr_array
     hessian: sparse.csc_array
 
     def slope(self, multipliers: Floats) -> Floats:
         """The Lagrangian's gradient."""
-        return self.gradient + (self.matrix.T @ multipliers.T).T
+        return self.gradient + times(self.transposed, multipliers)
 
 
 def quadratic_point(numbers: Numbers, y: Floats, multipliers: Floats) -> Point:
-    matrix, hessian = numbers.standard.matrix, numbers.standard.hessian
-    gradient = (hessian @ y.T).T + numbers.gradient
-    return Point(y, multipliers, (matrix @ y.T).T, gradient, matrix, hessian)
+    standard = numbers.standard
+    values, gradient = times(standard.matrix, y), times(standard.hessian, y) + numbers.gradient
+    return Point(
+        y, multipliers, values, gradient, standard.matrix, standard.transposed, standard.hessian
+    )
 
 
 class NonlinearPoints:
@@ -66,7 +69,8 @@ class NonlinearPoints:
             multipliers,
             values[None],
             self._gradient(y[0], p)[1][None],
-            with_entries(self._matrix, entries),
+            matrix := with_entries(self._matrix, entries),
+            matrix.T,
             with_entries(self._curvature, curvature[self._curvature.data - 1]),
         )
 
@@ -77,7 +81,7 @@ class Verdict(NamedTuple):
     Attributes:
         excess: of the worst constraint, in its scale.
         drift: from stationarity, measured against the largest force in the problem.
-        own_drift: the same for the worst variable, measured against its own part of the objective.
+        own_drift: the same for each variable, measured against its own part of the objective.
     """
 
     excess: Floats
@@ -87,7 +91,7 @@ class Verdict(NamedTuple):
     @property
     def passes(self) -> np.ndarray:
         return (self.excess <= FEASIBILITY) & (
-            np.maximum(self.drift, self.own_drift) <= STATIONARITY
+            np.maximum(self.drift, _largest(self.own_drift)) <= STATIONARITY
         )
 
     def fault(self) -> str | None:
@@ -106,20 +110,22 @@ def check(numbers: Numbers, point: Point, given: Floats) -> Verdict:
     excess = _largest((values - _within(values, numbers)) / np.maximum(np.abs(values), 1))
     excess = np.maximum(excess, _largest((given.reshape(y.shape) - y) / np.maximum(np.abs(y), 1)))
     if np.isnan(multipliers).any():  # the solver gives none
-        return Verdict(excess, *np.zeros((2, len(y))))
+        return Verdict(excess, np.zeros(len(y)), np.zeros(y.shape))
 
     def moved(push: Floats) -> Floats:
-        return _largest(np.minimum(np.maximum(y + push, numbers.y_lower), numbers.y_upper) - y)
+        return np.abs(np.minimum(np.maximum(y + push, numbers.y_lower), numbers.y_upper) - y)
 
     slope = point.slope(multipliers)
-    drift = np.maximum(moved(-slope), _largest(_within(values + multipliers, numbers) - values))
+    drift = _largest(_within(values + multipliers, numbers) - values)
+    drift = np.maximum(drift, _largest(moved(-slope)))
     force = np.max([_largest(each) for each in (slope, multipliers, numbers.gradient)], axis=0)
     force = np.maximum(force, 1)
 
     # A row that is not at its limit may not push at all.
     room = np.where(multipliers > 0, numbers.upper - values, values - numbers.lower)
     held = np.where(room <= STATIONARITY, multipliers, 0.0)
-    meeting = np.abs(point.gradient) + (abs(point.matrix).T @ np.abs(held).T).T
+    magnitudes = with_entries(point.transposed, np.abs(point.transposed.data))
+    meeting = np.abs(point.gradient) + times(magnitudes, np.abs(held))
     unit = np.fmin(own_costs(numbers, point) + CANCELLING * meeting, force[:, None])
     return Verdict(excess, drift / force, moved(-point.slope(held) / unit))
 

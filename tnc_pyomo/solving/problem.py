@@ -1,6 +1,7 @@
 """Reads a Pyomo model into sparse matrices, once."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -90,6 +91,7 @@ class ModelReader:
         return Problem(
             *(hessian, *gradient, matrix, row_shift, entry_shift, products),
             *(lower, upper, x_lower, x_upper, start, np.ones(count), 1.0, nonlinear),
+            _families(self.variables),
         )
 
     def _rows(self, model: Any) -> tuple[Polynomial, Indices, Floats, dict[int, Any]]:
@@ -139,6 +141,14 @@ def _objective(model: Any) -> Any:
             "add a cost term to the expression of the existing one"
         )
     return objectives[0]
+
+
+def _families(variables: list[Any]) -> list[str]:
+    names: list[str] = []
+    for _, members in itertools.groupby((v.parent_component() for v in variables), id):
+        parent, *others = members
+        names += [parent.name] * (1 + len(others))
+    return names
 
 
 def _bounds_and_start(variables: list[Any]) -> tuple[Floats, Floats, Floats]:

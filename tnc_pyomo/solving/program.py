@@ -36,12 +36,18 @@ class Program:
         self.problem, self._solver = problem, solver
         self._layouts: dict[bytes, tuple[Layout, Runner]] = {}
         self._latest: tuple[bytes, Reduction, Runner] | None = None
+        self._known: Solution | None = None
         shift = problem.entry_shift
         used = np.unique(problem.products.factors[[] if shift is None else shift.indices])
         self._coefficients = used[used < problem.products.inputs]
 
-    def solve(self, inputs: Floats) -> Solution:
-        """Solve for each row of `inputs`, or raise `SolveError`."""
+    def solve(self, inputs: Floats, *, roughly: bool = False) -> Solution:
+        """Solve for each row of `inputs`, or raise `SolveError`.
+
+        If only `roughly`, an answer must be right as a whole, and not in each small term.
+        """
+        if len(inputs) == 1 and (known := self._known) and np.array_equal(known.inputs, inputs[0]):
+            return known  # every batch of a study starts with the same window
         x, first = np.empty((len(inputs), len(self.problem.start))), None
         for paths in self._alike(inputs):
             reduction, runner = self._prepared(inputs[paths[0]])
@@ -50,10 +56,12 @@ class Program:
                 raise SolveError("one of its numbers is not finite", "Invalid_Number_Detected")
             if contradiction.max() > FEASIBILITY:
                 raise SolveError("its bounds contradict each other", "Infeasible_Problem_Detected")
-            y, of_rows = runner.run(numbers)
+            y, of_rows = runner.run(numbers, roughly)
             x[paths], first = reduction.variables(y), first or (y[0], of_rows[0])
         assert first is not None
-        return Solution(x, inputs[0], *first)
+        solution = Solution(x, inputs[0].copy(), *first)
+        self._known = solution if len(inputs) == 1 and not roughly else None
+        return solution
 
     def multipliers(self, solution: Solution) -> Floats:
         """For the first path: the cost that one more unit of each row's bound would save."""
@@ -66,6 +74,12 @@ class Program:
     def reduction(self, inputs: Floats) -> Reduction:
         """The one for a path's inputs."""
         return self._prepared(inputs)[0]
+
+    def _names(self, layout: Layout) -> list[str]:
+        """For each unknown, the family of its last variable."""
+        last = np.zeros(layout.aliases.groups, dtype=int)
+        last[layout.aliases.group] = np.arange(len(layout.aliases.group))
+        return [self.problem.families[column] for column in last.tolist()]
 
     def _alike(self, inputs: Floats) -> list[Indices]:
         """The paths in groups with the same coefficients. The first path is in the first."""
@@ -87,7 +101,9 @@ class Program:
             kept = self._layouts.pop(pattern.tobytes(), None)
             layout = kept[0] if kept else Layout(self.problem, pattern)
             reduction = Reduction(problem, layout, self.problem)
-            runner = kept[1] if kept else Runner(reduction.standard, self._solver)
+            runner = (
+                kept[1] if kept else Runner(reduction.standard, self._solver, self._names(layout))
+            )
             self._layouts[pattern.tobytes()] = (layout, runner)
             if len(self._layouts) > KEPT_LAYOUTS:
                 del self._layouts[next(iter(self._layouts))]

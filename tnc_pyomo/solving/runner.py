@@ -1,12 +1,16 @@
-"""Has a solver solve problems of one pattern, and believes no status without a check."""
+"""Answers the problems of one pattern, and believes no answer without a check."""
+
+import warnings
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.solving.optimality import NonlinearPoints, Point, check, quadratic_point
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import InputWarning, SolveError
+from tnc_pyomo.solving.active_set import ActiveSets
+from tnc_pyomo.solving.optimality import NonlinearPoints, Point, Verdict, check, quadratic_point
 from tnc_pyomo.solving.solvers import Solver
-from tnc_pyomo.solving.standard import Engine, Numbers, ScaledProblem
+from tnc_pyomo.solving.standard import Answer, Engine, Numbers, ScaledProblem
+from tnc_pyomo.solving.unbounded import runaway
 
 # IPOPT spends a fixed time on each iteration however small the problem, so small problems of
 # several paths go to it as one.
@@ -14,40 +18,57 @@ UNKNOWNS_PER_SOLVE = 1500
 
 
 class Runner:
-    """Keeps an engine for each number of paths and kind of attempt."""
+    """Tries linear algebra, then the solver, and refines an answer that is off in a small term.
 
-    def __init__(self, standard: ScaledProblem, solver: Solver) -> None:
-        self._standard, self._solver = standard, solver
+    It keeps an engine for each number of paths and kind of attempt. `names` are the unknowns'.
+    """
+
+    def __init__(self, standard: ScaledProblem, solver: Solver, names: list[str]) -> None:
+        self._standard, self._solver, self._names = standard, solver, names
         self._point = quadratic_point if standard.nonlinear is None else NonlinearPoints(standard)
+        self._active_sets = ActiveSets(standard, self._point)
         self._engines: dict[tuple[int, bool, bool], Engine] = {}
 
-    def run(self, numbers: Numbers) -> tuple[Floats, Floats]:
+    def run(self, numbers: Numbers, roughly: bool) -> tuple[Floats, Floats]:
         """y and the multipliers of the rows, for each path."""
-        paths, count = numbers.gradient.shape
-        most = max(UNKNOWNS_PER_SOLVE // count, 1) if numbers.standard.is_convex_qp else 1
-        parts = np.array_split(np.arange(paths), -(-paths // most))
-        points = [self._attempts(numbers.of_paths(part)) for part in parts]
-        return np.vstack([p.y for p in points]), np.vstack([p.multipliers for p in points])
+        y, multipliers = np.empty(numbers.gradient.shape), np.empty(numbers.lower.shape)
+        left, record = np.arange(len(y)), self._solver.record
+        if self._solver.shortcuts:
+            y, multipliers = self._active_sets.from_nothing(numbers)
+            if not np.isnan(y[:, 0]).all():
+                point, verdict = self._checked(numbers, y, multipliers)
+                y, left = point.y, np.flatnonzero(~verdict.passes)
+            record["linear_algebra"] += len(y) - len(left)
+        for paths in _batches(left, numbers.standard):
+            point, verdict = self._attempts(numbers.of_paths(paths))
+            y[paths], multipliers[paths] = point.y, point.multipliers
+            record["solver"] += len(paths)
+            for path in paths[~verdict.passes & (not roughly)]:
+                one = slice(path, path + 1)
+                y[one], multipliers[one] = self._refined(
+                    numbers.of_paths(one), y[one], multipliers[one]
+                )
+        return y, multipliers
 
     def point(self, numbers: Numbers, y: Floats, multipliers: Floats) -> Point:
         """The answer, moved into its bounds now because nothing may change after its check."""
-        y = np.clip(y.reshape(numbers.gradient.shape), numbers.y_lower, numbers.y_upper)
+        y = y.reshape(numbers.gradient.shape).clip(numbers.y_lower, numbers.y_upper)
         return self._point(numbers, y, multipliers.reshape(numbers.lower.shape))
 
-    def _attempts(self, numbers: Numbers) -> Point:
-        whole = numbers.as_one()
+    def _checked(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Point, Verdict]:
+        point = self.point(numbers, y, multipliers)
+        return point, check(numbers, point, y)
+
+    def _attempts(self, numbers: Numbers) -> tuple[Point, Verdict]:
+        whole, paths = numbers.as_one(), len(numbers.gradient)
         for attempt, widening in enumerate(self._solver.attempts(whole.standard)):
-            answer = self._engine(whole, len(numbers.gradient), attempt == 0).solve(
-                widening.of(whole)
-            )
-            status = answer.status
+            answer = self._engine(whole, paths, attempt == 0).solve(widening.of(whole))
             if answer.solved:
-                point = self.point(numbers, answer.y, answer.multipliers)
-                if (fault := check(numbers, point, answer.y).fault()) is None:
-                    self._solver.record["solver"] += len(point.y)
-                    return point
-                status = f"{status}, but {fault}"
-        raise SolveError(f"{self._solver.name} ended with the status {status}", status)
+                point, verdict = self._checked(numbers, answer.y, answer.multipliers)
+                if (fault := verdict.fault()) is None:
+                    return point, verdict
+                answer = answer._replace(status=f"{answer.status}, but {fault}")
+        raise self._failure(whole, answer)
 
     def _engine(self, whole: Numbers, paths: int, is_first: bool) -> Engine:
         if (key := (paths, is_first, whole.standard.is_convex_qp)) not in self._engines:
@@ -55,3 +76,41 @@ class Runner:
             standard = whole.standard if self._standard.nonlinear is None else self._standard
             self._engines[key] = self._solver.engine(standard, is_first_attempt=is_first)
         return self._engines[key]
+
+    def _failure(self, whole: Numbers, answer: Answer) -> SolveError:
+        message = f"{self._solver.name} ended with the status {answer.status}"
+        if (unknown := runaway(whole, answer)) is not None:
+            name = self._names[unknown % len(self._names)]
+            message = (
+                f"the problem is unbounded: its cost keeps falling as {name} runs off to "
+                f"infinity; give {name} a bound, or a cost that rises ({message})"
+            )
+        return SolveError(message, answer.status)
+
+    def _refined(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+        """An interior-point method stops when the large terms are right. Linear algebra goes on."""
+        rough, doubt = self._checked(numbers, y, multipliers)
+        point, verdict = self._checked(numbers, *self._active_sets.from_answer(numbers, rough))
+        if verdict.passes.all():
+            self._solver.record["refined"] += 1
+            return point.y, point.multipliers
+        name = self._names[np.nan_to_num(doubt.own_drift[0], nan=np.inf).argmax()]
+        warnings.warn(
+            f"{self._solver.name}'s answer is optimal as a whole, but {name} may be off, because "
+            "its part of the cost is too small beside the rest; bring the weights, prices and "
+            "sizes closer to each other",
+            InputWarning,
+            stacklevel=2,
+        )
+        return y, multipliers
+
+
+def _batches(paths: Indices, standard: ScaledProblem) -> list[Indices]:
+    """Their sizes are powers of two, so that few engines are ever set up."""
+    most = max(UNKNOWNS_PER_SOLVE // len(standard.start), 1) if standard.is_convex_qp else 1
+    batches = []
+    while len(paths):
+        size = 1 << min(len(paths), most).bit_length() - 1
+        batches.append(paths[:size])
+        paths = paths[size:]
+    return batches

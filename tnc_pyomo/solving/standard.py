@@ -61,6 +61,10 @@ class ScaledProblem:
         )
         return bool((factors.U.diagonal() > 0).all())
 
+    @cached_property
+    def transposed(self) -> sparse.csr_array:
+        return self.matrix.T
+
     def repeated(self, copies: int) -> ScaledProblem:
         """Several independent copies of a problem without nonlinear terms, as one."""
         return ScaledProblem(
@@ -91,7 +95,7 @@ class Numbers(NamedTuple):
     inputs: Floats
     standard: ScaledProblem
 
-    def of_paths(self, paths: int | Indices | Mask) -> Numbers:
+    def of_paths(self, paths: int | slice | Indices | Mask) -> Numbers:
         return Numbers._make([*(array[paths] for array in self[:-1]), self.standard])
 
     def as_one(self) -> Numbers:

@@ -1,0 +1,128 @@
+"""The step to the optimum of a quadratic model, if it is known which limits bind.
+
+Both methods add a little curvature and give the rows a little play, so that the step exists even
+where limits repeat or contradict each other. A repeated step removes the error that this makes.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse import csgraph, linalg
+
+from tnc_pyomo.core.arrays import Floats, Mask
+from tnc_pyomo.solving.inputs import rows_of, times, with_entries
+from tnc_pyomo.solving.optimality import Point
+
+ADDED_CURVATURE = 1e-6  # of a variable's stiffness
+PLAY = 1e-13  # of how far a row moves under a unit force
+WIDEST_BAND = 64
+DEEPEST = 30  # equations between a variable without curvature and those that define it
+
+# (point, springs, the free variables, the binding rows, their misses) → changes of y, multipliers
+Step = Callable[[Point, "Springs", Mask, Mask, Floats], tuple[Floats, Floats]]
+
+
+class Springs:
+    """How hard it is to move each variable and row.
+
+    Attributes:
+        stiffness: a variable's curvature, or what it inherits from those that an equation defines
+            it by, or else `least`.
+        is_firm: whether none needs `least`.
+        give, row_give: how far a unit force moves a variable in a step, and a row in truth.
+    """
+
+    def __init__(
+        self, curvature: Floats, matrix: sparse.csc_array, is_equality: Mask, least: float = 1.0
+    ) -> None:
+        column, row, square = rows_of(matrix), matrix.indices, matrix.data**2
+        defines = is_equality[row] & (square > 0)
+        give = 1 / np.where(curvature > 0, curvature, np.nan)
+        for _ in range(DEEPEST):
+            is_open = np.isnan(give)[column]
+            defined = is_open & defines & (np.bincount(row, is_open) == 1)[row]
+            if not defined.any():
+                break
+            of_row = np.bincount(row, np.where(is_open, 0, square * give[column]))[row[defined]]
+            np.fmin.at(give, column[defined], np.maximum(of_row / square[defined], 1e-30))
+        is_open = np.isnan(give)
+        self.is_firm = not is_open[column].any()
+        give[is_open] = 1 / least
+        self.stiffness, self.give = 1 / give, np.where(curvature > 0, give, give / ADDED_CURVATURE)
+        self.row_give = np.bincount(row, square * give[column], len(is_equality))
+
+
+class Band:
+    """For a diagonal Hessian: solves for the multipliers alone, in an order that keeps them near.
+
+    All paths go to LAPACK as one banded matrix.
+    """
+
+    def __init__(self, pattern: sparse.csc_array) -> None:
+        rows, count = pattern.shape
+        column, heights = rows_of(pattern), np.diff(pattern.indptr)
+        self.is_narrow = heights.max(initial=0) <= WIDEST_BAND
+        if not self.is_narrow:
+            return
+        one = np.repeat(np.arange(pattern.nnz), heights[column])
+        other = pattern.indptr[column[one]] + np.arange(len(one)) - np.searchsorted(one, one)
+        at = (pattern.indices[one], pattern.indices[other])
+        self._order = np.arange(rows)
+        if len(one) > pattern.nnz:
+            meets = sparse.csr_array((np.ones(len(one)), at), shape=(rows, rows))
+            self._order = csgraph.reverse_cuthill_mckee(meets, symmetric_mode=True).astype(int)
+        self._place = place = np.argsort(self._order)
+        below = place[at[1]] - place[at[0]]
+        self._width = int(below.max(initial=0)) + 1
+        self.is_narrow = self._width <= WIDEST_BAND
+        kept = below >= 0
+        self._pairs, spots = (one[kept], other[kept]), (place[at[0]] * self._width + below)[kept]
+        starts = np.searchsorted(column[one[kept]], np.arange(count + 1))
+        shape = (rows * self._width, count)
+        self._spread = sparse.csc_array((np.zeros(len(spots)), spots, starts), shape=shape)
+
+    def step(
+        self, point: Point, springs: Springs, is_free: Mask, binds: Mask, miss: Floats
+    ) -> tuple[Floats, Floats]:
+        (paths, rows), width, matrix = binds.shape, self._width, point.matrix
+        give = springs.give * is_free
+        move = -give * point.slope(point.multipliers)
+        if not rows:
+            return move, miss
+        squares = matrix.data[self._pairs[0]] * matrix.data[self._pairs[1]]
+        band = times(with_entries(self._spread, squares), give).reshape(paths * rows, width)
+        kept = binds.take(self._order, axis=1).ravel()
+        for below in range(1, min(width, rows)):
+            band[:-below, below] *= kept[:-below] & kept[below:]
+        band[:, 0] += PLAY * np.where(band[:, 0] > 0, band[:, 0], 1e3)
+        wanted = ((times(matrix, move) + miss) * binds).take(self._order, axis=1).ravel()
+        _, push, failure = lapack.dpbsv(band.T, wanted, lower=1, overwrite_ab=1, overwrite_b=1)
+        if failure:
+            raise np.linalg.LinAlgError
+        push = push.reshape(paths, rows).take(self._place, axis=1)
+        return move - give * times(point.transposed, push), push
+
+
+def general_step(
+    point: Point, springs: Springs, is_free: Mask, binds: Mask, miss: Floats
+) -> tuple[Floats, Floats]:
+    """For one path of any problem, by sparse LU factors of the system scaled by its stiffness."""
+    free, bound = np.flatnonzero(is_free[0]), np.flatnonzero(binds[0])
+    rows = point.matrix[bound][:, free]
+    length = np.sqrt(rows**2 @ (1 / springs.stiffness[free]))
+    scale = np.append(springs.stiffness[free] ** -0.5, 1 / np.where(length > 0, length, 1.0))
+    added = np.append(np.full(len(free), ADDED_CURVATURE), np.full(len(bound), -1e3 * PLAY))
+    system = sparse.block_array([[point.hessian[free][:, free], rows.T], [rows, None]])
+    system = sparse.diags_array(scale) @ system @ sparse.diags_array(scale)
+    wanted = -scale * np.append(point.slope(point.multipliers)[0, free], miss[0, bound])
+    if not (np.isfinite(system.data).all() and np.isfinite(wanted).all()):
+        raise np.linalg.LinAlgError
+    try:
+        found = scale * linalg.splu((system + sparse.diags_array(added)).tocsc()).solve(wanted)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError from error
+    move, push = np.zeros(is_free.shape), np.zeros(binds.shape)
+    move[0, free], push[0, bound] = found[: len(free)], found[len(free) :]
+    return move, push

@@ -1,0 +1,37 @@
+"""Tells whether a solver failed because the cost can fall for ever."""
+
+import numpy as np
+from scipy import sparse
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.solving.standard import Answer, Numbers
+
+RUNAWAY = 1e9  # in the scaled problem
+
+
+def runaway(numbers: Numbers, answer: Answer) -> int | None:
+    """An unknown along which the cost of one path has no least value, if there is one."""
+    if numbers.standard.is_convex_qp:
+        ray = _falling_ray(numbers)
+        return None if ray is None else int(np.abs(ray).argmax())
+    far = np.nan_to_num(np.abs(answer.y))
+    has_diverged = "Diverging" in answer.status or "unbounded" in answer.status.lower()
+    return int(far.argmax()) if has_diverged or far.max() > RUNAWAY else None
+
+
+def _falling_ray(numbers: Numbers) -> Floats | None:
+    """A direction without curvature in which the cost falls and no limit comes closer."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    standard, gradient = numbers.standard, numbers.gradient
+    curvature = standard.hessian.diagonal()
+    flat = sparse.diags_array(1 / np.where(curvature > 0, curvature, 1.0)) @ standard.hessian
+    sides = (np.where(np.isinf(side), side, 0.0) for side in (numbers.lower, numbers.upper))
+    rows = [LinearConstraint(flat, 0, 0), LinearConstraint(standard.matrix, *sides)]
+    box = Bounds(-1.0 * np.isinf(numbers.y_lower), 1.0 * np.isinf(numbers.y_upper))
+    ray = milp(gradient, constraints=rows, bounds=box).x
+    if ray is None or not gradient @ ray < -1e-6 * (np.abs(gradient) @ np.abs(ray)):
+        return None
+    rows = [LinearConstraint(standard.matrix, numbers.lower, numbers.upper)]
+    box = Bounds(numbers.y_lower, numbers.y_upper)
+    return ray if milp(0 * gradient, constraints=rows, bounds=box).success else None
