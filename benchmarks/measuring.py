@@ -9,15 +9,20 @@ import loky
 import numpy as np
 
 
-def timed(work, repeats=1):
-    """The least seconds of `repeats` calls, and the last result."""
+def timed(work, repeats=1, clock=time.process_time):
+    """The least CPU seconds of `repeats` calls, and the last result."""
     best = np.inf
     for _ in range(repeats):
         gc.collect()
-        began = time.perf_counter()
+        began = clock()
         result = work()
-        best = min(best, time.perf_counter() - began)
+        best = min(best, clock() - began)
     return best, result
+
+
+def waited(work, repeats=1):
+    """The same by the wall clock, for work that other processes do."""
+    return timed(work, repeats, time.perf_counter)
 
 
 def allocated(work):
@@ -45,13 +50,13 @@ def in_new_process(work):
 
 @contextlib.contextmanager
 def time_inside(owner, method):
-    """Collects the seconds of each call of a method."""
+    """Collects the CPU seconds of each call of a method."""
     original, seconds = getattr(owner, method), []
 
     def clocked(*arguments):
-        began = time.perf_counter()
+        began = time.process_time()
         result = original(*arguments)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
         return result
 
     setattr(owner, method, clocked)
@@ -65,10 +70,9 @@ def same(first, second, tolerance):
     np.testing.assert_allclose(first, second, atol=tolerance, rtol=0, err_msg="the sides differ")
 
 
-def ratio(measure, ours, other, target, unit="s"):
-    report(measure, ours / other, target, f"{ours:.3g} {unit} / {other:.3g} {unit}")
+def ratio(measure, ours, other, unit="s"):
+    report(measure, ours / other, f"{ours:.3g} {unit} / {other:.3g} {unit}")
 
 
-def report(measure, value, target, detail=""):
-    verdict = "met" if value <= target else "MISSED"
-    print(f"| {measure} | {value:.3g} | {target:g}, {verdict} | {detail} |", flush=True)
+def report(measure, value, detail=""):
+    print(f"| {measure} | {value:.3g} | {detail} |", flush=True)

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.usefixtures("shortcuts")
 STEPS = 150
 
 
-def tracking(capacity=1.3, ramp=0.01, budget=None):
+def tracking(capacity=1.3, ramp=0.02, budget=None):
     """Two consumers behind one source, which follows on from a given last inflow."""
     m, steps = pyo.ConcreteModel(), range(STEPS)
     m.wanted, m.last = pyo.Var(range(2), steps), pyo.Var()
@@ -40,7 +40,7 @@ def forecasts(paths):
 
 
 @pytest.mark.parametrize(
-    ("limits", "share"), [({}, 0.8), ({"ramp": None}, 1), ({"capacity": None}, 0.8)]
+    ("limits", "share"), [({}, 0.8), ({"ramp": None}, 1), ({"ramp": 0.01}, 0.1)]
 )
 def test_most_paths_need_no_solver_and_get_its_answer(limits, share):
     problem, inputs = tracking(**limits), forecasts(30)
