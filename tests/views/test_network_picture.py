@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.scenario.layout import LETTER, ROW, TIGHT_ROW, lay_out
+from tnc_pyomo.scenario.heights import TIGHT_ROW
+from tnc_pyomo.scenario.layout import LETTER, ROW, lay_out
 from tnc_pyomo.scenario.picture import network_figure
 
 
@@ -42,6 +43,14 @@ def test_every_arc_runs_to_the_right_and_no_labels_overlap(seed):
         apart = TIGHT_ROW if a.is_last else ROW
         assert abs(a.y - b.y) > 0.99 * apart or abs(a.x - b.x) > reach
     assert all(0 < x < layout.width and 0 < y < layout.height for x, y in at.values())
+
+
+def test_merging_arcs_do_not_cross_where_they_need_not():
+    """The sources feed the consumers in a zigzag, which is stated out of order."""
+    ends = [("a", "x"), ("c", "z"), ("b", "z"), ("a", "y"), ("b", "y"), ("c", "w")]
+    nodes = lay_out(described(ends, list("acb"), list("xyzw"))).nodes
+    order = "".join(node.name for node in sorted(nodes, key=lambda node: (node.x, node.y)))
+    assert order in ("abcxyzw", "cbawzyx")
 
 
 def test_a_long_row_of_arcs_becomes_one_with_their_travel_time():

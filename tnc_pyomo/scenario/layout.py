@@ -7,18 +7,18 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
-from statistics import fmean
 from typing import Any
 
 import networkx as nx
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-FONT, ROW, TIGHT_ROW, MARGIN = 11.0, 38.0, 17.0, 28.0
+from tnc_pyomo.scenario.heights import heights
+
+FONT, ROW, MARGIN = 11.0, 38.0, 28.0
 LETTER = 0.62 * FONT
 LONGEST_LABEL = 24
 MOST_PLAIN_NODES = 30  # beyond it, plain junctions lose their names, and chains of them vanish
-USUAL_WIDTH, USUAL_HEIGHT, WIDEST_COLUMN = 820.0, 640.0, 210.0
+USUAL_WIDTH, WIDEST_COLUMN = 820.0, 210.0
 COLOURS = {
     "source": "#2e8b57",
     "tank": "#1593a5",
@@ -84,7 +84,7 @@ def lay_out(description: dict[str, Any]) -> Layout:
         if name in graph
     }
     xs, width = _column_positions(labels, column, is_detailed)
-    ys, last = _heights(graph, column, ROW * (1.4 if is_detailed else 1.0)), len(xs) - 1
+    ys, last = heights(graph, column, ROW * (1.4 if is_detailed else 1.0)), len(xs) - 1
     at = {node: (xs[column[node]], MARGIN + 8 + ys[node]) for node in graph}
     nodes = [Node(n, kinds[n], label, *at[n], column[n] == last) for n, label in labels.items()]
     links = [
@@ -142,38 +142,6 @@ def _in_columns(
         routes.append([tail, *waypoints, head])
         nx.add_path(graph, routes[-1])
     return graph, routes, column
-
-
-def _heights(graph: nx.DiGraph, column: dict[Any, int], row: float) -> dict[Any, float]:
-    """Each leaf has a row, and a node stands amid its branches. Merges then pull theirs close."""
-    forest = nx.DiGraph()
-    forest.add_nodes_from(graph)
-    forest.add_edges_from((next(iter(graph.pred[n])), n) for n in graph if graph.pred[n])
-    roots = [node for node in forest if not forest.pred[node]]
-    step = max(TIGHT_ROW, min(row, USUAL_HEIGHT / sum(not forest[node] for node in forest)))
-    ys: dict[Any, float] = {}
-    leaves, columns = itertools.count(), defaultdict(list)
-    for node in (node for root in roots for node in nx.dfs_postorder_nodes(forest, root)):
-        branches = [ys[head] for head in forest[node]] or [step * next(leaves)]
-        ys[node] = (min(branches) + max(branches)) / 2
-        columns[column[node]].append(node)
-    has_merges = forest.number_of_edges() < graph.number_of_edges()
-    sweeps = [(graph.pred, False), (graph.succ, True)] * 4 if has_merges else [({}, False)]
-    for neighbours, is_backward in sweeps:
-        for number in sorted(columns, reverse=is_backward):
-            wishes = {n: fmean(ys[e] for e in neighbours.get(n) or [n]) for n in columns[number]}
-            columns[number].sort(key=wishes.__getitem__)
-            ys |= _apart(columns[number], wishes, step if number == len(columns) - 1 else row)
-    top = min(ys.values())
-    return {node: y - top for node, y in ys.items()}
-
-
-def _apart(nodes: list[Any], wishes: dict[Any, float], gap: float) -> dict[Any, float]:
-    """The heights closest to the `wishes` that keep the nodes in order and a `gap` apart."""
-    least = gap * np.arange(len(nodes))
-    heights = np.array([wishes[node] for node in nodes])
-    heights = isotonic_regression(heights - least).x + least
-    return dict(zip(nodes, heights.tolist(), strict=True))
 
 
 def _column_positions(

@@ -39,8 +39,9 @@ def network_figure(
         _nodes(axes, layout, scale)
         figure.legend(loc="lower center", ncols=len(MARKERS), frameon=False, markerscale=0.8)
         count = len(description["arcs"])
-        remark = "with travel times" if layout.is_detailed else "those in a row drawn as one"
-        arcs = f"{count} arc{'s' * (count != 1)}, {remark}"
+        remark = ", those in a row drawn as one" * (len(layout.links) < count)
+        remark += ", with travel times" * layout.is_detailed
+        arcs = f"{count} arc{'s' * (count != 1)}{remark}"
         figure.suptitle(f"{title}: {arcs}" if title else arcs, y=1 - 10 / height)
     return figure
 
