@@ -48,6 +48,23 @@ def test_a_steady_or_dead_consumer_stays(read):
     assert list(frame) == ["North", "South", "East", "West", "Pump no. 2"]
 
 
+def test_a_consumer_may_be_named_like_a_date_or_a_code(read):
+    whole = (10 * FLOW).astype(int)
+    assert list(read(export(Day=whole, NO=whole, CD=whole))) == ["North", "Day", "NO", "CD"]
+    assert list(read("time,Day,NO,CD\n2024-06-03 00:00,1,2,3\n")) == ["Day", "NO", "CD"]
+
+
+def test_identifiers_alone_are_no_readings(read):
+    with pytest.raises(tnc.InputError, match="none of 'Account', 'Meter ID' looks like readings"):
+        read(export({"Account": 100200, "Meter ID": 7001}, North="x").replace(",North", ",Status"))
+
+
+def test_a_label_in_two_spellings_draws_a_warning(read):
+    content = long(name=["North", "South"]).to_csv(index=False).replace("North", "NORTH", 1)
+    with pytest.warns(tnc.InputWarning, match="'NORTH' and 'North' are read as two series"):
+        read(content)
+
+
 def test_a_constant_that_may_be_an_identifier_draws_a_warning(read):
     with pytest.warns(tnc.InputWarning, match="'Laite' is 7001 in every row.*--columns"):
         assert list(read(export(Laite=7001))) == ["North", "Laite"]

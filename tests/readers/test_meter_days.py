@@ -219,3 +219,57 @@ def test_a_tariff_with_a_few_rows_a_day(read, band):
     rows = (f"{t},{name * band}{p}\n" for t, name, p in zip(times, names, prices, strict=True))
     frame = read(f"time,{'Tariff,' * band}price\n" + "".join(rows))
     assert frame["price"].to_dict() == dict(zip(pd.to_datetime(times), prices, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("labels", "step"),
+    [
+        ([f"HE{hour}" for hour in range(3, 25, 3)], "3h"),
+        ([f"Period {number}" for number in range(1, 7)], "4h"),
+        ([f"{hour} h" for hour in range(0, 24, 2)], "2h"),
+        (range(60, 1441, 60), "1h"),
+    ],
+)
+def test_day_rows_with_other_steps(read, labels, step):
+    frame = read(day_rows(labels, LEVELS[: len(labels)]))
+    assert list(frame.index) == list(
+        pd.date_range("2024-01-15", periods=2 * len(labels), freq=step)
+    )
+
+
+def test_a_part_of_the_day_takes_the_flag(read):
+    content = day_rows([f"Hour {hour}" for hour in range(6, 12)], LEVELS[:6], ["2024-01-15"])
+    with pytest.warns(tnc.InputWarning, match="'Hour 6' to 'Hour 11' are read as consumers"):
+        read(content)
+    frame = read(content, layout="day-rows", stamps="start")
+    assert list(frame.index) == hours_from("2024-01-15 06:00", 6)
+
+
+def test_running_hours_are_no_time_of_day(read):
+    rows = [f"2024-01-{13 + n // 2},{'AB'[n % 2]},{n * 7 % 25},{-n}\n" for n in range(18)]
+    frame = read("date,pump,hours,flow\n" + "".join(rows))
+    assert_array_equal(frame, -np.arange(18).reshape(9, 2))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Hour;Date;a", "{start.hour};{start:%Y%m%d}"),
+        ("p;a", "{start:%m/%d/%Y %I:%M %p} to {end:%I:%M %p}"),
+        ("p;a", "von {start:%d.%m.%Y %H:%M} bis {end:%H:%M} Uhr"),
+        ("p;a", "{start:%Y-%m-%dT%H:%M}/{end:%Y-%m-%dT%H:%M}"),
+        ("p;a", "{start:%d/%m/%Y %H:%M} - {end:%d/%m/%Y %H:%M} (CET/CEST)"),
+        ("Date;Hours;a", "{start:%d-%m-%Y};{start:%H} - {end:%H}"),
+        ("p;a", "Daten vom {start:%d.%m.%Y}\n{start}"),
+    ],
+)
+def test_further_spellings_of_hours(read, header, row):
+    times = hours_from("2024-01-15", 49)
+    rows = [f"{row.format(start=times[n], end=times[n + 1])};{-n}\n" for n in range(48)]
+    assert read(f"{header}\n{''.join(rows)}")["a"].to_dict() == {times[n]: -n for n in range(48)}
+
+
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+def test_a_few_hours_of_a_tariff_go_by_the_clock(read, day):
+    frame = read(counted("hour", {day: [0, 6, 22]}), timezone="Europe/Berlin")
+    assert list(frame.index.hour) == [0, 6, 22]

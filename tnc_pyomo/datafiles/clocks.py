@@ -14,7 +14,7 @@ OFFSET = rf"(?:utc|gmt)?[-+−]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)}"
 UNTIL = r" *(?:[-–—~/→]|->|\.\.) *| +[^\W\d_]{1,5} +"  # a dash, or a word such as "to"
 
 CLOCK = re.compile(rf"(?:{PLAIN_CLOCK}) *(?:{OFFSET})?", re.IGNORECASE)
-CLOCK_RANGE = re.compile(rf"({PLAIN_CLOCK})(?:{UNTIL})({PLAIN_CLOCK})", re.IGNORECASE)
+CLOCK_RANGE = re.compile(rf"({PLAIN_CLOCK})(?:{UNTIL})({PLAIN_CLOCK})(?: uhr)?", re.IGNORECASE)
 DAY = 86400
 
 

@@ -56,7 +56,10 @@ class Column:
             return is_zone or any(meaning.within(self.name) for meaning in meanings)
         last = words(self.name)[-1:]
         is_named = any(REMARK.has(word) or vocabulary.ZONE.has(word) for word in last)
-        return is_named and not any(re.search(r"\d[.,]\d", text) for text in self.distinct)
+        if not is_named or len(self.name) <= 2:
+            return False
+        numbers = [text for text in self.distinct if NUMBER.fullmatch(text)]
+        return len(numbers) <= 12 and not any(re.search(r"[.,]\d*[1-9]", each) for each in numbers)
 
     @property
     def describes_its_row(self) -> bool:
@@ -101,33 +104,41 @@ def named_columns(table: Table) -> tuple[list[Column], list[Column]]:
 
 def is_no_reading(column: Column, table: Table, series: Any) -> bool:
     """Whether a column of numbers or gaps is a status, unused, or only identifies its row."""
-    has_rows = len(column.texts) >= _FEW_ROWS
     if column.is_remark:
         return True
+    is_ahead, is_named = column.number < table.time, column.names_an_identifier
+    if len(column.texts) < _FEW_ROWS:
+        is_long = len(column.texts[0]) >= 4
+        return is_named and column.is_whole and column.is_constant and (is_ahead or is_long)
     if column.is_empty:
         # A result file has such columns as "demand:NAME" even where they are blank.
         is_result = not table.has_dates and ":" in column.name
-        return not is_result and has_rows and not any(column.distinct)
-    is_ahead = column.number < table.time and has_rows
-    if column.names_an_identifier or is_ahead or _SERIAL.fullmatch(column.texts[0]):
-        if _counts_rows(column) and (column.names_an_identifier or is_ahead):
-            return True
-        is_fixed = pd.Series(column.texts).groupby(series).nunique().max() == 1
-        if is_fixed and (has_rows or (column.names_an_identifier and column.is_whole)):
-            return True
-    if table.has_dates and has_rows and column.names_consumers and column.is_constant:
-        return column.is_whole and len(column.texts[0]) >= 3
+        return not is_result and not any(column.distinct)
+    if (is_named or is_ahead) and _counts_rows(column):
+        return True
+    is_label = table.has_dates and column.names_consumers and column.is_whole
+    if (
+        is_named
+        or is_ahead
+        or _SERIAL.fullmatch(column.texts[0])
+        or (is_label and column.texts[0] != "0")
+    ):
+        return bool(pd.Series(column.texts).groupby(series).nunique().max() == 1)
     return table.has_dates and _is_part_of_the_date(column)
 
 
 def _counts_rows(column: Column) -> bool:
     numbers = whole_numbers(column.texts)
-    return numbers is not None and len(numbers) > 2 and bool((np.diff(numbers) == 1).all())
+    return numbers is not None and bool((np.diff(numbers) == 1).all())
 
 
 def _is_part_of_the_date(column: Column) -> bool:
-    """Such as the hour or the weekday, beside a full time stamp."""
+    """Such as the hour or the weekday beside a time stamp, but not a meter's "Day" register."""
     meanings = vocabulary.CALENDAR, vocabulary.HOUR, vocabulary.MINUTE, vocabulary.PERIOD
     own = [word for word in words(column.name) if word not in ("settlement", "of", "ending")]
     is_named = all(len(word) > 2 and any(each.has(word) for each in meanings) for word in own)
-    return bool(own) and is_named and column.is_whole
+    if not own or not is_named or (numbers := whole_numbers(column.texts)) is None:
+        return False
+    if vocabulary.MINUTE.within(column.name):
+        return bool(numbers.max() < 60 and not (numbers % 5).any())
+    return bool(numbers.max() < 2200 and (np.abs(np.diff(numbers)) <= 1).mean() > 0.8)

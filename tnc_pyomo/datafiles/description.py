@@ -22,11 +22,13 @@ def described(frame: pd.DataFrame, is_rate: bool) -> list[str]:
         span += f"every {_length(step) if is_dated else format(step, 'g')}" if step else "uneven"
         missing = int(np.maximum(np.round(np.diff(times) / step) - 1, 0).sum()) if step else 0
     gaps = int(frame.iloc[int(is_rate) :].isna().sum().sum()) + missing * frame.shape[1]
+    constant = frame.columns[frame.min() == frame.max()] if len(index) >= 12 else []
     return [
         f"{frame.shape[1]:,} series ({listed(frame.columns)})",
         span,
         (f"zone {index.tz}" if index.tz else "no time zone") if is_dated else "",
         counted(gaps, "gap") if gaps else "no gaps",
+        f"constant: {listed(constant)}" if len(constant) else "",
     ]
 
 

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
 from tnc_pyomo.datafiles.clocks import CLOCK, CLOCK_RANGE
+from tnc_pyomo.datafiles.dates import DATE
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER
 from tnc_pyomo.datafiles.stamps import STAMP, split_range
-from tnc_pyomo.datafiles.vocabulary import TIME, words
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, IDENTIFIER, TIME, words
 
 UNIT = re.compile(r"|[(\[].*[)\]]|(1|\D+[23]?)/\D+|[kMG]?Wh?|k?m|m[3³]|[lLshd%]|min|UTC|[-=:]+")
+_DAY_TITLE = re.compile(rf"[^\W\d]\D{{2,80}}(?:{DATE})", re.IGNORECASE)
 _FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)  # the width and type of a column in RDB
 
 
@@ -90,9 +92,22 @@ def _time_column(cells: Cells) -> int:
     return [
         *(column for column in columns if cells.names[column] == "t" and numbers[column]),
         *(column for column in columns if is_dated[column]),
+        *(column for column in columns if _has_compact_dates(cells, column)),
         *(column for column in columns if names_time(cells.names[column])),
         0,
     ][0]
+
+
+def _has_compact_dates(cells: Cells, column: int) -> bool:
+    """Such as 20240115. The numbers of meters may look the same, but do not run from day to day."""
+    texts = cells.text[:SAMPLE_ROWS, column].tolist()
+    if not texts or 2 * sum(bool(STAMP.fullmatch(text)) for text in texts) <= len(texts):
+        return False
+    runs = sum(1 for _ in itertools.groupby(texts))
+    is_in_runs = 1 < runs <= len(texts) / 20 and not CONSUMER.within(cells.names[column])
+    return names_time(cells.names[column]) or (
+        is_in_runs and not IDENTIFIER.within(cells.names[column])
+    )
 
 
 def _has_time(cells: Cells, row: int, time: int) -> bool:
@@ -103,7 +118,7 @@ def _has_time(cells: Cells, row: int, time: int) -> bool:
 
 
 def _without_block_titles(cells: Cells, time: int) -> Cells:
-    """Where the header comes again, drop it with the titles, totals and units around it."""
+    """Drop the titles of days, and a header that comes again with the totals and units by it."""
     is_kept = ~cells.repeats_header()
 
     def is_title(row: int) -> bool:
@@ -114,6 +129,11 @@ def _without_block_titles(cells: Cells, time: int) -> Cells:
         for rows in (range(header - 1, -1, -1), range(header + 1, len(is_kept))):
             for row in itertools.takewhile(lambda row: is_kept[row] and is_title(row), rows):
                 is_kept[row] = False
+    if cells.text.shape[1] > 1:
+        for row in np.flatnonzero(is_kept & (cells.text[:, 1:] == "").all(axis=1)):
+            is_kept[row] = (
+                not _DAY_TITLE.match(cells.text[row, 0]) or _kind(cells.text[row, 0]) != "text"
+            )
     return cells.rows(is_kept)
 
 

@@ -13,7 +13,7 @@ from tnc_pyomo.datafiles.columns import Column, is_no_reading, named_columns
 from tnc_pyomo.datafiles.labelling import label_columns
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt, listed
-from tnc_pyomo.datafiles.vocabulary import UNIT, VALUE
+from tnc_pyomo.datafiles.vocabulary import UNIT, VALUE, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ def find_series(table: Table, times: Any, hints: Hints, chosen: Sequence[str]) -
     asked = {part.strip() for name in chosen for part in (name, *name.split(","))}
     keys = label_columns(table, columns, times, hints, asked)
     label_of_row, labels = _labels(table, keys)
+    _check_spellings(table, labels, label_of_row, times)
     others = [column for column in columns if column not in keys]
     usable = [column for column in others if table.value in (None, column.number)]
 
@@ -75,6 +76,21 @@ def _labels(table: Table, keys: list[Column]) -> tuple[Any, list[str]]:
     return codes, [str(label).strip() for label in labels]
 
 
+def _check_spellings(table: Table, labels: list[str], label_of_row: Any, times: Any) -> None:
+    """Labels that differ only in case or punctuation, and never share a time, may be one."""
+    first_like: dict[tuple[str, ...], int] = {}
+    for code, label in enumerate(labels):
+        other = first_like.setdefault(words(label.lower()), code)
+        if other == code:
+            continue
+        if not np.isin(times[label_of_row == code], times[label_of_row == other]).any():
+            doubt(
+                f"{table.cells.path}: {labels[other]!r} and {label!r} are read as two series; "
+                "if they are one, spell them alike"
+            )
+        return
+
+
 def _chosen(table: Table, chosen: Sequence[str], known: list[str]) -> list[str]:
     """Commas part the names, except within a name that the file has."""
     names = []
@@ -100,6 +116,11 @@ def _readings(table: Table, columns: list[Column], series: Any, is_long: bool) -
         raise cells.refusal(row, column.number, "it must be a number, without its unit")
     if not numeric:
         raise InputError(f"{cells.path} has no readings; it needs a column for each consumer")
+    if not readings and len(numeric) > 1 and not numeric[-1].is_empty:
+        raise InputError(
+            f"{cells.path}: none of {listed(column.name for column in numeric)} looks like "
+            "readings; choose with --columns"
+        )
     readings = readings or numeric[-1:]
     if not is_long:
         return readings

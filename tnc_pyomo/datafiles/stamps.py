@@ -25,24 +25,26 @@ _WEEKDAY = (
     r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|mié|jeu|jue|gio|ven|vie|sam|s[aá]b|dim|dom)"
     r"[a-zì]*|[a-z]+[td]ag|mittwoch|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)[., ]+)?"
 )
+_DOUBLED = r"(?:dst|[ab*])?"  # marks of the doubled hour, which the order of the rows settles
 STAMP = re.compile(
     rf"{_WEEKDAY}({DATE})\.?(?:(?:t|[,_ ] *|(?<=\d{{8}}))({PLAIN_CLOCK}|{LOOSE_CLOCK})(?: uhr)?"
-    rf" *\(?({OFFSET})?\)?)?",
+    rf" *\(?({OFFSET})?\)?{_DOUBLED})?",
     re.IGNORECASE,
 )
-_UNTIL = re.compile(UNTIL)
-_ZONE_NAMES = re.compile(r" *\([A-Z]+/[A-Z]+\)$")  # such as (CET/CEST)
+_UNTIL = re.compile(f"(?=({UNTIL}))")
+_AROUND_RANGE = re.compile(r"(?i)^(?:from|vo[nm]|van|d[eu]|del|dal?) +| *\(\w+/\w+\)$| uhr$")
 
 
 def split_range(text: str) -> tuple[str, str] | None:
     """The two ends of a range such as "2024-01-01 00:00 - 01:00"."""
     if not 12 < len(text) < 100:
         return None
-    text = _ZONE_NAMES.sub("", text)
+    text = _AROUND_RANGE.sub("", text)
     for mark in reversed(list(_UNTIL.finditer(text))):
-        first, last = text[: mark.start()], text[mark.end() :]
-        found = STAMP.fullmatch(first)
-        if found and (STAMP.fullmatch(last) or (found[2] and CLOCK.fullmatch(last))):
+        first, last = text[: mark.start()].rstrip(), text[mark.end(1) :]
+        is_stamp = STAMP.fullmatch(last)
+        found = (is_stamp or CLOCK.fullmatch(last)) and STAMP.fullmatch(first)
+        if found and (is_stamp or found[2]):
             return first, last
     return None
 

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.cells import SAMPLE_ROWS
 from tnc_pyomo.datafiles.clocks import DAY
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.numbered_days import numbered_starts
 from tnc_pyomo.datafiles.stamps import elapsed, read_stamps, usual_step
-from tnc_pyomo.datafiles.vocabulary import words
+from tnc_pyomo.datafiles.vocabulary import ENDING, words
 from tnc_pyomo.datafiles.zones import faults, instants, starts
 
 
@@ -71,6 +72,10 @@ class Timeline:
             self.notes.append("the times mark ends of intervals, and are moved to their starts")
         elif side == "start" and table.side and self._hints.cumulative:
             moments = moments + elapsed(self._interval())
+        elif side is None and not self._hints.cumulative and _suggests_ends(table):
+            self.notes.append(
+                "the times seem to mark ends of intervals, and stay unless --stamps end"
+            )
         index = pd.DatetimeIndex(moments, name="time")
         return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
@@ -111,6 +116,14 @@ def _ends_its_day(wall: NDArray[Any]) -> NDArray[np.bool_]:
     is_back = (steps[is_midnight] > -24) & (steps[is_midnight] <= -22)
     is_so = len(times) >= 12 and is_back.all() and (steps[~is_midnight] >= 0).mean() > 0.9
     return (is_midnight & is_so)[np.cumsum(is_new) - 1]
+
+
+def _suggests_ends(table: Table) -> bool:
+    column = table.time if table.clock is None else table.clock
+    has_24 = any(
+        "24:00" in text.split(" ")[-1][:5] for text in table.cells.text[:SAMPLE_ROWS, column]
+    )
+    return has_24 or ENDING.within(table.cells.names[column])
 
 
 def _names_utc(table: Table) -> bool:

@@ -42,7 +42,8 @@ HOUR = Meaning(
 )
 MINUTE = Meaning("min minute minutes minuto minuut minuta minut mi")
 PERIOD = Meaning(
-    "-period -periode periodo -interval -intervall intervalo intervallo intervalle slot block "
+    "-period -periode periodo -interval -intervall intervalo intervallo intervalle slot "
+    "half demi halbstunde halfuur "
     "sp hh qh isp ptu pte mtu quarter -viertelstunde kwartier okres jakso perioda"
 )
 ENDING = Meaning("he ending end ende hourending fin fine einde")
@@ -55,12 +56,13 @@ NAME = Meaning("name id consumer customer meter sensor node district")
 CONSUMER = Meaning(
     "name id consumer customer meter sensor node district site station zone dma house household "
     "building client user area region tank pump zähler kunde verbraucher haus anlage naam klant "
-    "nom compteur nombre cliente contador medidor nome contatore licznik mätare"
+    "nom compteur nombre cliente contador medidor nome contatore licznik mätare "
+    "register obis channel kanal"
 )
 IDENTIFIER = Meaning(
     "id no nr num number -nummer numero code codigo codice kod account konto compte cuenta serial "
-    "ean mpan mprn nmi cups pod pdl prm zählpunkt contract vertrag channel kanal zip postcode plz "
-    "index lat latitude lon longitude version"
+    "ean mpan mprn nmi cups pod pdl prm zählpunkt contract vertrag zip postcode plz "
+    "lat latitude lon longitude version"
 )
 VALUE = Meaning(
     "value demand reading flow consumption -wert -verbrauch waarde verbruik valeur consommation "

@@ -11,8 +11,8 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.clocks import DAY, seconds_of
 from tnc_pyomo.datafiles.header import sample_kinds
-from tnc_pyomo.datafiles.layouts.labels import Label, read_label, times_of_day
-from tnc_pyomo.datafiles.layouts.periods import names_periods, numbered, per_day
+from tnc_pyomo.datafiles.layouts.labels import Label, names_periods, read_label, times_of_day
+from tnc_pyomo.datafiles.layouts.periods import numbered, per_day
 from tnc_pyomo.datafiles.layouts.table import Hints, Table, has_daily_shape
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import rough_numbers
@@ -52,7 +52,7 @@ def _labels(table: Table) -> dict[int, Label]:
     for column, label in labels.items():
         is_text = (kinds[:, column] == "text").sum() > (kinds[:, column] == "number").sum()
         if not is_text and not REMARK.within(names[column]):
-            families[label.prefix.lower()][column] = label
+            families["" if names[column][0].isdigit() else label.prefix.lower()][column] = label
     return max(families.values(), key=len, default={})
 
 
@@ -76,7 +76,7 @@ def _by_clock(
     if first.last:
         side, length = "start", length or (seconds_of(first.last) - seconds[0]) % DAY
     elif not hints.stamps and (
-        ENDING.within(first.prefix) or (seconds.min(), seconds.max()) == (length, DAY)
+        ENDING.within(first.prefix) or 0 < seconds.min() < seconds.max() == DAY
     ):
         side = "end"
     melted, slots = _melted(table, list(labels), seconds)
@@ -86,27 +86,45 @@ def _by_clock(
 def _by_number(table: Table, labels: dict[int, Label], hints: Hints) -> Table | None:
     numbers = np.array([int(label.first) for label in labels.values()])
     prefix, count = next(iter(labels.values())).prefix, len(set(numbers))
-    is_run = numbers.min() <= 1 and np.ptp(numbers) + 1 == count
-    is_named = names_periods(prefix)
-    if not hints.layout:
-        if not is_run or CONSUMER.within(prefix):
-            return None
-        if not (per_day(count) or (is_named and count >= 4 and 24 % count == 0)):
-            return None
-    if not (hints.layout or is_named or hints.interval):
-        values = rough_numbers(table.cells.text[:400, list(labels)])
-        if not has_daily_shape(np.tile(numbers, len(values)), values.ravel()):
-            first, *_, last = (table.cells.names[column] for column in labels)
-            doubt(
-                f"{table.cells.path}: the columns {first!r} to {last!r} are read as consumers; if "
-                "they are the parts of each day, say so with --layout day-rows, and else with "
-                "--layout wide"
-            )
-            return None
+    if not hints.layout and not _count_parts_of_a_day(table, list(labels), numbers, prefix, hints):
+        return None
     melted, slots = _melted(table, list(labels), numbers)
-    if not hints.interval and (per_day(count) or count) != 24:
+    if (np.ptp(numbers) >= count or numbers.min() > 1) and numbers.max() <= 24:
+        prefix += " hour"  # such as 3, 6, 9 or 6, 7, 8
+    elif not hints.interval and (per_day(count) or count) != 24:
         hints = replace(hints, interval=DAY / (per_day(count) or count))
     return numbered(melted, melted.spent[-1], prefix, numbers[slots], hints)
+
+
+def _count_parts_of_a_day(
+    table: Table, columns: list[int], numbers: Any, prefix: str, hints: Hints
+) -> bool:
+    """Numbered columns may be consumers too. Their name tells, or else their values' shape."""
+    count, step = len(set(numbers)), np.gcd.reduce(numbers)
+    is_run = numbers.min() <= step and np.ptp(numbers) == step * (count - 1)
+    # H1 to H6 may be houses.
+    is_spelled_out = names_periods(prefix) and len(prefix) > 1
+    fills_day = is_run and (step * count == 24 or (step == 1 and per_day(count) is not None))
+    may_fill_day = is_run and step == 1 and 24 % count == 0
+    if CONSUMER.within(prefix) or count < 4:
+        return False
+    if (fills_day and (names_periods(prefix) or hints.interval)) or (
+        may_fill_day and is_spelled_out
+    ):
+        return True
+    if not (fills_day or is_spelled_out or (is_run and count >= 12 and not prefix)):
+        return False
+    values = rough_numbers(table.cells.text[:400, columns])
+    if (fills_day or may_fill_day) and has_daily_shape(
+        np.tile(numbers, len(values)), values.ravel()
+    ):
+        return True
+    first, *_, last = (table.cells.names[column] for column in columns)
+    doubt(
+        f"{table.cells.path}: the columns {first!r} to {last!r} are read as consumers; if they "
+        "are the parts of each day, say so with --layout day-rows, and else with --layout wide"
+    )
+    return False
 
 
 def _melted(table: Table, columns: list[int], places: Any) -> tuple[Table, Any]:

@@ -1,5 +1,6 @@
 """A date and a column that counts the day's hours or periods."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -7,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.cells import SAMPLE_ROWS
 from tnc_pyomo.datafiles.clocks import DAY
 from tnc_pyomo.datafiles.header import names_time
-from tnc_pyomo.datafiles.layouts.labels import read_label
+from tnc_pyomo.datafiles.layouts.labels import names_periods, read_label
 from tnc_pyomo.datafiles.layouts.table import Hints, Table, has_daily_shape
 from tnc_pyomo.datafiles.notes import doubt
-from tnc_pyomo.datafiles.numerals import rough_numbers, whole_numbers
-from tnc_pyomo.datafiles.vocabulary import CLOCK, CONSUMER, ENDING, HOUR, MINUTE, PERIOD
+from tnc_pyomo.datafiles.numerals import NUMBER, rough_numbers, whole_numbers
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, ENDING, HOUR, IDENTIFIER, MINUTE, PERIOD
 
 _PER_HOUR = (1, 2, 3, 4, 6, 12, 60)
 
@@ -29,10 +31,14 @@ def periods(table: Table, hints: Hints) -> Table | None:
         if counted is None or len(table.free) < 2:
             continue
         numbers, name = counted[0], f"{cells.names[column]} {counted[1]}"
-        is_sure = hints.layout == "periods" or (
-            names_periods(name) and (days_repeat or (len(days) == 1 and numbers[0] <= 300))
-        )
-        if is_sure or (days_repeat and _counts_by_its_values(table, column, days, numbers, hints)):
+        is_named = names_periods(name) and numbers.max() <= 300 and not re.search(r"\d", name)
+        # One row has only the name to go by, which must not be that of a "Run time".
+        is_named &= days_repeat or (len(days) == 1 and (HOUR.within(name) or PERIOD.within(name)))
+        if (
+            hints.layout == "periods"
+            or (is_named and not _is_a_reading(table, days, numbers))
+            or (days_repeat and _counts_by_its_values(table, column, days, numbers, hints))
+        ):
             table = replace(table, spent=(*table.spent, column))
             return _with_minutes(numbered(table, column, name, numbers, hints))
     if hints.layout == "periods":
@@ -40,13 +46,14 @@ def periods(table: Table, hints: Hints) -> Table | None:
             f"{cells.path}: --layout periods needs dates and a column of whole numbers"
         )
     for column in table.free if days_repeat else ():
-        if names_time(cells.names[column]) and not np.isnan(rough_numbers(cells.text[:1, column])):
+        is_number = NUMBER.fullmatch(cells.text[0, column]) and not hints.layout
+        if (
+            is_number
+            and names_time(cells.names[column])
+            and whole_numbers(cells.text[:, column]) is None
+        ):
             raise cells.refusal(0, column, "write the time of day like 06:00")
     return None
-
-
-def names_periods(name: str) -> bool:
-    return any(meaning.within(name) for meaning in (HOUR, PERIOD, CLOCK))
 
 
 def per_day(count: int) -> int | None:
@@ -67,11 +74,20 @@ def numbered(table: Table, column: int, name: str, numbers: Any, hints: Hints) -
         )
         raise cells.refusal(0, column, mend)
     base = min(first, 1)
+    if (
+        is_hours
+        and last == 24
+        and (step := np.gcd.reduce(numbers)) > 1
+        and len(set(numbers)) == 24 / step
+    ):
+        changes = {"side": "end", "interval": 3600.0 * step}
+        return table.noting("hours of the day", seconds=3600.0 * numbers, **changes)
     length = 3600.0 if is_hours else hints.interval or _length(table, column, numbers, base)
     return table.noting(
         f"{'hours' if length == 3600 else 'periods'} numbered from {base}",
         seconds=length * (numbers - base),
-        is_numbered=True,
+        # A few hours here and there cannot show that they count, and go by the clock.
+        is_numbered=not is_hours or 2 * len(set(numbers)) > last + 1,
         interval=length,
         side="start" if base else None,
     )
@@ -105,17 +121,36 @@ def _counted(texts: Any) -> tuple[Any, str] | None:
     return np.array([int(label.first) for label in labels])[codes], labels[0].prefix
 
 
+def _is_a_reading(table: Table, days: Any, numbers: Any) -> bool:
+    """Such as the running hours of a few pumps, which a label already tells apart on each day."""
+    labels = (table.cells.text[:, column] for column in table.free)
+    return bool(np.ptp(numbers)) and any(
+        not any(map(NUMBER.fullmatch, texts[:SAMPLE_ROWS]))
+        and len(set(zip(days, texts, strict=True))) == len(days) > 2 * len(set(texts))
+        and len(set(zip(numbers, texts, strict=True))) > 2 * len(set(texts))
+        for texts in labels
+    )
+
+
 def _counts_by_its_values(table: Table, column: int, days: Any, numbers: Any, hints: Hints) -> bool:
     """A column that runs from 1 to 48 each day holds periods, or the numbers of 48 meters."""
     cells, name = table.cells, table.cells.names[column]
-    full = per_day(int(numbers.max()) + 1 - min(int(numbers.min()), 1))
-    is_label = CONSUMER.within(f"{name} {cells.text[0, column]}")
-    if hints.layout or is_label or full is None or len(set(numbers)) < full * 23 / 24:
-        return False
-    if len(set(zip(days, numbers, strict=True))) < 0.4 * full * (days.max() + 1):
+    count = int(numbers.max()) + 1 - min(int(numbers.min()), 1)
+    is_run = len(set(numbers)) >= count * 23 / 25 and (count >= 12 or count in (4, 6, 8))
+    if (
+        hints.layout
+        or not is_run
+        or len(set(zip(days, numbers, strict=True))) < 0.4 * count * (days.max() + 1)
+    ):
         return False
     others = (rough_numbers(cells.text[:20_000, each]) for each in table.free if each != column)
-    if hints.interval or any(has_daily_shape(numbers[:20_000], values) for values in others):
+    if CONSUMER.within(f"{name} {cells.text[0, column]}") or (
+        IDENTIFIER.within(name) and not per_day(count)
+    ):
+        return False
+    if (per_day(count) or count == 12) and (
+        hints.interval or any(has_daily_shape(numbers[:20_000], values) for values in others)
+    ):
         return True
     doubt(
         f"{cells.path}: {name!r} is taken to number consumers; if it counts the periods of each "
