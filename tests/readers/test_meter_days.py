@@ -273,3 +273,8 @@ def test_further_spellings_of_hours(read, header, row):
 def test_a_few_hours_of_a_tariff_go_by_the_clock(read, day):
     frame = read(counted("hour", {day: [0, 6, 22]}), timezone="Europe/Berlin")
     assert list(frame.index.hour) == [0, 6, 22]
+
+
+def test_houses_are_no_hours(read):
+    rows = [f"2024-01-{day},H{n},{n}\n" for day in (15, 16) for n in range(3)]
+    assert list(read("date,x,value\n" + "".join(rows))) == ["H0", "H1", "H2"]

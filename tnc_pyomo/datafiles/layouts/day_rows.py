@@ -12,7 +12,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.clocks import DAY, seconds_of
 from tnc_pyomo.datafiles.header import sample_kinds
 from tnc_pyomo.datafiles.layouts.labels import Label, names_periods, read_label, times_of_day
-from tnc_pyomo.datafiles.layouts.periods import numbered, per_day
+from tnc_pyomo.datafiles.layouts.numbering import numbered, per_day
 from tnc_pyomo.datafiles.layouts.table import Hints, Table, has_daily_shape
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import rough_numbers
