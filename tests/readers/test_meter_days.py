@@ -278,3 +278,20 @@ def test_a_few_hours_of_a_tariff_go_by_the_clock(read, day):
 def test_houses_are_no_hours(read):
     rows = [f"2024-01-{day},H{n},{n}\n" for day in (15, 16) for n in range(3)]
     assert list(read("date,x,value\n" + "".join(rows))) == ["H0", "H1", "H2"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        day_rows([f"{hour}:00" for hour in range(1, 26)], [*SHAPE, 0]),
+        day_rows(
+            [f"HE{hour}" for hour in HOURS], days=["Mon 2024-03-30 23:00", "2024-03-31 22:00"]
+        ),
+        day_rows([hour for hour in HOURS if hour != 3], SHAPE[1:]),
+        counted("Interval", {f"2024-01-15 0{hour}:00": range(1, 5) for hour in range(3)}),
+    ],
+    ids=range(4),
+)
+def test_parts_of_a_day_never_become_consumers_without_a_word(read, content):
+    with pytest.warns(tnc.InputWarning, match=r"consumers.*--layout"):
+        read(content)

@@ -8,8 +8,9 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.columns import Column
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
+from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.stamps import usual_step
-from tnc_pyomo.datafiles.vocabulary import NAME, UNIT, VALUE, words
+from tnc_pyomo.datafiles.vocabulary import MINUTE, NAME, PERIOD, UNIT, VALUE, words
 
 
 def label_columns(
@@ -32,6 +33,12 @@ def label_columns(
     keys = keys or _announced(candidates, numeric, times, hints)
     if not keys and hints.layout == "long":
         raise InputError(f"{table.cells.path}: --layout long needs a column of names")
+    for key in keys if hints.layout is None else ():
+        if key.is_whole and (PERIOD.within(key.name) or MINUTE.within(key.name)):
+            doubt(
+                f"{table.cells.path}: {key.name!r} is taken to number consumers; if it is part of "
+                "the time, put plain dates beside it, and else confirm with --layout long"
+            )
     return sorted(keys, key=lambda column: column.number)
 
 

@@ -31,11 +31,10 @@ def day_rows(table: Table, hints: Hints) -> Table | None:
             found = _by_clock(table, labels, seconds, hints)
         elif all(label.first.isdigit() for label in labels.values()):
             found = _by_number(table, labels, hints)
-    elif len(labels) >= 23 and not table.has_dates and _names_parts_of_a_day(labels):
-        doubt(
-            f"{table.cells.path}: the columns are named like times of day, but are read as "
-            "consumers because the rows have no dates; add them, or confirm with --layout wide"
-        )
+        else:
+            _warn_of_hours(table, labels, "some of them are none: correct those")
+    else:
+        _warn_of_hours(table, labels, "the rows have no plain dates: write those like 2024-01-15")
     if found is None and hints.layout:
         raise InputError(
             f"{table.cells.path}: --layout day-rows needs a date in each row, and columns that are "
@@ -58,6 +57,15 @@ def _labels(table: Table) -> dict[int, Label]:
 
 def _names_parts_of_a_day(labels: dict[int, Label]) -> bool:
     return all(":" in label.first or names_periods(label.prefix) for label in labels.values())
+
+
+def _warn_of_hours(table: Table, labels: dict[int, Label], mend: str) -> None:
+    is_short = all(len(label.prefix) == 1 for label in labels.values())  # H1 to H24 may be houses
+    if len(labels) >= 23 and _names_parts_of_a_day(labels) and not is_short:
+        doubt(
+            f"{table.cells.path}: the columns are named like times of day, but are read as "
+            f"consumers because {mend}, or confirm with --layout wide"
+        )
 
 
 def _by_clock(
@@ -105,6 +113,7 @@ def _count_parts_of_a_day(
     # H1 to H6 may be houses.
     is_spelled_out = names_periods(prefix) and len(prefix) > 1
     fills_day = is_run and (step * count == 24 or (step == 1 and per_day(count) is not None))
+    is_dense = numbers.min() <= step and np.ptp(numbers) <= 1.1 * step * count
     may_fill_day = is_run and step == 1 and 24 % count == 0
     if CONSUMER.within(prefix) or count < 4:
         return False
@@ -112,7 +121,7 @@ def _count_parts_of_a_day(
         may_fill_day and is_spelled_out
     ):
         return True
-    if not (fills_day or is_spelled_out or (is_run and count >= 12 and not prefix)):
+    if not (fills_day or is_spelled_out or (is_dense and count >= 12 and not prefix)):
         return False
     values = rough_numbers(table.cells.text[:400, columns])
     if (fills_day or may_fill_day) and has_daily_shape(
