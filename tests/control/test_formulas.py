@@ -18,9 +18,9 @@ REFERENCE = {
 
 
 def test_arrival_times_match_the_reference():
-    model = tnc.build_model(tnc.load("paper-stochastic"), step=0.25)
+    model = tnc.build_model(tnc.load("paper-stochastic"), step=0.05)
     for time, (v2, v3, _, _) in REFERENCE.items():
-        k = round(time / 0.25)
+        k = round(time / 0.05)
         assert model.arrival_time["v2", k] == pytest.approx(v2, abs=1e-6)
         assert model.arrival_time["v3", k] == pytest.approx(v3, abs=1e-6)
 

@@ -17,7 +17,10 @@ def test_slack_limits_reproduce_the_formulas(setting):
     loose = {"capacity": "5 + t", "min_flux": 0, "max_density": 9, "split_bounds": (0, "1 + 0*t")}
     limited = PAPER.replace(source=tnc.Source(capacity=9, ramp=1e4, budget=50))
     run = tnc.solve(limited.replace_arc("v2", **loose), setting, seed=1, step=0.01)
-    assert gap(run, tnc.solve(PAPER, setting, seed=1, step=0.01, method="analytic")) < 1e-5
+    weighed = PAPER.replace_demand(
+        "v2", weight=1
+    )  # like a limit, it ends the paper's equal weights
+    assert gap(run, tnc.solve(weighed, setting, seed=1, step=0.01, method="analytic")) < 1e-5
     assert run.summary["limits"]["source.budget"] == {"binds": [], "shadow_price": 0}
 
 

@@ -60,7 +60,8 @@ def _arrivals(network: Network, injections: Floats) -> Iterator[tuple[str, Float
     for node, name in enumerate(tree.names):
         times = entering.pop(node)
         if node:
-            times = Passage(network.pipes[name], network.schedule.start, times[-1]).exit_time(times)
+            pipe = network.pipes[tree.arc_names[node]]
+            times = Passage(pipe, network.schedule.start, times[-1]).exit_time(times)
         entering.update(dict.fromkeys(tree.children[node], times))
         if node in tree.column:
             yield name, times

@@ -47,7 +47,7 @@ def clip_and_rescale(
     received = {node: arriving}
     for junction in tree.nodes_from(node):
         total, part = received.pop(junction), below(junction)
-        supply[:, part] = lemma(mean[:, part], gain[part], weight[part], total)
+        supply[:, part] = lemma(mean[:, part], gain[part], weight[..., part, :], total)
         outlets = [below(child) for child in tree.children[junction]]
         if junction in tree.column:
             outlets.append(slice(part.start, part.start + 1))

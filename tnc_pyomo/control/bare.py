@@ -1,5 +1,6 @@
 """The Pyomo model itself, for those who want to change it and solve it by hand."""
 
+import contextlib
 import copy
 from dataclasses import dataclass
 from typing import Any
@@ -10,29 +11,29 @@ import pyomo.environ as pyo
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import course_of_demand
 from tnc_pyomo.control.outcome import steer
-from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.compiled import CompiledModel
 from tnc_pyomo.nlp.planner import NlpPlanner
-from tnc_pyomo.nlp.recipe import Recipe
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.solving.elementary import spell_out_shortages
 from tnc_pyomo.solving.options import SolverOptions
 from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.transport.decision_log import Prices
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.forecasts import WindowForecast
-from tnc_pyomo.transport.subproblems import Subproblem, Windows
-
-NO_INPUTS = np.empty((1, 0))
+from tnc_pyomo.transport.gridded import Window
 
 
 @dataclass(frozen=True)
 class _Origin:
+    """`horizon` has no planner, whose solver could not be pickled."""
+
     scenario: Scenario
     horizon: RollingHorizon
     builder: ModelBuilder
@@ -42,30 +43,19 @@ class _Origin:
 
 
 @solve_keywords("formulation", "step", "dx", "extend")
-def build_model(
-    scenario: Scenario,
-    **options: Any,
-) -> Any:
+def build_model(scenario: Scenario, **options: Any) -> Any:
     """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1."""
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
-    assert isinstance(horizon.planner, NlpPlanner)
-    grid, forecasts, known = (
-        horizon.grid,
-        horizon.forecasts,
-        horizon.forecasts.initial_information(),
-    )
-    *initial, plan = Windows(grid, "MS1", 0.0).subproblems(horizon.network.schedule.start, np.inf)
-    flows = Flows.at_start(grid, 1)
+    known, flows = horizon.forecasts.initial_information(), Flows.at_start(horizon.grid, 1)
+    *initial, plan = horizon.windows("MS1").subproblems(horizon.network.schedule.start, np.inf)
     horizon.decide(0, initial, known, flows)
-
-    builder = ModelBuilder(horizon.planner.recipe, plan)
-    model = build(builder, is_handed_out=True)
-    expected = WindowForecast(forecasts, known, 0, forecasts.mean(known, slice(None)))
-    for variables, source in builder.inputs:
-        for variable, value in zip(variables, source(flows, expected).flat, strict=True):
-            variable.fix(float(value))
-    variance = forecasts.variance(known, plan.view)[0]
-    model.variance_cost = float((plan.weights(grid) * variance).sum())
+    window = Window(horizon.gridded, plan, flows, known, horizon.forecasts.mean(known, plan.reach))
+    builder = ModelBuilder(horizon.gridded, horizon.options, plan, given=window)
+    with ONE_AT_A_TIME:
+        model = build(builder)
+        with contextlib.suppress(InputError):  # then only `solve_model` reads it, and others say so
+            spell_out_shortages(model)
+    del horizon.planner
     model._origin = _Origin(scenario, horizon, builder)
     return model
 
@@ -79,51 +69,52 @@ def solve_model(
     """
     if not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"model is a {type(model).__name__}; pass a Pyomo ConcreteModel")
-    engine = Solver(solver, solver_options)
-    if (origin := getattr(model, "_origin", None)) is None:
-        reading = ModelReader(model)
-        program = Program(reading.problem, engine)
-        _load(model, reading, program, program.solve(NO_INPUTS))
-        return None
+    with ONE_AT_A_TIME:
+        engine = Solver(solver, solver_options)
+        if (origin := getattr(model, "_origin", None)) is None:
+            reader = ModelReader(model)
+            program = Program(reader.problem, engine)
+            _load(model, reader, program, program.solve(np.empty((1, 0))))
+            return None
     horizon = copy.copy(origin.horizon)
-    horizon.planner = _GivenModel(origin.builder.recipe, engine, model)
+    horizon.planner = _GivenModel(origin.horizon, engine, model)
     given_up = {
         name
         for name, block in model.limits.items()
         if not (block.active and all(row.active for row in block.holds.values()))
     }
-    horizon.limits = [limit for limit in horizon.limits if limit.name not in given_up]
+    horizon.gridded = copy.copy(horizon.gridded)
+    horizon.gridded.limits = [limit for limit in horizon.limits if limit.name not in given_up]
+    horizon.is_extended = True
     return steer(horizon, "MS1", *course_of_demand(origin.scenario, horizon.grid.clock, seed, None))
 
 
 class _GivenModel(NlpPlanner):
     """Decides the horizon with the user's model, and the initial material as usual."""
 
-    def __init__(self, recipe: Recipe, solver: Solver, model: Any) -> None:
-        super().__init__(recipe, solver, reuse=False)
+    def __init__(self, horizon: RollingHorizon, solver: Solver, model: Any) -> None:
+        super().__init__(horizon.gridded, horizon.options, solver, reuse=False)
         self._model = model
 
-    def decide(
-        self, subproblem: Subproblem, flows: Flows, expected: WindowForecast, priced: bool
-    ) -> dict[str, Floats]:
-        if subproblem.kind != "horizon":
-            return super().decide(subproblem, flows, expected, priced)
+    def decide(self, window: Window, priced: bool) -> Prices:
+        if window.subproblem.kind != "horizon":
+            return super().decide(window, priced)
         model = self._model
-        compiled = CompiledModel(
-            model, model._origin.builder, self._solver, reading := ModelReader(model)
-        )
-        solution = compiled.solve(NO_INPUTS)
-        _load(model, reading, compiled.program, solution)
-        compiled.commit(solution, flows)
-        return compiled.prices(solution, flows, expected)
+        with ONE_AT_A_TIME:
+            reader = ModelReader(model)
+            compiled = CompiledModel(model, model._origin.builder, self._solver, reader)
+            solution = compiled.solve(window)
+            _load(model, reader, compiled.program, solution)
+            compiled.commit(solution, window)
+            return compiled.prices(solution, window)
 
 
-def _load(model: Any, reading: ModelReader, program: Program, solution: Solution) -> None:
-    for variable, value in zip(reading.variables, solution.x[0].tolist(), strict=True):
+def _load(model: Any, reader: ModelReader, program: Program, solution: Solution) -> None:
+    for variable, value in zip(reader.variables, solution.x[0].tolist(), strict=True):
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)
     if isinstance(dual := model.component("dual"), pyo.Suffix):
         dual.clear()
-        duals = (-reading.sense * program.multipliers(solution)).tolist()
-        for constraint, value in zip(reading.constraints, duals, strict=True):
+        duals = (-reader.sense * program.multipliers(solution)).tolist()
+        for constraint, value in zip(reader.constraints, duals, strict=True):
             dual[constraint] = dual.get(constraint, 0.0) + value

@@ -18,10 +18,8 @@ from tnc_pyomo.control.state import State, read_state, stored_options, write_sta
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.scenario.options import Extend, SolveOptions, checked_setting, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.transport.audit import audit
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE
-from tnc_pyomo.transport.subproblems import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class Controller:
         now = self._checked_time(time)
         known = updated(horizon.network, state.known, observations, now)
         flows, starts = state.flows.copy(), list(state.window_starts)
-        windows = Windows(horizon.grid, self._setting, horizon.lookahead)
+        windows = horizon.windows(self._setting)
         until = schedule.next_update(now)
         if self._setting == "MS1":
             stop, todo = np.inf, [(schedule.start, np.inf)] * (not starts)
@@ -88,11 +86,6 @@ class Controller:
             given = known if first == now or self._setting == "MS1" else state.known
             horizon.decide(len(starts), windows.subproblems(first, last), given, flows)
             starts.append(first)
-            # The limits may be newer than the past, so only what was decided here must keep them.
-            decided = slice(horizon.grid.first_from(0, first), horizon.grid.first_from(0, last))
-            audit(
-                flows, horizon.forecasts, [x for x in horizon.limits if x.kind != "budget"], decided
-            )
         decision = self._decision(flows, [*starts, stop], now, until)
         self._state = State(flows, known, tuple(starts), stop, now)
         return decision
@@ -143,9 +136,7 @@ class Controller:
         times = grid.clock[first:stop]
         if not times.size or times[0] > now + TIE * grid.step:
             times = np.append(now, times)
-        series = ClockReader(
-            horizon.forecasts, horizon.limits, self._setting, np.array(edges), times
-        )
+        series = ClockReader(horizon.gridded, self._setting, np.array(edges), times)
         frame = frame_of(horizon.network, times, series.columns(flows))
         indexed = frame.set_index("time" if "time" in frame else "t")
         splits = indexed.filter(regex="^split:").rename(columns=lambda c: c.removeprefix("split:"))

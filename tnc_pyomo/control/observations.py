@@ -15,12 +15,15 @@ from tnc_pyomo.core.errors import InputError, InputWarning, suggestion
 from tnc_pyomo.core.values import whole
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.demand.paths import sample_paths
-from tnc_pyomo.demand.processes import Deterministic, Jacobi
+from tnc_pyomo.demand.processes import Deterministic, Jacobi, stated_mean
 from tnc_pyomo.demand.readings import as_numbers
 from tnc_pyomo.profiles.profile import index_times
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.transport.forecasts import LatestReadings
+from tnc_pyomo.transport.grid import ParcelGrid
+
+BRIDGED_UPDATES = 3  # a gap of up to so many is drawn from a tank as a straight line
 
 Observed: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
 
@@ -48,7 +51,7 @@ class Observations:
         rows = np.where(np.isnan(self.values[0]), -1, np.arange(len(self.times)))
         return np.maximum.accumulate(rows, axis=1)
 
-    def known(self, time: float) -> LatestReadings:
+    def known(self, time: float, before: LatestReadings | None = None) -> LatestReadings:
         """Each consumer's latest observation at or before `time`.
 
         The initial demand counts as one at the start, unless the start has a reading of its own.
@@ -63,18 +66,75 @@ class Observations:
             np.where(is_seen, self.values[:, np.arange(len(latest)), latest], initial),
         )
 
+    def met(self, grid: ParcelGrid, column: int, parcels: slice, until: float = np.inf) -> Floats:
+        """The demand that some parcels meet, indexed [path, parcel]; NaN where it is not known.
+
+        Readings up to `until` are joined by straight lines. A mean that the user has stated tells
+        more: what it does between two ticks is added.
+        """
+        node, process = grid.tree.consumers[column], list(self.network.demands.values())[column]
+        times, values = self._joined(
+            column, until, grid.times[node, parcels], grid.ends(node)[parcels]
+        )
+        mean, moments = stated_mean(process), grid.moments(node, parcels)
+        if not moments.size or (type(process) is Deterministic and np.isnan(values).all()):
+            return mean(moments).mean(axis=0)[None] if mean else np.zeros((1, 0))
+        beyond = until == np.inf  # then the last reading is held, as it is in the frame
+        edges = np.append(grid.times[node, parcels], grid.ends(node)[parcels][-1])
+
+        def along(times: Floats, values: Floats, holds: bool) -> Floats:
+            if not grid.is_held:
+                return _between(times, values, moments[0], self.rounding, holds)
+            points = np.union1d(edges, times[(times > edges[0]) & (times < edges[-1])])
+            line = _between(times, values, points, self.rounding, holds)
+            areas = (line[..., 1:] + line[..., :-1]) / 2 * np.diff(points)
+            return np.add.reduceat(areas, points.searchsorted(edges[:-1]), axis=-1) / np.diff(edges)
+
+        met = along(times, values, beyond)
+        if mean is not None and mean.constant is None:
+            first, stop = grid.clock.searchsorted(edges[[0, -1]])
+            knots = np.union1d(times, grid.clock[max(first - 1, 0) : stop + 1])
+            met = met + mean(moments).mean(axis=0) - along(knots, mean(knots), True)
+        return met
+
+    def _joined(
+        self, column: int, until: float, starts: Floats, ends: Floats
+    ) -> tuple[Floats, Floats]:
+        """A consumer's readings around a stretch of time, with short gaps bridged."""
+        bridge = BRIDGED_UPDATES * self.network.schedule.interval
+        span = (starts.min(initial=np.inf) - bridge, ends.max(initial=-np.inf) + bridge)
+        first, stop = self.times.searchsorted(span)
+        stop = min(stop + 1, self.times.searchsorted(until + self.rounding, side="right"))
+        times, values = (
+            self.times[max(first - 1, 0) : stop],
+            self.values[:, column, max(first - 1, 0) : stop],
+        )
+        if (is_read := ~np.isnan(values[0])).all():
+            return times, values
+        read = np.concatenate([[-np.inf], times[is_read], [np.inf]])
+        is_kept = is_read | (np.diff(read)[np.cumsum(is_read)] > bridge * (1 + 1e-9))
+        return times[is_kept], values[:, is_kept]
+
     def demand(self, times: Floats) -> Floats:
         """The first path between its samples, indexed [consumer, time]. Gaps stay NaN."""
-        position = np.interp(times, self.times, np.arange(len(self.times)))
-        position = np.where(abs(position - position.round()) < 1e-6, position.round(), position)
-        before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
-        first, second = self.values[0][:, before], self.values[0][:, after]
-        demand = first + (position - before) * (second - first)
-        demand[:, times < self.times[0] - self.rounding] = np.nan
+        demand = _between(self.times, self.values[0], times, self.rounding, True)
         for column, process in enumerate(self.network.demands.values()):
             if isinstance(process, Deterministic) and np.isnan(self.values[0, column]).all():
                 demand[column] = process.theta(times)  # type: ignore[operator]
         return demand
+
+
+def _between(times: Floats, values: Floats, at: Floats, rounding: float, holds: bool) -> Floats:
+    """Linear in the last axis. NaN before the first time, and after the last unless it holds."""
+    if not times.size:
+        return np.full((*values.shape[:-1], len(at)), np.nan)
+    position = np.interp(at, times, np.arange(len(times)))
+    position = np.where(abs(position - position.round()) < 1e-6, position.round(), position)
+    before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
+    first, second = values[..., before], values[..., after]
+    line = first + (position - before) * (second - first)
+    line[..., (at < times[0] - rounding) | ((at > times[-1] + rounding) & (not holds))] = np.nan
+    return line
 
 
 def course_of_demand(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.binding import LimitReport
+from tnc_pyomo.control.binding import limit_reports
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observations
 from tnc_pyomo.control.series import ClockReader, frame_of
@@ -13,9 +13,11 @@ from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.transport.balance import balance
+from tnc_pyomo.transport.bill import incurred, tank_figures
 from tnc_pyomo.transport.decision_log import DecisionLog
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE
+from tnc_pyomo.transport.gridded import GriddedNetwork
 
 
 def steer(
@@ -23,9 +25,7 @@ def steer(
 ) -> Run:
     """Run the loop. If a window fails, the error carries the run up to it."""
     flows = Flows.at_start(horizon.grid, 1)
-    log = DecisionLog(
-        horizon.forecasts, horizon.limits, observed.known(horizon.network.schedule.start)
-    )
+    log = DecisionLog(horizon.gridded, observed.known(horizon.network.schedule.start))
     try:
         horizon.run(setting, observed, flows, log)
     except SolveError as error:
@@ -46,22 +46,22 @@ def _run(
     until: float,
 ) -> Run:
     grid, network, options = horizon.grid, horizon.network, horizon.options
+    unit = network.units.volume
     starts, stop = horizon.window_starts(setting), grid.first_from(0, until)
-    times, end = grid.clock[: stop - grid.origin], min(until, network.schedule.end)
-    series = ClockReader(horizon.forecasts, horizon.limits, setting, starts, times)
-    columns = series.columns(flows)
-    errors, limits = {}, {}
-    for node, demand in zip(grid.tree.consumers, observed.demand(times), strict=True):
-        name = grid.tree.names[node]
+    times, end = grid.clock[grid.clock < until - TIE * grid.step], min(until, network.schedule.end)
+    series = ClockReader(horizon.gridded, setting, starts, times)
+    demands = observed.demand(times)
+    columns, errors, limits = series.columns(flows, demands[None]), {}, {}
+    for node, demand in zip(grid.tree.consumers, demands, strict=True):
+        name, first_arrival = grid.tree.names[node], float(grid.first_arrival[node])
         columns[f"demand:{name}"] = demand
-        first_arrival = float(grid.times[node, grid.origin])
         scored = (times >= first_arrival - TIE * grid.step) & ~np.isnan(demand)
         missed = (demand - columns[f"supply:{name}"])[scored]
-        errors[name] = {"first_arrival": first_arrival, **_errors(missed, grid.step)}
-    for limit in horizon.limits:
-        binding = LimitReport(limit, flows, horizon.forecasts, log, stop)
-        limits[limit.name] = binding.summary()
-        columns |= binding.columns(series, times)
+        errors[name] = {"first_arrival": first_arrival, **_errors(missed, grid.step * unit)}
+    for name, report in limit_reports(horizon.gridded, flows, log, stop).items():
+        limits[name] = report.summary()
+        columns |= report.columns(series, times)
+    cost, tanks = path_figures(horizon.gridded, flows, observed, end)
 
     is_nlp, calendar = options.method == "nlp", network.schedule.calendar
     summary = {
@@ -73,6 +73,7 @@ def _run(
         "method": options.method,
         "formulation": options.formulation if is_nlp else None,
         "solver": horizon.planner.solver,
+        "solves": horizon.planner.solves,
         "step": grid.step,
         "dx": options.dx_for(network) if is_nlp and options.formulation == "upwind" else None,
         "start": network.schedule.start,
@@ -87,18 +88,36 @@ def _run(
         "complete": until == np.inf,
         "errors": errors,
         "expected_cost": log.expected_cost(flows, stop),
-        "balance": balance(flows, end),
+        "balance": balance(horizon.gridded, flows, end),
         "limits": limits,
+        "cost": {kind: float(each[0]) for kind, each in cost.items()},
+        "tanks": {
+            name: {"capacity": network.tanks[name].capacity, "initial": network.tanks[name].initial}
+            | {key: float(each[0]) for key, each in figures.items()}
+            for name, figures in tanks.items()
+        },
+        "held": grid.is_held,
+        "units": network.units.labels,
+        "network": network.description(),
     }
     return Run(frame_of(network, times, columns), summary)
 
 
-def _errors(missed: Floats, step: float) -> dict[str, float | None]:
+def path_figures(
+    gridded: GriddedNetwork, flows: Flows, observed: Observations, end: float
+) -> tuple[dict[str, Floats], dict[str, dict[str, Floats]]]:
+    """For each path: the cost by kind, and by name the figures of each tank."""
+    met = {c: observed.met(gridded.grid, c, slice(None)) for c in gridded.costs.steered}
+    tanks = {tank.name: tank_figures(flows, tank, end) for tank in gridded.tanks}
+    return incurred(gridded, flows, met, end), tanks
+
+
+def _errors(missed: Floats, per_row: float) -> dict[str, float | None]:
     """Of demand − supply on the clock. There are none if nothing arrives within the horizon."""
     if not missed.size:
         return dict.fromkeys(("rmse", "mean_absolute", "undersupply"))
     return {
         "rmse": float(np.sqrt(np.mean(missed**2))),
         "mean_absolute": float(np.abs(missed).mean()),
-        "undersupply": float(np.trapezoid(np.maximum(missed, 0), dx=step)),
+        "undersupply": float(np.trapezoid(np.maximum(missed, 0), dx=per_row)),
     }

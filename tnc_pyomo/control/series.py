@@ -1,6 +1,7 @@
 """The flows of one path, as columns on the clock."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -8,23 +9,16 @@ import pandas as pd
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.forecasts import Forecasts
+from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.resample import Resampler
+from tnc_pyomo.transport.resample import reader, step_at
 from tnc_pyomo.transport.subproblems import breaks
 
 NO_FLOW = 1e-6  # of the typical flux: below it, a split would only be the solver's rounding
 ORDER = (
-    "inflow",
-    "supply",
-    "demand",
-    "flux",
-    "split",
-    "draw",
-    "limit",
-    "binds",
-    "price",
-    "shortfall",
+    *("inflow", "supply", "demand", "flux", "split", "draw"),
+    *("level", "min_level", "spill", "tariff"),
+    *("limit", "binds", "price", "shortfall"),
 )
 
 
@@ -36,43 +30,82 @@ class ClockReader:
     """
 
     def __init__(
-        self,
-        forecasts: Forecasts,
-        limits: list[Limit],
-        setting: str,
-        window_starts: Floats,
-        times: Floats,
+        self, gridded: GriddedNetwork, setting: str, window_starts: Floats, times: Floats
     ) -> None:
-        self._forecasts, self._grid, self._times = forecasts, forecasts.grid, times
-        self._breaks = breaks(self._grid, setting, window_starts)
+        self._gridded, self._grid, self._times = gridded, gridded.grid, times
+        self.breaks = breaks(self._grid, setting, window_starts)
+        self._readers: dict[int, Callable[[Floats], Floats]] = {}
         self._limits: dict[int, dict[str, Limit]] = defaultdict(dict)
-        for limit in limits:
-            self._limits[limit.node][limit.kind] = limit
+        for limit in gridded.limits:
+            if limit.kind.endswith("split") or not self._grid.is_held:  # a held flow keeps them
+                self._limits[limit.node][limit.kind] = limit
 
-    def reader(self, node: int) -> Resampler:
-        return Resampler(self._grid, node, self._breaks[node], self._times)
+    def reader(self, node: int) -> Callable[[Floats], Floats]:
+        if node not in self._readers:
+            self._readers[node] = reader(self._grid, node, self.breaks[node], self._times)
+        return self._readers[node]
 
-    def columns(self, flows: Flows) -> dict[str, Floats]:
-        """`inflow`, and every `supply:`, `flux:`, `split:` and `draw:`."""
-        tree = self._grid.tree
-        columns = {"inflow": self._within_limits(0, self.reader(0)(flows.flux[0, 0]))}
+    def supplies(self, flows: Flows, demand: Floats | None = None) -> Floats:
+        """Indexed [path, consumer, time], as is `demand`.
+
+        A consumer on a tank is not supplied by steps. Unless it goes short, it gets its demand.
+        """
+        nodes = self._grid.tree.consumers
+        supply = np.stack([self.reader(n)(flows.supply[:, c]) for c, n in enumerate(nodes)], axis=1)
+        for tank in self._gridded.tanks:
+            if demand is not None and tank.column is not None:
+                own, wanted = supply[:, tank.column], np.maximum(demand[:, tank.column], 0)
+                drawn = self.reader(tank.root)(flows.drawn[:, tank.row])
+                is_served = np.isclose(own, drawn, rtol=1e-9, atol=0) & ~np.isnan(wanted)
+                own[is_served] = wanted[is_served]
+        return supply
+
+    def columns(self, flows: Flows, demand: Floats | None = None) -> dict[str, Floats]:
+        """All that tells of the first path's flows and levels."""
+        tree, columns = self._grid.tree, self._source_columns(flows) | self._tank_columns(flows)
+        supplies = self.supplies(flows, demand)[0]
         for name, branches in tree.branches.items():
             for branch in branches:
                 columns[f"flux:{branch}"] = np.zeros(len(self._times))
                 even = 0.0 if name in tree.number else 1 / len(branches)
                 columns[f"split:{branch}"] = np.full(len(self._times), even)
         for node, name in enumerate(tree.names):
-            read, arcs = self.reader(node), tree.children[node]
-            outflows = [self._within_limits(arc, read(flows.flux[0, arc])) for arc in arcs]
+            arcs = tree.children[node]
+            outflows = [self._within_limits(a, self.reader(node)(flows.flux[0, a])) for a in arcs]
             if node in tree.column:
-                outflows.append(read(flows.supply[0, tree.column[node]]))
+                outflows.append(supplies[tree.column[node]])
                 columns[f"supply:{name}"] = outflows[-1]
+            if not outflows:
+                continue
             splits = self._splits(node, np.array(outflows))
             for row, arc in enumerate(arcs):
-                columns[f"flux:{tree.names[arc]}"] = outflows[row]
-                columns[f"split:{tree.names[arc]}"] = splits[row]
+                columns[f"flux:{tree.arc_names[arc]}"] = outflows[row]
+                columns[f"split:{tree.arc_names[arc]}"] = splits[row]
             if node in tree.column and tree.branches[name]:
                 columns[f"draw:{name}"] = splits[-1]
+        return columns
+
+    def _source_columns(self, flows: Flows) -> dict[str, Floats]:
+        network, sources = self._grid.network, self._grid.tree.sources
+        each = {
+            f"inflow:{name}": self._within_limits(node, self.reader(node)(flows.flux[0, node]))
+            for name, node in sources.items()
+        }
+        columns = {"inflow": np.sum(list(each.values()), axis=0)} | (each if len(each) > 1 else {})
+        for name, node in sources.items():
+            if node in network.prices:
+                columns[f"tariff:{name}"] = network.prices[node](self._times)
+        return columns
+
+    def _tank_columns(self, flows: Flows) -> dict[str, Floats]:
+        columns, grid = {}, self._grid
+        for tank in self._gridded.tanks:
+            steps = step_at(grid, self._times)
+            begun, ended = flows.level[0, tank.row, [steps, steps + 1]]
+            part = (self._times - grid.edges[steps]) / grid.duration[0, steps]
+            columns[f"level:{tank.name}"] = begun + part * (ended - begun)
+            columns[f"min_level:{tank.name}"] = tank.stated.min_level(self._times)
+            columns[f"spill:{tank.name}"] = flows.spill[0, tank.row, steps]
         return columns
 
     def _within_limits(self, arc: int, flux: Floats) -> Floats:
@@ -84,13 +117,14 @@ class ClockReader:
             flux = np.minimum(flux, limits["capacity"].stated(times))
         if "max_density" in limits:
             most = limits["max_density"].stated(times) * grid.passages[arc].velocity(times)
+            most /= grid.network.units.volume
             flux = np.minimum(flux, most)
         return flux
 
     def _splits(self, node: int, outflows: Floats) -> Floats:
         """Shares that add up to 1 and keep their bounds. Where nothing flows they are even."""
         total = outflows.sum(axis=0)
-        flowing = np.abs(total) > NO_FLOW * self._forecasts.arriving_scale[node]
+        flowing = np.abs(total) > NO_FLOW * self._gridded.forecasts.arriving_scale[node]
         splits = np.where(flowing, outflows / np.where(flowing, total, 1.0), 1 / len(outflows))
         bounds = {"min_split": np.zeros_like(splits), "max_split": np.ones_like(splits)}
         is_bounded = False

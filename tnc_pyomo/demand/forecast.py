@@ -23,6 +23,9 @@ class Forecast(Protocol):
 
     def quantile(self, level: Floats, t: Floats, since: float, value: Floats) -> Floats: ...
 
+    def fading(self, t: Floats, since: float, value: Floats) -> float:
+        """The rate κ at which a surprise is forgotten, up to the one time in `t`."""
+
 
 class KnownForecast:
     """A demand that follows θ, whatever is observed."""
@@ -38,6 +41,9 @@ class KnownForecast:
 
     def quantile(self, level: Floats, t: Floats, since: float, value: Floats) -> Floats:
         return self.mean(t, since, value)
+
+    def fading(self, t: Floats, since: float, value: Floats) -> float:
+        return 0.0
 
 
 class NormalForecast:
@@ -63,6 +69,9 @@ class NormalForecast:
     def quantile(self, level: Floats, t: Floats, since: float, value: Floats) -> Floats:
         deviation = np.sqrt(self.variance(t, since, value))
         return self.mean(t, since, value) + deviation * special.ndtri(level)
+
+    def fading(self, t: Floats, since: float, value: Floats) -> float:
+        return self.kappa
 
 
 class JacobiForecast(NormalForecast):
@@ -126,6 +135,13 @@ class UsersForecast:
 
     def quantile(self, level: Floats, t: Floats, since: float, value: Floats) -> Floats:
         return self._ask("quantile", (level, t), since, value)
+
+    def fading(self, t: Floats, since: float, value: Floats) -> float:
+        """Told from how the mean answers to a slightly lower observation."""
+        start = np.full((1, 1), self._process.initial)
+        nudge = 1e-4 * float(np.sqrt(self.variance(t, since, start)).item()) or 1e-9
+        kept = (self.mean(t, since, start) - self.mean(t, since, start - nudge)).item() / nudge
+        return float(-np.log(np.clip(kept, 1e-6, 1)) / max(t.item() - since, 1e-300))
 
     def _ask(self, name: str, arguments: tuple[Floats, ...], since: float, value: Floats) -> Floats:
         method: Callable[..., Any] = getattr(self._process, name)

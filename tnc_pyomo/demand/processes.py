@@ -269,6 +269,20 @@ def theta_of(process: Any) -> Profile | None:
     return profile("theta", process.theta) if isinstance(process, _Process) else None
 
 
+def stated_mean(process: Any) -> Profile | None:
+    """The profile that the demand of a checked process follows without lag, if there is one."""
+    follows = is_built_in(process) and (type(process) is Deterministic or process.theta_is_mean)
+    return theta_of(process) if follows else None
+
+
+def is_random(process: Any) -> bool:
+    return not is_built_in(process) or getattr(process, "sigma", 0) > 0
+
+
+def bounds_of(process: Any) -> tuple[float, float] | None:
+    return process.bounds if type(process) is Jacobi else None
+
+
 def forecast_of(place: str, process: Any, span: tuple[float, float]) -> Forecast:
     """The forecast of a checked process over `span`."""
     if is_built_in(process):

@@ -12,13 +12,13 @@ from tnc_pyomo.transport.grid import TIE
 
 
 def cell_count(builder: ModelBuilder, arc: int) -> int:
-    return math.ceil(builder.grid.passages[arc].length / builder.recipe.dx - 1e-9)
+    return math.ceil(builder.grid.passages[arc].length / builder.dx - 1e-9)
 
 
 def cuts(builder: ModelBuilder, arc: int) -> np.ndarray:
     """The model's parcels, counted from its first, at which another decision may take over."""
     subproblem = builder.subproblem
-    breaks = builder.recipe.breaks[subproblem.is_rolling][builder.tree.parent[arc]]
+    breaks = builder.gridded.breaks[subproblem.is_rolling][builder.tree.parent[arc]]
     inner = np.ceil(breaks - TIE).astype(int) - subproblem.parcels.start
     return np.union1d(np.clip(inner, 0, len(subproblem.parcels)), [0, len(subproblem.parcels)])
 
@@ -26,7 +26,7 @@ def cuts(builder: ModelBuilder, arc: int) -> np.ndarray:
 def slug_estimate(builder: ModelBuilder, arc: int) -> float:
     """About how many time steps of the arc's grid the model's parcels take to enter."""
     length = builder.grid.passages[arc].length
-    if length < builder.recipe.dx / 2:
+    if length < builder.dx / 2:
         return len(builder.steps)
     return _lengths(builder, arc)[builder.subproblem.view].sum() / length * cell_count(builder, arc)
 
@@ -58,7 +58,7 @@ class ArcGrid:
         entry = grid.times[builder.tree.parent[arc], view]
         parcel_edges = np.append(0, np.cumsum(_lengths(builder, arc)))[view.start : view.stop + 1]
         slug_edges = parcel_edges
-        if passage.length >= builder.recipe.dx / 2:
+        if passage.length >= builder.dx / 2:
             slug_edges = _cell_edges(parcel_edges[cuts(builder, arc)], self.dx)
 
         overlap = _overlap(slug_edges, parcel_edges)
@@ -73,7 +73,7 @@ class ArcGrid:
         )
         self.decay = 1 - np.diff(self.times) * passage.damping(self.times[:, :-1])
         if self.decay.min() <= 0:
-            place = grid.network.pipes[builder.tree.names[arc]].damping.place
+            place = grid.network.pipes[builder.tree.arc_names[arc]].damping.place
             raise InputError(f"{place} takes more than a whole cell in one step; use a smaller dx")
 
 

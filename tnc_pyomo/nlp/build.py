@@ -1,19 +1,20 @@
-"""Puts one Pyomo model together: core, formulation, limits, and the user's hooks."""
+"""Puts one Pyomo model together: flows, costs, limits, tanks, and the user's hooks."""
 
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.pyomoobject import PyomoObject
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.nlp.builder import ModelBuilder
+from tnc_pyomo.nlp.builder import ModelBuilder, require_size
 from tnc_pyomo.nlp.characteristics import Characteristics
-from tnc_pyomo.nlp.core import core_model, cost_factor
+from tnc_pyomo.nlp.core import core_model
 from tnc_pyomo.nlp.limits import add_limits
-from tnc_pyomo.nlp.recipe import require_size
+from tnc_pyomo.nlp.objective import add_objective, cost_factor
+from tnc_pyomo.nlp.tanks import add_cuts
 from tnc_pyomo.nlp.upwind import Upwind
 from tnc_pyomo.nlp.vocabulary import add_past_inputs, add_vocabulary
+from tnc_pyomo.solving.scales import vouch_for_scales
 
 FORMULATIONS: dict[str, type[Characteristics | Upwind]] = {
     "characteristics": Characteristics,
@@ -21,19 +22,22 @@ FORMULATIONS: dict[str, type[Characteristics | Upwind]] = {
 }
 
 
-def build(builder: ModelBuilder, *, is_handed_out: bool = False) -> Any:
-    """The model of a subproblem. Its inputs have no values, so it serves every path."""
-    require_size(len(builder.steps) * (len(builder.nodes) + len(builder.consumers)))
+def build(builder: ModelBuilder) -> Any:
+    """The model of a subproblem. Unless it is handed out, its inputs have no values."""
+    require_size(len(builder.steps) * (len(builder.subproblem.nodes) + len(builder.consumers)))
     with PauseGC():  # the collector would walk the growing model again and again
         model = core_model(builder)
-        formulation = FORMULATIONS[builder.recipe.formulation](model, builder)
+        add_objective(model, builder)
+        formulation = FORMULATIONS[builder.formulation](model, builder)
         add_limits(model, builder, formulation.arriving)
-    if builder.recipe.hooks or is_handed_out:
+        if builder.tree.cuts:
+            add_cuts(model, builder)
+    model.scaling_factor[model.expected_cost] = cost_factor(builder)
+    vouch_for_scales(model)
+    if builder.hooks or builder.given is not None:
         add_vocabulary(model, builder, formulation)
         _extend(model, builder)
         add_past_inputs(model, builder)
-    for objective in model.component_data_objects(pyo.Objective):
-        model.scaling_factor[objective] = cost_factor(builder)
     return model
 
 
@@ -41,7 +45,7 @@ def _extend(model: Any, builder: ModelBuilder) -> None:
     ours = {
         name: model.component(name) for name in model.component_map() if name != "expected_cost"
     }
-    for hook in builder.recipe.hooks:
+    for hook in builder.hooks:
         try:
             returned = hook(model)
         except Exception as error:

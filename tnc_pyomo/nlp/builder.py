@@ -1,20 +1,22 @@
-"""The part of the network and of time that one model covers."""
+"""The part of the network and of time that one model covers, and how numbers get into it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.nlp.recipe import Recipe
-from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.forecasts import WindowForecast
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.transport.gridded import GriddedNetwork, Window
 from tnc_pyomo.transport.subproblems import Subproblem
 
-Source = Callable[[Flows, WindowForecast], Floats]
+Source = Callable[[Window], Floats]
 
 TRICKLE = 1e-7  # of the typical flux
+STEADY = 1e-9  # numbers that differ by less than this share are the same
 
 
 class ModelBuilder:
@@ -22,59 +24,144 @@ class ModelBuilder:
 
     Attributes:
         nodes, arcs, consumers: their numbers by name.
-        inputs: variables that stand for numbers which differ from path to path, each with the
+        is_shared: whether the model serves every window of its shape, and not only this one.
+        inputs: variables that stand for numbers which differ from solve to solve, each with the
             function that gives those numbers, indexed [path, ...].
+        given: for a model that is handed out, the window whose numbers its inputs are fixed to.
     """
 
-    def __init__(self, recipe: Recipe, subproblem: Subproblem) -> None:
-        self.recipe, self.subproblem = recipe, subproblem
-        self.forecasts, self.grid = recipe.forecasts, recipe.forecasts.grid
-        self.tree = tree = self.grid.tree
-        self.nodes = {tree.names[node]: node for node in tree.nodes_from(subproblem.node)}
-        self.arcs = {name: node for name, node in self.nodes.items() if node != subproblem.node}
+    def __init__(
+        self,
+        gridded: GriddedNetwork,
+        options: SolveOptions,
+        subproblem: Subproblem,
+        *,
+        is_shared: bool = False,
+        given: Window | None = None,
+    ) -> None:
+        self.gridded, self.subproblem = gridded, subproblem
+        self.is_shared, self.given = is_shared, given
+        self.formulation, self.hooks = options.formulation, options.hooks
+        self.dx = options.dx_for(gridded.network)
+        self.grid, self.forecasts, self.costs = gridded.grid, gridded.forecasts, gridded.costs
+        self.tree = tree = gridded.tree
+        covered = subproblem.nodes
+        self.nodes = {tree.names[n]: n for n in covered if tree.number[tree.names[n]] == n}
+        self.arcs = {tree.arc_names[n]: n for n in covered[1:] if tree.parent[n] >= 0}
         self.consumers = {name: node for name, node in self.nodes.items() if node in tree.column}
-        origin = self.grid.origin
-        self.steps = range(subproblem.parcels.start - origin, subproblem.parcels.stop - origin)
+        self.steps = self.steps_from(subproblem.node)
+        self.length = len(self.steps) * self.grid.step
         self.inputs: list[tuple[list[Any], Source]] = []
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ModelBuilder":
         return self  # a clone of a model covers the same
 
-    def by_step(self, values: Floats) -> dict[int, float]:
-        """The values of the model's parcels, out of those of all parcels."""
-        return dict(zip(self.steps, values[self.subproblem.view].tolist(), strict=True))
+    def steps_from(self, node: int) -> range:
+        """The steps whose way on from the node is chosen."""
+        parcels = self.subproblem.open(node)
+        return range(parcels.start - self.grid.origin, parcels.stop - self.grid.origin)
 
-    def outlets(self, model: Any, name: str, step: int) -> Iterator[Any]:
+    def index(self, m: Any, names: Any, nodes: list[int]) -> tuple[Any, ...]:
+        """The sets that pair each name with the steps from its node."""
+        if not self.subproblem.earlier:
+            return names, m.parcels
+        pairs = zip(names, nodes, strict=True)
+        return ([(name, k) for name, node in pairs for k in self.steps_from(node)],)
+
+    def open_at(self, nodes: list[int]) -> Callable[[Floats], Floats]:
+        """Picks what `index` lists, out of an array indexed [..., node, parcel in reach]."""
+        reach = self.subproblem.reach
+        firsts = np.array([self.subproblem.open(node).start for node in nodes], dtype=int)
+        is_open = np.arange(reach.start, reach.stop) >= firsts[:, None]
+        return lambda values: values[..., is_open]
+
+    def flux(self, m: Any, node: int, k: int) -> Any:
+        """What enters the arc to a node. For a root, what leaves it."""
+        tree = self.tree
+        if tree.parent[node] >= 0:
+            return m.flux[tree.arc_names[node], k]
+        if tree.sources.get(name := tree.names[node]) != node:
+            return m.release[name, k]
+        return m.source_inflow[name, k] if len(tree.sources) > 1 else m.inflow[k]
+
+    def outlets(self, m: Any, node: int, k: int) -> Iterator[Any]:
         """What leaves a node: the fluxes of its arcs, then its own consumer's supply."""
-        for child in self.tree.children[self.nodes[name]]:
-            yield model.flux[self.tree.names[child], step]
-        if name in self.consumers:
-            yield model.supply[name, step]
+        for child in self.tree.children[node]:
+            yield m.flux[self.tree.arc_names[child], k]
+        if node in self.tree.column:
+            yield m.supply[self.tree.names[node], k]
 
-    def trickle(self, name: str) -> tuple[float, int]:
+    def trickle(self, node: int) -> tuple[float, int]:
         """ε and n in  split = (flux + ε/n)/(arriving + ε),  for a node with n outlets.
 
         This keeps the splits determined where nothing flows, and they still add up to 1.
         """
-        node = self.nodes[name]
         outlets = self.tree.outlets[node]
         return TRICKLE * float(self.forecasts.arriving_scale[node]) * (outlets > 1), outlets
 
-    def add_input(self, block: Any, name: str, source: Source, *sets: Any) -> None:
-        block.add_component(name, variable := pyo.Var(*sets))
-        self.inputs.append((list(variable.values()), source))
+    def by_step(self, m: Any, values: Floats, node: int | None = None) -> Mapping[int, Any]:
+        """A number for each step from a node, out of those for all parcels. NaN is never used.
 
-    def add_flow(self, block: Any, name: str, scale: Floats, *sets: Any) -> None:
-        """A variable with a typical size for each member of its first set, or one for all.
-
-        It starts cold, at half that size.
+        They are inputs if another window of this shape has other numbers.
         """
-        domain = pyo.Reals if self.grid.network.allow_negative else pyo.NonNegativeReals
+        node = self.subproblem.node if node is None else node
+        steps, regular = self.steps_from(node), values[self.gridded.regular]
+        if not self.is_shared:
+            return dict(zip(steps, values[self.subproblem.open(node)].tolist(), strict=True))
+        low, high = np.fmin.reduce(regular), np.fmax.reduce(regular)
+        if not high - low > STEADY * max(high, -low):
+            return dict.fromkeys(steps, float(high))
+        values = np.nan_to_num(values)[None]
+        name = f"numbers_{len(self.inputs)}"
+        return self.add_input(
+            m, name, lambda window: values[:, window.subproblem.open(node)], steps
+        )
+
+    def add_input(self, block: Any, name: str, source: Source, *sets: Any) -> Any:
+        block.add_component(name, variable := pyo.Var(*sets))
+        self.feed(list(variable.values()), source)
+        return variable
+
+    def feed(self, variables: list[Any], source: Source) -> None:
+        if self.given is None:
+            self.inputs.append((variables, source))
+        else:
+            for variable, value in zip(variables, source(self.given).flat, strict=True):
+                variable.fix(float(value))
+
+    def add_variable(
+        self, block: Any, name: str, size: Floats | float, *sets: Any, is_signed: bool = False
+    ) -> Any:
+        """With a typical size for each of its members, or one for all. It starts at half that."""
+        domain = pyo.Reals if is_signed else pyo.NonNegativeReals
         block.add_component(name, variable := pyo.Var(*sets, domain=domain))
-        self.set_sizes(variable, np.repeat(scale, len(variable) // max(np.size(scale), 1)))
+        self.set_sizes(variable, np.broadcast_to(size, len(variable)))
+        return variable
 
     def set_sizes(self, variable: Any, scale: Floats) -> None:
         factors = variable.model().scaling_factor
         for each, size in zip(variable.values(), scale.tolist(), strict=True):
             each.set_value(size / 2, skip_validation=True)
             factors[each] = 1 / size
+
+
+def is_zero(number: Any) -> bool:
+    """Of a result of `by_step`, which may be an input."""
+    return isinstance(number, float) and not number
+
+
+def require_size(variables: float) -> None:
+    sizes.require_at_most(
+        variables,
+        sizes.MODEL_VARIABLES,
+        "one Pyomo model would have {} variables",
+        "use a larger step or dx, a shorter lookahead, or the analytic method",
+    )
+
+
+def require_room(network: Network, step: float, lookahead: float) -> None:
+    """Refuse a step that is too fine for even one window, before the grid is laid."""
+    start, end = network.schedule.span
+    window = np.diff(network.schedule.window_starts, append=end).max()
+    steps = min(window + lookahead, end - start) / step
+    require_size(steps * (len(network.tree) + len(network.tree.consumers)))

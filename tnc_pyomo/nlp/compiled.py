@@ -1,4 +1,4 @@
-"""The model of one subproblem, reduced to numbers and ready for any path."""
+"""The model of one shape of subproblem, reduced to numbers and ready for any window and path."""
 
 from typing import Any
 
@@ -8,13 +8,12 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.infeasibility import NamedRows, explain
-from tnc_pyomo.nlp.limits import limits_in
 from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.solvers import Solver
-from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.forecasts import WindowForecast
-from tnc_pyomo.transport.limits import Limit
+from tnc_pyomo.transport.decision_log import Prices
+from tnc_pyomo.transport.gridded import Window
+from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 
 LEVEL_SHIFT = 1e-6
 
@@ -23,75 +22,88 @@ class CompiledModel:
     """Keeps no Pyomo object that it can do without, because a study holds many of these."""
 
     def __init__(
-        self, model: Any, builder: ModelBuilder, solver: Solver, reading: ModelReader
+        self, model: Any, builder: ModelBuilder, solver: Solver, reader: ModelReader
     ) -> None:
-        self._grid, self._subproblem = builder.grid, builder.subproblem
-        self._limits = limits_in(builder)
-        self._sources = [source for _, source in builder.inputs]
-        self.program = Program(reading.problem, solver)
-        fluxes = [*model.inflow.values(), *model.flux.values()]
-        self._flux = reading.columns(fluxes).reshape(-1, len(builder.steps))
-        self._supply = reading.columns(list(model.supply.values())).reshape(-1, len(builder.steps))
-        self._rows = NamedRows(model, builder, reading)
+        self._sources = [source for variables, source in builder.inputs if variables]
+        self.program = Program(reader.problem, solver)
+        self._last: Solution | None = None
+        subproblem, grid, tanks = builder.subproblem, builder.grid, builder.gridded.tanks
+        arcs = subproblem.nodes[subproblem.kind != "horizon" :]
+        planned = {
+            "flux": [
+                (arc, k, builder.flux(model, arc, k))
+                for arc in arcs
+                for k in builder.steps_from(grid.tail(arc))
+            ],
+            "supply": [
+                (grid.tree.column[builder.consumers[name]], k, each)
+                for (name, k), each in model.supply.items()
+            ],
+            "level": [(t.row, k + 1, model.level[t.name, k]) for t in tanks for k in builder.steps],
+            "spill": [(t.row, k, model.spill[t.name, k]) for t in tanks for k in builder.steps],
+        }
+        # For each array of the flows: rows, steps counted from the window's first, and columns.
+        self._places = {}
+        for array, members in planned.items():
+            if members:
+                rows, steps, variables = zip(*members, strict=True)
+                since = np.array(steps) - builder.steps.start
+                self._places[array] = (np.array(rows), since, reader.columns(variables))
+        self._rows = NamedRows(model, builder, reader, self._places)
 
-    def inputs(self, flows: Flows, expected: WindowForecast) -> Floats:
-        """The numbers of all inputs, indexed [path, input]."""
-        paths = len(flows.flux)
-        return np.hstack([source(flows, expected).reshape(paths, -1) for source in self._sources])
-
-    def solve(self, inputs: Floats) -> Solution:
+    def solve(self, window: Window) -> Solution:
         """Paths that know the same, as all do at the start, share one solve."""
-        if (inputs == inputs[0]).all():
-            inputs = inputs[:1]
-        try:
+        parts = [source(window) for source in self._sources]
+        paths = max(map(len, parts), default=1)
+        parts = [part.reshape(len(part), -1) for part in parts]
+        parts = [part if len(part) == paths else part.repeat(paths, axis=0) for part in parts]
+        inputs = np.hstack([np.empty((paths, 0)), *parts])
+        if (inputs != inputs[0]).any():
             return self.program.solve(inputs)
-        except SolveError as error:
-            if len(inputs) > 1:
-                raise
-            raise explain(error, self.program, inputs[0], self._rows) from None
+        if self._last is None or (inputs[0] != self._last.inputs).any():
+            try:
+                self._last = self.program.solve(inputs[:1])
+            except SolveError as error:
+                raise explain(error, self.program, inputs[0], self._rows, window) from None
+        return self._last
 
-    def commit(self, solution: Solution, flows: Flows) -> None:
-        tree, subproblem = self._grid.tree, self._subproblem
-        nodes, own = (
-            tree.nodes_from(subproblem.node),
-            slice(subproblem.commit - subproblem.parcels.start),
-        )
-        arcs = slice(nodes.stop - len(self._flux), nodes.stop)
-        x = solution.x if self._grid.network.allow_negative else np.maximum(solution.x, 0.0)
-        flows.flux[:, arcs, subproblem.committed] = x[:, self._flux[:, own]]
-        flows.supply[:, tree.columns_from(subproblem.node), subproblem.committed] = x[
-            :, self._supply[:, own]
-        ]
+    def commit(self, solution: Solution, window: Window) -> None:
+        """Write the whole plan. A later window writes over the part that it decides anew."""
+        first = window.subproblem.parcels.start
+        for array, (rows, steps, columns) in self._places.items():
+            getattr(window.flows, array)[:, rows, first + steps] = solution.x[:, columns]
 
-    def prices(
-        self, solution: Solution, flows: Flows, expected: WindowForecast
-    ) -> dict[str, Floats]:
-        """For each limit and committed parcel: the cost that loosening it by one unit saves."""
-        if not self._limits:
+    def prices(self, solution: Solution, window: Window) -> Prices:
+        """For each limit and decided parcel: the cost that loosening it by one unit saves."""
+        if not self._rows.limits:
             return {}
-        multipliers = np.abs(self.program.multipliers(solution))
-        prices: dict[str, Floats] = {}
-        for limit in self._limits:
-            rows, parcels = self._rows.of_limit(limit.name)
-            price = np.zeros(self._grid.count)
-            price[self._subproblem.view if limit.kind == "budget" else parcels] = (
-                multipliers[rows] if len(rows) else 0.0
-            )
-            prices[limit.name] = price[self._subproblem.committed] * self._unit(
-                limit, flows, expected
-            )
+        multipliers, subproblem = np.abs(self.program.multipliers(solution)), window.subproblem
+        tanks, prices = {tank.root: tank for tank in window.gridded.tanks}, {}
+        for limit in self._rows.limits.values():
+            parcels = subproblem.decided(limit.at)
+            if limit.kind in LEVEL_KINDS:
+                parcels = window.steered_steps(tanks[limit.at])
+            rows, steps = self._rows.of_limit(limit.name)
+            price, steps = np.zeros(parcels.stop - parcels.start), steps + subproblem.parcels.start
+            if limit.kind == "budget":
+                price += multipliers[rows].sum()
+            else:
+                inside = (steps >= parcels.start) & (steps < parcels.stop)
+                np.add.at(price, steps[inside] - parcels.start, multipliers[rows[inside]])
+            prices[limit.name] = parcels, price * _unit(limit, window, parcels)
         return prices
 
-    def _unit(self, limit: Limit, flows: Flows, expected: WindowForecast) -> Floats | float:
-        """How a row's bound moves with the stated limit, per unit of time."""
-        if limit.kind in ("ramp", "budget"):
-            return 1.0
-        parcels = self._subproblem.committed
-        per_time = 1 / self._grid.duration[limit.at, parcels]
-        if limit.kind.endswith("split"):
-            return per_time * np.abs(flows.arriving(limit.at, parcels)[0])
-        if limit.kind == "service_level":
-            given = (expected.known, self._grid.tree.column[limit.node], parcels)
-            more, less = (expected.forecasts.required(*given, s * LEVEL_SHIFT)[0] for s in (1, -1))
-            return per_time * (more - less) / (2 * LEVEL_SHIFT)
-        return per_time
+
+def _unit(limit: Limit, window: Window, parcels: slice) -> Floats | float:
+    """How a row's bound moves with the stated limit, per unit of time."""
+    if limit.kind in ("ramp", "budget"):
+        return 1.0
+    grid, forecasts = window.gridded.grid, window.gridded.forecasts
+    per_time = 1 / grid.duration[limit.at, parcels]
+    if limit.kind.endswith("split"):
+        return per_time * np.abs(window.flows.arriving(limit.at, parcels)[0])
+    if limit.kind == "service_level":
+        given = (window.known, grid.tree.column[limit.node], parcels)
+        more, less = (forecasts.required(*given, sign * LEVEL_SHIFT)[0] for sign in (1, -1))
+        return per_time * (more - less) / (2 * LEVEL_SHIFT)
+    return per_time

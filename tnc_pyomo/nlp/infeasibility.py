@@ -13,65 +13,86 @@ from tnc_pyomo.solving.elastic import conflicts
 from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.transport.audit import conflict, describe
+from tnc_pyomo.transport.gridded import Window
 
 PHYSICS = ("flux_coupling", "consumption", "distribution", "inlet", "transport", "outlet")
+BLOCKS = ("storage", "shortages")
+SOFT_KINDS = ("service_level", "min_level", "final")
 
 
 class NamedRows:
-    """Which rows belong to each built-in limit, and to each constraint of the user's own."""
+    """Which rows belong to each built-in limit, and to each constraint of the user's own.
 
-    def __init__(self, model: Any, builder: ModelBuilder, reading: ModelReader) -> None:
-        self.grid, self.subproblem = builder.grid, builder.subproblem
+    Steps count from the first of the window. `places` are those of `CompiledModel`.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        builder: ModelBuilder,
+        reader: ModelReader,
+        places: dict[str, tuple[Indices, Indices, Indices]],
+    ) -> None:
         self.limits = {limit.name: limit for limit in limits_in(builder)}
         names = {id(model.limits[name].component("holds")): name for name in self.limits}
         physics = {id(model.component(name)) for name in PHYSICS}
+        is_ours = builder.tree.cuts or any(builder.costs.is_kinked)
+        for blocks in filter(None, map(model.component, BLOCKS if is_ours else ())):
+            physics |= {id(each) for block in blocks.values() for each in block.component_objects()}
         rows: dict[str, list[int]] = defaultdict(list)
-        self._parcels = np.full(len(reading.constraints), self.subproblem.parcels.start)
-        for row, constraint in enumerate(reading.constraints):
+        self._steps = np.zeros(len(reader.constraints), dtype=int)
+        for row, constraint in enumerate(reader.constraints):
             if id(family := constraint.parent_component()) not in physics:
                 if id(family) not in names:
                     names[id(family)] = f"model.{family.name}"
                 rows[name := names[id(family)]].append(row)
                 if name in self.limits and constraint.index() is not None:
-                    self._parcels[row] = constraint.index() + self.grid.origin
+                    self._steps[row] = constraint.index() - builder.steps.start
         self.families = {name: np.array(each) for name, each in rows.items()}
-
-        self._times = np.full(len(reading.variables), np.nan)
-        entry_nodes = [0] * bool(model.injections) + [
-            self.grid.tail(a) for a in builder.arcs.values()
-        ]
-        nodes = [*entry_nodes, *builder.consumers.values()]
-        flows = [*model.inflow.values(), *model.flux.values(), *model.supply.values()]
-        self._times[reading.columns(flows)] = self.grid.times[nodes, self.subproblem.view].ravel()
+        self._places = places
 
     def of_limit(self, name: str) -> tuple[Indices, Indices]:
-        """Its rows, and the parcel of each."""
+        """Its rows, and the step of each."""
         rows = self.families.get(name, np.empty(0, dtype=int))
-        return rows, self._parcels[rows]
+        return rows, self._steps[rows]
 
-    def times(self, name: str, rows: Indices, program: Program) -> Floats:
-        """When some rows of a family apply; for the user's own, when the fluxes in them flow."""
+    def times(self, name: str, rows: Indices, program: Program, window: Window) -> Floats:
+        """When some rows of a family apply; for the user's own, when the flows in them do."""
+        grid, subproblem = window.gridded.grid, window.subproblem
+        first = subproblem.parcels.start
         if name in self.limits and self.limits[name].kind != "budget":
-            return self.grid.times[self.limits[name].at, self._parcels[rows]]
-        times = self._times[program.problem.matrix[rows].indices]
-        known = times[~np.isnan(times)]
-        return known if known.size else self.grid.times[self.subproblem.node, self.subproblem.view]
+            return grid.times[self.limits[name].at, first + self._steps[rows]]
+        used, found = program.problem.matrix[rows].indices, []
+        nodes = {"flux": np.array(list(map(grid.tail, range(len(grid.tree)))))}
+        nodes["supply"] = grid.tree.consumers
+        for array, (own, steps, columns) in self._places.items():
+            at = np.isin(columns, used)
+            is_tank = array not in nodes
+            parcels = first + steps[at]
+            found.append(
+                grid.edges[parcels] if is_tank else grid.times[nodes[array][own[at]], parcels]
+            )
+        known = np.concatenate(found)
+        return known if known.size else grid.times[subproblem.node, subproblem.view]
 
 
-def explain(error: SolveError, program: Program, inputs: Floats, rows: NamedRows) -> SolveError:
+def explain(
+    error: SolveError, program: Program, inputs: Floats, rows: NamedRows, window: Window
+) -> SolveError:
     """An `InfeasibleError` if limits conflict, and else the solver's own error."""
-    soft = {name: each for name, each in rows.families.items() if not name.startswith("service_")}
+    grid, kinds = window.gridded.grid, {name: each.kind for name, each in rows.limits.items()}
+    soft = {name: each for name, each in rows.families.items() if kinds.get(name) not in SOFT_KINDS}
     if not (found := conflicts(program, inputs, soft)):
         return error
     listed, lines = [], []
     for each in found:
         # A ramp's row is a change over one step, and the limit is stated per unit of time.
-        unit = 1 / rows.grid.step if each.family == "source.ramp" else 1.0
-        times = rows.times(each.family, each.rows, program)
-        listed.append(conflict(rows.grid, each.family, times, each.excess * unit))
+        unit = 1 / grid.step if kinds.get(each.family) == "ramp" else 1.0
+        times = rows.times(each.family, each.rows, program, window)
+        listed.append(conflict(grid, each.family, times, each.excess * unit))
         note = " (as a flux)" if "_split:" in each.family else ""
         note += "" if each.suffices else " (its part if all give way)"
-        lines.append(f"\n  {describe(rows.grid, listed[-1])}{note}")
+        lines.append(f"\n  {describe(grid, listed[-1])}{note}")
     cause = "these limits conflict, and one must give way:"
     if len(found) == 1:
         cause = "this limit cannot hold with what is decided already, and must give way:"

@@ -1,4 +1,4 @@
-"""The built-in limits as Pyomo constraints: `model.limits[name].holds`, one function a family."""
+"""The limits on flows as Pyomo constraints: `model.limits[name].holds`, one function a family."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,31 +7,26 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.nlp.builder import ModelBuilder
-from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.forecasts import WindowForecast
-from tnc_pyomo.transport.limits import Limit
+from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
+from tnc_pyomo.transport.gridded import Window
+from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 
-# A unit of shortfall costs as much as a squared error whose slope is this many typical demands.
-SHORTFALL_PRICE = 100.0
-
-Arriving = Callable[[Any, str, int], Any]
+Arriving = Callable[[Any, int, int], Any]
 
 
 def limits_in(builder: ModelBuilder) -> list[Limit]:
     """Those on what the model decides: all that lie downstream of its top node."""
-    below = builder.tree.nodes_from(builder.subproblem.node)
-    return [limit for limit in builder.recipe.limits if limit.at in below]
+    stated = builder.gridded.limits + builder.gridded.level_limits
+    return [limit for limit in stated if limit.at in builder.subproblem.nodes]
 
 
 def add_limits(m: Any, builder: ModelBuilder, arriving: Arriving) -> None:
+    """Those on levels get their blocks here, and their constraints with the tanks."""
     limits = limits_in(builder)
     m.limits = pyo.Block([limit.name for limit in limits])
     for limit in limits:
-        block = m.limits[limit.name]
-        steps = range(
-            max(builder.steps.start, limit.first - builder.grid.origin), builder.steps.stop
-        )
+        block, steps = m.limits[limit.name], builder.steps_from(limit.at)
+        steps = range(max(steps.start, limit.first - builder.grid.origin), steps.stop)
         if limit.kind == "budget":
             _budget(m, block, builder, limit)
         elif limit.kind == "ramp":
@@ -40,44 +35,45 @@ def add_limits(m: Any, builder: ModelBuilder, arriving: Arriving) -> None:
             _service_level(m, block, builder, limit)
         elif limit.kind.endswith("split"):
             _split_bound(m, block, builder, limit, steps, arriving)
-        else:
+        elif limit.kind not in LEVEL_KINDS:
             _flux_bound(m, block, builder, limit, steps)
 
 
 def _flux_bound(m: Any, block: Any, builder: ModelBuilder, limit: Limit, steps: range) -> None:
     """A capacity, a least flux, or a density, which is the flux times a known factor."""
-    arc = builder.tree.names[limit.node]
-    bound, factor = builder.by_step(limit.bound), builder.by_step(limit.factor)
+    bound, factor = (builder.by_step(m, each, limit.at) for each in (limit.bound, limit.factor))
     is_void = limit.sign < 0 and not builder.grid.network.allow_negative  # where the bound is zero
 
-    @block.Constraint([k for k in steps if bound[k] or not is_void])
+    @block.Constraint([k for k in steps if not (is_void and is_zero(bound[k]))])
     def holds(_: Any, k: int) -> Any:
-        value = factor[k] * (m.flux[arc, k] if limit.node else m.inflow[k])
-        return value <= bound[k] if limit.sign > 0 else value >= bound[k]
+        value = factor[k] * builder.flux(m, limit.node, k) - bound[k]
+        return value <= 0 if limit.sign > 0 else value >= 0
 
 
 def _split_bound(
     m: Any, block: Any, builder: ModelBuilder, limit: Limit, steps: range, arriving: Arriving
 ) -> None:
     """Multiplied out, so that it stays linear."""
-    arc, tail = builder.tree.names[limit.node], builder.tree.names[limit.at]
-    bound = builder.by_step(limit.bound)
+    bound = builder.by_step(m, limit.bound, limit.at)
 
     @block.Constraint(steps)
     def holds(_: Any, k: int) -> Any:
-        return limit.sign * (m.flux[arc, k] - bound[k] * arriving(m, tail, k)) <= 0
+        flux = builder.flux(m, limit.node, k)
+        return limit.sign * (flux - bound[k] * arriving(m, limit.at, k)) <= 0
 
 
 def _ramp(m: Any, block: Any, builder: ModelBuilder, limit: Limit, steps: range) -> None:
     """|inflow[k] − inflow[k − 1]| ≤ ramp·Δt, from the last injection of the window before."""
-    last = builder.subproblem.parcels.start - 1
-    most = builder.by_step(limit.bound * np.diff(builder.grid.times[0], prepend=np.nan))
-    builder.add_input(block, "last_inflow", lambda flows, _: flows.flux[:, 0, last])
+    most = builder.by_step(m, limit.bound * np.diff(builder.grid.times[0], prepend=np.nan))
+    builder.add_input(
+        block, "last_inflow", lambda w: w.flows.flux[:, limit.node, w.subproblem.parcels.start - 1]
+    )
 
     @block.Constraint(steps)
     def holds(_: Any, k: int) -> Any:
-        before = m.inflow[k - 1] if k > builder.steps.start else block.last_inflow
-        return -most[k], m.inflow[k] - before, most[k]
+        is_first = k == builder.steps.start
+        before = block.last_inflow if is_first else builder.flux(m, limit.node, k - 1)
+        return -most[k], builder.flux(m, limit.node, k) - before, most[k]
 
 
 def _budget(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> None:
@@ -85,50 +81,49 @@ def _budget(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> None:
 
     A window that does not see the end gets the part of that which matches its part of the need.
     """
-    grid, parcels = builder.grid, builder.subproblem.parcels
+    grid, forecasts = builder.grid, builder.forecasts
 
-    def left(flows: Flows, expected: WindowForecast) -> Floats:
-        volume = limit.bound[0] - flows.injected(parcels.start)
+    def left(window: Window) -> Floats:
+        parcels = window.subproblem.parcels
+        volume = limit.bound[0] - window.flows.injected(limit.node, parcels.start)
         volume = volume if grid.network.allow_negative else np.maximum(volume, 0.0)
         if parcels.stop == grid.count:
             return volume
         rest = slice(parcels.start, None)
-        mean = np.maximum(builder.forecasts.mean(expected.known, rest), 0)
+        mean = np.maximum(forecasts.mean(window.known, rest), 0)
         need = (mean * grid.gain[grid.tree.consumers, rest]).sum(axis=1) * grid.duration[0, rest]
-        need += 1e-12 * builder.forecasts.flux_scale[0] * grid.duration[0, rest]
+        need += 1e-12 * forecasts.flux_scale[0] * grid.duration[0, rest]
         return volume * need[:, : len(parcels)].sum(axis=1) / need.sum(axis=1)
 
     builder.add_input(block, "left", left)
-    duration = builder.by_step(grid.duration[0])
-    spent = pyo.quicksum(duration[k] * m.inflow[k] for k in builder.steps)
+    volume = builder.by_step(m, grid.network.units.volume * grid.duration[0])
+    spent = pyo.quicksum(volume[k] * builder.flux(m, limit.node, k) for k in builder.steps)
     block.holds = pyo.Constraint(expr=spent - block.left <= 0)
 
 
 def _service_level(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> None:
     """supply + shortfall ≥ the quantile of demand.
 
-    The price of the shortfall is so high that squared errors cause none. Its square shares it
-    among the consumers.
+    The price of the shortfall is so high that other costs cause none. Its square shares it among
+    the consumers.
     """
-    name, column, view = (
-        builder.tree.names[limit.node],
-        builder.tree.column[limit.node],
-        builder.subproblem.view,
-    )
+    node, forecasts, steps = limit.node, builder.forecasts, builder.steps_from(limit.node)
+    name, column = builder.tree.names[node], builder.tree.column[node]
     builder.add_input(
-        block, "required", lambda _, e: e.forecasts.required(e.known, column, view), m.parcels
+        block,
+        "required",
+        lambda w: forecasts.required(w.known, column, w.subproblem.open(node)),
+        steps,
     )
-    block.shortfall = pyo.Var(m.parcels, domain=pyo.NonNegativeReals)
-    scale = builder.forecasts.supply_scale
-    builder.set_sizes(block.shortfall, np.full(len(builder.steps), scale[column]))
+    short = builder.add_variable(block, "shortfall", forecasts.supply_scale[column], steps)
 
-    @block.Constraint(m.parcels)
+    @block.Constraint(steps)
     def holds(_: Any, k: int) -> Any:
-        return m.supply[name, k] + block.shortfall[k] - block.required[k] >= 0
+        return m.supply[name, k] + short[k] - block.required[k] >= 0
 
-    first_column = builder.tree.columns_from(builder.subproblem.node).start
-    weights = SHORTFALL_PRICE * builder.subproblem.weights(builder.grid)[column - first_column]
+    price = builder.costs.shortfall_price(column, builder.length)
+    paid = builder.by_step(m, price * builder.grid.duration[node], node)
+    largest = float(forecasts.supply_scale.max())
     m.expected_cost.expr += pyo.quicksum(
-        weight * (float(scale.max()) * short + short**2)
-        for weight, short in zip(weights.tolist(), block.shortfall.values(), strict=True)
+        paid[k] * (short[k] + short[k] ** 2 / largest) for k in steps
     )

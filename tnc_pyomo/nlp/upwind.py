@@ -7,9 +7,8 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from tnc_pyomo.nlp.arc_grid import ArcGrid, cell_count, cuts, slug_estimate
-from tnc_pyomo.nlp.builder import ModelBuilder
+from tnc_pyomo.nlp.builder import ModelBuilder, require_size
 from tnc_pyomo.nlp.core import entering
-from tnc_pyomo.nlp.recipe import require_size
 
 SMOOTHING = 0.1
 
@@ -41,10 +40,11 @@ class Upwind:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Upwind":
         return self
 
-    def arriving(self, m: Any, node: str, k: int) -> Any:
-        if node in self._grids:
-            return m.outflux[node, k]
-        return m.flux[node, k] if node in self._builder.arcs else entering(m)[k]
+    def arriving(self, m: Any, node: int, k: int) -> Any:
+        if node == self._builder.subproblem.node:
+            return entering(m, self._builder, node, k)
+        arc = self._builder.tree.arc_names[node]
+        return m.outflux[arc, k] if arc in self._grids else m.flux[arc, k]
 
     def points(self, arc: str) -> list[tuple[int, int]]:
         slugs, edges = self._grids[arc].times.shape if arc in self._grids else (0, 0)
@@ -101,12 +101,14 @@ class Upwind:
         m.draw = pyo.Var(m.consumers, m.parcels)
 
         def shares(node: str, k: int) -> list[Any]:
-            arcs = [m.split[tree.names[child], k] for child in tree.children[builder.nodes[node]]]
+            arcs = [
+                m.split[tree.arc_names[child], k] for child in tree.children[builder.nodes[node]]
+            ]
             return [*arcs, m.draw[node, k]] if node in builder.consumers else arcs
 
         def part(share: Any, node: str, k: int) -> Any:
-            trickle, outlets = builder.trickle(node)
-            return share * (self.arriving(m, node, k) + trickle) - trickle / outlets
+            trickle, outlets = builder.trickle(builder.nodes[node])
+            return share * (self.arriving(m, builder.nodes[node], k) + trickle) - trickle / outlets
 
         for node in builder.nodes:
             for k in builder.steps:
@@ -142,11 +144,12 @@ class Upwind:
             if slowest[arc] and (tail == 0 or tree.is_junction[tail]):
                 supplies = builder.forecasts.supply_scale[tree.columns_from(arc)]
                 in_supply = supplies @ supplies / builder.forecasts.flux_scale[arc] ** 2
+                in_supply *= np.mean(builder.costs.planning_weight[tree.columns_from(arc)])
                 weight = SMOOTHING * in_supply * slowest[arc] ** 2 / builder.grid.duration[tail]
                 jumps = set((cuts(builder, arc) + builder.steps.start).tolist())
                 terms += [
                     each * (m.flux[name, k] - m.flux[name, k - 1]) ** 2
-                    for k, each in builder.by_step(weight).items()
+                    for k, each in builder.by_step(m, weight).items()
                     if k not in jumps
                 ]
         m.smoothing = pyo.Expression(expr=pyo.quicksum(terms))

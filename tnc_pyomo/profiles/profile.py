@@ -157,6 +157,8 @@ def _series_table(place: str, series: pd.Series, calendar: Calendar | None) -> T
 def _table_profile(place: str, table: Table, calendar: Calendar | None, variable: str) -> Profile:
     curve = Interpolant(table)
     first, last = (table.t[0], table.t[-1]) if table.period is None else (-np.inf, np.inf)
+    if table.interpolation == "step" and len(table.t) > 1:
+        last += table.t[-1] - table.t[-2]  # the last value is held as long as the one before
     if table.origin is None or calendar is None:
         return Profile(place, curve, variable, knots=curve.knots, covers=(first, last))
 

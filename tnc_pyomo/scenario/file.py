@@ -14,7 +14,13 @@ from tnc_pyomo.core.stored import require_format
 from tnc_pyomo.datafiles.edges import read_network
 from tnc_pyomo.datafiles.text import read_text
 from tnc_pyomo.scenario.parts import Arc, Source, Tank
-from tnc_pyomo.scenario.scenario import ARC_KEYS, Scenario, with_defaults
+from tnc_pyomo.scenario.scenario import (
+    ARC_KEYS,
+    Scenario,
+    require_velocity_unit,
+    velocity_hint,
+    with_defaults,
+)
 from tnc_pyomo.scenario.schedule import checked_schedule
 from tnc_pyomo.scenario.sections import Context, as_keys, name, reading_keys, section
 
@@ -75,7 +81,7 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
     demands = _demands(document.get("demands", {}), context)
     arcs = _arcs(document.get("arcs", []), context)
     if "network" in document:
-        arcs += _network(document["network"], context, demands)
+        arcs += _network(document["network"], context, demands, document.get("units"))
     return Scenario(
         arcs,
         demands,
@@ -123,7 +129,7 @@ def _arcs(sections: Any, context: Context) -> list[Arc]:
     return arcs
 
 
-def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc]:
+def _network(stated: Any, context: Context, demands: dict[str, Any], units: Any) -> list[Arc]:
     """The arcs of an edge list. Its consumers that lack a demand get the section's own."""
     reading = reading_keys(read_network)
     keys = section("network", stated, ["file"], [*reading, "demand", *ARC_KEYS])
@@ -134,9 +140,10 @@ def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc
     elif not options.get("directed"):
         raise InputError("network.root is missing")
     try:
-        graph = read_network(path, **options)
+        graph = read_network(path, per=context.time_unit or "h", **options)
     except InputError as error:
         raise InputError(f"network: {as_keys(error)}") from None
+    require_velocity_unit("network", graph, units, context.time_unit)
     common = context.demand("network.demand", keys.pop("demand")) if "demand" in keys else None
     for node, is_consumer in graph.nodes(data="consumer"):
         if is_consumer and common is not None:
@@ -153,7 +160,7 @@ def _network(stated: Any, context: Context, demands: dict[str, Any]) -> list[Arc
         if not keys.keys() & {"velocity", "delay"}:
             raise InputError(
                 f"network: the arc to {head!r} has no velocity; set network.velocity, "
-                "or name its column in network.columns"
+                "or name its column in network.columns" + velocity_hint(graph)
             )
         arcs.append(Arc(tail, head, **keys))
     return arcs

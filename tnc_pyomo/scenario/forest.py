@@ -107,6 +107,11 @@ class Forest:
         """The node and all below it in its zone."""
         return range(node, self._stop[node])
 
+    def root_of(self, node: int) -> int:
+        while self.parent[node] >= 0:
+            node = self.parent[node]
+        return node
+
     def columns_from(self, node: int) -> slice:
         """The consumers at or below the node in its zone."""
         return slice(int(self.first_column[node]), int(self.stop_column[node]))

@@ -17,6 +17,7 @@ Extend: TypeAlias = Hook | Sequence[Hook] | None
 
 SETTINGS = ("MS1", "MS2", "MS3")
 CELLS_IN_LONGEST_ARC = 20
+LONGEST_VIEW = {"steps": 2500, "updates": 168}  # by default, whichever is longer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,13 +60,33 @@ class SolveOptions:
         return float(self.dx or longest / CELLS_IN_LONGEST_ARC or 1.0)
 
     def couples_time(self, network: Network) -> bool:
-        return bool(self.hooks) or any(limit.kind in ("ramp", "budget") for limit in network.limits)
+        kinds = {limit.kind for limit in network.limits}
+        return bool(self.hooks or network.tree.cuts or kinds & {"ramp", "budget"})
 
-    def lookahead_for(self, network: Network) -> float:
-        """To the end if anything may couple time. Otherwise looking ahead changes nothing."""
+    def lookahead_for(self, network: Network, step: float) -> float:
+        """Unless something couples time, looking ahead changes nothing.
+
+        By default it reaches the end. Only a budget or a hook can need more than a very long view.
+        """
         if not self.couples_time(network):
             return 0.0
-        return math.inf if self.lookahead is None else float(self.lookahead)
+        if self.lookahead is not None:
+            return float(self.lookahead)
+        schedule = network.schedule
+        interval = (schedule.end - schedule.start) / len(schedule.window_starts)
+        longest = max(LONGEST_VIEW["steps"] * step, LONGEST_VIEW["updates"] * interval)
+        is_short = longest >= schedule.end - schedule.start
+        needs_all = self.hooks or any(limit.kind == "budget" for limit in network.limits)
+        return math.inf if is_short or needs_all else longest
+
+    def require_suited(self, network: Network) -> None:
+        if network.tree.has_zones and (self.method, self.formulation) != ("nlp", "characteristics"):
+            way = "analytic method" if self.method == "analytic" else "upwind formulation"
+            raise InputError(
+                f"the {way} is for one tree with one source, and this network has tanks, merging "
+                "arcs or several sources; use the method nlp with the formulation characteristics, "
+                "and simulate to check its result"
+            )
 
 
 def solve_keywords(*names: str) -> Callable[[Function], Function]:

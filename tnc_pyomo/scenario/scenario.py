@@ -146,7 +146,7 @@ class Scenario:
         known = [*ARC_KEYS, *(each.name for each in dataclasses.fields(cls) if each.kw_only)]
         for key in settings:
             require_choice("from_graph", key, known)
-        defaults = {key: settings.pop(key) for key in ARC_KEYS if key in settings}
+        defaults = {key: settings.pop(key) for key in settings.keys() & {*ARC_KEYS} - {"name"}}
         marked = {
             f"{kind}s": {node: each for node, each in graph.nodes(data=kind) if each is not None}
             for kind in ("demand", "tank", "source")
@@ -159,11 +159,14 @@ class Scenario:
             edges = turned_away("graph", str(root), edges)
         elif not graph.is_directed():
             raise InputError("graph: an undirected graph needs root=, its source")
-        # Other programs' graphs name their edges too, so a name counts only if it is unique.
-        if len({str(keys.get("name", row)) for row, (*_, keys) in enumerate(edges)}) < len(edges):
+        # Other programs' graphs name their edges too. In a plain tree, the heads name them better.
+        names = {str(keys.get("name", row)) for row, (*_, keys) in enumerate(edges)}
+        is_tree = len({head for _, head, _ in edges}) == len(edges)
+        if len(names) < len(edges) or (is_tree and not (settings["tanks"] or settings["sources"])):
             edges = [
                 (*ends, {k: v for k, v in keys.items() if k != "name"}) for *ends, keys in edges
             ]
+        require_velocity_unit("graph", graph, settings.get("units"), settings.get("time_unit"))
         arcs = []
         for tail, head, attributes in edges:
             keys = with_defaults(
@@ -173,9 +176,26 @@ class Scenario:
                 raise InputError(
                     f"graph: the edge {tail!r} -> {head!r} has no velocity; "
                     "give it one or a delay, or pass velocity= for all edges without"
+                    + velocity_hint(graph)
                 )
             arcs.append(Arc(tail, head, **keys))
         return cls(arcs, **settings)
+
+
+def require_velocity_unit(place: str, graph: nx.Graph, units: Any, time_unit: str | None) -> None:
+    """Velocities that `read_network` has derived come in a unit of its choice."""
+    if (derived := graph.graph.get("velocity_unit")) is None:
+        return
+    stated = (units if isinstance(units, Mapping) else {}).get("velocity")
+    if stated != derived and (stated or not derived.endswith(f"/{time_unit or 'h'}")):
+        raise InputError(
+            f"{place}: the velocities that come from the diameters are in {derived}; "
+            f"set units.velocity to {derived!r}"
+        )
+
+
+def velocity_hint(graph: nx.Graph) -> str:
+    return f" ({graph.graph['velocity_hint']})" if "velocity_hint" in graph.graph else ""
 
 
 def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

@@ -32,6 +32,12 @@ class Schedule:
     def span(self) -> tuple[float, float]:
         return self.start, self.end
 
+    @property
+    def interval(self) -> float:
+        """Between updates, on average. Without any, there is nothing to count in."""
+        count = len(self.window_starts) - 1
+        return float(self.window_starts[-1] - self.start) / count if count else 0.0
+
     def time(self, place: str, value: Any) -> float:
         """The model's time for a number or a time stamp."""
         return _time(place, value, self.calendar)

@@ -43,8 +43,9 @@ def check(
     allowed = allowed if tolerance is None else positive("tolerance", tolerance)
     free = copy.copy(network)
     free.limits = []
+    dataclasses.replace(options, method="analytic").require_suited(network)
     nlp, formulas = (
-        RollingHorizon(free, options),
+        RollingHorizon(free, options, shortcuts=False),
         RollingHorizon(free, dataclasses.replace(options, method="analytic")),
     )
     demand, about = course_of_demand(scenario, nlp.grid.clock, seed, observed)
@@ -69,7 +70,7 @@ def check(
         }
         settings[setting]["passed"] = all(g <= allowed for g in settings[setting]["gap"].values())
     if network.limits:
-        limited = RollingHorizon(network, options)
+        limited = RollingHorizon(network, options, shortcuts=False)
         for setting, entry in settings.items():
             entry["cost_with_limits"] = steer(limited, setting, demand, about).summary[
                 "expected_cost"
@@ -78,7 +79,9 @@ def check(
         plan = settings["MS1"]
         plan["passed"] &= (
             plan["cost_with_limits"]
-            >= plan["expected_cost"] * (1 - allowed) - allowed**2 * sizes["inflow"] ** 2
+            >= plan["expected_cost"]
+            - allowed * abs(plan["expected_cost"])
+            - allowed**2 * sizes["inflow"] ** 2
         )
 
     result = {

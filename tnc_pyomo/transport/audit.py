@@ -10,50 +10,62 @@ from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import Forecasts
 from tnc_pyomo.transport.grid import ParcelGrid
+from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.limits import Limit
 
 TOLERANCE = 1e-6  # of a limit's scale
 
 
-def excess(flows: Flows, forecasts: Forecasts, limit: Limit) -> tuple[Floats, Floats]:
-    """How far each parcel is past a hard limit, indexed [path, parcel].
+def excess(
+    flows: Flows, forecasts: Forecasts, limit: Limit, parcels: slice
+) -> tuple[Floats, Floats]:
+    """How far each of some parcels is past a hard limit, indexed [path, parcel].
 
     First in the limit's own unit, and then as a share of the flux that is typical there.
     """
-    grid, flux = flows.grid, flows.flux[:, limit.node]
+    grid, flux, bound = flows.grid, flows.flux[:, limit.node, parcels], limit.bound[parcels]
     scale: Floats = forecasts.flux_scale[limit.node]
     over: Floats
     flux_per_unit: Floats
     if limit.kind == "budget":
-        used = flows.injected(grid.count)[:, None] + np.zeros(grid.count)
-        over, flux_per_unit = used - limit.bound, 1 / grid.duration[0].sum()
+        # A live controller may be given a budget that it has spent already.
+        before, used = (
+            flows.injected(limit.node, k)[:, None] for k in (parcels.start, parcels.stop)
+        )
+        over = used - np.maximum(bound, before)
+        flux_per_unit = 1 / grid.duration[0].sum() / grid.network.units.volume
     elif limit.kind == "ramp":
-        flux_per_unit = np.diff(grid.times[0], prepend=grid.times[0, 0] - grid.step)
-        over = np.abs(np.diff(flux, prepend=0.0)) / flux_per_unit - limit.bound
+        earlier = np.arange(parcels.start, parcels.stop) - 1
+        flux_per_unit = np.abs(grid.times[0, parcels] - grid.times[0, earlier]).clip(1e-300)
+        over = np.abs(flux - flows.flux[:, limit.node, earlier]) / flux_per_unit - bound
     elif limit.kind.endswith("split"):
-        flux_per_unit, scale = flows.arriving(limit.at), forecasts.arriving_scale[limit.at]
+        flux_per_unit = flows.arriving(limit.at, parcels)
+        scale = forecasts.arriving_scale[limit.at]
         split = np.divide(flux, flux_per_unit, out=np.zeros_like(flux), where=flux_per_unit != 0)
-        over, flux_per_unit = limit.sign * (split - limit.bound), np.abs(flux_per_unit)
+        over, flux_per_unit = limit.sign * (split - bound), np.abs(flux_per_unit)
     else:
-        over, flux_per_unit = limit.sign * (flux * limit.factor - limit.bound), 1 / limit.factor
+        factor = limit.factor[parcels]
+        over, flux_per_unit = limit.sign * (flux * factor - bound), 1 / factor
     share = over * flux_per_unit / np.maximum(scale, np.abs(flux))
-    share[:, : limit.first] = -np.inf
+    share[:, : max(limit.first - parcels.start, 0)] = -np.inf
     return over, share
 
 
-def audit(flows: Flows, forecasts: Forecasts, limits: list[Limit], parcels: slice) -> None:
-    """Refuse a control whose parcels break a limit, whatever the solver said."""
-    for limit in limits:
-        if limit.kind == "service_level":
+def audit(window: Window) -> None:
+    """Refuse a decision whose parcels break a limit, whatever the solver said."""
+    gridded, subproblem = window.gridded, window.subproblem
+    for limit in gridded.limits:
+        if limit.kind == "service_level" or limit.at not in subproblem.nodes:
             continue
-        over, share = excess(flows, forecasts, limit)
-        is_broken = (share[:, parcels] > TOLERANCE).any(axis=0)
-        if (broken := np.arange(flows.grid.count)[parcels][is_broken]).size:
-            found = conflict(
-                flows.grid, limit.name, flows.grid.times[limit.at, broken], over[:, broken].max()
-            )
+        parcels = subproblem.decided(limit.at)
+        if limit.kind == "budget" and gridded.network.allow_negative:  # it may be repaid later
+            parcels = subproblem.view
+        over, share = excess(window.flows, gridded.forecasts, limit, parcels)
+        if (is_broken := (share > TOLERANCE).any(axis=0)).any():
+            times = gridded.grid.times[limit.at, parcels][is_broken]
+            found = conflict(gridded.grid, limit.name, times, over[:, is_broken].max())
             raise SolveError(
-                f"the control breaks {describe(flows.grid, found)}, so it is withheld; "
+                f"the control breaks {describe(gridded.grid, found)}, so it is withheld; "
                 "check the solver's options, and that no hook removes a built-in limit",
                 "limit broken",
             )
@@ -72,11 +84,11 @@ def require_possible(forecasts: Forecasts, limits: list[Limit]) -> None:
         return
     flows, tree = Flows.at_start(grid, 1), grid.tree
     for limit in limits:
-        if limit.node and limit.kind in ("capacity", "max_density"):
+        if tree.parent[limit.node] >= 0 and limit.kind in ("capacity", "max_density"):
             junction = tree.junction_above[limit.node]
             unsteered = grid.first_from(junction, grid.network.schedule.start)
-            over, share = excess(flows, forecasts, limit)
-            if (broken := np.flatnonzero(share[0, :unsteered] > TOLERANCE)).size:
+            over, share = excess(flows, forecasts, limit, slice(0, unsteered))
+            if (broken := np.flatnonzero(share[0] > TOLERANCE)).size:
                 found = conflict(
                     grid, limit.name, grid.times[limit.at, broken], over[0, broken].max()
                 )

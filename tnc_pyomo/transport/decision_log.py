@@ -3,10 +3,12 @@
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.transport.bill import KINDS, add_tanks
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.forecasts import Forecasts, LatestReadings, WindowForecast
-from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.subproblems import Subproblem
+from tnc_pyomo.transport.forecasts import LatestReadings
+from tnc_pyomo.transport.gridded import GriddedNetwork, Window
+
+Prices = dict[str, tuple[slice, Floats]]
 
 
 class DecisionLog:
@@ -15,51 +17,67 @@ class DecisionLog:
     Attributes:
         bounds: each limit's value for each parcel; for a service level, the supply that meets it.
         prices: each limit's shadow price per unit of time, for each parcel.
+        level, deviation: of each tank at the end of each step, as last planned.
     """
 
-    def __init__(
-        self, forecasts: Forecasts, limits: list[Limit], first_known: LatestReadings
-    ) -> None:
-        self._forecasts, self._grid = forecasts, forecasts.grid
-        self._levels = [limit for limit in limits if limit.kind == "service_level"]
-        self._mean = np.zeros((len(self._grid.tree.consumers), self._grid.count))
-        self._variance = np.zeros_like(self._mean)
-        self.bounds = {limit.name: limit.bound.copy() for limit in limits}
-        self.prices = {limit.name: np.zeros(self._grid.count) for limit in limits}
-        if before := self._grid.origin:
-            means = forecasts.mean(first_known, slice(before))
-            self._note(0, slice(0, before), WindowForecast(forecasts, first_known, 0, means))
+    def __init__(self, gridded: GriddedNetwork, first_known: LatestReadings) -> None:
+        self._gridded, grid = gridded, gridded.grid
+        self._levels = {x.node: x.name for x in gridded.limits if x.kind == "service_level"}
+        self._mean, self._variance = np.zeros((2, len(grid.tree.consumers), grid.count))
+        self.level, self.deviation = np.zeros((2, len(gridded.tanks), grid.count))
+        self.bounds = {limit.name: limit.bound.copy() for limit in gridded.limits}
+        self.prices = {x.name: np.zeros(grid.count) for x in gridded.limits + gridded.level_limits}
+        if grid.origin:
+            before = slice(0, grid.origin)
+            for column, mean in enumerate(gridded.forecasts.mean(first_known, before)[0]):
+                self._note(column, before, first_known, mean)
 
-    def record(
-        self, subproblem: Subproblem, expected: WindowForecast, prices: dict[str, Floats]
-    ) -> None:
-        self._note(subproblem.node, subproblem.committed, expected)
+    def record(self, window: Window, prices: Prices) -> None:
+        subproblem, tree = window.subproblem, self._gridded.tree
+        for column in range(len(tree.consumers))[subproblem.columns(tree)]:
+            parcels = subproblem.decided(tree.consumers[column])
+            self._note(column, parcels, window.known, window.mean(column, parcels)[0])
+        for tank in self._gridded.tanks:
+            steps, first = window.steered_steps(tank), subproblem.parcels.start
+            self.level[tank.row, steps] = window.flows.level[0, tank.row, 1:][steps]
+            deviation = window.deviations[tank.row][0]
+            self.deviation[tank.row, steps] = deviation[steps.start - first : steps.stop - first]
         for name in prices.keys() & self.prices.keys():
-            # A node model cannot change what arrives, so it sees only a part of a limit's cost.
+            # A junction cannot change what arrives, so it sees only a part of a limit's cost.
             # Where the limit already shaped the inflow, the earlier price is the whole one.
-            old, new = self.prices[name][subproblem.committed], prices[name]
+            old, new = self.prices[name][prices[name][0]], prices[name][1]
             stands = old > 1e-6 * np.maximum(old, new).max(initial=0)
             old[:] = np.where(stands, old, new)
 
-    def _note(self, node: int, parcels: slice, expected: WindowForecast) -> None:
-        tree = self._grid.tree
-        columns = tree.columns_from(node)
-        self._mean[columns, parcels] = expected.mean(columns, parcels)[0]
-        self._variance[columns, parcels] = self._forecasts.variance(
-            expected.known, parcels, columns
-        )[0]
-        for limit in self._levels:
-            if limit.node in tree.nodes_from(node):
-                required = self._forecasts.required(
-                    expected.known, tree.column[limit.node], parcels
-                )
-                self.bounds[limit.name][parcels] = required[0]
+    def _note(self, column: int, parcels: slice, known: LatestReadings, mean: Floats) -> None:
+        forecasts = self._gridded.forecasts
+        self._mean[column, parcels] = mean
+        self._variance[column, parcels] = forecasts.variance(known, column, parcels)[0]
+        if name := self._levels.get(self._gridded.tree.consumers[column]):
+            self.bounds[name][parcels] = forecasts.required(known, column, parcels)[0]
 
     def expected_cost(self, flows: Flows, stop: int) -> float:
-        """∫ E[(demand − supply)²] over the arrivals of the parcels before `stop`, summed."""
-        grid, square = self._grid, (flows.supply[0] - self._mean) ** 2 + self._variance
-        total = 0.0
-        for node, column in grid.tree.column.items():
+        """Of the parcels before `stop`, all the way to their arrival. Tanks count as they fared."""
+        gridded = self._gridded
+        grid, costs = gridded.grid, gridded.costs
+
+        def integral(node: int, rate: Floats) -> float:
             parcels = slice(grid.first_from(node, grid.network.schedule.start), stop)
-            total += float(square[column, parcels] @ grid.duration[node, parcels])
+            return float(rate[parcels] @ grid.duration[node, parcels])
+
+        of_tanks = {kind: np.zeros(1) for kind in KINDS}
+        add_tanks(of_tanks, gridded, flows, stop)
+        total = float(np.sum(list(of_tanks.values())))
+        for node, price in costs.price.items():
+            total += integral(grid.tail(node), price * flows.flux[0, node])
+        for column in costs.steered:
+            mean, variance = self._mean[column], self._variance[column]
+            supply = flows.supply[0, column]
+            weight = costs.weight[column] * costs.sharing(column, mean[None])[0]
+            rate = weight * ((supply - mean) ** 2 + variance)
+            if costs.is_kinked[column]:
+                short = gridded.forecasts.law(column, mean, variance).expected_shortage(supply)
+                rate += costs.shortage[column] * short
+                rate += costs.surplus[column] * (short + supply - mean)
+            total += integral(grid.tree.consumers[column], rate)
         return total

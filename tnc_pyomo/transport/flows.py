@@ -1,4 +1,4 @@
-"""The state of the network: what every parcel carries in every arc."""
+"""The state of the network: what every parcel carries in every arc, and what the tanks hold."""
 
 from __future__ import annotations
 
@@ -9,49 +9,61 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.grid import ParcelGrid
 
+ARRAYS = ("flux", "supply", "level", "spill", "drawn")
+
 
 @dataclass(eq=False)
 class Flows:
-    """What has happened, and for the parcels under way, what is planned.
+    """What has happened, and for the parcels under way or yet to leave, what is planned.
 
     Attributes:
-        flux: entering each arc, indexed [path, arc, parcel]. Arc 0 is the inflow.
+        flux: entering each arc, indexed [path, arc, parcel]. For a root, all that leaves it.
         supply: indexed [path, consumer, parcel].
+        level: when each parcel's step begins, and at the end, indexed [path, tank, parcel].
+        spill, drawn: the overflow of each tank, and the demand of its consumer, as flows.
+        first: the first parcel that is remembered. A controller without end forgets earlier ones.
     """
 
     grid: ParcelGrid
     flux: Floats
     supply: Floats
+    level: Floats
+    spill: Floats
+    drawn: Floats
+    first: int = 0
 
     @classmethod
     def at_start(cls, grid: ParcelGrid, paths: int) -> Flows:
         """Nothing injected, and the initial material split evenly until a planner does better."""
-        tree = grid.tree
+        tree, tanks = grid.tree, grid.network.tanks
+        levels = np.array([tank.initial for tank in tanks.values()])
         flows = cls(
             grid,
             np.zeros((paths, len(tree), grid.count)),
             np.zeros((paths, len(tree.consumers), grid.count)),
+            np.tile(levels[:, None], (paths, 1, grid.count + 1)),
+            *np.zeros((2, paths, len(tanks), grid.count)),
         )
         start = grid.network.schedule.start
-        for arc in range(1, len(tree) if grid.origin else 0):
+        for arc in tree.arcs if grid.origin else ():
             passage, tail = grid.passages[arc], tree.parent[arc]
-            inside = slice(grid.first_from(arc, start), grid.first_from(tail, start))
-            speed = passage.velocity(start)
-            position = np.clip(speed * (start - grid.times[tail, inside]), 0, passage.length)
-            density = grid.network.pipes[tree.names[arc]].initial_density(position)
-            flows.flux[:, arc, inside] = speed * density
+            inside = slice(first_present(grid, arc), grid.first_from(tail, start))
+            speed, entry = passage.velocity(start), grid.moments(tail, inside)
+            position = np.clip(speed * (start - entry), 0, passage.length)
+            density = grid.network.pipes[tree.arc_names[arc]].initial_density(position)
+            flows.flux[:, arc, inside] = speed * density.mean(axis=0) * (passage.length > 0)
 
-            share = flows.flux[:, arc] / grid.arc_gain(arc) / tree.outlets[arc]
+            share = flows.flux[:, arc] / grid.arc_gain(arc) / max(tree.outlets[arc], 1)
             flows.flux[:, tree.children[arc]] = share[:, None]
             if arc in tree.column:
                 flows.supply[:, tree.column[arc]] = share
         return flows
 
     def copy(self) -> Flows:
-        return Flows(self.grid, self.flux.copy(), self.supply.copy())
+        return Flows(self.grid, *(getattr(self, name).copy() for name in ARRAYS), self.first)
 
     def forget_from(self, parcel: int) -> None:
-        """Take back the injections that were planned from a parcel on."""
+        """Take back what was planned to leave the roots from a parcel on."""
         self.flux[:, :, parcel:] = self.supply[:, :, parcel:] = 0.0
 
     def arriving(self, node: int, parcels: slice = slice(None)) -> Floats:
@@ -62,7 +74,25 @@ class Flows:
             total += self.supply[:, tree.column[node], parcels]
         return total
 
-    def injected(self, before: int) -> Floats:
-        """The volume of all injections before the given parcel, for each path."""
-        parcels = slice(self.grid.origin, before)
-        return (self.flux[:, 0, parcels] * self.grid.duration[0, parcels]).sum(axis=1)
+    def filling(self, inlet: int, steps: slice, before: int) -> Floats:
+        """What the parcels before `before` bring to a tank or merge in each step: flow × time."""
+        grid = self.grid
+        first = int(grid.passed(inlet)[steps.start])
+        parcels = slice(first, min(before, steps.stop))
+        per_flux = grid.duration[inlet, parcels] / grid.arc_gain(inlet, parcels)
+        return grid.by_step(inlet, self.flux[:, inlet, parcels] * per_flux, first, steps)
+
+    def injected(self, source: int, before: int) -> Floats:
+        """The volume that a source has sent before the given parcel, for each path."""
+        parcels, unit = slice(self.grid.origin, before), self.grid.network.units.volume
+        return unit * (self.flux[:, source, parcels] * self.grid.duration[0, parcels]).sum(axis=1)
+
+
+def first_present(grid: ParcelGrid, node: int) -> int:
+    """The first parcel that reaches a node after the start.
+
+    At the end of a zone, a held parcel counts even if only its rest does.
+    """
+    if grid.is_held and not grid.tree.children[node]:
+        return int(grid.passed(node)[grid.origin])
+    return grid.first_from(node, grid.network.schedule.start)

@@ -7,10 +7,11 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import StatedLimit
-from tnc_pyomo.transport.grid import ParcelGrid
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 
-LOWER_KINDS = ("min_flux", "min_split", "service_level")
+LOWER_KINDS = ("min_flux", "min_split", "service_level", "min_level", "final")
+LEVEL_KINDS = ("max_level", "min_level", "final")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Limit:
     """A stated limit as each parcel meets it.
 
     Attributes:
-        node: the arc or consumer; 0 for the source.
+        node: the arc, consumer or source; for a level, the root of the tank.
         at: the node at whose times it applies.
         stated: its value over time.
         first: the first parcel that it applies to.
@@ -48,19 +49,24 @@ def limits_on(grid: ParcelGrid) -> list[Limit]:
 def _limit(grid: ParcelGrid, stated: StatedLimit) -> Limit:
     start = grid.network.schedule.start
     at = stated.node if stated.kind == "service_level" else grid.tail(stated.node)
-    times: Floats = np.maximum(grid.times[at], start)
-    factor: Floats = np.ones(grid.count)
+    times, factor = grid.moments(at), np.ones(grid.count)
+    if grid.is_held:  # a held flow has to keep the limit throughout its step
+        times = np.vstack([grid.times[at] + TIE * grid.step, times, grid.ends(at) - TIE * grid.step])
     first = grid.first_from(at, start)
-    if stated.kind == "min_flux":
-        first = grid.origin  # until injected material gets there, nobody can make it flow
+    if stated.kind == "min_flux":  # until injected material gets there, nobody can make it flow
+        first = grid.first_from(at, grid.first_arrival[at])
     elif stated.kind == "ramp":
-        first, times = grid.origin + 1, np.append(start, (times[1:] + times[:-1]) / 2)
+        ticks = grid.times[at]
+        first, times = grid.origin + 1, np.append(start, (ticks[1:] + ticks[:-1]) / 2)[None]
     elif stated.kind == "max_density":
         first = grid.first_from(stated.node, start)
-        times, factor = _tightest_moments(grid, stated)
+        moments, factor = _tightest_moments(grid, stated)
+        times, factor = moments[None], factor * grid.network.units.volume
     if stated.kind != "service_level":
-        warn_if_held(stated.value, float(times[-1]))
-    bound = np.clip(stated.value(times), 0, 1 if "split" in stated.kind else np.inf)
+        warn_if_held(stated.value, float(times.max()))
+    values = stated.value(np.maximum(times, start))
+    tightest = values.max(axis=0) if stated.kind in LOWER_KINDS else values.min(axis=0)
+    bound = np.clip(tightest, 0, 1 if "split" in stated.kind else np.inf)
     return Limit(stated.name, stated.kind, stated.node, at, stated.value, first, bound, factor)
 
 

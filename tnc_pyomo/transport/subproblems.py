@@ -7,6 +7,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.transport.grid import ParcelGrid
 
 
@@ -15,80 +16,118 @@ class Subproblem:
     """One decision: how some consecutive parcels flow from a node down to the consumers.
 
     Attributes:
-        kind: "horizon" chooses the inflow too. "node" splits anew what is given to arrive at a
-            junction, and "initial" does that for the material that the arcs hold at the start.
+        kind: "horizon" chooses what leaves the roots too. "node" splits anew what is given to
+            arrive at a junction, and "initial" does that for what the arcs hold at the start.
+        nodes: those that it covers.
         parcels: those in view. Those before `commit` are decided, and the rest looked ahead to.
         time: when the decision is made.
         is_rolling: whether updates may follow.
+        weighs_equally: the consumers, as the paper's lemma does, and not by their arrival times.
+        earlier: with several zones, for each node, how many earlier parcels are still open there.
     """
 
     kind: Literal["horizon", "node", "initial"]
-    node: int
+    nodes: range
     parcels: range
     commit: int
     time: float
     is_rolling: bool
+    weighs_equally: bool = False
+    earlier: tuple[int, ...] = ()
+
+    @property
+    def node(self) -> int:
+        return self.nodes.start
 
     @property
     def view(self) -> slice:
         return slice(self.parcels.start, self.parcels.stop)
 
     @property
-    def committed(self) -> slice:
-        return slice(self.parcels.start, self.commit)
+    def reach(self) -> slice:
+        """The parcels that are open at any node."""
+        return slice(self.parcels.start - max(self.earlier, default=0), self.parcels.stop)
 
-    def weights(self, grid: ParcelGrid) -> Floats:
-        """Of each squared error in the objective, indexed [consumer, parcel].
+    def open(self, node: int) -> slice:
+        """The parcels whose way on from the node is chosen."""
+        first = self.parcels.start - (self.earlier[node] if self.earlier else 0)
+        return slice(first, self.parcels.stop)
 
-        The horizon objective integrates over each consumer's arrival time. The MS3 node problem
-        weighs the consumers equally, as the paper's lemma does.
-        """
-        consumers = grid.tree.consumers[grid.tree.columns_from(self.node)]
-        nodes = np.full_like(consumers, self.node) if self.kind == "node" else consumers
-        return grid.duration[nodes, self.view]
+    def decided(self, node: int) -> slice:
+        return slice(self.open(node).start, self.commit)
+
+    def columns(self, tree: Forest) -> slice:
+        """The consumers that it covers."""
+        return slice(*tree.consumers.searchsorted([self.nodes.start, self.nodes.stop]).tolist())
+
+    def timed_at(self, consumer: int) -> int:
+        """The node whose time the costs of a consumer are integrated over."""
+        return self.node if self.weighs_equally else consumer
 
 
 class Windows:
-    """Cuts the parcels into subproblems, window by window."""
+    """Cuts the parcels into subproblems, window by window.
 
-    def __init__(self, grid: ParcelGrid, setting: str, lookahead: float) -> None:
-        self._grid, self._setting, self._lookahead = grid, setting, lookahead
-        tree = grid.tree
-        # From the consumers upwards, so that on any arc the earlier parcels are decided first.
-        self._junctions = [
-            (n, tree.junction_above[n]) for n in range(len(tree) - 1, 0, -1) if tree.is_junction[n]
-        ]
+    `is_plain` says that there are no limits, costs or hooks, as in the paper. With any of them, a
+    junction has to value a parcel as its horizon model did, or it would re-split without news.
+    """
+
+    def __init__(self, grid: ParcelGrid, setting: str, lookahead: float, is_plain: bool) -> None:
+        self._grid, self._setting = grid, setting
+        self._lookahead, self._is_plain = lookahead, is_plain
 
     def subproblems(self, start: float, stop: float) -> list[Subproblem]:
         """The decisions of the window [start, stop), in the order in which to make them."""
-        first = self._grid.first_from
-        is_first_window = start == self._grid.network.schedule.start
+        grid, first = self._grid, self._grid.first_from
         is_rolling = self._setting != "MS1"
-        subproblems = []
-        if is_first_window or self._setting == "MS3":
-            for node, above in self._junctions:
-                # What passes the junction above in this window is split there, all the way down.
-                end = first(above, start)
-                if not is_first_window:
-                    end = min(end, first(node, stop))
-                if parcels := range(first(node, start), end):
-                    kind: Literal["initial", "node"] = "initial" if is_first_window else "node"
-                    subproblems.append(Subproblem(kind, node, parcels, end, start, is_rolling))
+        resplits = start == grid.network.schedule.start or self._setting == "MS3"
+        subproblems = self._at_junctions(start, stop) if resplits and not grid.is_held else []
         if own := range(first(0, start), first(0, stop)):
             parcels = range(own.start, first(0, stop + self._lookahead))
-            subproblems.append(Subproblem("horizon", 0, parcels, own.stop, start, is_rolling))
+            earlier = self._earlier(start) if resplits and grid.is_held else ()
+            nodes = range(len(grid.tree))
+            subproblems.append(
+                Subproblem("horizon", nodes, parcels, own.stop, start, is_rolling, False, earlier)
+            )
         return subproblems
+
+    def _at_junctions(self, start: float, stop: float) -> list[Subproblem]:
+        """From the consumers upwards, so that on any arc the earlier parcels are decided first."""
+        tree, first = self._grid.tree, self._grid.first_from
+        is_later = start != self._grid.network.schedule.start
+        kind: Literal["initial", "node"] = "node" if is_later else "initial"
+        manner = (self._setting != "MS1", self._is_plain and is_later)
+        found = []
+        for node in (node for node in reversed(tree.arcs) if tree.is_junction[node]):
+            # What passes the junction above in this window is split there, all the way down.
+            end = first(tree.junction_above[node], start)
+            if is_later:
+                end = min(end, first(node, stop))
+            if parcels := range(first(node, start), end):
+                found.append(Subproblem(kind, tree.nodes_from(node), parcels, end, start, *manner))
+        return found
+
+    def _earlier(self, time: float) -> tuple[int, ...]:
+        """A parcel is open from the next junction on that it has not passed."""
+        tree, first = self._grid.tree, self._grid.first_from
+        earlier = [0] * len(tree)
+        for arc in tree.arcs:
+            own = first(0, time) - first(arc, time)
+            earlier[arc] = own if tree.is_junction[arc] else earlier[tree.parent[arc]]
+        return tuple(earlier) if any(earlier) else ()
 
 
 def breaks(grid: ParcelGrid, setting: str, window_starts: Floats) -> list[Floats]:
     """For each node, the positions among the parcels at which the flows that leave it may jump.
 
     They jump where an update met the parcels at a node that decides, here or upstream, and where
-    the initial material of one arc gives way to that of the next.
+    the initial material of one arc gives way to that of the next. Held flows need none.
     """
     tree = grid.tree
+    if grid.is_held:
+        return [np.empty(0)] * len(tree)
     found = [grid.position(0, window_starts)]
-    for node in range(1, len(tree)):
+    for node in tree.arcs:
         times = window_starts[: 1 if grid.origin else 0]
         if setting == "MS3" and tree.is_junction[node]:
             times = window_starts

@@ -53,7 +53,12 @@ class Policies:
 
         # θ must hold nothing that is unknown to any window that sees it.
         longest = max(each.max() for each in self._travel.values())
-        lag = math.ceil((longest + self.options.lookahead_for(network)) / self._interval - TIE) + 1
+        lag = (
+            math.ceil(
+                (longest + self.options.lookahead_for(network, grid.step)) / self._interval - TIE
+            )
+            + 1
+        )
         for name in readings:
             self._require_readings(name, readings[name].notna().to_numpy(), lag)
         padded = readings.reindex(

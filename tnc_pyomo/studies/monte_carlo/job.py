@@ -10,19 +10,20 @@ import numpy as np
 
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.observations import Observations, sampled
+from tnc_pyomo.control.outcome import path_figures
+from tnc_pyomo.control.series import ClockReader
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Steered, Tally, time_weights
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.grid import step_for
-from tnc_pyomo.transport.resample import Resampler
-from tnc_pyomo.transport.subproblems import breaks
+from tnc_pyomo.transport.step import step_for
 
 NUMBERS_PER_CHUNK = 5_000_000
 # The Euler scheme pays for each step however few the paths, so paths are drawn in larger blocks.
 DRAWN_PATHS = {"analytic": 500, "nlp": 100}
+TANK_FIGURES = ("share_below_min_level", "shortage", "spill")
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,12 @@ class StudyRunner:
         updates = [np.clip(job.other_updates, *cases[0].schedule.span)]
         updates += [network.schedule.window_starts for network in cases]
         self._times = np.concatenate([first.grid.clock, *updates])
-        self._readers: dict[tuple[RollingHorizon, str], list[Resampler]] = {}
+        self._readers: dict[tuple[RollingHorizon, str], ClockReader] = {}
         weights = [
             [self._prepare(horizon, each) for each in job.settings] for horizon in self.horizons
         ]
         self.scoring = Scoring(first.forecasts, np.array(weights), job.runs, job.batches)
-        self._unchanging: Floats | None = None
+        self._unchanging: Flows | None = None
         self._hopeless: SolveError | None = None
         self._drawn: tuple[int, Observations] | None = None
 
@@ -100,17 +101,15 @@ class StudyRunner:
 
     def _prepare(self, horizon: RollingHorizon, setting: str) -> Floats:
         """Set up the reading of a setting's supplies, and give the weights of their times."""
-        grid = horizon.grid
-        jumps = breaks(grid, setting, horizon.window_starts(setting))
-        readers = [Resampler(grid, node, jumps[node], grid.clock) for node in grid.tree.consumers]
-        self._readers[horizon, setting] = readers
-        return time_weights(grid, jumps)
+        starts, grid = horizon.window_starts(setting), horizon.grid
+        self._readers[horizon, setting] = ClockReader(horizon.gridded, setting, starts, grid.clock)
+        return time_weights(grid, self._readers[horizon, setting].breaks)
 
     def _tally(self, paths: range) -> Tally:
         observed = self._observations(paths)
         demand = observed.values.take(observed.times.searchsorted(self.scoring.times), axis=-1)
         schedules = (
-            [Steered(self._supply(horizon, setting, observed), {}) for setting in self.job.settings]
+            [self._steered(horizon, setting, observed, demand) for setting in self.job.settings]
             for horizon in self.horizons
         )
         return self.scoring.tally(demand, schedules, paths.start)
@@ -127,16 +126,23 @@ class StudyRunner:
         values = drawn.values[paths.start - first : paths.stop - first]
         return Observations(drawn.network, drawn.times, values)
 
-    def _supply(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Floats:
-        """On the clock, indexed [path, consumer, time]. MS1's is one and the same for all paths."""
-        if setting != "MS1":
-            return self._steered(horizon, setting, observed)
-        if self._unchanging is None:
-            one = Observations(observed.network, observed.times, observed.values[:1])
-            self._unchanging = self._steered(horizon, setting, one)
-        return self._unchanging
+    def _steered(
+        self, horizon: RollingHorizon, setting: str, observed: Observations, demand: Floats
+    ) -> Steered:
+        flows = self._flows(horizon, setting, observed)
+        cost, tanks = path_figures(horizon.gridded, flows, observed, horizon.network.schedule.end)
+        outcomes: dict[tuple[str, ...], Floats] = {("cost", kind): x for kind, x in cost.items()}
+        for name, figures in tanks.items():
+            outcomes |= {("tanks", name, key): figures[key] for key in TANK_FIGURES}
+        return Steered(self._readers[horizon, setting].supplies(flows, demand), outcomes)
 
-    def _steered(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Floats:
+    def _flows(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Flows:
+        """Unless tanks follow the demand, MS1's are one and the same for all paths."""
+        is_unchanging = setting == "MS1" and not horizon.network.tanks
+        if is_unchanging and self._unchanging is not None:
+            return self._unchanging
+        if is_unchanging:
+            observed = Observations(observed.network, observed.times, observed.values[:1])
         flows = Flows.at_start(horizon.grid, len(observed.values))
         try:
             horizon.run(setting, observed, flows)
@@ -145,8 +151,9 @@ class StudyRunner:
             if setting == "MS1":  # it sees no path, so none is to blame
                 self._hopeless = error
             raise
-        readers = self._readers[horizon, setting]
-        return np.stack([read(flows.supply[:, c]) for c, read in enumerate(readers)], axis=1)
+        if is_unchanging:
+            self._unchanging = flows
+        return flows
 
 
 def failure(path: int, error: SolveError) -> dict[str, Any]:

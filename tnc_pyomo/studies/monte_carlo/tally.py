@@ -72,7 +72,7 @@ def time_weights(grid: ParcelGrid, jumps: list[Floats]) -> Floats:
     weights = np.zeros((len(grid.tree.consumers), len(times)))
     for column, node in enumerate(grid.tree.consumers):
         edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, [end]])
-        first = grid.times[node, grid.origin]
+        first = grid.first_arrival[node]
         arrivals = np.interp(jumps[node], np.arange(grid.count), grid.times[node])
         arrivals = np.append(arrivals[(arrivals > first) & (arrivals <= times[-1])], first)
         edges[times.searchsorted(arrivals - TIE * grid.step)] = arrivals

@@ -10,7 +10,7 @@ from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.scenario.variants import grid, places_of, with_values
 from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
-from tnc_pyomo.transport.grid import step_for
+from tnc_pyomo.transport.step import step_for
 from tnc_pyomo.views.study_text import variant_label
 
 

@@ -1,0 +1,194 @@
+"""Tanks and merges in a Pyomo model: where the zones meet."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.demand.law import Law
+from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
+from tnc_pyomo.nlp.shortage import expected_shortage
+from tnc_pyomo.scenario.forest import Cut
+from tnc_pyomo.transport.costs import SMOOTHING
+from tnc_pyomo.transport.gridded import Window
+from tnc_pyomo.transport.tanks import GriddedTank
+
+
+def add_cuts(m: Any, builder: ModelBuilder) -> None:
+    """storage[name].balance[k] for each tank and merge. A merge lets out what comes in."""
+    tanks, steps = {tank.name: tank for tank in builder.gridded.tanks}, builder.steps
+    m.tanks = pyo.Set(initialize=list(tanks), dimen=1)
+    sizes = np.repeat([tank.size for tank in tanks.values()], len(steps))
+    m.level = pyo.Var(m.tanks, pyo.Integers, dense=False)
+    for name in tanks:
+        for k in steps:
+            m.level[name, k].setlb(None if tanks[name].may_owe else 0)
+    builder.set_sizes(m.level, sizes)
+    flow = builder.forecasts.arriving_scale[[tank.root for tank in tanks.values()]]
+    builder.add_variable(m, "spill", np.repeat(flow, len(steps)), m.tanks, m.parcels)
+    m.storage = pyo.Block([cut.name for cut in builder.tree.cuts])
+    terms = []
+    for cut in builder.tree.cuts:
+        block, filling = m.storage[cut.name], _filling(m, builder, cut)
+        block.filling = pyo.Expression(steps, initialize=filling)
+        if (tank := tanks.get(cut.name)) is None:
+            rows = {k: m.release[cut.name, k] == filling[k] for k in steps}
+            block.balance = pyo.Constraint(steps, rule=rows)
+            continue
+        _add_balance(m, builder, tank, filling)
+        terms += [*_level_costs(m, builder, tank), *_bounds(m, builder, tank)]
+        terms += [*_spill_costs(m, builder, tank), *_unmet_demand(m, builder, tank)]
+    m.expected_cost.expr += pyo.quicksum(terms)
+
+
+def _filling(m: Any, builder: ModelBuilder, cut: Cut) -> dict[int, Any]:
+    """The mean flow that arrives in each step: of the parcels under way, and of those planned."""
+    grid = builder.grid
+
+    def under_way(window: Window) -> Floats:
+        view, first = window.subproblem.view, window.subproblem.open
+        brought = [window.flows.filling(i, view, first(grid.tail(i)).start) for i in cut.inlets]
+        return np.sum(brought, axis=0) / grid.duration[0, view]
+
+    given = builder.add_input(m.storage[cut.name], "under_way", under_way, builder.steps)
+    parts = {k: [given[k]] for k in builder.steps}
+    for inlet in cut.inlets:
+        sent = builder.steps_from(grid.tail(inlet))
+        for lag, shares in _overlaps(builder, inlet):
+            for k, share in builder.by_step(m, shares).items():
+                if k - lag in sent and not is_zero(share):
+                    parts[k].append(share * builder.flux(m, inlet, k - lag))
+    return {k: sum(each) for k, each in parts.items()}
+
+
+def _overlaps(builder: ModelBuilder, inlet: int) -> Iterator[tuple[int, Floats]]:
+    """By lag: the flow in each step, per entering flux of the parcel so many steps earlier."""
+    grid, steps = builder.grid, np.arange(builder.grid.count)
+    passed, per_flux = grid.passed(inlet), grid.duration[inlet] / grid.arc_gain(inlet)
+    served = steps[builder.gridded.regular if builder.is_shared else builder.subproblem.view]
+    if not (served := served[passed[served + 1] > 0]).size:
+        return
+    least = int((served + 1 - np.ceil(passed[served + 1])).min())
+    for lag in range(least, int((served - np.floor(passed[served])).max()) + 1):
+        parcel = steps - lag
+        share = np.clip(passed[1:] - parcel, 0, 1) - np.clip(passed[:-1] - parcel, 0, 1)
+        share *= per_flux[np.maximum(parcel, 0)] / grid.duration[0]
+        yield lag, np.where(parcel >= 0, share, np.nan)
+
+
+def _add_balance(m: Any, builder: ModelBuilder, tank: GriddedTank, filling: dict[int, Any]) -> None:
+    """stock[k] = decay·stock[k − 1] + kept·Δt·(filling − release − spill), at the end of step k.
+
+    The stock is the level, plus what is owed if the tank has a backlog.
+    """
+    block, name, steps, grid = m.storage[tank.name], tank.name, builder.steps, builder.grid
+
+    def initial(window: Window, sign: int) -> Floats:
+        return np.maximum(
+            sign * window.flows.level[:, tank.row, window.subproblem.parcels.start], 0
+        )
+
+    stock = {k: m.level[name, k] for k in steps}
+    stock[steps.start - 1] = builder.add_input(block, "first_stock", lambda w: initial(w, 1))
+    volume = grid.network.units.volume * grid.duration[0]
+    if tank.column is not None:
+        builder.add_input(block, "draw", lambda window: window.draw(tank), steps)
+    if tank.may_owe:
+        owed = dict(builder.add_variable(block, "owed", tank.size, steps).items())
+        owed[steps.start - 1] = builder.add_input(block, "first_owed", lambda w: initial(w, -1))
+        stock |= {k: stock[k] + owed[k] for k in steps}
+        per_flow = builder.by_step(m, volume)
+        block.in_stock = pyo.Constraint(steps, rule=lambda _, k: stock[k] >= 0)
+
+        @block.Constraint(steps)
+        def backlog(_: Any, k: int) -> Any:
+            return owed[k] == owed[k - 1] + per_flow[k] * (block.draw[k] - m.supply[name, k])
+
+    decay, kept = builder.by_step(m, tank.decay), builder.by_step(m, tank.kept * volume)
+
+    @block.Constraint(steps)
+    def balance(_: Any, k: int) -> Any:
+        net = filling[k] - m.release[name, k] - m.spill[name, k]
+        return stock[k] == decay[k] * stock[k - 1] + kept[k] * net
+
+
+def _level_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
+    """holding·E(V)⁺ + backlog·E(−V)⁺ = holding·level + (holding + backlog)·E(−V)⁺."""
+    block, duration = m.storage[tank.name], builder.grid.duration[0]
+    level = {k: m.level[tank.name, k] for k in builder.steps}
+    holding = builder.by_step(m, tank.holding * duration)
+    yield from (holding[k] * level[k] for k in level if not is_zero(holding[k]))
+    if not tank.may_owe:
+        return
+    either, owed = builder.by_step(m, (tank.holding + tank.backlog) * duration), block.owed
+    # Whatever is in stock goes to those who wait for it.
+    yield SMOOTHING * builder.costs.worth * builder.grid.step / tank.size * sum(owed.values())
+    if tank.is_random:
+
+        def law(window: Window) -> Law:
+            return Law(np.zeros(1), window.deviations[tank.row])
+
+        owed = expected_shortage(block, builder, level, tank.size, law)
+    yield from (either[k] * owed[k] for k in level)
+
+
+def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
+    """level + headroom ≤ capacity,  level + miss ≥ min_level + margin,  last level + miss ≥ final.
+
+    A miss outbids every other cost, so there is one only where nothing else is possible.
+    """
+    unit = builder.grid.network.units.volume
+    price = builder.costs.reserve_price(builder.length) / unit
+    for kind, limit in tank.limits.items():
+        block, bound = m.limits[limit.name], builder.by_step(m, limit.bound)
+        steps = builder.steps[-1:] if kind == "final" else builder.steps
+        margin: Any = dict.fromkeys(steps, 0.0)
+        if tank.z is not None and kind != "final":
+            room = Window.headroom if kind == "max_level" else Window.margin
+            margin = builder.add_input(block, "margin", lambda w, of=room: of(w, tank), steps)  # type: ignore[misc]
+        if kind == "max_level":
+            rows = {k: m.level[tank.name, k] + margin[k] - bound[k] <= 0 for k in steps}
+        else:
+            miss = builder.add_variable(block, "miss", tank.size, steps)
+            rows = {k: m.level[tank.name, k] + miss[k] - margin[k] - bound[k] >= 0 for k in steps}
+            yield from (price * (miss[k] + 1e-3 * miss[k] ** 2 / tank.size) for k in steps)
+        block.holds = pyo.Constraint(steps, rule=rows)
+
+
+def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
+    """A tank spills only when it is full. So spilling must never pay, and later must be cheaper.
+
+    It costs no more than that, or the plan would push an overflow onto the consumers.
+    """
+    costs, steps, step = builder.costs, builder.steps, builder.grid.step
+    reward = 1.1 * max(-costs.price_range[:, 0].min(), 0) + 10 * SMOOTHING * costs.worth
+    keeping = max(each.holding.max() for each in builder.gridded.tanks)
+    keeping = 1.1 * keeping * step * builder.grid.network.units.volume
+    keeping += 10 * SMOOTHING * costs.worth / len(steps)
+    for k in steps:
+        yield float(step * (reward + keeping * (steps.stop - k))) * m.spill[tank.name, k]
+
+
+def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
+    """A consumer on a tank takes its demand while there is any: no plan can ration it.
+
+    So unmet demand costs more than all the misses that it could mend, and later is cheaper. Only
+    where the tank has nothing to keep does the consumer's own shortage cost apply.
+    """
+    if tank.column is None or tank.may_owe:
+        return
+    block, costs, steps = m.storage[tank.name], builder.costs, builder.steps
+    unmet = builder.add_variable(block, "unmet", builder.forecasts.supply_scale[tank.column], steps)
+    block.served = pyo.Constraint(
+        steps, rule=lambda _, k: m.supply[tank.name, k] + unmet[k] == block.draw[k]
+    )
+    if len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0:
+        price = builder.by_step(m, costs.shortage[tank.column] * builder.grid.duration[0])
+        rise = 10 * SMOOTHING / len(steps)
+    else:
+        price = dict.fromkeys(steps, 2 * costs.reserve_price(builder.length) * builder.grid.step)
+        has_floors = any("min_level" in each.limits for each in builder.gridded.tanks)
+        rise = 0.6 if has_floors else 1 / len(steps)
+    yield from (price[k] * (1 + rise * (steps.stop - k)) * unmet[k] for k in steps)

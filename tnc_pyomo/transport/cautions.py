@@ -1,0 +1,106 @@
+"""Costs and sizes that cannot be meant, or that a solver cannot be trusted with."""
+
+import warnings
+
+import numpy as np
+
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.transport.grid import TIE
+from tnc_pyomo.transport.gridded import GriddedNetwork
+
+SMALLEST_SHARE = 5e-6  # of the largest consumer
+NOTICEABLE = 1e-3  # of a consumer's demand
+
+
+def require_bounded(gridded: GriddedNetwork, has_hooks: bool) -> None:
+    """Refuse costs under which sending more always pays. A hook may bound what we cannot see."""
+    if not gridded.network.has_costs or (message := _endless_gain(gridded)) is None:
+        return
+    if not has_hooks:
+        raise InputError(message)
+    warnings.warn(f"{message}, unless a hook already bounds it", InputWarning, stacklevel=2)
+
+
+def _endless_gain(gridded: GriddedNetwork) -> str | None:
+    """From the consumers upwards: the least that it costs to get rid of any amount at a node."""
+    grid, tree, costs, forecasts = gridded.grid, gridded.tree, gridded.costs, gridded.forecasts
+    limited = {x.node for x in gridded.limits if x.kind in ("capacity", "max_density", "budget")}
+    limited |= {x.node for x in gridded.limits if x.kind == "max_split" and x.bound.max() == 0}
+    cut_of = {inlet: cut for cut in tree.cuts for inlet in cut.inlets}
+    disposal = np.full((len(tree), grid.count), np.inf)
+    for node in reversed(range(len(tree))):
+        if (column := tree.column.get(node)) in costs.steered:
+            # Under a law without an upper bound, each further unit saves a little shortage.
+            gains = forecasts.is_random[column] and forecasts.bounds[column] is None
+            own = costs.surplus[column] - 1e-12 * gains * costs.shortage[column]
+            disposal[node] = np.where(costs.weight[column] > 0, disposal[node], own).clip(
+                max=disposal[node]
+            )
+        if (cut := cut_of.get(node)) is not None:
+            step = grid.edges.searchsorted(grid.times[node] + TIE * grid.step) - 1
+            disposal[node] = np.append(disposal[cut.root], 0.0)[step]  # what is late is harmless
+            if cut.name in grid.network.tanks:
+                disposal[node] = np.minimum(disposal[node], 0.0)
+        tail = grid.tail(node)
+        kept = grid.duration[node] / grid.duration[tail] / grid.arc_gain(node)
+        sending = disposal[node] * kept + costs.price.get(node, 0.0)
+        if node in limited:
+            sending[:] = np.inf
+        disposal[tail] = sending if tail == node else np.minimum(disposal[tail], sending)
+    for name, source in tree.sources.items():
+        if (pays := np.flatnonzero(disposal[source, grid.origin :] < 0)).size:
+            return (
+                f"the costs make the problem unbounded: at "
+                f"{grid.network.schedule.label(grid.clock[pays[0]])}, sending more from {name!r} "
+                "always lowers them; give the source a capacity or a higher price, or its "
+                "consumers a weight or a surplus_cost"
+            )
+    return None
+
+
+def warn_of_default_weights(gridded: GriddedNetwork) -> None:
+    """A price p makes a consumer with the squared error's weight of 1 go short by p/2."""
+    costs, network, scale = gridded.costs, gridded.network, gridded.forecasts
+    names = gridded.tree.consumer_names
+    for column in costs.steered if network.prices else ():
+        cut = np.abs(costs.price_range[gridded.tree.consumers[column]]).max() / 2
+        if (
+            network.costs[names[column]].is_default
+            and cut > NOTICEABLE * scale.supply_scale[column]
+        ):
+            warnings.warn(
+                f"demands.{names[column]} has the default weight of 1, so the price on the way "
+                f"cuts its supply by up to {cut:.3g}; state a shortage_cost, or a weight if that "
+                "is meant",
+                InputWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def warn_of_small_consumers(gridded: GriddedNetwork) -> None:
+    """In one sum of squares, a solver's tolerance is spent on the largest terms."""
+    scale, names = gridded.forecasts.supply_scale, gridded.tree.consumer_names
+    if (small := np.flatnonzero(scale < SMALLEST_SHARE * scale.max())).size:
+        listed = ", ".join(repr(names[column]) for column in small[:5]) + ", ..." * (len(small) > 5)
+        warnings.warn(
+            f"demands: {listed} may be supplied with few correct digits, being up to "
+            f"{scale.max() / scale.min():.0e} times smaller than {names[scale.argmax()]!r}; check "
+            "the units, or use the analytic method",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def require_lookahead(gridded: GriddedNetwork, lookahead: float) -> None:
+    """What reaches a tank or merge after the lookahead is worth nothing, and would not be sent."""
+    grid, tree = gridded.grid, gridded.tree
+    travel = np.zeros(len(tree))
+    for cut in tree.cuts:
+        ways = [travel[tree.root_of(i)] + (grid.times[i] - grid.times[0]).max() for i in cut.inlets]
+        if lookahead < max(ways) - TIE * grid.step:
+            raise InputError(
+                f"lookahead is {lookahead:g}, but the way to {cut.name!r} takes up to "
+                f"{max(ways):.4g}, so nothing would be sent along it; look ahead much further"
+            )
+        travel[cut.root] = 0.0 if cut.name in grid.network.tanks else max(ways)

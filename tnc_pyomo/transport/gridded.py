@@ -1,0 +1,117 @@
+"""A network laid on its parcel grid: all that the windows of a run have in common."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.costs import Costs
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.forecasts import Forecasts, LatestReadings
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.limits import limits_on
+from tnc_pyomo.transport.subproblems import Subproblem, breaks
+from tnc_pyomo.transport.tanks import GriddedTank
+
+
+class GriddedNetwork:
+    """Attributes:
+    limits: those on flows. `level_limits` are those of the tanks.
+    regular: the parcels that neither the start nor the end of the horizon makes special.
+    """
+
+    def __init__(self, network: Network, step: float) -> None:
+        self.network, self.tree = network, network.tree
+        self.grid = grid = ParcelGrid(network, step)
+        self.forecasts, self.limits = Forecasts(grid), limits_on(grid)
+        cuts = [cut for cut in network.tree.cuts if cut.name in network.tanks]
+        self.tanks = [GriddedTank(self.forecasts, cut, row) for row, cut in enumerate(cuts)]
+        self.level_limits = [limit for tank in self.tanks for limit in tank.limits.values()]
+        self.costs = Costs(self.forecasts, self.tanks)
+        first = max([grid.origin + 1, *(limit.first for limit in self.limits)])
+        self.regular = slice(first, grid.count - 2)
+
+    @cached_property
+    def breaks(self) -> dict[bool, list[Floats]]:
+        """Where the subproblems of a run may begin and end: with updates, and without."""
+        starts = self.network.schedule.window_starts
+        return {True: breaks(self.grid, "MS3", starts), False: breaks(self.grid, "MS1", starts[:1])}
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A subproblem with all that its decision may depend on.
+
+    Attributes:
+        means: the forecasts for the parcels within its reach, indexed [path, consumer, parcel].
+    """
+
+    gridded: GriddedNetwork
+    subproblem: Subproblem
+    flows: Flows
+    known: LatestReadings
+    means: Floats
+
+    def mean(self, column: int, parcels: slice) -> Floats:
+        first = self.subproblem.reach.start
+        return self.means[:, column, parcels.start - first : parcels.stop - first]
+
+    def variance(self, column: int, parcels: slice) -> Floats:
+        return self.gridded.forecasts.variance(self.known, column, parcels)
+
+    def draw(self, tank: GriddedTank) -> Floats:
+        """The flow that a tank's consumer is expected to take."""
+        if tank.column is None:
+            return np.zeros((1, len(self.subproblem.parcels)))
+        return np.maximum(self.mean(tank.column, self.subproblem.view), 0)
+
+    def steered_steps(self, tank: GriddedTank) -> slice:
+        """The steps whose level this window is the last to have a say in."""
+        grid, parcels = self.gridded.grid, self.subproblem.parcels
+        first, stop = (
+            min(int(grid.edges.searchsorted(each[tank.row] + TIE * grid.step)) - 1, parcels.stop)
+            for each in self._arrivals
+        )
+        return slice(parcels.start if parcels.start == grid.origin else first, stop)
+
+    @cached_property
+    def _arrivals(self) -> list[list[float]]:
+        """When what is sent from this update on can reach each tank, and from the next."""
+        grid, subproblem = self.gridded.grid, self.subproblem
+        sent = grid.edges[[subproblem.parcels.start, subproblem.commit]]
+        reached = [grid.earliest(time) for time in sent]
+        return [[each[tank.inlets].min() for tank in self.gridded.tanks] for each in reached]
+
+    @cached_property
+    def deviations(self) -> list[Floats]:
+        """Of each tank's level at the end of each step, indexed [path, step].
+
+        It grows from when the level was last known until the next update can take effect.
+        """
+        gridded, view = self.gridded, self.subproblem.view
+        ends, found = gridded.grid.edges[1:][view], []
+        for tank in gridded.tanks:
+            variance = np.zeros((1, len(ends)))
+            if tank.column is not None and tank.is_random and (tank.z is not None or tank.may_owe):
+                since = max(self.known.times[tank.column], self.known.gauged.get(tank.name, -np.inf))
+                times = np.maximum(np.minimum(ends, self._arrivals[1][tank.row]), since)
+                variance = gridded.forecasts.volume_variance(
+                    self.known, tank.column, since, times, tank.stated.loss
+                )
+            found.append(gridded.network.units.volume * np.sqrt(variance))
+        return found
+
+    def margin(self, tank: GriddedTank) -> Floats:
+        """What the service level keeps clear of both bounds."""
+        deviation = self.deviations[tank.row]
+        return deviation * (0.0 if tank.z is None else tank.z[self.subproblem.view])
+
+    def headroom(self, tank: GriddedTank) -> Floats:
+        """The margin below the capacity, as far as it can be kept by sending nothing more."""
+        grid, view = self.gridded.grid, self.subproblem.view
+        under_way = np.sum([self.flows.filling(i, view, view.start) for i in tank.inlets], axis=0)
+        net = grid.network.units.volume * (under_way - self.draw(tank) * grid.duration[0, view])
+        coasting = self.flows.level[:, tank.row, view.start, None] + net.cumsum(axis=1)
+        return np.clip(np.minimum(self.margin(tank), tank.stated.capacity - coasting), 0, None)

@@ -1,0 +1,100 @@
+"""The step of the parcel grid, and whether it resolves what varies in a scenario."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from tnc_pyomo.core.errors import InputWarning
+from tnc_pyomo.profiles.profile import Profile
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.transport.grid import ticks_at
+
+# The share of a profile's variation that falls between the steps. A sine loses about that much
+# at twelve, seven and four steps to the cycle.
+FINE, FAIR, COARSE = 0.02, 0.05, 0.15
+MOST_POINTS = 500_000  # nodes times steps, for a step that the user did not ask for
+ROUND_SECONDS = (86400, 21600, 3600, 1800, 900, 600, 300, 120, 60, 30, 15, 10, 5, 2, 1)
+
+_SPREAD = (np.arange(1, 2000) * (math.sqrt(5) - 1) / 2) % 1  # in tune with no cycle
+
+
+def step_for(network: Network, options: SolveOptions) -> float:
+    """Without an arc grid of its own, `dx` spaces the parcels at the highest velocity."""
+    if options.step is not None:
+        return float(options.step)
+    if options.dx is None or options.formulation == "upwind":
+        return _default_step(network)
+    span = network.schedule.span
+    return options.dx / max(pipe.velocity.lowest(*span, -1)[1] for pipe in network.pipes.values())
+
+
+def warn_if_coarse(network: Network, step: float) -> None:
+    share, place = _worst_miss(network, step)
+    if share > COARSE:
+        warnings.warn(
+            f"{place} varies faster than a step of {step:g} can follow: {min(share, 1):.0%} of its "
+            "variation falls between the steps, and out of the results; use a smaller step",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def _default_step(network: Network) -> float:
+    """A round step: 1,000 or more, and two to an update. Held flows take 240, and four.
+
+    If that misses too much of a profile, it is the largest round step that does not.
+    """
+    schedule = network.schedule
+    length, windows = schedule.end - schedule.start, len(schedule.window_starts)
+    count = max(240, 4 * windows) if network.tree.has_zones else max(1000, 2 * windows)
+    steps = _round_steps(network, length / count)
+    first = next(steps)
+    if _worst_miss(network, first)[0] <= FAIR:
+        return first
+    finest = max(length * len(network.tree) / MOST_POINTS, first / 1000)
+    finer = list(itertools.takewhile(lambda step: step >= finest, steps))
+    for allowed in (FINE, COARSE):
+        for step in [first, *finer]:
+            if _worst_miss(network, step)[0] <= allowed:
+                return step
+    return first
+
+
+def _round_steps(network: Network, most: float) -> Iterator[float]:
+    """In falling order."""
+    most *= 1 + 1e-9
+    if (calendar := network.schedule.calendar) is not None:
+        second = 1 / calendar.unit.total_seconds()
+        steps = (seconds / calendar.unit.total_seconds() for seconds in ROUND_SECONDS)
+        yield from (step for step in steps if step <= most)
+        most = min(most, 0.99 * second)
+    for exponent in itertools.count(math.floor(math.log10(most)), -1):
+        steps = (float(f"{digits}e{exponent}") for digits in (5, 2.5, 2, 1))
+        yield from (step for step in steps if step <= most)
+
+
+def _worst_miss(network: Network, step: float) -> tuple[float, str]:
+    varying = [each for each in network.profiles() if each.constant is None]
+    misses = ((_miss(each, *network.schedule.span, step), each.place) for each in varying)
+    return max(misses, default=(0.0, ""))
+
+
+def _miss(profile: Profile, start: float, end: float, step: float) -> float:
+    """How far the profile strays from the ticks around it, over how far it strays from its mean.
+
+    The nearer of both ticks and the line between them counts, so that a lone jump is no miss.
+    """
+    edges = np.concatenate([[start, end], start + (end - start) * _SPREAD])
+    edges = np.union1d(edges, profile.knots(start, end))
+    times, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    number, part = np.divmod((times - start) / step, 1)
+    values = profile(times)
+    left, right = (profile(np.clip(ticks_at(start, step, number + n), start, end)) for n in (0, 1))
+    gap = np.abs(values - [left, right, left + part * (right - left)]).min(axis=0)
+    mean = np.average(values, weights=widths)
+    variation = max(np.average((values - mean) ** 2, weights=widths), (0.1 * mean) ** 2, 1e-300)
+    return math.sqrt(np.average(gap**2, weights=widths) / variation)

@@ -1,0 +1,111 @@
+"""Tanks on the parcel grid, and what really happens in them once demand is known."""
+
+import numpy as np
+from scipy import special
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.profiles.profile import Profile, profile
+from tnc_pyomo.scenario.forest import Cut
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.forecasts import Forecasts
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.limits import Limit
+
+ROUNDING = 1e-7  # of what passes in a typical step: a solver may miss a bound by that much
+
+
+class GriddedTank:
+    """Over one step,  dV/dt = net flow − loss·V  gives  V' = decay·V + kept·(net volume).
+
+    Arrays have an entry for each step. A bound on the level holds at the step's end.
+
+    Attributes:
+        row: its place among the tanks. `column` is that of its consumer, if it has one.
+        size: a typical change of its level.
+        z: the deviations of the volume drawn that the service level keeps as a margin, or None.
+        limits: by kind, the bounds that it has.
+    """
+
+    def __init__(self, forecasts: Forecasts, cut: Cut, row: int) -> None:
+        grid = forecasts.grid
+        self.name, self.root, self.inlets, self.row = cut.name, cut.root, cut.inlets, row
+        self.stated = stated = grid.network.tanks[cut.name]
+        self.column = grid.tree.column.get(cut.root)
+        self.is_random = self.column is not None and forecasts.is_random[self.column]
+        self.may_owe = stated.backlog_cost is not None
+        self.size = 4 * grid.step * grid.network.units.volume * forecasts.arriving_scale[cut.root]
+        lost = grid.average(stated.loss, cut.root) * grid.duration[0]
+        self.decay, self.kept = np.exp(-lost), special.exprel(-lost)
+        self.holding = grid.average(stated.holding_cost, cut.root)
+        self.backlog = grid.average(stated.backlog_cost or profile("", 0.0), cut.root)
+
+        ends = np.maximum(grid.edges[1:], grid.network.schedule.start + TIE * grid.step)
+        self.min_level = stated.min_level(np.array([ends - TIE * grid.step, ends])).max(axis=0)
+        self.z: Floats | None = None
+        if stated.service_level is not None and self.is_random:
+            self.z = special.ndtri(stated.service_level(ends))
+        self.limits: dict[str, Limit] = {}
+        self._add_limit(grid, "capacity", "max_level", profile("", stated.capacity))
+        if self.z is not None or stated.min_level.constant != 0:
+            self._add_limit(grid, "min_level", "min_level", stated.min_level)
+        if stated.final > 0 or self.may_owe:
+            self._add_limit(grid, "final", "final", profile("", stated.final))
+
+    def _add_limit(self, grid: ParcelGrid, key: str, kind: str, value: Profile) -> None:
+        bound = self.min_level if kind == "min_level" else grid.average(value, self.root)
+        name, ones = f"tanks.{self.name}.{key}", np.broadcast_to(1.0, grid.count)
+        self.limits[kind] = Limit(name, kind, self.root, self.root, value, grid.origin, bound, ones)
+
+
+def settle(
+    flows: Flows, forecasts: Forecasts, tanks: list[GriddedTank], steps: slice, firsts: list[int]
+) -> None:
+    """Let the levels follow the demand in `flows.drawn`, each tank from its step in `firsts` on.
+
+    A tank sends what was planned as long as it can, and its consumer gets what is left. So only a
+    tank that runs dry changes any flux, and then all the way down.
+    """
+    grid, by_root = flows.grid, {tank.root: tank for tank in tanks}
+    for cut in grid.tree.cuts:
+        tank = by_root.get(cut.root)
+        own = slice(steps.start if tank is None else max(steps.start, firsts[tank.row]), steps.stop)
+        if own.start >= own.stop:
+            continue
+        unit, duration = grid.network.units.volume, grid.duration[0, own]
+        arrived = unit * np.sum([flows.filling(i, own, own.stop) for i in cut.inlets], axis=0)
+        slack = ROUNDING * unit * grid.step * forecasts.arriving_scale[cut.root]
+        arcs = flows.flux[:, :, own][:, grid.tree.children[cut.root]].sum(axis=1)
+        planned = unit * duration * (flows.arriving(cut.root, own) if tank is None else arcs)
+        sent = arrived if tank is None else _follow(flows, tank, own, arrived, planned, slack)
+        if (is_cut := sent < planned - slack).any():
+            share = np.divide(sent, planned, out=np.ones_like(sent), where=is_cut)[:, None]
+            nodes, columns = grid.tree.nodes_from(cut.root), grid.tree.columns_from(cut.root)
+            served = columns.start + (tank is not None and tank.column is not None)
+            flows.flux[:, nodes.start : nodes.stop, own] *= share
+            flows.supply[:, served : columns.stop, own] *= share
+        flows.flux[:, cut.root, own] = flows.arriving(cut.root, own)
+
+
+def _follow(
+    flows: Flows, tank: GriddedTank, steps: slice, arrived: Floats, planned: Floats, slack: float
+) -> Floats:
+    """Write the level, the spill and the consumer's supply. Returns the volumes sent on."""
+    per_flow = flows.grid.network.units.volume * flows.grid.duration[0, steps]
+    level, drawn = flows.level[:, tank.row], flows.drawn[:, tank.row, steps] * per_flow
+    sent, given, spilled = np.empty((3, *arrived.shape))
+    for n, k in enumerate(range(steps.start, steps.stop)):
+        stock = np.maximum(level[:, k], 0)
+        wanted = drawn[:, n] + stock - level[:, k]
+        there = np.maximum(stock * (tank.decay[k] / tank.kept[k]) + arrived[:, n], 0)
+        sent[:, n] = np.minimum(planned[:, n], there)
+        given[:, n] = np.minimum(wanted, there - sent[:, n])
+        left = tank.kept[k] * (there - sent[:, n] - given[:, n])
+        level[:, k + 1] = np.minimum(left, tank.stated.capacity)
+        spilled[:, n] = (left - level[:, k + 1]) / tank.kept[k]
+        if tank.may_owe:
+            level[:, k + 1] -= wanted - given[:, n]
+    flows.spill[:, tank.row, steps] = np.where(spilled > slack, spilled, 0.0) / per_flow
+    if tank.column is not None:
+        given = np.where(np.abs(given - drawn) > slack, given, drawn)
+        flows.supply[:, tank.column, steps] = given / per_flow
+    return sent
