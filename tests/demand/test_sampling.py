@@ -120,3 +120,8 @@ def test_a_users_own_process_is_seeded_and_checked():
 def test_bad_requests(ask, message):
     with pytest.raises(tnc.InputError, match=message):
         ask()
+
+
+def test_few_paths_are_those_of_many_to_the_last_digit():
+    demands = {"a": JACOBI, "b": NORMAL}
+    np.testing.assert_array_equal(draw(demands, paths=[3]), draw(demands, paths=range(20))[3:4])

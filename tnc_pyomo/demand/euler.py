@@ -1,6 +1,7 @@
 """The paper's truncated Euler-Maruyama scheme, for many paths and consumers at once."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from tnc_pyomo.profiles.profile import Profile
 STEPS = 25_000  # the paper's 1e-4 on its horizon of 2.5
 STEPS_PER_RELAXATION = 200
 BLOCK_NUMBERS = 1_000_000
+FEWEST_FOR_ARRAYS = 16  # streams; with fewer, a NumPy call costs more than their arithmetic
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def euler_paths(
     states[0] = np.broadcast_to((initial - lo) / (hi - lo), shape).ravel()
     keep = np.broadcast_to(1 - kappa * dt, shape).ravel()
     spread = np.broadcast_to(sigma * np.sqrt(dt), shape).ravel()
+    advance = _advance if len(streams) >= FEWEST_FOR_ARRAYS else _advance_each
     for first in range(0, count, block):
         size = min(block, count - first)
         for row, stream in zip(normals, streams, strict=True):
@@ -81,7 +84,7 @@ def euler_paths(
         theta = np.array([each.theta(step_times) for each in diffusions])
         pull = kappa * dt * (theta - lo) / (hi - lo)
         states[1 : size + 1].reshape(size, *shape)[:] = pull.T[..., None]
-        _advance(states[: size + 1], noise[:size], keep, bounded)
+        advance(states[: size + 1], noise[:size], keep, bounded)
         wanted = np.flatnonzero((before >= first) & (before < first + size))
         rows, weight = before[wanted] - first, (position - before)[wanted, None]
         paths[wanted] = (1 - weight) * states[rows] + weight * states[rows + 1]
@@ -104,3 +107,18 @@ def _advance(states: Floats, noise: Floats, keep: Floats, bounded: bool) -> None
         add(following, multiply(now, keep, work), following)
         if bounded:
             np.fmax(np.fmin(following, one, following), zero, following)
+
+
+def _advance_each(states: Floats, noise: Floats, keep: Floats, bounded: bool) -> None:
+    """The same operations in the same order, so to the same last digit, one stream at a time."""
+    for column, kicks, kept in zip(states.T, noise.T, keep.tolist(), strict=True):
+        now, *pulls = column.tolist()
+        steps = zip(pulls, kicks.tolist(), strict=True)
+        if not bounded:
+            column[1:] = [now := pull + kick + now * kept for pull, kick in steps]
+            continue
+        path = []
+        for pull, kick in steps:
+            now = pull + math.sqrt((1.0 - now) * now) * kick + now * kept
+            path.append(now := 1.0 if now > 1.0 else 0.0 if now < 0.0 else now)
+        column[1:] = path

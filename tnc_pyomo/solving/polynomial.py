@@ -16,6 +16,7 @@ MOST_FACTORS = 6
 MOST_TERMS = 100_000  # that one product of more than two factors may expand to
 
 SUMS = frozenset({pyomo_expr.SumExpression, pyomo_expr.LinearExpression})
+PRODUCTS = frozenset({pyomo_expr.ProductExpression, pyomo_expr.MonomialTermExpression})
 NUMBERS = frozenset({float, int})
 
 
@@ -39,33 +40,39 @@ class Polynomial:
 
     def add(self, node: Any, times: float = 1.0) -> None:
         kind = node.__class__
-        if kind in SUMS:
-            for term in node.args:
-                self.add(term, times)
-        elif kind is pyomo_expr.MonomialTermExpression or kind is pyomo_expr.ProductExpression:
-            left, right = node.args
-            if left.__class__ not in NUMBERS:
-                self._add_product(node, self._of(left), self._of(right), times)
-            elif left:
-                self.add(right, times * left)
-        elif (column := self._column.get(id(node))) is not None and not node.fixed:
+        if (column := self._column.get(id(node))) is not None and not node.fixed:
             self.factors.append((column,))
             self.numbers.append(times)
+        elif kind in PRODUCTS:
+            left, right = node.args
+            if left.__class__ in NUMBERS:
+                if left:
+                    self.add(right, times * left)
+            elif self._column.get(id(left), -1) >= self._count and not left.fixed:
+                self._add_times_input(left, right, times)
+            else:
+                self._add_product(node, self._of(left), self._of(right), times)
+        elif kind in SUMS:
+            for term in node.args:
+                self.add(term, times)
+        elif kind in NUMBERS:
+            self.factors.append(())
+            self.numbers.append(times * node)
         elif kind is pyomo_expr.NegationExpression:
             self.add(node.arg(0), -times)
-        elif kind is pyomo_expr.PowExpression and pyomo_expr.is_fixed(node.arg(1)):
-            self._add_power(node, _number(node.arg(1)), times)
+        elif kind is pyomo_expr.PowExpression and _is_number(exponent := node.args[1]):
+            self._add_power(node, _number(exponent), times)
         elif isinstance(node, NamedExpressionData):
             self.add(node.expr, times)
-        elif kind in NUMBERS or pyomo_expr.is_fixed(node):
+        elif pyomo_expr.is_fixed(node):
             self.factors.append(())
             self.numbers.append(times * _number(node))
         elif node.is_variable_type():
             raise InputError(f"the model uses {node.name}, which belongs to another model")
-        elif kind is pyomo_expr.DivisionExpression and pyomo_expr.is_fixed(node.arg(1)):
+        elif kind is pyomo_expr.DivisionExpression and _is_number(node.arg(1)):
             divisor = _number(node.arg(1))
             self.add(node.arg(0), times / divisor if divisor else np.nan)
-        elif kind is pyomo_expr.Expr_ifExpression and pyomo_expr.is_fixed(node.arg(0)):
+        elif kind is pyomo_expr.Expr_ifExpression and _is_number(node.arg(0)):
             self.add(node.arg(1 if _number(node.arg(0)) else 2), times)
         else:
             self.rest.append((times, node))
@@ -97,9 +104,16 @@ class Polynomial:
         part.add(node)
         return part
 
+    def _add_times_input(self, given: Any, node: Any, times: float) -> None:
+        first, first_of_rest, column = len(self.factors), len(self.rest), self._column[id(given)]
+        self.add(node, times)
+        self.factors[first:] = [(column, *term) for term in self.factors[first:]]
+        if len(self.rest) > first_of_rest:
+            self.rest[first_of_rest:] = [(n, given * term) for n, term in self.rest[first_of_rest:]]
+
     def _add_power(self, node: Any, exponent: float, times: float) -> None:
         base = self._of(node.arg(0))
-        if exponent == 0 or base._is_number():
+        if exponent == 0 or base.is_constant():
             self.factors.append(())
             self.numbers.append(times * _number(node) if exponent else times)
         elif exponent == 1:
@@ -112,20 +126,20 @@ class Polynomial:
     def _add_product(
         self, node: Any, left: "Polynomial", right: "Polynomial", times: float
     ) -> None:
-        for one, other in ((left, right), (right, left)):
-            if one._is_number():
-                if times := times * sum(one.numbers):
-                    self.factors += other.factors
-                    self.numbers += [times * number for number in other.numbers]
-                    self.rest += [(times * number, term) for number, term in other.rest]
-                return
-        if left.rest or right.rest or not self._has_room_for(left, right):
+        if left is not right and right.is_constant():
+            left, right = right, left
+        if left.is_constant():
+            if times := times * sum(left.numbers):
+                self.factors += right.factors
+                self.numbers += [times * number for number in right.numbers]
+                self.rest += [(times * number, term) for number, term in right.rest]
+        elif left.rest or right.rest or not self._has_room_for(left, right):
             self.rest.append((times, node))
         else:
             self.factors += [one + other for one in left.factors for other in right.factors]
             self.numbers += [times * one * other for one in left.numbers for other in right.numbers]
 
-    def _is_number(self) -> bool:
+    def is_constant(self) -> bool:
         return not (self.rest or any(self.factors))
 
     def _has_room_for(self, left: "Polynomial", right: "Polynomial") -> bool:
@@ -139,6 +153,10 @@ class Polynomial:
     def _most_variables(self) -> int:
         is_variable = self._count.__gt__
         return max([sum(map(is_variable, term)) for term in self.factors])
+
+
+def _is_number(node: Any) -> bool:
+    return node.__class__ in NUMBERS or pyomo_expr.is_fixed(node)
 
 
 def _number(node: Any) -> float:

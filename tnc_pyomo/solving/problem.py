@@ -29,20 +29,19 @@ class ModelReader:
     """
 
     def __init__(self, model: Any, inputs: Sequence[Any] = ()) -> None:
-        given = {id(each) for each in inputs}
-        self.variables = [v for v in model.component_data_objects(pyo.Var) if id(v) not in given]
-        self._column = {id(v): column for column, v in enumerate([*self.variables, *inputs])}
         self.constraints: list[Any] = []
-        refuse_unsupported(model, self.variables)
-        objective = _objective(model)
-        self.sense = int(objective.sense)
-        with PauseGC():
+        with PauseGC():  # the collector would walk the whole model again and again
+            given, everything = set(map(id, inputs)), model.component_data_objects(pyo.Var)
+            self.variables = [variable for variable in everything if id(variable) not in given]
+            self._column = dict(zip(map(id, [*self.variables, *inputs]), itertools.count()))
+            refuse_unsupported(model, self.variables)
+            objective = _objective(model)
+            self.sense = int(objective.sense)
             problem = self._read(model, objective, len(inputs))
-        scale, start = scales.of_variables(model, self.variables, problem)
-        problem = dataclasses.replace(problem, scale=scale, start=start)
-        self.problem = dataclasses.replace(
-            problem, cost_factor=scales.cost_factor(model, objective, problem)
-        )
+            scale, start = scales.of_variables(model, self.variables, problem)
+            problem = dataclasses.replace(problem, scale=scale, start=start)
+            factor = scales.cost_factor(model, objective, problem)
+        self.problem = dataclasses.replace(problem, cost_factor=factor)
 
     def columns(self, variables: Iterable[Any]) -> Indices:
         return np.array([self._column[id(variable)] for variable in variables], dtype=int)

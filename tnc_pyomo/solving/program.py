@@ -36,7 +36,6 @@ class Program:
         self.problem, self._solver = problem, solver
         self._layouts: dict[bytes, tuple[Layout, Runner]] = {}
         self._latest: tuple[bytes, Reduction, Runner] | None = None
-        self._known: Solution | None = None
         shift = problem.entry_shift
         used = np.unique(problem.products.factors[[] if shift is None else shift.indices])
         self._coefficients = used[used < problem.products.inputs]
@@ -46,8 +45,6 @@ class Program:
 
         If only `roughly`, an answer must be right as a whole, and not in each small term.
         """
-        if len(inputs) == 1 and (known := self._known) and np.array_equal(known.inputs, inputs[0]):
-            return known  # every batch of a study starts with the same window
         x, first = np.empty((len(inputs), len(self.problem.start))), None
         for paths in self._alike(inputs):
             reduction, runner = self._prepared(inputs[paths[0]])
@@ -59,9 +56,7 @@ class Program:
             y, of_rows = runner.run(numbers, roughly)
             x[paths], first = reduction.variables(y), first or (y[0], of_rows[0])
         assert first is not None
-        solution = Solution(x, inputs[0].copy(), *first)
-        self._known = solution if len(inputs) == 1 and not roughly else None
-        return solution
+        return Solution(x, inputs[0], *first)
 
     def multipliers(self, solution: Solution) -> Floats:
         """For the first path: the cost that one more unit of each row's bound would save."""
