@@ -48,7 +48,7 @@ class ActiveSets:
     @cached_property
     def _band(self) -> Band | None:
         standard = self._pattern
-        if standard.nonlinear or (standard.hessian.indices != rows_of(standard.hessian)).any():
+        if (standard.hessian.indices != rows_of(standard.hessian)).any():
             return None
         return band if (band := Band(standard.matrix)).is_narrow else None
 
@@ -68,7 +68,9 @@ class ActiveSets:
             return np.nan * numbers.gradient, none
         y = -numbers.gradient / springs.stiffness
         held = _side(y > numbers.y_upper, y < numbers.y_lower) * (curvature > 0)
-        return self._settle(numbers, Guess(y, none, held, none.astype(np.int8)), springs)
+        return self._settle(
+            numbers, Guess(y, none, held, none.astype(np.int8)), springs, self._band.step
+        )
 
     def from_answer(self, numbers: Numbers, point: Point) -> tuple[Floats, Floats]:
         """For one path. Starts with the limits that push harder than they are far away."""
@@ -78,15 +80,19 @@ class ActiveSets:
         values = point.values + point.multipliers * springs.row_give
         held = _side(y > numbers.y_upper, y < numbers.y_lower)
         sides = _side(values > numbers.upper, values < numbers.lower)
-        return self._settle(numbers, Guess(point.y, point.multipliers, held, sides), springs)
+        return self._settle(
+            numbers, Guess(point.y, point.multipliers, held, sides), springs, general_step
+        )
 
     @np.errstate(invalid="ignore", over="ignore")
-    def _settle(self, numbers: Numbers, guess: Guess, springs: Springs) -> tuple[Floats, Floats]:
+    def _settle(
+        self, numbers: Numbers, guess: Guess, springs: Springs, step: Step
+    ) -> tuple[Floats, Floats]:
         y, multipliers = np.nan * guess.y, np.zeros(guess.multipliers.shape)
         paths = np.arange(len(y))
         for _ in range(MOST_GUESSES):
             try:
-                guess, is_done = self._mended(numbers, guess, springs)
+                guess, is_done = self._mended(numbers, guess, springs, step)
             except np.linalg.LinAlgError:
                 break
             if is_done.any():
@@ -98,7 +104,9 @@ class ActiveSets:
                 guess = Guess._make(each[~is_done] for each in guess)
         return y, multipliers
 
-    def _mended(self, numbers: Numbers, guess: Guess, springs: Springs) -> tuple[Guess, Mask]:
+    def _mended(
+        self, numbers: Numbers, guess: Guess, springs: Springs, step: Step
+    ) -> tuple[Guess, Mask]:
         """The next guess, and for which paths it is the optimum."""
         may_move, may_loosen = numbers.y_lower < numbers.y_upper, numbers.lower < numbers.upper
         is_free, binds = (guess.held == 0) & may_move, (guess.sides != 0) | ~may_loosen
@@ -106,7 +114,6 @@ class ActiveSets:
         multipliers = guess.multipliers.clip(-LARGEST_PUSH, LARGEST_PUSH) * binds
         target = np.where(binds, np.where(guess.sides > 0, numbers.upper, numbers.lower), 0.0)
         point = self._point(numbers, y, multipliers)
-        step: Step = self._band.step if self._band else general_step
         move, push = step(point, springs, is_free, binds, point.values - target)
 
         point = self._point(numbers, y + move, multipliers + push)
@@ -119,7 +126,7 @@ class ActiveSets:
         is_done = is_stable & (np.abs(move).max(axis=1) <= LAST_MOVE)
         if is_done.any():
             is_done &= (np.abs(point.values - target) * binds).max(axis=1, initial=0) <= EXACT
-        if self._band and not is_stable.all() and self._ramps.rows.size:
+        if step is not general_step and not is_stable.all() and self._ramps.rows.size:
             values = times(point.matrix, point.y.clip(numbers.y_lower, numbers.y_upper))
             excess = (values - numbers.upper - EXACT, numbers.lower - values - EXACT)
             self._ramps.extend(excess, guess.sides, sides, held)

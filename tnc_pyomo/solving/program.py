@@ -12,18 +12,20 @@ from tnc_pyomo.solving.optimality import FEASIBILITY
 from tnc_pyomo.solving.reduction import Reduction
 from tnc_pyomo.solving.runner import Runner
 from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.standard import Numbers
 
 KEPT_LAYOUTS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """x for each row of the inputs, and the first one's multipliers in the scaled problem."""
+    """x for each row of the inputs, and for the first one the scaled problem and its answer."""
 
     x: Floats
     inputs: Floats
     y: Floats
     of_rows: Floats
+    numbers: Numbers
 
 
 class Program:
@@ -54,15 +56,17 @@ class Program:
             if contradiction.max() > FEASIBILITY:
                 raise SolveError("its bounds contradict each other", "Infeasible_Problem_Detected")
             y, of_rows = runner.run(numbers, roughly)
-            x[paths], first = reduction.variables(y), first or (y[0], of_rows[0])
+            x[paths], first = (
+                reduction.variables(y),
+                first or (y[0], of_rows[0], numbers.of_paths(slice(1))),
+            )
         assert first is not None
         return Solution(x, inputs[0], *first)
 
     def multipliers(self, solution: Solution) -> Floats:
         """For the first path: the cost that one more unit of each row's bound would save."""
         reduction, runner = self._prepared(solution.inputs)
-        numbers = reduction.numbers(solution.inputs[None])[0]
-        point = runner.point(numbers, solution.y, solution.of_rows)
+        point = runner.point(solution.numbers, solution.y, solution.of_rows)
         of_bounds = -point.slope(point.multipliers)[0]
         return reduction.multipliers(solution.inputs, solution.y, solution.of_rows, of_bounds)
 

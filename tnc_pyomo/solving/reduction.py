@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.solving.inputs import rows_of, with_entries
 from tnc_pyomo.solving.layout import Layout, nonzeros
 from tnc_pyomo.solving.matrices import Problem
@@ -37,9 +37,11 @@ class Reduction:
         merged /= np.append(size[layout.matrix.indices], size[general:])
         merged[np.abs(merged) < CANCELLED] = 0
         slope = merged[layout.matrix.nnz :]
-        self._is_void = slope == 0
-        size[general:] *= np.where(self._is_void, 1.0, slope)
+        size[general:] *= np.where(slope == 0, 1.0, slope)
         self._row_factor = 1 / size
+        limits = np.array([layout.lower, layout.upper]) * self._row_factor
+        self._limits = np.where(size > 0, limits, limits[::-1])[..., None]
+        self._is_limit, self._void = np.isfinite(self._limits), general + np.flatnonzero(slope == 0)
         self.row_factor = np.ones(len(problem.lower) + len(factor))
         self.row_factor[layout.kept] = self._row_factor
 
@@ -106,14 +108,9 @@ class Reduction:
 
     def _sides(self, products: Floats) -> tuple[Floats, Floats, Floats]:
         """Of the kept rows, indexed [row, path], and by how much those without entries fail."""
-        layout, factor = self.layout, self._row_factor[:, None]
-        shift = layout.shift @ products
-        one, other = (
-            (side[:, None] - np.where(np.isinf(side)[:, None], 0.0, shift)) * factor
-            for side in (layout.lower, layout.upper)
-        )
-        lower, upper = np.where(factor > 0, one, other), np.where(factor > 0, other, one)
-        void = len(layout.general) + np.flatnonzero(self._is_void)
+        shift = (self.layout.shift @ products) * self._row_factor[:, None]
+        sides = self._limits - np.where(self._is_limit, shift, 0.0)
+        (lower, upper), void = sides, self._void
         failure = np.maximum(lower[void], -upper[void]).max(axis=0, initial=0)
         lower[void], upper[void] = -np.inf, np.inf
         return lower, upper, failure
@@ -130,7 +127,8 @@ class Reduction:
         scaled[layout.general] = of_rows
         # A bound's multiplier belongs to the first of the rows that set the bound.
         lower, upper = (side[len(of_rows) :, 0] for side in self._sides(products)[:2])
-        pull = np.where(self._is_void, 0.0, of_bounds[layout.single_unknown])
+        pull = of_bounds[layout.single_unknown]
+        pull[self._void - len(of_rows)] = 0
         tightness = np.where(pull > 0, upper, -lower)
         order = np.lexsort((tightness, layout.single_unknown))[layout.first]
         scaled[layout.single[order]] = pull[order]
@@ -148,5 +146,5 @@ class Reduction:
         return multipliers
 
 
-def _sums(target: np.ndarray, terms: Floats, size: int) -> Floats:
+def _sums(target: Indices, terms: Floats, size: int) -> Floats:
     return np.bincount(target, terms, size).astype(float, copy=False)
