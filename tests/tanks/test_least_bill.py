@@ -58,7 +58,7 @@ def test_a_shortage_falls_on_the_consumer_who_minds_it_least(solver):
 @pytest.mark.parametrize("seed", range(3))
 def test_random_networks_meet_one_big_lp(seed, setting):
     numbers = random_network(seed)
-    run = tnc.solve(scenario_of(*numbers, updates=3), setting, step=0.25, solver="ipopt")
+    run = tnc.solve(scenario_of(*numbers, updates=3), setting, step=0.25, solver=SOLVERS[seed])
     cost = run.summary["cost"]
     assert cost["price"] + cost["holding"] == pytest.approx(least_bill(*numbers), rel=1e-3)
     assert gap_in_balance(run) < 1e-6

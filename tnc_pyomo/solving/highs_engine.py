@@ -43,7 +43,7 @@ class Highs:
         self._options = dict(options)
         self._methods = [self._solve]
         if standard.hessian.count_nonzero() and not options:
-            self._methods.append(piqp_engine.Piqp(standard, {}).solve)
+            self._methods.append(piqp_engine.Piqp(standard, {}, is_first_attempt).solve)
             if (len(standard.start) > MOST_FOR_ACTIVE_SET) == is_first_attempt:
                 self._methods.reverse()
 

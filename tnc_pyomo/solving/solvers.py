@@ -77,7 +77,7 @@ class Solver:
             case "cyipopt":
                 return module.Cyipopt(standard, options)
             case "piqp":
-                return module.Piqp(standard, options)
+                return module.Piqp(standard, options, is_first_attempt)
             case "highs":
                 return module.Highs(standard, options, is_first_attempt)
         return pyomo_engine.PyomoEngine(options, _pyomo_solver(self._choice), self._options)
