@@ -53,7 +53,8 @@ class Simulation:
 
         Of a large network it shows the longest arcs and the largest consumers.
         """
-        from tnc_pyomo.views.figures import drawing, legend
+        from tnc_pyomo.core.figures import drawing
+        from tnc_pyomo.views.figures import legend
 
         longest = sorted(self._arcs, key=lambda name: -self._arcs[name].positions[-1])[:MOST_ARCS]
         shown = [name for name in self._arcs if name in longest]

@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tnc_pyomo.core.figures import Target, drawing
 from tnc_pyomo.views.backtest_text import backtest_title, best_naive
 from tnc_pyomo.views.consumers import Consumers, choice_note, chosen
-from tnc_pyomo.views.figures import SETTING_COLOURS, Target, drawing, legend_below, shortened
+from tnc_pyomo.views.figures import SETTING_COLOURS, legend_below, shortened
 
 MOST_CONSUMERS = 8
 SHOWN_SAMPLES = 96

@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.figures import Target, drawing
 from tnc_pyomo.core.times import SECONDS
 from tnc_pyomo.demand.fit.estimate import Estimate
 from tnc_pyomo.views.consumers import Consumers, choice_note, chosen
-from tnc_pyomo.views.figures import Target, drawing, legend_below, shortened
+from tnc_pyomo.views.figures import legend_below, shortened
 from tnc_pyomo.views.fit_text import fit_title
 
 MOST_CONSUMERS = 8

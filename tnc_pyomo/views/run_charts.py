@@ -65,6 +65,8 @@ class RunCharts:
             lines.append(Line("capacity", np.full(len(level), capacity), INK, "dashed"))
         if f"min_level:{name}" in self._frame:
             lines.append(Line("least level", self._column(f"min_level:{name}"), RED, "dashed"))
+        if (margin := f"limit:tanks.{name}.service_level") in self._frame:
+            lines.append(Line("service level", self._column(margin), BLUE, "dashed"))
         if f"spill:{name}" in self._frame:
             spills = self._column(f"spill:{name}") > 1e-6 * self._frame["inflow"].abs().max()
             lines += [Line("spills", spills.astype(float), AMBER, "shade", (), True)] * bool(

@@ -136,15 +136,19 @@ def limit_table(summary: dict[str, Any]) -> Table:
 
 def shortfall_table(summary: dict[str, Any]) -> Table:
     units, calendar = UnitLabels.of(summary), calendar_of(summary)
-    rows = [
-        (name, each["volume"], each["largest"], _spans(each["during"], calendar))
-        for name, limit in summary["limits"].items()
-        if (each := limit.get("shortfall")) and each["during"]
-    ]
+    rows = []
+    for name, limit in summary["limits"].items():
+        if (each := limit.get("shortfall")) and each["during"]:
+            # What a tank lacks is a volume already, and no flow.
+            flow = None if name.startswith("tanks.") else each["largest"]
+            rows.append((name, each["volume"], flow, _spans(each["during"], calendar)))
     rows.sort(key=lambda row: -(row[1] or 0))
     header = ["shortfall", labelled("volume", units.volume), labelled("largest", units.flow)]
-    note = "Where a service level could not be kept, this much was missing."
-    return Table("Service levels not kept", [*header, "during"], rows, note)
+    note = (
+        "Where a service level or a tank's level could not be kept, this much was missing. "
+        "For a tank, the volume is the most that it lacked at one time."
+    )
+    return Table("Limits not kept", [*header, "during"], rows, note)
 
 
 def limit_place(name: str) -> tuple[str, str | None, str]:
@@ -159,6 +163,8 @@ def limit_place(name: str) -> tuple[str, str | None, str]:
 
 def limit_unit(name: str, units: UnitLabels) -> str:
     kind = limit_place(name)[2]
+    if name.startswith("tanks.") and kind == "service_level":
+        return units.volume and "unit of probability"
     if name.startswith("tanks.") or kind == "budget":
         return units.volume
     others = {"ramp": f"{units.flow} per {units.time}", "max_density": "unit of density"}

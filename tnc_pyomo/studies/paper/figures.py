@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.control.solve import solve
+from tnc_pyomo.core.figures import drawing
 from tnc_pyomo.demand.processes import Jacobi
 from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.checked_parts import Pipe
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.paper import examples
 from tnc_pyomo.transport.passage import Passage
-from tnc_pyomo.views.figures import SETTING_COLOURS, drawing, legend_below
+from tnc_pyomo.views.figures import SETTING_COLOURS, legend_below
 
 # Such that all settings show where they coincide.
 LINES: dict[str, dict[str, Any]] = {
