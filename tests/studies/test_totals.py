@@ -1,6 +1,7 @@
 """The error and the cost of the whole network, and what tanks go through."""
 
 import dataclasses
+import json
 import shutil
 from pathlib import Path
 
@@ -75,8 +76,8 @@ def test_a_checkpoint_keeps_its_own_batches(tmp_path, monkeypatch):
     for change, name in (
         ({"sharing": "proportional"}, "sharing"),
         ({"units": {"currency": "EUR"}}, "units"),
-        ({"source": dataclasses.replace(scenario.source, price=0.1)}, "source"),
-        ({"arcs": scenario.replace_arc("hub", price=0.1).arcs}, "arcs"),
+        ({"source": dataclasses.replace(scenario.source, price=1e-9)}, "source"),
+        ({"arcs": scenario.replace_arc("hub", price=1e-9).arcs}, "arcs"),
         ({"demands": scenario.replace_demand("hub", weight=2).demands}, "demands"),
     ):
         with pytest.raises(tnc.InputError, match=f"differs in the scenario's {name};"):
@@ -84,6 +85,32 @@ def test_a_checkpoint_keeps_its_own_batches(tmp_path, monkeypatch):
     resumed, stored = study(scenario, 20, **options), tnc.Study.load(STORED / "interrupted-study")
     intervals = [each["norm_rmse"]["MS2"]["hub"]["ci95"] for each in (resumed, stored.summary)]
     np.testing.assert_allclose(*intervals, atol=1e-6)
+    assert resumed["runs_with_cost"] == 10
+
+
+@pytest.mark.parametrize("change", ["probe", "step"])
+def test_the_runs_of_a_version_that_disagrees_are_done_anew(change, tmp_path, caplog):
+    fresh, path = study(FORK, 3, step=None, out=tmp_path), tmp_path / "checkpoint.npz"
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    about = json.loads(arrays.pop("about").tobytes())
+    arrays["square"] *= 2
+    if change == "probe":
+        about["probe"][0] *= 2
+    else:
+        about["settings"]["step"] = fingerprint(0.5)
+
+    def resumed(version):
+        text = json.dumps(about | {"version": version}).encode()
+        np.savez(path, about=np.frombuffer(text, np.uint8), **arrays)
+        return path.read_bytes(), study(FORK, 3, step=None, out=tmp_path)
+
+    with pytest.raises(tnc.InputError, match="cannot resume"):
+        resumed(about["version"])
+    stored, anew = resumed(None)
+    assert anew == fresh
+    assert "all runs are done anew" in caplog.text
+    assert (tmp_path / "checkpoint-other-version.npz").read_bytes() == stored
 
 
 def test_a_scenario_that_a_hook_refers_to_keeps_the_fingerprint_of_the_first_release():

@@ -163,7 +163,7 @@ def test_bad_variants_are_named(options, message):
 
 
 def command(capsys, *flags):
-    common = "study capacity-limited --runs 2 --step 0.25 --solver piqp --setting MS1"
+    common = "study capacity-limited --runs 2 --step 0.05 --solver piqp --setting MS1"
     with pytest.raises(SystemExit) as ending:
         main([*common.split(), *map(str, flags)])
     return ending.value.code, *capsys.readouterr()

@@ -60,6 +60,11 @@ def _single(summary: Summary) -> Iterator[str]:
             for setting in schedule["network_error"]
         ]
         yield table(["updates", "setting", *_totals_header(summary)], rows)
+        if "runs_with_cost" in summary:
+            yield (
+                f"The cost is from {summary['runs_with_cost']} runs only. The others were resumed "
+                "from a version that kept none."
+            )
         yield from _costs(summary)
         yield from _tanks(summary)
     yield from _consumers(summary)
@@ -153,8 +158,10 @@ def _worst(by_setting: Summary, what: str, badness: Any) -> tuple[list[str], str
 def _cells(entry: Summary | None) -> list[Any]:
     if not entry:
         return [None, None]
-    return [entry["value"], entry["ci95"] and f"± {_margin(entry['ci95'][1] - entry['value'])}"]
+    return [entry["value"], entry["ci95"] and _margin(entry["value"], entry["ci95"][1])]
 
 
-def _margin(value: float) -> str:
-    return f"{value:.2g}" if value < 10 else f"{value:.0f}"
+def _margin(value: float, high: float) -> str:
+    """What is only rounding shows as 0."""
+    margin = high - value if high - value > 1e-12 * abs(value) else 0
+    return f"± {margin:.2g}" if margin < 10 else f"± {margin:.0f}"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import logging
 import time
 import zipfile
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import replacing, require_format
+from tnc_pyomo.core.version import __version__
 from tnc_pyomo.solving.options import given_options
 from tnc_pyomo.studies.monte_carlo.fingerprint import default_of, fingerprint
 from tnc_pyomo.studies.monte_carlo.tally import Tally
@@ -52,25 +54,27 @@ class Checkpoint:
         self._path, self._due = folder / "checkpoint.npz", 0.0
         self._settings, self._defaults = _fingerprints(variants)
         self._probe: list[float] = []
-        self.probed = 0
+        self.probed, self._is_of_other_version = 0, False
+        self._chosen_by_us = {"step", "chunks"} if variants.job.options.step is None else set()
 
     def note(self, variant: int, first_chunk: Tally) -> None:
         """Keep what a first chunk gives, until one has had a path that was solved."""
         if len(self._probe) < 2:
             self.probed, self._probe = variant, _probe(first_chunk)
 
-    def compare(self, first_chunk: Tally) -> None:
-        """Refuse a chunk that gave something else before.
+    def confirmed(self, progress: Progress, first_chunk: Tally) -> Progress:
+        """The progress, if the noted chunk gives what it gave before.
 
         This finds what no fingerprint sees, such as a file that a hook reads.
         """
         probe = _probe(first_chunk)
-        if len(probe) != len(self._probe) or not np.allclose(
+        if len(probe) == len(self._probe) and np.allclose(
             probe, self._probe, 1e-6, 1e-12 * max(probe)
         ):
-            raise self._refusal(
-                "what its first runs give, so a hook, a function or the solver changed"
-            )
+            return progress
+        if self._is_of_other_version:
+            return self._anew("gave other numbers for its first runs")
+        raise self._refusal("what its first runs give, so a hook, a function or the solver changed")
 
     def read(self) -> Progress:
         if not self._path.exists():
@@ -86,6 +90,7 @@ class Checkpoint:
             )
             progress = Progress(tuple(about.get("finished", ())), about["done"], tally)
             self.probed, self._probe = about.get("probed", 0), about["probe"]
+            self._is_of_other_version = about.get("version") != __version__
             stored = self._defaults | about["settings"]
         except InputError:
             raise
@@ -93,9 +98,11 @@ class Checkpoint:
             raise InputError(
                 f"{self._path} is damaged ({error}); delete it to start anew"
             ) from None
-        for name in self._settings | stored:
-            if stored.get(name) != self._settings.get(name):
-                raise self._refusal(name)
+        differing = [n for n in self._settings | stored if stored.get(n) != self._settings.get(n)]
+        if differing and self._is_of_other_version and set(differing) <= self._chosen_by_us:
+            return self._anew("chose another step")
+        if differing:
+            raise self._refusal(differing[0])
         return progress
 
     def write(self, progress: Progress, *, if_due: bool = False) -> None:
@@ -103,7 +110,8 @@ class Checkpoint:
         began, tally = time.monotonic(), progress.tally
         if not progress.has_results or (if_due and began < self._due):
             return
-        about = {"kind": "study checkpoint", "format": FORMAT, "settings": self._settings}
+        about = {"kind": "study checkpoint", "format": FORMAT, "version": __version__}
+        about |= {"settings": self._settings}
         about |= {"probed": self.probed, "probe": self._probe, "finished": progress.finished}
         about |= {"done": progress.done, "solved": tally.solved, "failed": tally.failed}
         text = json.dumps(about | {"failures": tally.failures, "outcomes": tally.outcomes}).encode()
@@ -111,6 +119,18 @@ class Checkpoint:
         with replacing(self._path) as file:
             np.savez(file, about=np.frombuffer(text, np.uint8), **arrays)  # type: ignore[arg-type]
         self._due = began + (time.monotonic() - began) / SHARE_OF_TIME
+
+    def _anew(self, reason: str) -> Progress:
+        """Runs of two versions that disagree must not be mixed. The result is right, but later."""
+        kept = self._path.with_name("checkpoint-other-version.npz")
+        with replacing(kept) as file:
+            file.write(self._path.read_bytes())
+        message = (
+            "%s is from a version of tnc-pyomo that %s, so all runs are done anew; %s keeps it"
+        )
+        logging.getLogger("tnc_pyomo").warning(message, self._path, reason, kept.name)
+        self.probed, self._probe = 0, []
+        return Progress()
 
     def _refusal(self, difference: str) -> InputError:
         return InputError(

@@ -77,7 +77,7 @@ class StudyRunner:
 
         room = max(NUMBERS_PER_CHUNK // first.grid.times.size, 1)
         most = DRAWN_PATHS[options.method]
-        is_costly = first.limits or options.hooks or options.formulation == "upwind"
+        is_costly = not cases[0].is_plain or options.hooks or options.formulation == "upwind"
         self._size = min(room, most if options.method == "analytic" else 5 if is_costly else 25)
         self._block = min(room, most) // self._size * self._size
         self.chunks = math.ceil(job.runs / self._size)

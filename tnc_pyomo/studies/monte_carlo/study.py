@@ -99,14 +99,15 @@ def _complete(
     """Do the chunks that are left. The last variant stays the current one."""
     checkpoint = None if folder is None else Checkpoint(folder, variants)
     reached = stored = Progress() if checkpoint is None else checkpoint.read()
-    if reached.tally.solved:
-        variants.keep_batches(len(reached.finished), len(reached.tally.sums["count"]))
-    runs, tasks = variants.job.runs, variants.tasks(len(reached.finished), reached.done)
-    total, parts = runs * len(variants.jobs), tallies(variants, tasks, workers, scheduler)
+    runs, total = variants.job.runs, variants.job.runs * len(variants.jobs)
     try:
         if checkpoint is not None and reached.has_results:
-            again = [(checkpoint.probed, range(1))]
-            checkpoint.compare(*tallies(variants, again, workers, scheduler))
+            (again,) = tallies(variants, [(checkpoint.probed, range(1))], workers, scheduler)
+            reached = stored = checkpoint.confirmed(reached, again)
+        if reached.tally.solved:
+            variants.keep_batches(len(reached.finished), len(reached.tally.sums["count"]))
+        tasks = variants.tasks(len(reached.finished), reached.done)
+        parts = tallies(variants, tasks, workers, scheduler)
         with progress_bar("runs", total, shown) as advance, contextlib.closing(parts):
             advance(reached.runs(runs))
             for number, chunks in tasks:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.version import __version__
@@ -18,6 +20,8 @@ def single_study(variants: Variants, tally: Tally) -> Study:
     runner = variants.runner(0)
     own, *sweep = (_schedule(runner, tally, n) for n in range(len(runner.scenarios)))
     summary = _heading(variants) | {"failed": tally.failed, "failures": tally.failures}
+    if (costed := int(np.sum(tally.sums.get("outcome_count", 0)))) < tally.solved:
+        summary["runs_with_cost"] = costed  # the checkpoint was from a version without costs
     names = list(runner.horizons[0].network.demands)
     return Study(
         summary | own | {"sweep": sweep}, bands(tally, runner.scoring, runner.job.settings, names)
