@@ -46,7 +46,7 @@ def made_up_run(consumers=("farm", "mill"), rows=49, step=1.0, tank="tower", sou
         columns[f"binds:{name}"], columns[f"price:{name}"] = 1.0 * is_night, 0.2 * is_night
     errors = {"first_arrival": 0.0, "mean_absolute": 0.1}
     volumes = {"capacity": 800.0, "initial": 450.0, "final": 450.0, "lowest": 100.0}
-    volumes |= {"highest": 800.0, "spill": 7.2, "shortage": 0.0, "share_below_min_level": 0.0}
+    volumes |= {"highest": 800.0, "spill": 7.2, "shortage": 3e-14, "share_below_min_level": 0.0}
     summary = {
         **{"kind": "run", "format": 1, "scenario": source, "setting": "MS2", "solver": None},
         **{

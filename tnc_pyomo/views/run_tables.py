@@ -7,7 +7,7 @@ import pandas as pd
 
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.views.blocks import Table
-from tnc_pyomo.views.words import Share, UnitLabels, amount, counted, labelled
+from tnc_pyomo.views.words import Share, UnitLabels, amount, counted, denoised, labelled
 
 MOST_SPANS = 2
 # Each term of the balance, what goes in first.
@@ -76,12 +76,12 @@ def answer(frame: pd.DataFrame, summary: dict[str, Any]) -> str:
 
 def costs_by_kind(summary: dict[str, Any]) -> dict[str, float]:
     """The kinds that were incurred at all."""
-    costs = (summary.get("cost") or {}).items()
+    costs = denoised(summary.get("cost") or {}).items()
     return {kind.replace("_", " "): cost for kind, cost in costs if cost and kind != "total"}
 
 
 def balance_terms(summary: dict[str, Any], terms: tuple[str, ...]) -> dict[str, float]:
-    balance, always = summary["balance"], ("injected", "delivered", "lost", "in_transit")
+    balance, always = denoised(summary["balance"]), ("injected", "delivered", "lost", "in_transit")
     return {t.replace("_", " "): balance[t] for t in terms if balance.get(t) or t in always}
 
 
@@ -103,10 +103,10 @@ def consumer_table(frame: pd.DataFrame, summary: dict[str, Any]) -> Table:
 
 def tank_table(summary: dict[str, Any]) -> Table:
     volumes = ("capacity", "lowest", "highest", "final", "spill", "shortage")
-    rows = [
-        (name, *(each[key] for key in volumes), Share(each["share_below_min_level"] or 0))
-        for name, each in (summary.get("tanks") or {}).items()
-    ]
+    rows = []
+    for name, each in (summary.get("tanks") or {}).items():
+        amounts = denoised({key: each[key] for key in volumes[1:]}).values()
+        rows.append((name, each["capacity"], *amounts, Share(each["share_below_min_level"] or 0)))
     rows.sort(key=lambda row: (-(row[6] or 0), -row[7], -(row[5] or 0)))
     header = [labelled("tank", UnitLabels.of(summary).volume), *volumes, "too low"]
     return Table("Tanks", header, rows, "Too low is the share of the time below the least level.")

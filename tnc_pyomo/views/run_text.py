@@ -20,7 +20,6 @@ def run_text(frame: pd.DataFrame, summary: dict[str, Any]) -> str:
         first_rows(run_tables.consumer_table(frame, summary), MOST_CONSUMERS, "served no worse"),
         first_rows(run_tables.tank_table(summary), MOST_OTHERS),
         first_rows(run_tables.limit_table(summary), MOST_OTHERS),
-        first_rows(run_tables.shortfall_table(summary), MOST_OTHERS),
     ]
     return "\n\n".join(part for part in parts if part)
 
@@ -35,7 +34,12 @@ def _totals(summary: dict[str, Any]) -> list[str]:
         _sum(run_tables.balance_terms(summary, terms))
         for terms in (run_tables.ENTERING, run_tables.LEAVING)
     )
-    return [cost, labelled(f"{entering} = {leaving}", units.volume)]
+    lines = [cost, labelled(f"{entering} = {leaving}", units.volume)]
+    if short := run_tables.shortfall_table(summary).rows:
+        name, volume, _, during = short[0]
+        others = f"; {len(short)} limits fall short in all" * (len(short) > 1)
+        lines.append(f"shortfall of {amount(volume, units.volume)} at {name}, {during}{others}")
+    return lines
 
 
 def _sum(terms: dict[str, float]) -> str:

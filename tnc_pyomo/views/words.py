@@ -80,6 +80,12 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
+def denoised(values: dict[str, Any]) -> dict[str, Any]:
+    """Amounts of one kind, with 0 for those that are only the rounding error of the largest."""
+    noise = 1e-10 * max((abs(value or 0) for value in values.values()), default=0)
+    return {key: 0.0 if value and abs(value) < noise else value for key, value in values.items()}
+
+
 def cell_text(value: object) -> str:
     """A float gets four digits, unless its own type says how to write it."""
     if value is None or (isinstance(value, float) and type(value) in (float, np.float64)):
@@ -87,7 +93,7 @@ def cell_text(value: object) -> str:
     return printable(str(value))
 
 
-def amount(value: float | None, unit: str) -> str:
+def amount(value: object, unit: str) -> str:
     return f"{cell_text(value)} {unit}".strip()
 
 

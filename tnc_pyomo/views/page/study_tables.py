@@ -12,6 +12,7 @@ Summary = dict[str, Any]
 # Each variant or number of updates: the cells that name it, and its part of the summary.
 Cases = Sequence[tuple[list[Any], Summary]]
 
+ROUNDING = 1e-10  # of volumes in any unit that people use
 BARS = "bars are 95% intervals"
 FOOTER = (
     "± gives the 95% interval. MS1 plans once, at the start. MS2 plans the inflow anew at each "
@@ -80,7 +81,7 @@ def tanks(summary: Summary, keys: Sequence[str], cases: Cases) -> Table:
         [
             *(name, *cells, setting),
             Share(Estimate.of(each["share_below_min_level"])),
-            *(Estimate.of(each[measure]) for measure in ("shortage", "spill")),
+            *(_volume(each[measure]) for measure in ("shortage", "spill")),
         ]
         for cells, case in cases
         for setting, by_name in case.get("tanks", {}).items()
@@ -89,6 +90,11 @@ def tanks(summary: Summary, keys: Sequence[str], cases: Cases) -> Table:
     header = ["too low", labelled("shortage", volume), labelled("spill", volume)]
     note = "Too low is the share of the time below the least level."
     return Table("Tanks", ["tank", *keys, "setting", *header], rows, note)
+
+
+def _volume(measured: Summary) -> float:
+    estimate = Estimate.of(measured)
+    return 0.0 if abs(estimate) < ROUNDING else estimate
 
 
 def consumers(summary: Summary, keys: Sequence[str], cases: Cases) -> Table:
