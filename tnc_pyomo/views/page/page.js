@@ -152,10 +152,11 @@ function sort(heading) {
   heading.ariaSort = sign > 0 ? "ascending" : "descending";
   const body = heading.closest("table").tBodies[0];
   const { compare } = new Intl.Collator(undefined, { numeric: true });
+  const valueOf = (cell) => Number(cell.dataset.value ?? cell.textContent.split(" ")[0]);
   const order = (...rows) => {
     const [a, b] = rows.map((row) => row.cells[heading.cellIndex]);
     const empty = (a.textContent === "-") - (b.textContent === "-");
-    return empty || sign * (a.dataset.value - b.dataset.value || compare(a.textContent, b.textContent));
+    return empty || sign * (valueOf(a) - valueOf(b) || compare(a.textContent, b.textContent));
   };
   body.append(...Array.from(body.rows).sort(order));
 }

@@ -30,7 +30,7 @@ def paper_page(summary: dict[str, Any], titles: Mapping[str, str], folder: Path)
         row
         for rows in summary["tables"].values()
         for row in rows
-        if "estimate" in row and row.get("exact") is not None
+        if "estimate" in row and row.get("exact") is not None and row["ci95_low"] < row["ci95_high"]
     ]
     inside = sum(row["ci95_low"] <= row["exact"] <= row["ci95_high"] for row in known)
     answer = (
