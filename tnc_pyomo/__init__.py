@@ -10,11 +10,13 @@ from tnc_pyomo.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from tnc_pyomo.control.bare import build_model, solve_model
-    from tnc_pyomo.control.controller import Controller, Decision
+    from tnc_pyomo.control.controller import Controller
+    from tnc_pyomo.control.decision import Decision
     from tnc_pyomo.control.solve import solve
     from tnc_pyomo.core.errors import InfeasibleError, InputError, InputWarning, SolveError
     from tnc_pyomo.datafiles.edges import read_network
     from tnc_pyomo.datafiles.meter import read_demand
+    from tnc_pyomo.demand.learned.process import Learned
     from tnc_pyomo.demand.processes import DemandProcess, Deterministic, Jacobi, OrnsteinUhlenbeck
     from tnc_pyomo.profiles.table import Table
     from tnc_pyomo.results.backtest import Backtest
@@ -38,13 +40,15 @@ if TYPE_CHECKING:
 # Each name loads when first used, so that `tnc-pyomo --help` does not wait for Pyomo.
 _HOMES = {
     "control.bare": ["build_model", "solve_model"],
-    "control.controller": ["Controller", "Decision"],
+    "control.controller": ["Controller"],
+    "control.decision": ["Decision"],
     "control.solve": ["solve"],
     "studies.fitting": ["fit"],
     "results.fit": ["Fit"],
     "studies.forecasting": ["forecast"],
     "results.forecast": ["Forecast"],
     "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
+    "demand.learned.process": ["Learned"],
     "core.errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
     "results.backtest": ["Backtest"],
     "results.check": ["Check"],
@@ -66,10 +70,10 @@ _HOMES = {
 
 __all__ = [
     "Arc", "Backtest", "Check", "Controller", "Decision", "DemandProcess", "Deterministic", "Fit",
-    "Forecast", "InfeasibleError", "InputError", "InputWarning", "Jacobi", "OrnsteinUhlenbeck",
-    "Run", "Scenario", "Simulation", "SolveError", "Source", "Study", "Table", "Tank", "backtest",
-    "build_model", "check", "exact_errors", "fit", "forecast", "load", "read_demand",
-    "read_network", "simulate", "solve", "solve_model", "study",
+    "Forecast", "InfeasibleError", "InputError", "InputWarning", "Jacobi", "Learned",
+    "OrnsteinUhlenbeck", "Run", "Scenario", "Simulation", "SolveError", "Source", "Study", "Table",
+    "Tank", "backtest", "build_model", "check", "exact_errors", "fit", "forecast", "load",
+    "read_demand", "read_network", "simulate", "solve", "solve_model", "study",
 ]  # fmt: skip
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from tnc_pyomo.control.course import course_of_demand
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.observations import course_of_demand
+from tnc_pyomo.control.observations import first_known
 from tnc_pyomo.control.outcome import steer
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
@@ -46,7 +47,7 @@ class _Origin:
 def build_model(scenario: Scenario, **options: Any) -> Any:
     """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1."""
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
-    known, flows = horizon.forecasts.initial_information(), Flows.at_start(horizon.grid, 1)
+    known, flows = first_known(horizon.network, True), Flows.at_start(horizon.grid, 1)
     *initial, plan = horizon.windows("MS1").subproblems(horizon.network.schedule.start, np.inf)
     horizon.decide(0, initial, known, flows)
     window = Window(horizon.gridded, plan, flows, known, horizon.forecasts.mean(known, plan.reach))
@@ -86,7 +87,7 @@ def solve_model(
     horizon.gridded = copy.copy(horizon.gridded)
     horizon.gridded.limits = [limit for limit in horizon.limits if limit.name not in given_up]
     horizon.is_extended = True
-    return steer(horizon, "MS1", *course_of_demand(origin.scenario, horizon.grid.clock, seed, None))
+    return steer(horizon, "MS1", *course_of_demand(origin.scenario, horizon, seed, None))
 
 
 class _GivenModel(NlpPlanner):

@@ -3,64 +3,47 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.live_readings import updated
-from tnc_pyomo.control.series import ClockReader, frame_of
-from tnc_pyomo.control.state import State, read_state, stored_options, write_state
-from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.control.call_time import call_time
+from tnc_pyomo.control.decision import Decision
+from tnc_pyomo.control.legs import Legs
+from tnc_pyomo.control.live import News, State, advance
+from tnc_pyomo.control.state_file import as_document, read_document, state_of, stored_options
+from tnc_pyomo.control.tables import dated_values, live_table, own_forecasts
+from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.stored import plain, write_json
+from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.scenario.options import Extend, SolveOptions, checked_setting, solve_keywords
-from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.grid import TIE
-
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """What to apply from `time` until the next update, on the clock of the controller's step.
-
-    Attributes:
-        inflow: indexed by time.
-        splits: indexed by time, with a column for each arc.
-    """
-
-    time: Any
-    until: Any
-    inflow: pd.Series
-    splits: pd.DataFrame
-    _frame: pd.DataFrame
-
-    def to_frame(self) -> pd.DataFrame:
-        """With the columns of a run: `t`, `inflow`, `supply:NODE`, `flux:ARC` and `split:ARC`."""
-        return self._frame.copy()
+from tnc_pyomo.scenario.scenario import Scenario
 
 
 class Controller:
-    """Steers a network live. The arguments are those of `solve`."""
+    """Steers a network live, for ever if it has no end. The arguments are those of `solve`."""
 
     @solve_keywords()
-    def __init__(
-        self,
-        scenario: Scenario,
-        setting: str = "MS3",
-        **options: Any,
-    ) -> None:
-        self._setting = checked_setting(setting)
-        self._horizon = horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
-        known = horizon.forecasts.initial_information()
-        self._state = State(
-            Flows.at_start(horizon.grid, 1), known, (), horizon.network.schedule.start
-        )
+    def __init__(self, scenario: Scenario, setting: str = "MS3", **options: Any) -> None:
+        self._set_up(scenario, setting, SolveOptions(**options))
+        self._state = State.at_start(self._legs)
+
+    def _set_up(self, scenario: Scenario, setting: str, options: SolveOptions) -> None:
+        self._scenario, self._setting = scenario, checked_setting(setting)
+        self._legs = Legs(scenario, options)
+        if self._setting == "MS1" and scenario.end is None:
+            raise InputError("MS1 plans once, up to time.end, and this scenario has none; use MS2")
 
     def step(
-        self, time: Any, observations: Mapping[str, Any] | pd.Series | pd.DataFrame | None = None
+        self,
+        time: Any,
+        observations: Mapping[str, Any] | pd.Series | pd.DataFrame | None = None,
+        *,
+        levels: Mapping[str, Any] | pd.Series | None = None,
+        forecasts: Mapping[str, Any] | pd.DataFrame | None = None,
     ) -> Decision:
         """Decide from `time` until the scenario's next update. A failure changes nothing.
 
@@ -68,31 +51,39 @@ class Controller:
             time: a number, or with a calendar a time stamp. It must not go back.
             observations: by consumer, a reading taken at `time`, or a pair (when, reading) for one
                 that comes late; or a table as for `solve`. Leave out what is missing.
+            levels: by tank, as measured, in the same two forms. The others follow the readings.
+            forecasts: by consumer, a series of your own. It replaces the mean as far as it reaches,
+                for this step.
         """
-        horizon, schedule, state = self._horizon, self._horizon.network.schedule, self._state
-        now = self._checked_time(time)
-        known = updated(horizon.network, state.known, observations, now)
-        flows, starts = state.flows.copy(), list(state.window_starts)
-        windows = horizon.windows(self._setting)
-        until = schedule.next_update(now)
-        if self._setting == "MS1":
-            stop, todo = np.inf, [(schedule.start, np.inf)] * (not starts)
-        else:
-            # Time that no decision covered is filled as if an update had brought no news.
-            stop, todo = until, [(state.until, now)] * (now > state.until) + [(now, until)]
-        for first, last in todo:
-            starts = [start for start in starts if start < first]
-            flows.forget_from(horizon.grid.first_from(0, first))
-            given = known if first == now or self._setting == "MS1" else state.known
-            horizon.decide(len(starts), windows.subproblems(first, last), given, flows)
-            starts.append(first)
-        decision = self._decision(flows, [*starts, stop], now, until)
-        self._state = State(flows, known, tuple(starts), stop, now)
-        return decision
+        with ONE_AT_A_TIME:
+            legs, before = self._legs, self._state
+            called = legs.network.schedule.time("time", time)
+            now = call_time(legs, called, before.time)
+            network = legs.at(now).network
+            news = News(
+                live_table(network, observations, now, called),
+                dated_values(
+                    "levels", {} if levels is None else levels, network.tanks, network, now, called
+                ),
+                own_forecasts(network, {} if forecasts is None else forecasts),
+            )
+            state = advance(legs, self._setting, before, now, news)
+            for text in state.held_back:
+                warnings.warn(text, InputWarning, stacklevel=2)
+            self._state = state
+            return Decision(legs.at(now).gridded, self._setting, state)
+
+    @property
+    def last_decision(self) -> Decision | None:
+        """That of the last step that succeeded, also after `load`. Its plan outlasts a failure."""
+        with ONE_AT_A_TIME:
+            if (time := self._state.time) is None:
+                return None
+            return Decision(self._legs.at(time).gridded, self._setting, self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state as JSON. The file is replaced only once the new one is complete."""
-        write_state(Path(path), self._state, self._setting, self._horizon)
+        write_json(Path(path), self._document(), indent=None)
 
     @classmethod
     def load(
@@ -102,45 +93,34 @@ class Controller:
         *,
         extend: Extend = None,
         solver: Any = None,
+        solver_options: Any = None,
+        lookahead: float | None = None,
+        guard: bool | None = None,
     ) -> Controller:
-        """Resume from a saved state.
+        """Resume from a saved state, with its options except for those that are passed.
 
-        The scenario may have new demands or limits, but its network and horizon must be the same.
-        A file holds no code, so pass hooks and a solver object again.
+        The scenario may have new demands, prices or limits, but its network and horizon must be
+        the same. A file holds no code, so pass hooks and a solver object again.
         """
-        document, setting, options = stored_options(Path(path), extend, solver)
-        controller = cls(scenario, setting, **options)
-        controller._state = read_state(Path(path), document, controller._horizon)
+        document = read_document(Path(path))
+        setting, options = stored_options(Path(path), document, extend, solver)
+        given = {"solver_options": solver_options, "lookahead": lookahead, "guard": guard}
+        options |= {key: value for key, value in given.items() if value is not None}
+        controller = cls.__new__(cls)
+        controller._set_up(scenario, setting, SolveOptions(**options))
+        controller._state = state_of(Path(path), document, controller._legs)
         return controller
 
-    def _checked_time(self, time: Any) -> float:
-        schedule, state = self._horizon.network.schedule, self._state
-        now = schedule.time("time", time)
-        near = schedule.window_starts[np.abs(schedule.window_starts - now).argmin()]
-        now = float(near) if abs(near - now) <= TIE * self._horizon.grid.step else now
-        if not schedule.start <= now <= schedule.end:
-            raise InputError(
-                f"time is {schedule.label(now)}; it must lie within the horizon, from "
-                f"{schedule.label(schedule.start)} to {schedule.label(schedule.end)}"
-            )
-        if state.time is not None and now < state.time:
-            raise InputError(
-                f"time is {schedule.label(now)}, before the last step at "
-                f"{schedule.label(state.time)}; pass a late reading as a pair (when, reading)"
-            )
-        return now
+    def _document(self) -> dict[str, Any]:
+        with ONE_AT_A_TIME:
+            return as_document(self._state, self._setting, self._legs)
 
-    def _decision(self, flows: Flows, edges: list[float], now: float, until: float) -> Decision:
-        horizon, grid = self._horizon, self._horizon.grid
-        first, stop = (grid.first_from(0, time) - grid.origin for time in (now, until))
-        times = grid.clock[first:stop]
-        if not times.size or times[0] > now + TIE * grid.step:
-            times = np.append(now, times)
-        series = ClockReader(horizon.gridded, self._setting, np.array(edges), times)
-        frame = frame_of(horizon.network, times, series.columns(flows))
-        indexed = frame.set_index("time" if "time" in frame else "t")
-        splits = indexed.filter(regex="^split:").rename(columns=lambda c: c.removeprefix("split:"))
-        span: Any = [now, min(until, horizon.network.schedule.end)]
-        if (calendar := horizon.network.schedule.calendar) is not None:
-            span = calendar.stamps(np.array(span))
-        return Decision(span[0], span[1], indexed["inflow"], splits, frame)
+    def __getstate__(self) -> tuple[Scenario, str, dict[str, Any], dict[str, Any]]:
+        """Compiled models and solvers are left behind, and made anew."""
+        options = dict(vars(self._legs.options))
+        return self._scenario, self._setting, options, plain(self._document())
+
+    def __setstate__(self, stored: tuple[Scenario, str, dict[str, Any], dict[str, Any]]) -> None:
+        scenario, setting, options, document = stored
+        self._set_up(scenario, setting, SolveOptions(**options))
+        self._state = state_of(Path("the copied controller"), document, self._legs)

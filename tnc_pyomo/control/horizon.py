@@ -41,7 +41,8 @@ class RollingHorizon:
     """Steers any number of demand paths at once through the windows of one scenario.
 
     With `reuse`, all compiled models are kept for the next call of `run`. Without `shortcuts`,
-    every model goes to the solver, from a cold start.
+    every model goes to the solver, from a cold start. With `plans_ahead`, a stated lookahead is
+    planned even where it changes no decision.
     """
 
     def __init__(
@@ -51,12 +52,15 @@ class RollingHorizon:
         *,
         reuse: bool = False,
         shortcuts: bool = True,
+        plans_ahead: bool = False,
     ) -> None:
         options.require_suited(network)
         self.network, self.options = network, options
         self.is_extended = bool(options.hooks)
         step = step_for(network, options)
         self.lookahead = options.lookahead_for(network, step)
+        if plans_ahead and options.lookahead is not None:
+            self.lookahead = options.lookahead
         if options.method == "nlp":
             with ONE_AT_A_TIME:  # Pyomo takes longer to import than the formulas take to run
                 from tnc_pyomo.nlp.builder import require_room
@@ -145,7 +149,7 @@ class RollingHorizon:
         grid, tanks = self.grid, self.gridded.tanks
         if not tanks:
             return
-        fed = [tank for tank in tanks if tank.column is not None]
+        fed = [tank for tank in tanks if tank.column is not None and observed.is_read(tank.column)]
         columns = [tank.column for tank in fed]
         since = before.times[columns][known.times[columns] > before.times[columns]]
         first = grid.edges.searchsorted(since.min(initial=span[0]) + TIE * grid.step) - 1

@@ -1,31 +1,20 @@
 """What is known of demand: sampled paths, or a table of measurements."""
 
-import os
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import InputError, InputWarning, suggestion
-from tnc_pyomo.core.values import whole
-from tnc_pyomo.datafiles.meter import read_demand
-from tnc_pyomo.demand.paths import sample_paths
-from tnc_pyomo.demand.processes import Deterministic, Jacobi, stated_mean
-from tnc_pyomo.demand.readings import as_numbers
-from tnc_pyomo.profiles.profile import index_times
+from tnc_pyomo.demand.learned.lookup import LearnedForecasts
+from tnc_pyomo.demand.paths import sample_paths, streams
+from tnc_pyomo.demand.processes import Deterministic, stated_mean
 from tnc_pyomo.scenario.network import Network
-from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import ParcelGrid
 
-BRIDGED_UPDATES = 3  # a gap of up to so many is drawn from a tank as a straight line
-
-Observed: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
+BRIDGED_UPDATES = 4  # a gap of up to so many is drawn from a tank as a straight line
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +23,15 @@ class Observations:
 
     Attributes:
         values: indexed [path, consumer, time]. NaN is a gap, which all paths must share.
+        is_guarded: whether faulty readings are kept out of the history of learned demand.
+        teaching: for sampled paths, the times at which learned demand is read.
     """
 
     network: Network
     times: Floats
     values: Floats
+    is_guarded: bool = True
+    teaching: Floats | None = None
 
     @cached_property
     def rounding(self) -> float:
@@ -55,16 +48,39 @@ class Observations:
         """Each consumer's latest observation at or before `time`.
 
         The initial demand counts as one at the start, unless the start has a reading of its own.
+        Learning goes on from `before`, which is what was known at an earlier time.
         """
         start, rounding = self.network.schedule.start, self.rounding
         row = self.times.searchsorted(time + rounding, side="right") - 1
-        latest = self._latest[:, row]
+        latest, first = self._latest[:, row], self._first
         is_seen = (row >= 0) & (latest >= 0) & (self.times[latest] >= start - rounding)
-        initial = [process.initial for process in self.network.demands.values()]
         return LatestReadings(
-            np.where(is_seen, np.clip(self.times[latest], start, time), start),
-            np.where(is_seen, self.values[:, np.arange(len(latest)), latest], initial),
+            np.where(is_seen, np.clip(self.times[latest], start, time), first.times),
+            np.where(is_seen, self.values[:, np.arange(len(latest)), latest], first.values),
+            learned=self._learned(before or first, row + 1),
+            taught=time + rounding,
         )
+
+    @cached_property
+    def _first(self) -> LatestReadings:
+        return first_known(self.network, self.is_guarded)
+
+    def _learned(self, before: LatestReadings, stop: int) -> LearnedForecasts | None:
+        if before.learned is None or (learning := self.network.learning) is None:
+            return None
+        learner = before.learned.learner
+        rows = np.arange(self.times.searchsorted(before.taught, side="right"), stop)
+        rows = rows[self.times[rows] >= learning.times.min()]
+        if self.teaching is not None:  # paths that it has drawn itself tell nothing of its skill
+            learner, rows = learner.frozen(), rows[np.isin(self.times[rows], self.teaching)]
+        for row in rows:
+            values = self.values[:, list(learning.rows), row]
+            is_new = self.times[row] > learning.times + self.rounding
+            learner = learner.observe(self.times[row], np.where(is_new, values, np.nan))
+        return LearnedForecasts(learner)
+
+    def is_read(self, column: int) -> bool:
+        return bool(self._latest[column, -1] >= 0)
 
     def met(self, grid: ParcelGrid, column: int, parcels: slice, until: float = np.inf) -> Floats:
         """The demand that some parcels meet, indexed [path, parcel]; NaN where it is not known.
@@ -137,84 +153,31 @@ def _between(times: Floats, values: Floats, at: Floats, rounding: float, holds: 
     return line
 
 
-def course_of_demand(
-    scenario: Scenario, clock: Floats, seed: int | None, observed: "Observed | None"
-) -> tuple[Observations, dict[str, Any]]:
-    """The demand that a user asks for, and what a result records of it."""
-    network = network_of(scenario)
-    if observed is None:
-        seed = whole("seed", 0 if seed is None else seed)
-        return sampled(network, clock, seed, [0]), {"scenario": scenario.name, "seed": seed}
-    if seed is not None:
-        raise InputError("seed draws a demand and observed gives one; pass only one of them")
-    if isinstance(observed, str | os.PathLike):
-        observed = read_observed(scenario, observed)
-    return _measured(network, observed), {"scenario": scenario.name, "seed": None}
+def first_known(network: Network, guard: bool) -> LatestReadings:
+    """What is known at the start, before any reading."""
+    known = LatestReadings.at_start(network)
+    if network.learning is None:
+        return known
+    return replace(known, learned=LearnedForecasts(network.learning.at_start(guard)))
 
 
-def sampled(network: Network, times: Floats, seed: int, paths: Sequence[int]) -> Observations:
+def sampled(
+    network: Network, times: Floats, seed: int, paths: Sequence[int], guard: bool = True
+) -> Observations:
     """The numbered paths of a seed, at `times` and at the updates."""
-    times = np.union1d(times, network.schedule.window_starts)
-    values = sample_paths(network.demands, network.schedule.span, times, seed, paths)
-    return Observations(network, times, values)
-
-
-def read_observed(scenario: Scenario, path: str | os.PathLike[str], **reading: Any) -> pd.DataFrame:
-    """A file of readings. Its local times are the scenario's, unless it is told otherwise."""
-    reading["timezone"] = reading.get("timezone") or scenario.timezone
-    return read_demand(path, per=scenario.time_unit or "h", **reading)
-
-
-def _measured(network: Network, observed: pd.DataFrame) -> Observations:
-    """A table that has every random consumer, and reaches the end of the horizon."""
-    observations = from_table(network, observed)
-    for column, (name, process) in enumerate(network.demands.items()):
-        if np.isnan(observations.values[0, column]).all() and type(process) is not Deterministic:
-            hint = suggestion(name, map(str, observed.columns))
-            raise InputError(f"observed: there are no readings for the consumer {name!r}; {hint}")
-    times, schedule = observations.times, network.schedule
-    interval = np.median(np.diff(times)) if len(times) > 1 else 0.0
-    reach = times[-1] + 1.000001 * interval
-    if reach < schedule.end or times[-1] < schedule.window_starts[-1] - 1e-6 * interval:
-        raise InputError(
-            f"observed: the table ends early, at {schedule.label(times[-1])}; it must reach the "
-            f"end of the horizon, {schedule.label(schedule.end)}"
-        )
-    if times[0] > schedule.end:
-        raise InputError(f"observed: the table starts after the end, at {schedule.label(times[0])}")
-    return observations
-
-
-def from_table(network: Network, table: pd.DataFrame) -> Observations:
-    """Times are the column `t` or `time`, or else the index. A consumer may lack a column."""
-    if not isinstance(table, pd.DataFrame) or table.empty:
-        raise InputError("observed must be a file, or a pandas DataFrame with at least one row")
-    table = table.rename(columns=str)
-    if not table.columns.is_unique:
-        raise InputError(f"observed: two columns are named {table.columns.value_counts().idxmax()}")
-    key = next((key for key in ("t", "time") if key in table and key not in network.demands), None)
-    if key is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None:
-        raise InputError("observed: the table needs a column t, or time stamps as its index")
-    index = table.index if key is None else pd.Index(table[key])
-    times = index_times("observed", index, network.schedule.calendar)
-    values = np.array([_readings(network, table, name) for name in network.demands])
-    merged = pd.DataFrame(values.T).groupby(times).mean()
-    return Observations(network, merged.index.to_numpy(float), merged.to_numpy().T[None])
-
-
-def _readings(network: Network, table: pd.DataFrame, name: str) -> Floats:
-    key = next((key for key in (name, f"demand:{name}") if key in table), None)
-    if key is None:
-        return np.full(len(table), np.nan)
-    values = as_numbers("observed", name, table[key])
-    if isinstance(process := network.demands[name], Jacobi):
-        lo, hi = process.bounds
-        slack = 1e-9 * (hi - lo)
-        if (outside := values[(values < lo - slack) | (values > hi + slack)]).size:
-            warnings.warn(
-                f"observed: {name!r} reads {outside[0]:g}, outside its bounds [{lo:g}, {hi:g}]; "
-                "it is used as it is: check the units",
-                InputWarning,
-                stacklevel=2,
-            )
-    return values
+    span, updates = network.schedule.span, network.schedule.window_starts
+    if (learning := network.learning) is None:
+        times = np.union1d(times, updates)
+        return Observations(network, times, sample_paths(network.demands, span, times, seed, paths))
+    learner = learning.at_start(guard)
+    first, last = learner.clock.ticks(np.array(span))
+    ticks = learner.clock.times(np.arange(np.ceil(first), np.floor(last) + 1))
+    times, teaching = np.union1d(times, np.append(updates, ticks)), np.union1d(updates, ticks)
+    others = {name: each for name, each in network.demands.items() if name not in learning.names}
+    values = np.empty((len(paths), len(network.demands), len(times)))
+    values[:, [name in others for name in network.demands]] = sample_paths(
+        others, span, times, seed, paths
+    )
+    drawn = learner.sample(times, streams(seed, "learned demand", paths))
+    values[:, list(learning.rows)] = np.maximum(drawn, learner.least[:, None])
+    return Observations(network, times, values, guard, teaching)

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from tnc_pyomo.control.course import course_of_demand
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.observations import Observed, course_of_demand
 from tnc_pyomo.control.outcome import steer
+from tnc_pyomo.control.tables import Observed
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.options import SolveOptions, checked_setting, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
@@ -36,6 +37,7 @@ def solve(
         lookahead: how far a window plans past its own end. The default is to the end.
         extend: a function, or a list of them, that is called on every Pyomo model to add to it.
         clip: for the analytic method, use the paper's clipping rule in place of the projection.
+        guard: hold back readings that seem faulty. Here it watches learned demand only.
 
     Raises:
         InputError: for input that cannot be used.
@@ -43,4 +45,4 @@ def solve(
     """
     setting = checked_setting(setting)
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
-    return steer(horizon, setting, *course_of_demand(scenario, horizon.grid.clock, seed, observed))
+    return steer(horizon, setting, *course_of_demand(scenario, horizon, seed, observed))

@@ -33,7 +33,7 @@ def sample_paths(
         if not is_built_in(process):
             drawn[:, column] = [
                 checked_answer(f"demands.{name}.sample", process.sample(times.copy(), rng), times)
-                for rng in _streams(seed, name, paths)
+                for rng in streams(seed, name, paths)
             ]
         elif (diffusion := diffusion_of(process, span)) is None:
             drawn[:, column] = process.mean(times, span[0], process.initial)
@@ -42,14 +42,14 @@ def sample_paths(
             alike[kind].append((column, name, diffusion))
     for (count, _), members in alike.items():
         columns, names, diffusions = zip(*members, strict=True)
-        streams = [_streams(seed, name, paths) for name in names]
-        drawn[:, columns] = euler_paths(diffusions, streams, span, count, times).swapaxes(0, 1)
+        rngs = [streams(seed, name, paths) for name in names]
+        drawn[:, columns] = euler_paths(diffusions, rngs, span, count, times).swapaxes(0, 1)
         for column, name, _ in members:
             drawn[:, column] += added_mean(demands[name], times)
     return drawn
 
 
-def _streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:
+def streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:
     key = int.from_bytes(hashlib.blake2s(name.encode(), digest_size=8).digest())
     return [
         np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(key, path))))

@@ -235,8 +235,8 @@ def checked_process(
     if not isinstance(process, _Process):
         if not isinstance(process, DemandProcess):
             raise InputError(
-                f"{place} is {process!r}; it must be Jacobi, OrnsteinUhlenbeck, Deterministic, or "
-                "an object with initial, mean, variance and sample"
+                f"{place} is {process!r}; it must be Jacobi, OrnsteinUhlenbeck, Deterministic, "
+                "Learned, or an object with initial, mean, variance and sample"
             )
         finite(f"{place}.initial", process.initial)
         return process

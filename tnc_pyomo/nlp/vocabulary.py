@@ -121,7 +121,8 @@ def add_past_inputs(m: Any, builder: ModelBuilder) -> None:
 def _past_steps(builder: ModelBuilder, arc: int) -> list[int]:
     """The steps that have entered an arc since the start, or are under way to it, elsewhere."""
     grid, subproblem, tail = builder.grid, builder.subproblem, builder.grid.tail(arc)
-    first = grid.first_from(tail, grid.network.schedule.start)
+    schedule = grid.network.schedule
+    first = grid.first_from(tail, max(schedule.start, subproblem.time - schedule.memory))
     own = range(grid.count)[subproblem.open(tail) if arc in builder.arcs.values() else slice(0)]
     parcels = range(first, grid.first_from(0, subproblem.time))
     return [parcel - grid.origin for parcel in parcels if parcel not in own]

@@ -31,7 +31,8 @@ class Profile:
         function: evaluates it with no check of the values.
         constant: its value, if it has only one.
         knots: the times within a span at which it is known to kink or jump.
-        covers: the span that a table lists.
+        covers: the span in which it is given.
+        listed: the span that a table lists, if it is continued beyond it.
     """
 
     place: str
@@ -40,6 +41,7 @@ class Profile:
     constant: float | None = None
     knots: Callable[[float, float], Floats] = field(default=_no_knots)
     covers: tuple[float, float] = (-np.inf, np.inf)
+    listed: tuple[float, float] | None = None
 
     def __call__(self, times: ArrayLike) -> Floats:
         points = np.asarray(times, dtype=float)
@@ -55,6 +57,25 @@ class Profile:
             return self
         constant = None if self.constant is None else factor * self.constant
         return replace(self, function=lambda t: factor * self.function(t), constant=constant)
+
+    def continued(self, day: float) -> "Profile":
+        """A table that repeats its last day for ever."""
+        first, last = self.covers
+        if last == np.inf:
+            return self
+        period = min(day, last - first) or day
+
+        def function(t: Floats) -> Floats:
+            return self.function(np.where(t < last, t, last - period + (t - last) % period))
+
+        def knots(start: float, end: float) -> Floats:
+            repeats = np.arange(max((start - last) // period, 0), (end - last) / period) + 1
+            again = np.append(self.knots(last - period, last), last - period)
+            again = (again + period * repeats[:, None]).ravel()
+            return np.union1d(self.knots(start, end), again[(again > start) & (again < end)])
+
+        everywhere = (-np.inf, np.inf)
+        return replace(self, function=function, knots=knots, covers=everywhere, listed=self.covers)
 
     def refusal(self, time: float, value: float, duty: str) -> InputError:
         when = "" if self.constant is not None else f" at {self.variable} = {time:.6g}"

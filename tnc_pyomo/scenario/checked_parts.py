@@ -72,6 +72,8 @@ def checked_pipe(place: str, arc: Arc, schedule: Schedule, units: Units) -> Pipe
         velocity = velocity.scaled(units.distance)
     density = profile(f"{place}.initial_density", arc.initial_density, variable="x")
     density.require_within(0.0, length, 0.0)
+    if schedule.start != schedule.beginning:
+        density = profile(density.place, 0.0, variable="x")
     damping = schedule.profile(f"{place}.damping", arc.damping)
     return Pipe(length, velocity, damping, density.scaled(1 / units.volume))
 

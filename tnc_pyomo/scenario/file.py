@@ -72,10 +72,12 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
     optional = ["format", "name", "allow_negative", "source", "arcs", "network", "demands"]
     optional += ["sources", "tanks", "sharing", "units"]
     document = section("", document, ["time"], optional)
-    time = section("time", document["time"], ["end"], ["start", "updates", "unit", "timezone"])
+    time = section(
+        "time", document["time"], [], ["start", "end", "updates", "unit", "timezone", "holidays"]
+    )
     start, updates = time.get("start", 0.0), time.get("updates", 0)
     unit, timezone = time.get("unit"), time.get("timezone")
-    calendar = checked_schedule(start, time["end"], updates, unit, timezone).calendar
+    calendar = checked_schedule(start, time.get("end"), updates, unit, timezone).calendar
     context = Context(path.parent, calendar, unit)
 
     demands = _demands(document.get("demands", {}), context)
@@ -86,7 +88,7 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
         arcs,
         demands,
         start=start,
-        end=time["end"],
+        end=time.get("end"),
         updates=updates,
         source=context.part("source", document.get("source", {}), Source),
         sources=_by_node("sources", document, context, Source),
@@ -95,6 +97,7 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
         units=document.get("units", {}),
         time_unit=unit,
         timezone=timezone,
+        holidays=time.get("holidays"),
         allow_negative=document.get("allow_negative", False),
         name=name("name", document.get("name", path.stem)),
     )

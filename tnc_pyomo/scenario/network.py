@@ -1,12 +1,15 @@
 """A scenario in the form that the computations use: checked, numbered, and in model time."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.values import is_number, not_negative, pair
+from tnc_pyomo.demand.learned.days import checked_holidays
+from tnc_pyomo.demand.learned.process import Learned, Learning
 from tnc_pyomo.demand.processes import checked_process, is_built_in, theta_of
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.profiles.units import Units, checked_units
@@ -39,9 +42,10 @@ class Network:
         demands, costs: the checked processes and their costs by name, in the order of the columns.
         prices: of the sources and arcs that have one, by number.
         limits: those on flows. A tank holds its own.
+        learning: present if any demand is learned. The legs of a scenario share it.
     """
 
-    def __init__(self, scenario: Any, schedule: Schedule) -> None:
+    def __init__(self, scenario: Any, schedule: Schedule, learning: Learning | None = None) -> None:
         arcs, demands = scenario.arcs, scenario.demands
         if not demands:
             raise InputError("demands: the network needs at least one consumer")
@@ -67,11 +71,14 @@ class Network:
         self.demands, self.costs = {}, {}
         for name in tree.consumer_names:
             place = f"demands.{name}"
-            self.demands[name] = checked_process(
-                place, demands[name], schedule.span, schedule.calendar
-            )
+            self.demands[name] = _checked_demand(place, demands[name], schedule)
             self.costs[name] = checked_costs(place, demands[name], schedule)
             self._add_service_level(name, demands[name])
+        checked_holidays("time.holidays", scenario.holidays)
+        if learning is None and any(isinstance(each, Learned) for each in demands.values()):
+            since = (schedule.beginning, schedule.calendar, schedule.unit)
+            learning = Learning(self.demands, *since, scenario.holidays)
+        self.learning = learning
         self.units = self._checked_units(scenario)
         self.pipes = {
             name: checked_pipe(place, arc, schedule, self.units) for place, name, arc in named
@@ -95,6 +102,11 @@ class Network:
         values = [value for part in parts for value in vars(part).values()]
         values += [*self.prices.values(), *map(theta_of, self.demands.values())]
         return [each for each in values if isinstance(each, Profile) and each.variable == "t"]
+
+    @cached_property
+    def continued_tables(self) -> dict[str, tuple[float, float]]:
+        """Without an end: the span that each table lists, by its place."""
+        return {each.place: each.listed for each in self.profiles() if each.listed is not None}
 
     def description(self) -> dict[str, Any]:
         """What a picture of the network needs, in JSON's types."""
@@ -136,6 +148,11 @@ class Network:
             source = scenario.sources.get(name, scenario.source)
             if source.budget is not None:
                 not_negative(f"{place}.budget", source.budget)
+                if self.schedule.every is not None:
+                    raise InputError(
+                        f"{place}.budget is a volume for the whole horizon, and this scenario has "
+                        "no end; give it one, or state a capacity"
+                    )
             for kind in ("capacity", "ramp", "budget"):
                 if (value := getattr(source, kind)) is not None:
                     stated = self.schedule.profile(f"{place}.{kind}", value)
@@ -183,7 +200,9 @@ class Network:
             raise InputError(
                 f"{place}: this consumer draws from a tank; set tanks.{name}.service_level"
             )
-        if not (is_built_in(process) or hasattr(process, "quantile")):
+        if not (
+            is_built_in(process) or isinstance(process, Learned) or hasattr(process, "quantile")
+        ):
             raise InputError(f"{place} needs the process to have quantile(level, t, since, value)")
         node = self.tree.number[name]
         self.limits.append(StatedLimit("service_level", node, f"service_level:{name}", level))
@@ -206,3 +225,12 @@ class Network:
                     f"{limit.value.place}: the consumer on the tank {tail!r} draws what it likes, "
                     "so no share can be kept there; use capacity or min_flux"
                 )
+
+
+def _checked_demand(place: str, process: Any, schedule: Schedule) -> Any:
+    if isinstance(process, Learned):
+        return process
+    if schedule.every is not None and is_built_in(process):
+        where = f"{place}.{'mean' if process.theta_is_mean else 'theta'}"
+        process = replace(process, theta=schedule.profile(where, process.theta, -np.inf))
+    return checked_process(place, process, schedule.span, schedule.calendar)

@@ -33,6 +33,7 @@ class SolveOptions:
     lookahead: float | None = None
     extend: Extend = None
     clip: bool = False
+    guard: bool = True
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ["nlp", "analytic"])
@@ -46,6 +47,8 @@ class SolveOptions:
             raise InputError(f"extend is {self.extend!r}; pass a function of the model, or a list")
         if self.hooks and self.method == "analytic":
             raise InputError("extend changes a Pyomo model, and the analytic method has none")
+        if not isinstance(self.guard, bool):
+            raise InputError(f"guard is {self.guard!r}; it must be True or False")
         if self.clip and self.method != "analytic":
             raise InputError("clip is a rule of the analytic method; the NLP needs none")
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.datafiles.orientation import turned_away
+from tnc_pyomo.demand.learned.process import with_own_histories
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.parts import Arc, Source, Tank, arc_names
@@ -31,7 +32,8 @@ class Scenario:
 
     Attributes:
         demands: the process of each consumer, by node.
-        start, end: numbers, or dates. With a start date, t counts `time_unit`s from it.
+        start, end: numbers, or dates. With a start date, t counts `time_unit`s from it. Without
+            an end, the scenario serves a `Controller` or a back-test only.
         updates: when demand is observed after the start: a count, evenly spaced; a list of times;
             or an interval such as "15min".
         time_unit: "s", "min", "h" or "d". Where one is needed, the default is "h".
@@ -41,12 +43,13 @@ class Scenario:
         tanks: by node.
         sharing: of a shortage: "equal" amounts, or "proportional" to each consumer's demand.
         units: of "flow", "volume", "length", "velocity" and "currency", such as {"flow": "L/s"}.
+        holidays: for learned demand: a country such as "IT", or a list of dates.
     """
 
     arcs: Sequence[Arc]
     demands: Mapping[str, DemandProcess]
     _: KW_ONLY
-    end: Any
+    end: Any = None
     start: Any = 0.0
     updates: int | str | Sequence[Any] = 0
     source: Source = field(default_factory=Source)
@@ -58,6 +61,7 @@ class Scenario:
     tanks: Mapping[str, Tank] = field(default_factory=dict)
     sharing: str = "equal"
     units: Mapping[str, str] = field(default_factory=dict)
+    holidays: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.demands, Mapping):
@@ -70,6 +74,10 @@ class Scenario:
             raise InputError(f"arcs is {self.arcs!r}; it must be a list of Arcs")
         object.__setattr__(self, "arcs", tuple(map(_detached, self.arcs)))
         object.__setattr__(self, "source", _detached(self.source))
+        reading = {"per": self.time_unit or "h", "timezone": self.timezone}
+        object.__setattr__(self, "demands", with_own_histories(self.demands, **reading))
+        if isinstance(self.holidays, list | set | np.ndarray | pd.Series | pd.Index):
+            object.__setattr__(self, "holidays", tuple(self.holidays))
         for key, kind in (
             ("demands", object),
             ("sources", Source),
@@ -83,7 +91,7 @@ class Scenario:
         for row, arc in enumerate(self.arcs):
             if not isinstance(arc, Arc):
                 raise InputError(f"arcs[{row}] is {arc!r}; it must be an Arc")
-        network_of(self)
+        network_of(self, needs_end=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_network"}
@@ -120,7 +128,7 @@ class Scenario:
         """The network, with its sources, tanks and consumers. With a `path`, it is saved there."""
         from tnc_pyomo.scenario.picture import network_figure
 
-        network = network_of(self)
+        network = network_of(self, needs_end=False)
         return network_figure(network.description(), path, self.name, network.units.labels["time"])
 
     @classmethod
@@ -206,10 +214,15 @@ def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, An
     return {key: value for key, value in defaults.items() if key not in replaced} | own
 
 
-def network_of(scenario: Scenario) -> Network:
+def network_of(scenario: Scenario, *, needs_end: bool = True) -> Network:
     """The checked form of a scenario, which is made once and kept with it."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario is {scenario!r}; pass a Scenario, such as tnc.load(path)")
+    if needs_end and scenario.end is None:
+        raise InputError(
+            "time.end is missing, so this scenario serves only live control and back-tests; give "
+            "it an end to run or study it"
+        )
     if "_network" not in vars(scenario):
         schedule = checked_schedule(
             scenario.start, scenario.end, scenario.updates, scenario.time_unit, scenario.timezone

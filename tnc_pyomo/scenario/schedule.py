@@ -1,11 +1,12 @@
 """The horizon and its update times, as numbers."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
@@ -15,18 +16,42 @@ from tnc_pyomo.core.values import finite, whole
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, profile
 
+FIRST_CHECKED_UPDATES = 168  # of a scenario without end; later ones are checked as they come
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Attributes:
-    window_starts: the start, then each update.
-    calendar: present if the start is a date, which is then t = 0.
+    """A horizon. For a scenario without end, it is one leg of its time.
+
+    Attributes:
+        window_starts: the start, then each update.
+        calendar: present if the start is a date, which is then t = 0.
+        unit: of time.
+        every: the time between updates, if there is no end.
+        beginning: the scenario's own start.
+        memory: how far back earlier decisions are known.
     """
 
     start: float
     end: float
     window_starts: Floats
     calendar: Calendar | None
+    unit: pd.Timedelta
+    beginning: float
+    every: float | None = None
+    memory: float = np.inf
+
+    @property
+    def day(self) -> float:
+        return pd.Timedelta(days=1) / self.unit
+
+    def leg(self, start: float, end: float, memory: float = np.inf) -> "Schedule":
+        """Another stretch of a schedule without end."""
+        assert self.every is not None
+        first, last = (np.array([start, end]) - self.beginning) / self.every
+        updates = self.beginning + self.every * np.arange(np.floor(first + 1e-9) + 1, last - 1e-9)
+        starts = np.append(start, updates)
+        return replace(self, start=start, end=end, window_starts=starts, memory=memory)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -36,7 +61,7 @@ class Schedule:
     def interval(self) -> float:
         """Between updates, on average. Without any, there is nothing to count in."""
         count = len(self.window_starts) - 1
-        return float(self.window_starts[-1] - self.start) / count if count else 0.0
+        return self.every or float(self.window_starts[-1] - self.start) / max(count, 1)
 
     def time(self, place: str, value: Any) -> float:
         """The model's time for a number or a time stamp."""
@@ -45,6 +70,8 @@ class Schedule:
     def profile(self, place: str, value: Any, lower: float = 0.0, upper: float = np.inf) -> Profile:
         """A value as a profile that stays within its bounds over the horizon."""
         checked = profile(place, value, self.calendar)
+        if self.every is not None:
+            checked = checked.continued(self.day)
         checked.require_within(*self.span, lower, upper)
         return checked
 
@@ -69,6 +96,10 @@ def checked_schedule(
     elif timezone is not None:
         raise InputError("time.timezone needs a date as time.start")
     first = 0.0 if calendar else finite("time.start", start)
+    if end is None:
+        every = _interval_without_end(updates) / length
+        endless = Schedule(first, first, np.empty(0), calendar, length, first, every)
+        return endless.leg(first, first + FIRST_CHECKED_UPDATES * every)
     last = _time("time.end", end, calendar)
     if not last - first > 1e-9 * abs(first):
         raise InputError(f"time.end is {end}; it must come well after time.start, which is {start}")
@@ -95,7 +126,18 @@ def checked_schedule(
                     f"end, {first:g} and {last:g}"
                 )
         starts = np.union1d([first], times)
-    return Schedule(first, last, starts, calendar)
+    return Schedule(first, last, starts, calendar, length, first)
+
+
+def _interval_without_end(updates: Any) -> pd.Timedelta:
+    if not isinstance(updates, str | datetime.timedelta):
+        raise InputError(
+            "time.end is missing; give it, or for live control without end, give time.updates as "
+            'an interval such as "1h"'
+        )
+    if (every := duration("time.updates", updates)) < pd.Timedelta(milliseconds=1):
+        raise InputError(f"time.updates is {updates!r}; it must be longer than zero")
+    return every
 
 
 def _time(place: str, value: Any, calendar: Calendar | None) -> float:

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice, suggestion
 from tnc_pyomo.core.times import unit_length
 from tnc_pyomo.core.values import finite, pair
 from tnc_pyomo.datafiles.meter import read_demand
+from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import BUILT_IN, keys_of
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import index_times
@@ -63,6 +65,7 @@ class Context:
     folder: Path
     calendar: Calendar | None
     time_unit: str | None
+    files: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
 
     def path(self, place: str, value: Any) -> Path:
         if "\0" in name(place, value):
@@ -85,9 +88,11 @@ class Context:
         return kind(**self.values(place, section(place, keys, _required(kind), keys_of(kind))))
 
     def demand(self, place: str, keys: Any) -> Any:
-        every_key = {key for kind in BUILT_IN.values() for key in keys_of(kind)}
+        if isinstance(keys, dict) and keys.get("process") == "learned":
+            return self._learned(place, keys)
+        every_key = {key for kind in [*BUILT_IN.values(), Learned] for key in keys_of(kind)}
         keys = section(place, keys, ["process"], [*sorted(every_key), "time_unit"])
-        require_choice(f"{place}.process", keys["process"], BUILT_IN)
+        require_choice(f"{place}.process", keys["process"], [*BUILT_IN, "learned"])
         process, unit = keys.pop("process"), keys.pop("time_unit", None)
         for key in keys.keys() - keys_of(BUILT_IN[process]):
             raise InputError(f"{place}.{key} does not apply to the process {process!r}; remove it")
@@ -102,6 +107,28 @@ class Context:
         keys = Context(self.folder, calendar, unit).values(place, keys)
         _convert(place, keys, own / unit_length("time.unit", self.time_unit or "h"))
         return BUILT_IN[process](**keys)
+
+    def _learned(self, place: str, stated: dict[str, Any]) -> Learned:
+        keys = section(place, stated, ["process", "history"], [*keys_of(Learned), *READING_KEYS])
+        del keys["process"]
+        if isinstance(file := keys.pop("history"), dict):  # spelled like any other file
+            file = section(f"{place}.history", file, ["file"], ["column", *READING_KEYS])
+            keys, file = keys | file, file["file"]
+            del keys["file"]
+        history = self._read(f"{place}.history", self.path(f"{place}.history", file), keys)
+        return Learned(history, **self.values(place, keys))
+
+    def _read(self, place: str, path: Path, keys: dict[str, Any]) -> pd.DataFrame:
+        """Takes the options of the reader out of `keys`. Several keys may name one file."""
+        reading = {key: keys.pop(key) for key in READING_KEYS if key in keys}
+        if self.calendar is not None and (zone := getattr(self.calendar.origin.tz, "key", None)):
+            reading.setdefault("timezone", zone)
+        if (asked := repr((path, reading))) not in self.files:
+            try:
+                self.files[asked] = read_demand(path, per=self.time_unit or "h", **reading)
+            except InputError as error:
+                raise InputError(f"{place}: {as_keys(error)}") from None
+        return self.files[asked]
 
     def _varying(self, place: str, value: Any) -> Any:
         keys: dict[str, Any]
@@ -122,14 +149,7 @@ class Context:
 
     def _file_table(self, place: str, value: dict[str, Any]) -> dict[str, Any]:
         keys = section(place, value, ["file"], ["column", "interpolation", "period", *READING_KEYS])
-        reading = {key: keys.pop(key) for key in READING_KEYS if key in keys}
-        if self.calendar is not None and (zone := getattr(self.calendar.origin.tz, "key", None)):
-            reading.setdefault("timezone", zone)
-        path = self.path(f"{place}.file", keys.pop("file"))
-        try:
-            frame = read_demand(path, per=self.time_unit or "h", **reading)
-        except InputError as error:
-            raise InputError(f"{place}: {as_keys(error)}") from None
+        frame = self._read(place, self.path(f"{place}.file", keys.pop("file")), keys)
         if "column" not in keys and frame.shape[1] > 1:
             raise InputError(f"{place}.column is missing; {suggestion('', frame.columns)}")
         column = name(f"{place}.column", keys.pop("column", frame.columns[0]))

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.control.course import course_of_demand
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.observations import Observed, course_of_demand
 from tnc_pyomo.control.outcome import steer
+from tnc_pyomo.control.tables import Observed
 from tnc_pyomo.core.values import positive
 from tnc_pyomo.results.check import Check
 from tnc_pyomo.scenario.options import SETTINGS, SolveOptions, solve_keywords
@@ -48,7 +49,7 @@ def check(
         RollingHorizon(free, options, shortcuts=False),
         RollingHorizon(free, dataclasses.replace(options, method="analytic")),
     )
-    demand, about = course_of_demand(scenario, nlp.grid.clock, seed, observed)
+    demand, about = course_of_demand(scenario, nlp, seed, observed)
     scales = nlp.forecasts.supply_scale
     scales = np.maximum(scales, scales.max() / 10)  # an idle consumer has no size of its own
     sizes = {"inflow": nlp.forecasts.flux_scale[0]} | {

@@ -5,15 +5,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.demand.forecast import Forecast
 from tnc_pyomo.demand.law import Law, volume_variance
+from tnc_pyomo.demand.learned.lookup import LearnedForecasts
 from tnc_pyomo.demand.processes import bounds_of, forecast_of, is_random, theta_of
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.transport.grid import ParcelGrid
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 
 _GRADED = np.linspace(0, 1, 65) ** 2  # short at first, where the variance grows fastest
+REMEMBERED = 1000  # updates: without an end, an older reading counts as that old
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +27,28 @@ class LatestReadings:
 
     Attributes:
         gauged: when each tank's level was last measured, if ever.
-        foreseen: the user's own forecasts by consumer, each as its times and values.
+        foreseen: the user's own forecasts, by consumer.
+        learned: the forecasts of learned demand, from all readings up to `taught`.
     """
 
     times: Floats
     values: Floats
     gauged: dict[str, float] = field(default_factory=dict)
-    foreseen: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
+    foreseen: dict[int, Profile] = field(default_factory=dict)
+    learned: LearnedForecasts | None = None
+    taught: float = -np.inf
+
+    @classmethod
+    def at_start(cls, network: Network) -> "LatestReadings":
+        """The initial demands, and the last readings of the histories. It has no learner yet."""
+        values = np.array([getattr(each, "initial", 0) for each in network.demands.values()], float)
+        times = np.full(len(values), network.schedule.start)
+        if (learning := network.learning) is not None:
+            times[list(learning.rows)], values[list(learning.rows)] = (
+                learning.times,
+                learning.values,
+            )
+        return cls(times, values[None])
 
 
 class Forecasts:
@@ -37,10 +57,14 @@ class Forecasts:
     def __init__(self, grid: ParcelGrid) -> None:
         self.grid = grid
         network, tree = grid.network, grid.tree
-        self.by_consumer = []
-        for node, (name, process) in zip(tree.consumers, network.demands.items(), strict=True):
-            span = (network.schedule.start, float(grid.ends(node)[-1]))
-            self.by_consumer.append(forecast_of(f"demands.{name}", process, span))
+        schedule = network.schedule
+        self._learned = network.learning.rows if network.learning else {}
+        self._since = max(schedule.beginning, schedule.start - REMEMBERED * schedule.interval)
+        self.by_consumer: dict[int, Forecast] = {}
+        for column, (name, process) in enumerate(network.demands.items()):
+            span = (self._since, float(grid.ends(tree.consumers[column])[-1]))
+            if column not in self._learned:
+                self.by_consumer[column] = forecast_of(f"demands.{name}", process, span)
             if (theta := theta_of(process)) is not None:
                 warn_if_held(theta, span[1])
         self.is_random = [is_random(process) for process in network.demands.values()]
@@ -51,17 +75,14 @@ class Forecasts:
             if limit.kind == "service_level"
         }
 
-    def initial_information(self) -> LatestReadings:
-        initial = np.array(
-            [process.initial for process in self.grid.network.demands.values()], float
-        )
-        times = np.full(len(initial), self.grid.network.schedule.start)
-        return LatestReadings(times, initial[None])
-
     def mean(self, known: LatestReadings, parcels: slice) -> Floats:
         """Indexed [path, consumer, parcel]."""
-        columns = range(len(self.by_consumer))
-        return np.stack([self._along(self.mean_at, known, c, parcels) for c in columns], axis=1)
+        grid = self.grid
+        if known.learned is not None and (times := grid.times[:, parcels]).size:
+            last = max(grid.ends(node)[parcels][-1] for node in grid.tree.consumers)
+            known.learned.cover("mean", times[:, 0].min(), last)
+        means = [self._along(self.mean_at, known, c, parcels) for c in range(len(self.is_random))]
+        return np.stack(np.broadcast_arrays(*means) if self._learned else means, axis=1)
 
     def variance(self, known: LatestReadings, column: int, parcels: slice) -> Floats:
         """Indexed [path, parcel]."""
@@ -71,36 +92,51 @@ class Forecasts:
         return Law(mean, np.sqrt(variance), self.bounds[column])
 
     def mean_at(self, known: LatestReadings, column: int, times: Floats) -> Floats:
-        """Indexed [path, time]."""
-        mean = self.by_consumer[column].mean(*self._given(known, column, times))
-        if column not in known.foreseen:
+        """Indexed [path, time]. The user's own forecast counts as far as it reaches."""
+        mean = self._moment("mean", known, column, times)
+        if (own := known.foreseen.get(column)) is None:
             return mean
-        foreseen = np.interp(times, *known.foreseen[column], left=np.nan, right=np.nan)
-        return np.where(np.isnan(foreseen), mean, foreseen)
+        rounding = TIE * self.grid.step
+        reaches = (times >= own.covers[0] - rounding) & (times <= own.covers[1] + rounding)
+        return np.where(reaches, own(times), mean)
 
     def variance_at(self, known: LatestReadings, column: int, times: Floats) -> Floats:
-        return self.by_consumer[column].variance(*self._given(known, column, times))
+        return self._moment("variance", known, column, times)
+
+    def _moment(self, moment: str, known: LatestReadings, column: int, times: Floats) -> Floats:
+        if known.learned is not None and column in self._learned:
+            return known.learned.at(moment, self._learned[column], times)
+        return getattr(self.by_consumer[column], moment)(*self._given(known, column, times))
 
     def required(
         self, known: LatestReadings, column: int, parcels: slice, shift: float = 0
     ) -> Floats:
         """The supply that meets a consumer's service level plus `shift`, indexed [path, parcel]."""
-        forecast = self.by_consumer[column]
 
         def quantile(known: LatestReadings, column: int, times: Floats) -> Floats:
             given = self._given(known, column, times)
             level = self._levels[column](np.minimum(given[0], self.grid.network.schedule.end))
-            own = forecast.quantile(np.clip(level + shift, 1e-12, 1 - 1e-12), *given)
-            if column in known.foreseen:
-                return own + self.mean_at(known, column, times) - forecast.mean(*given)
-            return own
+            level = np.clip(level + shift, 1e-12, 1 - 1e-12)
+            if column in self._learned:
+                above = special.ndtri(level) * np.sqrt(self.variance_at(known, column, times))
+            elif column in known.foreseen:
+                forecast = self.by_consumer[column]
+                above = forecast.quantile(level, *given) - forecast.mean(*given)
+            else:
+                return self.by_consumer[column].quantile(level, *given)
+            return self.mean_at(known, column, times) + above
 
         return self._along(quantile, known, column, parcels)
 
     def volume_variance(
         self, known: LatestReadings, column: int, since: float, times: Floats, loss: Profile
     ) -> Floats:
-        """Of what a consumer takes from a leaking tank between `since` and the rising `times`."""
+        """Of what a consumer takes from a leaking tank between `since` and the rising `times`.
+
+        For learned demand it is measured, and the leak, which would lessen it, is left out.
+        """
+        if known.learned is not None and column in self._learned:
+            return known.learned.volume_variance(self._learned[column], since, times)
         edges = np.union1d(since + (times[-1] - since) * _GRADED, times)
         if len(edges) < 2:
             return np.zeros((len(known.values), len(times)))
@@ -121,17 +157,20 @@ class Forecasts:
     def _given(
         self, known: LatestReadings, column: int, times: Floats
     ) -> tuple[Floats, float, Floats]:
-        since = float(known.times[column])
+        since = max(float(known.times[column]), self._since)
         return np.maximum(times, since), since, known.values[:, column, None]
 
     @cached_property
     def supply_scale(self) -> Floats:
         """A typical size of each consumer's demand, so that no tolerance depends on the units."""
-        known = self.initial_information()
+        network, known = self.grid.network, LatestReadings.at_start(self.grid.network)
         some = slice(self.grid.origin, None, max(self.grid.count // 500, 1))
-        square = self.mean(known, some)[0] ** 2
-        square += [self.variance(known, column, some)[0] for column in range(len(square))]
-        scale = np.sqrt(square.mean(axis=1))
+        scale = np.zeros(len(network.demands))
+        for column in self.by_consumer:
+            mean = self._along(self.mean_at, known, column, some)
+            scale[column] = np.sqrt(np.mean(mean**2 + self.variance(known, column, some)))
+        if network.learning is not None:
+            scale[list(self._learned)] = network.learning.scale
         is_idle = scale <= 1e-14 * scale.max()
         return np.where(is_idle, 1.0 if is_idle.all() else scale[~is_idle].min(), scale)
 

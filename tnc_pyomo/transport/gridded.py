@@ -91,11 +91,11 @@ class Window:
         It grows from when the level was last known until the next update can take effect.
         """
         gridded, view = self.gridded, self.subproblem.view
-        ends, found = gridded.grid.edges[1:][view], []
+        ends, start, found = gridded.grid.edges[1:][view], gridded.network.schedule.start, []
         for tank in gridded.tanks:
             variance = np.zeros((1, len(ends)))
             if tank.column is not None and tank.is_random and (tank.z is not None or tank.may_owe):
-                since = max(self.known.times[tank.column], self.known.gauged.get(tank.name, -np.inf))
+                since = max(self.known.times[tank.column], self.known.gauged.get(tank.name, start))
                 times = np.maximum(np.minimum(ends, self._arrivals[1][tank.row]), since)
                 variance = gridded.forecasts.volume_variance(
                     self.known, tank.column, since, times, tank.stated.loss

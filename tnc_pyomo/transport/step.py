@@ -33,6 +33,13 @@ def step_for(network: Network, options: SolveOptions) -> float:
 
 
 def warn_if_coarse(network: Network, step: float) -> None:
+    if network.learning and step > 2.001 * network.learning.interval:
+        warnings.warn(
+            f"a step of {step:g} is much longer than the {network.learning.interval:g} between the "
+            "readings of learned demand, whose pattern it may miss; use a smaller step",
+            InputWarning,
+            stacklevel=2,
+        )
     share, place = _worst_miss(network, step)
     if share > COARSE:
         warnings.warn(
@@ -46,12 +53,21 @@ def warn_if_coarse(network: Network, step: float) -> None:
 def _default_step(network: Network) -> float:
     """A round step: 1,000 or more, and two to an update. Held flows take 240, and four.
 
-    If that misses too much of a profile, it is the largest round step that does not.
+    Without an end it is a quarter of the time between updates, or all of it up to 15 minutes. If
+    that misses too much of a profile, it is the largest smaller step that does not.
     """
     schedule = network.schedule
     length, windows = schedule.end - schedule.start, len(schedule.window_starts)
     count = max(240, 4 * windows) if network.tree.has_zones else max(1000, 2 * windows)
-    steps = _round_steps(network, length / count)
+    most = min(length / count, network.learning.interval if network.learning else np.inf)
+    steps = _round_steps(network, most)
+    if schedule.every is not None:  # it divides the interval
+        parts = 1 if schedule.every <= schedule.day / 96 * (1 + 1e-9) else 4
+        parts = max(
+            parts,
+            math.ceil(schedule.every / network.learning.interval - 1e-9) if network.learning else 1,
+        )
+        steps = (schedule.every / parts / 2**halvings for halvings in itertools.count())
     first = next(steps)
     if _worst_miss(network, first)[0] <= FAIR:
         return first

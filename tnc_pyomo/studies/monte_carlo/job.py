@@ -120,11 +120,17 @@ class StudyRunner:
             block = range(first, min(first + self._block, self.job.runs))
             self._drawn = (
                 first,
-                sampled(self.horizons[0].network, self._times, self.job.seed, block),
+                sampled(
+                    self.horizons[0].network,
+                    self._times,
+                    self.job.seed,
+                    block,
+                    self.job.options.guard,
+                ),
             )
         drawn = self._drawn[1]
         values = drawn.values[paths.start - first : paths.stop - first]
-        return Observations(drawn.network, drawn.times, values)
+        return dataclasses.replace(drawn, values=values)
 
     def _steered(
         self, horizon: RollingHorizon, setting: str, observed: Observations, demand: Floats
@@ -142,7 +148,7 @@ class StudyRunner:
         if is_unchanging and self._unchanging is not None:
             return self._unchanging
         if is_unchanging:
-            observed = Observations(observed.network, observed.times, observed.values[:1])
+            observed = dataclasses.replace(observed, values=observed.values[:1])
         flows = Flows.at_start(horizon.grid, len(observed.values))
         try:
             horizon.run(setting, observed, flows)

@@ -1,0 +1,74 @@
+"""What an operator should know about a live decision, as sentences."""
+
+import numpy as np
+
+from tnc_pyomo.control.horizon import RollingHorizon
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.transport.grid import TIE
+from tnc_pyomo.transport.gridded import Window
+from tnc_pyomo.transport.tanks import GriddedTank
+
+NOTICEABLE = 1e-5  # of a typical size
+
+
+def of_tables(horizon: RollingHorizon, now: float) -> list[str]:
+    """Without an end, tables are bound to run out. One that has not begun is refused."""
+    schedule, flags = horizon.network.schedule, []
+    needed = schedule.next_update(now) + horizon.lookahead - TIE * horizon.grid.step
+    for place, (first, last) in horizon.network.continued_tables.items():
+        if first > now + horizon.grid.step:
+            raise InputError(
+                f"{place}: the table starts late, at {schedule.label(first)}; it must cover the "
+                f"present, {schedule.label(now)}"
+            )
+        if last < needed:
+            flags.append(f"{place} runs out at {schedule.label(last)}; its last day is repeated")
+    return flags
+
+
+def of_plan(window: Window) -> list[str]:
+    """Where the plan has to give way, because nothing else is possible."""
+    gridded, flags = window.gridded, []
+    for tank in gridded.tanks:
+        flags += _of_tank(window, tank)
+    for limit in gridded.limits:
+        if limit.kind == "service_level":
+            column, parcels = gridded.tree.column[limit.node], window.subproblem.decided(limit.node)
+            required = gridded.forecasts.required(window.known, column, parcels)[0]
+            short = required - window.flows.supply[0, column, parcels]
+            what = f"the supply of {gridded.tree.names[limit.node]!r} misses its service level"
+            size, times = gridded.forecasts.supply_scale[column], gridded.grid.times[limit.node]
+            flags += _where(window, what, short, size, times[parcels])
+    return flags
+
+
+def _of_tank(window: Window, tank: GriddedTank) -> list[str]:
+    flows, view, grid = window.flows, window.subproblem.view, window.gridded.grid
+    level, ends = flows.level[0, tank.row, 1:][view], grid.edges[1:][view]
+    volume = grid.network.units.volume * grid.duration[0, view]
+    amounts = {"spills": flows.spill[0, tank.row, view] * volume}
+    if tank.column is not None and not tank.may_owe:
+        unmet = window.draw(tank)[0] - flows.supply[0, tank.column, view]
+        amounts["runs dry, and its consumer goes short"] = unmet * volume
+    amounts = {
+        what: each.cumsum() * (each > NOTICEABLE * tank.size) for what, each in amounts.items()
+    }
+    if "min_level" in tank.limits:
+        amounts["falls below its min_level"] = below = tank.min_level[view] - level
+        if tank.z is not None and below.max() <= NOTICEABLE * tank.size:
+            # Before anything that is sent now can arrive, a margin is there to be used.
+            missed = np.maximum(below, level - tank.stated.capacity) + window.margin(tank)[0]
+            missed[: window.steered_steps(tank).start - view.start] = 0
+            amounts["misses the margin of its service_level"] = missed
+    if "final" in tank.limits:
+        amounts["misses its final level"] = (tank.stated.final - level) * (ends == ends[-1])
+    said = ((f"the tank {tank.name!r} {what}", amount) for what, amount in amounts.items())
+    return [flag for what, amount in said for flag in _where(window, what, amount, tank.size, ends)]
+
+
+def _where(window: Window, what: str, amount: Floats, size: float, times: Floats) -> list[str]:
+    if not (found := times[amount > NOTICEABLE * size]).size:
+        return []
+    when = window.gridded.network.schedule.label(found[0])
+    return [f"from {when}, {what} by up to {amount.max():.4g}"]

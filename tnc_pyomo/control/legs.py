@@ -1,0 +1,80 @@
+"""The finite horizons that a live controller works in, one after another if there is no end."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from tnc_pyomo.control.horizon import RollingHorizon
+from tnc_pyomo.control.observations import BRIDGED_UPDATES
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.options import LONGEST_VIEW, SolveOptions
+from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.transport.grid import ticks_at
+from tnc_pyomo.transport.step import step_for
+
+LEG = {"updates": 2048, "steps": 8192}  # whichever is shorter
+FEWEST_UPDATES, VIEW_UPDATES = 8, 24
+
+
+class Legs:
+    """The leg depends on the time alone, so a restart changes no decision.
+
+    A leg begins early enough to hold all that is under way, and ends after the last lookahead.
+
+    Attributes:
+        network: as checked for the scenario's first updates, or for its whole horizon.
+        options: with the step settled, and the lookahead too if there is no end.
+    """
+
+    def __init__(self, scenario: Scenario, options: SolveOptions) -> None:
+        self._scenario, self.network = scenario, network_of(scenario, needs_end=False)
+        schedule, step = self.network.schedule, step_for(self.network, options)
+        self.options, self._step = dataclasses.replace(options, step=step), step
+        self._current: tuple[int, RollingHorizon] | None = None
+        self._length = math.inf
+        if (every := schedule.every) is None:
+            return
+        if options.lookahead == math.inf:
+            raise InputError("lookahead is infinite; a scenario without end needs a finite one")
+        if options.lookahead is None:
+            view = min(max(schedule.day, VIEW_UPDATES * every), LONGEST_VIEW["steps"] * step)
+            view = max(view, 3 * self.travel(*schedule.span, through_cuts=True))
+            self.options = dataclasses.replace(self.options, lookahead=view)
+        updates = min(LEG["updates"], max(LEG["steps"] * step // every, FEWEST_UPDATES))
+        self._length = updates * every
+
+    def at(self, time: float) -> RollingHorizon:
+        number = max(int((time - self.network.schedule.start) // self._length), 0)
+        if self._current is None or self._current[0] != number:
+            self._current = None  # so that two are never in memory
+            horizon = RollingHorizon(self._network(number), self.options, plans_ahead=True)
+            self._current = number, horizon
+        return self._current[1]
+
+    def travel(self, start: float, end: float, through_cuts: bool = False) -> float:
+        """No way through a zone, or through them all, takes longer between these times."""
+        tree, pipes = self.network.tree, self.network.pipes
+        inlets, travel = {cut.root: cut.inlets for cut in tree.cuts}, np.zeros(len(tree))
+        for node, tail in enumerate(tree.parent):
+            if tail >= 0:
+                pipe = pipes[tree.arc_names[node]]
+                pipe.velocity.require_positive(start, end)
+                travel[node] = travel[tail] + pipe.length / pipe.velocity.lowest(start, end)[1]
+            elif through_cuts and node in inlets:
+                travel[node] = travel[inlets[node]].max()
+        return float(travel.max())
+
+    def _network(self, number: int) -> Network:
+        schedule, step, lookahead = self.network.schedule, self._step, self.options.lookahead or 0
+        if (every := schedule.every) is None:
+            return self.network
+        first, last = schedule.start + self._length * np.array([number, number + 1])
+        travel = self.travel(max(first - self._length, schedule.start), last)
+        memory = travel + max(lookahead, (BRIDGED_UPDATES + 1) * every) + 2 * step
+        margins = np.array([first - memory - 2 * every, last + lookahead + 2 * every])
+        ticks = np.maximum((margins - schedule.start) // step + [-4, 5], 0)
+        start, end = ticks_at(schedule.start, step, ticks).tolist()
+        leg = schedule.leg(start if ticks[0] else schedule.start, end, memory)
+        return Network(self._scenario, leg, self.network.learning)

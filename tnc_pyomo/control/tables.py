@@ -1,0 +1,122 @@
+"""Readings as users hand them over: a file, a frame, or live by name."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.control.observations import Observations
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError, InputWarning, require_choice
+from tnc_pyomo.core.values import is_number
+from tnc_pyomo.datafiles.meter import read_demand
+from tnc_pyomo.demand.processes import Jacobi
+from tnc_pyomo.demand.readings import as_numbers
+from tnc_pyomo.profiles.profile import Profile, index_times, profile
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.scenario import Scenario
+
+Observed: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
+
+
+def read_observed(scenario: Scenario, path: str | os.PathLike[str], **reading: Any) -> pd.DataFrame:
+    """A file of readings. Its local times are the scenario's, unless it is told otherwise."""
+    reading["timezone"] = reading.get("timezone") or scenario.timezone
+    return read_demand(path, per=scenario.time_unit or "h", **reading)
+
+
+def from_table(network: Network, table: pd.DataFrame) -> Observations:
+    """Times are the column `t` or `time`, or else the index. A consumer may lack a column."""
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError("observed must be a file, or a pandas DataFrame with at least one row")
+    table = table.rename(columns=str)
+    if not table.columns.is_unique:
+        raise InputError(f"observed: two columns are named {table.columns.value_counts().idxmax()}")
+    key = next((key for key in ("t", "time") if key in table and key not in network.demands), None)
+    if key is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None:
+        raise InputError("observed: the table needs a column t, or time stamps as its index")
+    index = table.index if key is None else pd.Index(table[key])
+    times = index_times("observed", index, network.schedule.calendar)
+    values = np.array([_readings(network, table, name) for name in network.demands])
+    merged = pd.DataFrame(values.T).groupby(times).mean()
+    return Observations(network, merged.index.to_numpy(float), merged.to_numpy().T[None])
+
+
+def _readings(network: Network, table: pd.DataFrame, name: str) -> Floats:
+    key = next((key for key in (name, f"demand:{name}") if key in table), None)
+    if key is None:
+        return np.full(len(table), np.nan)
+    values = as_numbers("observed", name, table[key])
+    _warn_if_outside(network, name, values)
+    return values
+
+
+def _warn_if_outside(network: Network, name: str, values: Floats) -> None:
+    if isinstance(process := network.demands[name], Jacobi):
+        lo, hi = process.bounds
+        slack = 1e-9 * (hi - lo)
+        if (outside := values[(values < lo - slack) | (values > hi + slack)]).size:
+            warnings.warn(
+                f"observed: {name!r} reads {outside[0]:g}, outside its bounds [{lo:g}, {hi:g}]; "
+                "it is used as it is: check the units",
+                InputWarning,
+                stacklevel=2,
+            )
+
+
+def live_table(network: Network, readings: Any, now: float, called: float) -> Observations | None:
+    """The rows that are known at a call which counts as made at `now`."""
+    if readings is None or (isinstance(readings, pd.DataFrame) and readings.empty):
+        return None
+    if isinstance(readings, pd.DataFrame):
+        table = from_table(network, readings)
+        is_known = table.times <= max(now, called) + table.rounding
+        times, values = np.minimum(table.times[is_known], now), table.values[..., is_known]
+        return Observations(network, times, values) if times.size else None
+    dated = dated_values("observations", readings, network.demands, network, now, called)
+    times = np.unique([now, *(time for time, _ in dated.values())])
+    values = np.full((1, len(network.demands), len(times)), np.nan)
+    for column, name in enumerate(network.demands):
+        if name in dated:
+            values[0, column, times.searchsorted(dated[name][0])] = dated[name][1]
+            _warn_if_outside(network, name, values[0, column])
+    return Observations(network, times, values)
+
+
+def dated_values(
+    place: str, given: Any, names: Any, network: Network, now: float, called: float
+) -> dict[str, tuple[float, float]]:
+    """By name, the time and the value, which is NaN if missing. A pair brings its own time."""
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"{place} is {given!r}; it must map names to their readings")
+    schedule, dated = network.schedule, {}
+    for name, value in given.items():
+        require_choice(place, str(name), names)
+        time, where = now, f"{place}[{name!r}]"
+        if isinstance(value, tuple | list) and len(value) == 2:
+            time, value = schedule.time(f"{where}[0]", value[0]), value[1]
+            if time > max(now, called) + 1e-9 * (schedule.end - schedule.start):
+                raise InputError(f"{where} is dated {schedule.label(time)}, in the future")
+        if not (is_number(value) and abs(value) < 1e100):
+            value = as_numbers(place, str(name), pd.Series([value], [time], dtype=object))[0]
+        dated[str(name)] = min(time, now), float(value)
+    return dated
+
+
+def own_forecasts(network: Network, given: Any) -> dict[int, Profile]:
+    """By consumer. A series may have gaps, and may end at any time."""
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise InputError(f"forecasts is {given!r}; it must map consumers to series")
+    found, names = {}, list(network.demands)
+    for name, value in given.items():
+        require_choice("forecasts", str(name), names)
+        if isinstance(value, pd.Series) and (value := value.dropna()).empty:
+            continue
+        place = f"forecasts[{name!r}]"
+        if isinstance(getattr(value, "index", None), pd.RangeIndex) and network.schedule.calendar:
+            raise InputError(f"{place} needs time stamps as its index")
+        found[names.index(str(name))] = profile(place, value, network.schedule.calendar)
+    return found

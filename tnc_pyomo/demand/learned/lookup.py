@@ -1,0 +1,44 @@
+"""A learner's forecasts for one consumer at a time, worked out once for all."""
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.demand.learned.learner import Learner
+
+
+class LearnedForecasts:
+    """Consumers ask for different times, but all forecasts are straight between sample times."""
+
+    def __init__(self, learner: Learner) -> None:
+        self.learner = learner
+        self._tables: dict[str, tuple[Floats, Floats]] = {}
+        self._volumes: dict[tuple[float, bytes], Floats] = {}
+
+    def at(self, moment: str, row: int, times: Floats) -> Floats:
+        """The "mean" or the "variance", indexed [path, time]."""
+        if not times.size:
+            return np.empty((len(self.learner.last), 0))
+        knots, table = self.cover(moment, times.min(), times.max())
+        after = np.clip(knots.searchsorted(times), 1, len(knots) - 1)
+        share = (times - knots[after - 1]) / (knots[after] - knots[after - 1])
+        return table[:, row, after - 1] * (1 - share) + table[:, row, after] * share
+
+    def cover(self, moment: str, first: float, last: float) -> tuple[Floats, Floats]:
+        knots, table = self._tables.get(moment, (np.array([np.inf, -np.inf]), np.empty(0)))
+        if first < knots[0] or last > knots[-1]:
+            clock = self.learner.clock
+            low, high = clock.ticks(np.array([min(first, knots[0]), max(last, knots[-1])]))
+            ticks = np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 2)
+            read = self.learner.last[0, :, 0]
+            ticks = np.union1d(ticks, read[(read > ticks[0]) & (read < ticks[-1])])
+            knots = clock.times(ticks)
+            table = getattr(self.learner, moment)(knots)
+            knots[0] = min(knots[0], first)
+            self._tables[moment] = knots, table
+        return knots, table
+
+    def volume_variance(self, row: int, since: float, times: Floats) -> Floats:
+        if (key := (since, times.tobytes())) not in self._volumes:
+            distinct, places = np.unique(times, return_inverse=True)
+            self._volumes[key] = self.learner.volume_variance(since, distinct)[..., places]
+        return self._volumes[key][:, row]
