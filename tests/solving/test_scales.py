@@ -3,10 +3,13 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from networks import fork
+from tanks.big_lp import least_bill, random_network, scenario_of
 
 import tnc_pyomo as tnc
 from tnc_pyomo.solving.active_set import ActiveSets
 from tnc_pyomo.solving.scales import vouch_for_scales
+from tnc_pyomo.solving.solvers import Solver
 
 SOLVERS = ["piqp", "ipopt-bundled"]
 ABSURD = [0, -1, 1e-14, 1e14, float("nan"), float("inf"), "large", None]
@@ -71,7 +74,7 @@ def test_a_small_term_is_right_beside_a_large_one(solver, power):
 def test_a_small_term_that_may_be_off_is_named(monkeypatch):
     monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p: (p.y, p.multipliers))
     vouch_for_scales(m := shared((8e6, 0.8), capacity=None))
-    with pytest.warns(tnc.InputWarning, match="(supply|inflow) may be off"):
+    with pytest.warns(tnc.InputWarning, match="supply may be off"):
         supplies(m, "ipopt-bundled")
 
 
@@ -117,3 +120,35 @@ def test_an_unbounded_problem_names_the_variable(solver, power):
     m.cost.expr -= m.bonus**power
     with pytest.raises(tnc.SolveError, match=r"unbounded.*bonus"):
         tnc.solve_model(m, solver=solver)
+
+
+@pytest.mark.parametrize("options", [None, {"max_iter": 99}])
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.usefixtures("shortcuts")
+def test_consumers_a_billion_times_smaller_get_their_demand(solver, options):
+    ends = [("plant", "hub"), ("hub", "city"), ("hub", "lane"), ("lane", "kiosk"), ("lane", "tap")]
+    wanted = {"city": "1e9 * (1 + 0.1*sin(t))", "kiosk": 0.8, "tap": 0.3}
+    scenario = tnc.Scenario(
+        [tnc.Arc(*pair, velocity=1, damping=0.1) for pair in ends],
+        {name: tnc.Deterministic(theta) for name, theta in wanted.items()},
+        end=6,
+        updates=1,
+        source=tnc.Source(capacity=9e9, ramp=5e9),
+    )
+    frame = tnc.solve(scenario, step=0.25, solver=solver, solver_options=options).to_frame()
+    np.testing.assert_allclose(frame.query("t > 3.5")["supply:kiosk"], 0.8, rtol=1e-4)
+
+
+def test_the_upwind_grid_warns_of_a_small_consumer():
+    with pytest.warns(tnc.InputWarning, match="'b' may be supplied with few correct digits"):
+        tnc.build_model(fork(1e4, 1), formulation="upwind", dx=0.5)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_tank_model_is_solved_at_the_first_attempt(solver, monkeypatch):
+    attempts = Solver.attempts
+    monkeypatch.setattr(Solver, "attempts", lambda *given: attempts(*given)[:1])
+    numbers = random_network(6)
+    run = tnc.solve(scenario_of(*numbers, updates=3), "MS2", step=0.25, solver=solver)
+    cost = run.summary["cost"]
+    assert cost["price"] + cost["holding"] == pytest.approx(least_bill(*numbers), rel=1e-3)

@@ -74,7 +74,8 @@ class RollingHorizon:
         self.planner: Planner
         if options.method == "nlp":
             self.planner = NlpPlanner(gridded, options, solver, reuse)
-            cautions.warn_of_small_consumers(gridded)
+            if options.formulation == "upwind":
+                cautions.warn_of_small_consumers(gridded)
         else:
             self.planner = AnalyticPlanner(gridded, options.clip)
         require_possible(self.forecasts, self.limits)

@@ -4,6 +4,7 @@ Each guess takes one linear solve, whose result mends the guess. That need not c
 this is only a try, and what it finds is checked like a solver's answer.
 """
 
+import contextlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from tnc_pyomo.solving.ramps import Ramps
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 MOST_GUESSES = 14
+MOST_MENDS = 30  # of a solver's answer, where there is nothing else to turn to
 EXACT = 1e-10  # in the scaled problem: a smaller excess, or a push that moves less, counts as none
 LAST_MOVE = 1e-5  # the error that a step leaves is about a millionth of its length
 FARTHEST = 1e3  # an optimum without limits that lies beyond this says little about those that bind
@@ -36,7 +38,7 @@ class Guess(NamedTuple):
 class ActiveSets:
     """For the problems of one pattern. `point` evaluates them.
 
-    Both methods give y and the multipliers of each path, and NaN where they found none.
+    Both methods give y and the multipliers of each path, for the check to judge.
     """
 
     def __init__(
@@ -57,53 +59,49 @@ class ActiveSets:
         return Ramps(self._pattern.matrix, self._pattern.is_equality)
 
     def from_nothing(self, numbers: Numbers) -> tuple[Floats, Floats]:
-        """Starts at each variable's own optimum. It tries only where that is promising."""
+        """Starts at each variable's own optimum. y is NaN for a path that does not settle."""
         standard, none = numbers.standard, np.zeros(numbers.lower.shape)
+        found, multipliers = np.full(numbers.gradient.shape, np.nan), none.copy()
         curvature = standard.hessian.diagonal()
         if not standard.is_convex_qp or (np.abs(numbers.gradient) > FARTHEST * curvature).any():
-            return np.nan * numbers.gradient, none
+            return found, multipliers
         if self._latest is None or self._latest[0] is not standard:
             self._latest = standard, Springs(curvature, standard.matrix, standard.is_equality)
         if not (springs := self._latest[1]).is_firm or self._band is None:
-            return np.nan * numbers.gradient, none
+            return found, multipliers
         y = -numbers.gradient / springs.stiffness
         held = _side(y > numbers.y_upper, y < numbers.y_lower) * (curvature > 0)
-        return self._settle(
-            numbers, Guess(y, none, held, none.astype(np.int8)), springs, self._band.step
-        )
+        guess, paths = Guess(y, none, held, none.astype(np.int8)), np.arange(len(y))
+        with contextlib.suppress(np.linalg.LinAlgError):
+            for _ in range(MOST_GUESSES):
+                guess, is_done = self._mended(numbers, guess, springs, self._band.step)
+                if is_done.any():
+                    found[paths[is_done]] = guess.y[is_done]
+                    multipliers[paths[is_done]] = guess.multipliers[is_done]
+                    if is_done.all():
+                        break
+                    paths, numbers = paths[~is_done], numbers.of_paths(~is_done)
+                    guess = Guess._make(each[~is_done] for each in guess)
+        return found, multipliers
 
     def from_answer(self, numbers: Numbers, point: Point) -> tuple[Floats, Floats]:
         """For one path. Starts with the limits that push harder than they are far away."""
+        point = point._replace(multipliers=np.nan_to_num(point.multipliers))
         curvature, least = np.abs(point.hessian.diagonal()), own_costs(numbers, point).min()
         springs = Springs(curvature, point.matrix, numbers.standard.is_equality, least)
         y = point.y - point.slope(point.multipliers) / springs.stiffness
         values = point.values + point.multipliers * springs.row_give
         held = _side(y > numbers.y_upper, y < numbers.y_lower)
         sides = _side(values > numbers.upper, values < numbers.lower)
-        return self._settle(
-            numbers, Guess(point.y, point.multipliers, held, sides), springs, general_step
-        )
-
-    @np.errstate(invalid="ignore", over="ignore")
-    def _settle(
-        self, numbers: Numbers, guess: Guess, springs: Springs, step: Step
-    ) -> tuple[Floats, Floats]:
-        y, multipliers = np.nan * guess.y, np.zeros(guess.multipliers.shape)
-        paths = np.arange(len(y))
-        for _ in range(MOST_GUESSES):
-            try:
-                guess, is_done = self._mended(numbers, guess, springs, step)
-            except np.linalg.LinAlgError:
-                break
-            if is_done.any():
-                y[paths[is_done]] = guess.y[is_done]
-                multipliers[paths[is_done]] = guess.multipliers[is_done]
+        guess = Guess(point.y, point.multipliers, held, sides)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            for _ in range(MOST_MENDS):
+                guess, is_done = self._mended(numbers, guess, springs, general_step)
                 if is_done.all():
                     break
-                paths, numbers = paths[~is_done], numbers.of_paths(~is_done)
-                guess = Guess._make(each[~is_done] for each in guess)
-        return y, multipliers
+        return guess.y, np.nan_to_num(guess.multipliers)
 
+    @np.errstate(invalid="ignore", over="ignore")
     def _mended(
         self, numbers: Numbers, guess: Guess, springs: Springs, step: Step
     ) -> tuple[Guess, Mask]:
@@ -114,9 +112,10 @@ class ActiveSets:
         multipliers = guess.multipliers.clip(-LARGEST_PUSH, LARGEST_PUSH) * binds
         target = np.where(binds, np.where(guess.sides > 0, numbers.upper, numbers.lower), 0.0)
         point = self._point(numbers, y, multipliers)
-        move, push = step(point, springs, is_free, binds, point.values - target)
+        for _ in range(springs.steps):
+            move, push = step(point, springs, is_free, binds, point.values - target)
+            point = self._point(numbers, point.y + move, point.multipliers + push)
 
-        point = self._point(numbers, y + move, multipliers + push)
         pull = point.slope(point.multipliers) / -springs.stiffness
         held = _next_sides(guess.held, pull, point.y, numbers.y_lower, numbers.y_upper) * may_move
         pull = point.multipliers * springs.row_give

@@ -22,7 +22,7 @@ class Problem:
     Attributes:
         entry_shift: if inputs act as coefficients, then entry_shift·t is added to the stored
             entries of the Hessian, followed by those of the matrix.
-        families: the name of each variable's Pyomo component.
+        families: for each variable, a name that it shares with its like.
         scale: a typical size of each variable.
         cost_factor: brings the objective's curvature to about 1.
     """

@@ -17,6 +17,7 @@ from tnc_pyomo.solving.optimality import Point
 
 ADDED_CURVATURE = 1e-6  # of a variable's stiffness
 PLAY = 1e-13  # of how far a row moves under a unit force
+SPREAD_PER_STEP = 6  # powers of ten between the stiffest and the softest variable
 WIDEST_BAND = 64
 DEEPEST = 30  # equations between a variable without curvature and those that define it
 
@@ -31,6 +32,7 @@ class Springs:
         stiffness: a variable's curvature, or what it inherits from those that an equation defines
             it by, or else `least`.
         is_firm: whether none needs `least`.
+        steps: how many it takes until the softest variable no longer feels the added curvature.
         give, row_give: how far a unit force moves a variable in a step, and a row in truth.
     """
 
@@ -51,6 +53,7 @@ class Springs:
         self.is_firm = not is_open[column].any()
         give[is_open] = 1 / least
         self.stiffness, self.give = 1 / give, np.where(curvature > 0, give, give / ADDED_CURVATURE)
+        self.steps = 1 + int(np.log10(give.max() / give.min()) // SPREAD_PER_STEP)
         self.row_give = np.bincount(row, square * give[column], len(is_equality))
 
 

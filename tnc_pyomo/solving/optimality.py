@@ -16,6 +16,9 @@ STATIONARITY = 1e-4
 
 # Large forces that cancel on a variable leave some rounding, so they count with this share.
 CANCELLING = 1e-3
+# The same for the curvature of the variables that share a row with it.
+ROUNDING = 1e-14
+TINY = 1e-10  # of the largest term of the objective
 
 
 class Point(NamedTuple):
@@ -109,8 +112,10 @@ def check(numbers: Numbers, point: Point, given: Floats) -> Verdict:
     y, values, multipliers = point.y, point.values, point.multipliers
     excess = _largest((values - _within(values, numbers)) / np.maximum(np.abs(values), 1))
     excess = np.maximum(excess, _largest((given.reshape(y.shape) - y) / np.maximum(np.abs(y), 1)))
-    if np.isnan(multipliers).any():  # the solver gives none
-        return Verdict(excess, np.zeros(len(y)), np.zeros(y.shape))
+    if np.isnan(multipliers).any():  # the solver gives none, so a tiny term stays in doubt
+        own = own_costs(numbers, point)
+        is_tiny = own < TINY * own.max(axis=1, keepdims=True)
+        return Verdict(excess, np.zeros(len(y)), np.where(is_tiny, np.inf, 0.0))
 
     def moved(push: Floats) -> Floats:
         return np.abs(np.minimum(np.maximum(y + push, numbers.y_lower), numbers.y_upper) - y)
@@ -124,9 +129,12 @@ def check(numbers: Numbers, point: Point, given: Floats) -> Verdict:
     # A row that is not at its limit may not push at all.
     room = np.where(multipliers > 0, numbers.upper - values, values - numbers.lower)
     held = np.where(room <= STATIONARITY, multipliers, 0.0)
+    curvature = np.nan_to_num(np.abs(point.hessian.diagonal()))
     magnitudes = with_entries(point.transposed, np.abs(point.transposed.data))
     meeting = np.abs(point.gradient) + times(magnitudes, np.abs(held))
-    unit = np.fmin(own_costs(numbers, point) + CANCELLING * meeting, force[:, None])
+    beside = magnitudes @ (with_entries(point.matrix, magnitudes.data) @ curvature)
+    unit = own_costs(numbers, point) + CANCELLING * meeting + ROUNDING * beside
+    unit = np.fmin(unit, force[:, None])
     return Verdict(excess, drift / force, moved(-point.slope(held) / unit))
 
 

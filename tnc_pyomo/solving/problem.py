@@ -143,10 +143,16 @@ def _objective(model: Any) -> Any:
 
 
 def _families(variables: list[Any]) -> list[str]:
+    """Such as supply[kiosk, ...] for all steps of one consumer."""
+
+    def family(variable: Any) -> tuple[int, Any]:
+        index = variable.index()
+        return id(variable.parent_component()), index[0] if index.__class__ is tuple else None
+
     names: list[str] = []
-    for _, members in itertools.groupby((v.parent_component() for v in variables), id):
-        parent, *others = members
-        names += [parent.name] * (1 + len(others))
+    for (_, first), (variable, *others) in itertools.groupby(variables, family):
+        name = variable.parent_component().name + (f"[{first}, ...]" * (first is not None))
+        names += [name] * (1 + len(others))
     return names
 
 

@@ -7,7 +7,15 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputWarning, SolveError
 from tnc_pyomo.solving.active_set import ActiveSets
-from tnc_pyomo.solving.optimality import NonlinearPoints, Point, Verdict, check, quadratic_point
+from tnc_pyomo.solving.optimality import (
+    STATIONARITY,
+    NonlinearPoints,
+    Point,
+    Verdict,
+    check,
+    own_costs,
+    quadratic_point,
+)
 from tnc_pyomo.solving.solvers import Solver
 from tnc_pyomo.solving.standard import Answer, Engine, Numbers, ScaledProblem
 from tnc_pyomo.solving.unbounded import runaway
@@ -94,7 +102,9 @@ class Runner:
         if verdict.passes.all():
             self._solver.record["refined"] += 1
             return point.y, point.multipliers
-        name = self._names[np.nan_to_num(doubt.own_drift[0], nan=np.inf).argmax()]
+        is_off, own = ~(doubt.own_drift[0] <= STATIONARITY), own_costs(numbers, rough)[0]
+        has_cost = is_off & (rough.gradient[0] != 0)  # the others only pass a flux on
+        name = self._names[np.where(has_cost if has_cost.any() else is_off, own, np.inf).argmin()]
         warnings.warn(
             f"{self._solver.name}'s answer is optimal as a whole, but {name} may be off, because "
             "its part of the cost is too small beside the rest; bring the weights, prices and "

@@ -8,7 +8,7 @@ from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 
-SMALLEST_SHARE = 5e-6  # of the largest consumer
+SMALLEST_SHARE = 1e-3  # of the largest consumer
 NOTICEABLE = 1e-3  # of a consumer's demand
 
 
@@ -79,14 +79,14 @@ def warn_of_default_weights(gridded: GriddedNetwork) -> None:
 
 
 def warn_of_small_consumers(gridded: GriddedNetwork) -> None:
-    """In one sum of squares, a solver's tolerance is spent on the largest terms."""
+    """For the upwind grid, whose error in the large flows is shared among all consumers alike."""
     scale, names = gridded.forecasts.supply_scale, gridded.tree.consumer_names
     if (small := np.flatnonzero(scale < SMALLEST_SHARE * scale.max())).size:
         listed = ", ".join(repr(names[column]) for column in small[:5]) + ", ..." * (len(small) > 5)
         warnings.warn(
             f"demands: {listed} may be supplied with few correct digits, being up to "
-            f"{scale.max() / scale.min():.0e} times smaller than {names[scale.argmax()]!r}; check "
-            "the units, or use the analytic method",
+            f"{scale.max() / scale.min():.0e} times smaller than {names[scale.argmax()]!r}; use "
+            "the formulation characteristics",
             InputWarning,
             stacklevel=2,
         )
