@@ -128,7 +128,7 @@ def test_a_failure_in_a_node_model_carries_the_windows_before():
     with pytest.raises(tnc.SolveError, match=r"window 3 .*'v1'.*Invalid_Number") as caught:
         tnc.solve(scenario, extend=undefined, step=0.02)
     partial = caught.value.partial.to_frame()
-    whole = tnc.solve(scenario, step=0.02, method="analytic").to_frame()
+    whole = tnc.solve(scenario, step=0.02, extend=lambda _: None).to_frame()
     assert partial["t"].iloc[-1] == 1.06
     np.testing.assert_allclose(partial, whole[: len(partial)], atol=1e-6)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable
 
+from pyomo.common.gc_manager import PauseGC
+
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.builder import ModelBuilder
@@ -58,11 +60,15 @@ class NlpPlanner:
         key = shape if is_shared else subproblem
         if key in self._kept:
             return self._kept[key]
-        builder = ModelBuilder(self._gridded, self._options, subproblem, is_shared=is_shared)
-        model = build(builder)
-        reader = ModelReader(model, [each for variables, _ in builder.inputs for each in variables])
-        compiled = CompiledModel(model, builder, self._solver, reader)
-        weight = len(reader.variables) + VARIABLES_A_MODEL_WEIGHS
+        with PauseGC():  # the collector then meets the model only once, as garbage
+            compiled = self._compile(subproblem, is_shared)
+        weight = len(compiled.program.problem.start) + VARIABLES_A_MODEL_WEIGHS
         if (is_shared or self._reuse) and weight <= self._room:
             self._kept[key], self._room = compiled, self._room - weight
         return compiled
+
+    def _compile(self, subproblem: Subproblem, is_shared: bool) -> CompiledModel:
+        builder = ModelBuilder(self._gridded, self._options, subproblem, is_shared=is_shared)
+        model = build(builder)
+        reader = ModelReader(model, [each for variables, _ in builder.inputs for each in variables])
+        return CompiledModel(model, builder, self._solver, reader)

@@ -118,8 +118,8 @@ class ActiveSets:
 
         pull = point.slope(point.multipliers) / -springs.stiffness
         held = _next_sides(guess.held, pull, point.y, numbers.y_lower, numbers.y_upper) * may_move
-        pull = point.multipliers * springs.row_give
-        sides = _next_sides(guess.sides, pull, point.values, numbers.lower, numbers.upper)
+        row_pull = point.multipliers * springs.row_give
+        sides = _next_sides(guess.sides, row_pull, point.values, numbers.lower, numbers.upper)
         sides *= may_loosen
         is_stable = (held == guess.held).all(axis=1) & (sides == guess.sides).all(axis=1)
         is_done = is_stable & (np.abs(move).max(axis=1) <= LAST_MOVE)

@@ -17,7 +17,7 @@ MOST_TERMS = 100_000  # that one product of more than two factors may expand to
 
 SUMS = frozenset({pyomo_expr.SumExpression, pyomo_expr.LinearExpression})
 PRODUCTS = frozenset({pyomo_expr.ProductExpression, pyomo_expr.MonomialTermExpression})
-NUMBERS = frozenset({float, int})
+NUMBERS: frozenset[Any] = frozenset({float, int})
 
 
 class Polynomial:

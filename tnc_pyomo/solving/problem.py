@@ -1,5 +1,6 @@
 """Reads a Pyomo model into sparse matrices, once."""
 
+import bisect
 import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -88,9 +89,22 @@ class ModelReader:
         lower, upper = sides.T - constant
         x_lower, x_upper, start = _bounds_and_start(self.variables)
         return Problem(
-            *(hessian, *gradient, matrix, row_shift, entry_shift, products),
-            *(lower, upper, x_lower, x_upper, start, np.ones(count), 1.0, nonlinear),
-            _families(self.variables),
+            hessian=hessian,
+            gradient=gradient[0],
+            gradient_shift=gradient[1],
+            matrix=matrix,
+            row_shift=row_shift,
+            entry_shift=entry_shift,
+            products=products,
+            lower=lower,
+            upper=upper,
+            x_lower=x_lower,
+            x_upper=x_upper,
+            start=start,
+            scale=np.ones(count),
+            cost_factor=1.0,
+            nonlinear=nonlinear,
+            families=_families(self.variables),
         )
 
     def _rows(self, model: Any) -> tuple[Polynomial, Indices, Floats, dict[int, Any]]:
@@ -150,9 +164,11 @@ def _families(variables: list[Any]) -> list[str]:
         return id(variable.parent_component()), index[0] if index.__class__ is tuple else None
 
     names: list[str] = []
-    for (_, first), (variable, *others) in itertools.groupby(variables, family):
-        name = variable.parent_component().name + (f"[{first}, ...]" * (first is not None))
-        names += [name] * (1 + len(others))
+    while (start := len(names)) < len(variables):  # a family's members follow each other
+        own = family(variables[start])
+        stop = bisect.bisect(variables, False, start + 1, key=lambda v, own=own: family(v) != own)
+        name = variables[start].parent_component().name
+        names += [name if own[1] is None else f"{name}[{own[1]}, ...]"] * (stop - start)
     return names
 
 

@@ -39,7 +39,7 @@ class Runner:
 
     def run(self, numbers: Numbers, roughly: bool) -> tuple[Floats, Floats]:
         """y and the multipliers of the rows, for each path."""
-        y, multipliers = np.empty(numbers.gradient.shape), np.empty(numbers.lower.shape)
+        y, multipliers = np.empty_like(numbers.gradient), np.empty_like(numbers.lower)
         left, record = np.arange(len(y)), self._solver.record
         if self._solver.shortcuts:
             y, multipliers = self._active_sets.from_nothing(numbers)
