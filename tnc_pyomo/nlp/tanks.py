@@ -12,8 +12,11 @@ from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
 from tnc_pyomo.nlp.shortage import expected_shortage
 from tnc_pyomo.scenario.forest import Cut
 from tnc_pyomo.transport.costs import SMOOTHING
+from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank
+
+STEADINESS = 0.02  # of a step's typical cost, for a change by the typical flux
 
 
 def add_cuts(m: Any, builder: ModelBuilder) -> None:
@@ -33,6 +36,7 @@ def add_cuts(m: Any, builder: ModelBuilder) -> None:
     for cut in builder.tree.cuts:
         block, filling = m.storage[cut.name], _filling(m, builder, cut)
         block.filling = pyo.Expression(steps, initialize=filling)
+        terms += [term for inlet in cut.inlets for term in _steadiness(m, builder, inlet)]
         if (tank := tanks.get(cut.name)) is None:
             rows = {k: m.release[cut.name, k] == filling[k] for k in steps}
             block.balance = pyo.Constraint(steps, rule=rows)
@@ -76,6 +80,29 @@ def _overlaps(builder: ModelBuilder, inlet: int) -> Iterator[tuple[int, Floats]]
         share = np.clip(passed[1:] - parcel, 0, 1) - np.clip(passed[:-1] - parcel, 0, 1)
         share *= per_flux[np.maximum(parcel, 0)] / grid.duration[0]
         yield lag, np.where(parcel >= 0, share, np.nan)
+
+
+def _steadiness(m: Any, builder: ModelBuilder, inlet: int) -> Iterator[Any]:
+    """A small cost on each change of a flux whose parcels arrive across two steps.
+
+    There a flux that goes up and down in turn averages out, and a plan would use that to sharpen
+    its edges. A real pump would chatter, and a real merge would pass the pulses on.
+    """
+    grid, tail = builder.grid, builder.grid.tail(inlet)
+    part = grid.position(0, grid.times[inlet]) % 1
+    across = np.where(np.minimum(part, 1 - part) > TIE, 4 * part * (1 - part), 0.0)
+    across[: grid.first_from(tail, grid.network.schedule.start) + 1] = 0.0
+    if not across.any():
+        return
+
+    def before(window: Window) -> Floats:
+        return window.flows.flux[:, inlet, window.subproblem.open(tail).start - 1]
+
+    size = STEADINESS * builder.costs.worth / builder.forecasts.flux_scale[inlet]
+    weight = builder.by_step(m, size * grid.step * across, tail)
+    flux = {k: builder.flux(m, inlet, k) for k in weight}
+    flux[min(flux) - 1] = builder.add_input(m, f"flux_before_{inlet}", before)
+    yield from (w * (flux[k] - flux[k - 1]) ** 2 for k, w in weight.items() if not is_zero(w))
 
 
 def _add_balance(m: Any, builder: ModelBuilder, tank: GriddedTank, filling: dict[int, Any]) -> None:
