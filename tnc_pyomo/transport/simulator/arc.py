@@ -1,44 +1,14 @@
-"""The paper's upwind scheme, as a plant that knows nothing of parcels or arrival times."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass
+"""The paper's upwind scheme on one arc."""
 
 import numpy as np
 
-from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.checked_parts import Pipe
-from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.simulator.fluxes import Flux
 
 STEPS_AT_ONCE = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Control:
-    """What is set at the rising `times`. It is linear between them.
-
-    Attributes:
-        splits: for each arc, its share of the flux that arrives at its tail.
-        draws: for each consumer, its share of the flux that arrives at its node.
-    """
-
-    times: Floats
-    inflow: Floats
-    splits: Mapping[str, Floats]
-    draws: Mapping[str, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Flux:
-    """A flux on the time grid of one arc. Other grids read it by linear interpolation."""
-
-    times: Floats
-    values: Floats
-
-    def at(self, times: Floats) -> Floats:
-        return np.interp(times, self.times, self.values)
 
 
 class UpwindArc:
@@ -56,11 +26,10 @@ class UpwindArc:
             read by linear interpolation; a cell of its own length would take too many steps.
     """
 
-    def __init__(
-        self, pipe: Pipe, dx: float, control: Control, split: Floats, arriving: Flux
-    ) -> None:
-        start, end = control.times[0], control.times[-1]
+    def __init__(self, pipe: Pipe, dx: float, split: Flux, arriving: Flux) -> None:
+        start, end = split.times[0], split.times[-1]
         cells, width = _cells(pipe.length, dx)
+        self._width, self._kind = width, type(arriving)
         self.positions = np.linspace(0, pipe.length, int(cells) + 1)
         self._reach = min(pipe.length / width, 1.0)
         self._times = _time_grid(pipe.velocity, width, start, end)
@@ -74,7 +43,7 @@ class UpwindArc:
                 f"dx = {dx:g}; use a smaller dx"
             )
         self._log_kept = np.append(0, np.cumsum(np.log1p(-lost)))
-        entering = np.interp(self._times, control.times, split) * arriving.at(self._times)
+        entering = arriving.part(split, self._times)
         # What passes the tail in turn, as though the initial material had come the same way.
         self._passing = np.append(
             pipe.initial_density(self.positions[:0:-1]), entering / self._velocity
@@ -82,7 +51,22 @@ class UpwindArc:
 
     def leaving(self) -> Flux:
         steps, last = np.arange(len(self._times)), np.array([len(self.positions) - 1])
-        return Flux(self._times, self._velocity * self._density(steps, last)[:, 0])
+        return self._kind(self._times, self._velocity * self._density(steps, last)[:, 0])
+
+    def volumes(self, end: float) -> dict[str, float]:
+        """What it held at first, has lost by `end` and then holds, from the fate of each cell."""
+        cells, last = len(self.positions) - 1, len(self._times) - 1
+        entered, volume = np.arange(-cells, last + 1), self._passing * self._width * self._reach
+
+        def after(steps: int) -> tuple[float, float]:
+            since, until = (np.clip(entered + each, 0, steps) for each in (0, cells))
+            kept = np.exp(self._log_kept[until] - self._log_kept[since])
+            is_inside = (entered < steps) & (entered + cells >= steps)
+            return volume @ (1 - kept), volume @ (kept * is_inside)
+
+        states = zip(("lost", "in_transit"), after(last - 1), after(last), strict=True)
+        found = {key: float(np.interp(end, self._times[-2:], pair)) for key, *pair in states}
+        return found | {"initial": float(volume[:cells].sum())}
 
     def density(self, times: Floats, points: Indices) -> Floats:
         """Indexed [time, point], and linear between the arc's own times."""
@@ -103,58 +87,10 @@ class UpwindArc:
         return self._reach * z(points) + (1 - self._reach) * z(np.zeros_like(points))
 
 
-def run_plant(
-    network: Network, control: Control, dx: float
-) -> tuple[dict[str, Floats], dict[str, UpwindArc]]:
-    """Each consumer's supply at the control's times, and the arcs that have a length.
-
-    Nothing flows back, so each arc is run to the end before those below it.
-    """
-    _require_room(network, control, dx)
-    supplies: dict[str, Floats] = {}
-    arcs = {}
-    fluxes = {network.tree.names[0]: Flux(control.times, control.inflow)}
-    for node, branches in network.tree.branches.items():
-        arriving = fluxes.pop(node)
-        if node in control.draws:
-            supplies[node] = control.draws[node] * arriving.at(control.times)
-        for name in branches:
-            pipe, split = network.pipes[name], control.splits[name]
-            if pipe.length:
-                arcs[name] = UpwindArc(pipe, dx, control, split, arriving)
-                fluxes[name] = arcs[name].leaving()
-            else:
-                times = np.union1d(arriving.times, control.times)
-                share = np.interp(times, control.times, split)
-                fluxes[name] = Flux(times, share * arriving.at(times))
-    return supplies, arcs
-
-
 def _cells(length: float, dx: float) -> tuple[float, float]:
     """How many cells an arc has, and their length: as near to `dx` as divides it."""
     cells = max(round(length / dx, 0), 1.0)
     return cells, length / cells if length > dx else dx
-
-
-def workload(network: Network, control: Control) -> tuple[float, float]:
-    """How many values the simulator keeps at dx = 1, and the highest velocity."""
-    size, fastest = 0.0, 1e-300
-    span = (control.times[0], control.times[-1])
-    for pipe in network.pipes.values():
-        if pipe.length:
-            times = pipe.velocity.samples(*span)
-            velocity = pipe.velocity(times)
-            size += pipe.length + 4 * float(np.trapezoid(velocity, times))
-            fastest = max(fastest, velocity.max())
-    return size, fastest
-
-
-def _require_room(network: Network, control: Control, dx: float) -> None:
-    size, fastest = workload(network, control)
-    what = f"at dx = {dx:g} the simulator keeps {{}} values"
-    sizes.require_at_most(size / dx if size else 0, sizes.GRID_POINTS, what, "use a larger dx")
-    if size and dx / fastest < 1e4 * np.spacing(np.abs(control.times).max()):
-        raise InputError(f"dx is {dx:g}, too fine so far from t = 0; shift the times")
 
 
 def _time_grid(velocity: Profile, width: float, start: float, end: float) -> Floats:

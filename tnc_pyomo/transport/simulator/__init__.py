@@ -1,0 +1,1 @@
+"""The plant that replays a control. It knows nothing of parcels or arrival times."""
