@@ -154,7 +154,7 @@ class RollingHorizon:
         columns = [tank.column for tank in fed]
         since = before.times[columns][known.times[columns] > before.times[columns]]
         first = grid.edges.searchsorted(since.min(initial=span[0]) + TIE * grid.step) - 1
-        steps = slice(max(int(first), grid.origin, flows.first), grid.first_from(0, span[1]))
+        steps = slice(max(int(first), flows.first_whole_step), grid.first_from(0, span[1]))
         for tank in fed:
             met = observed.met(grid, grid.tree.column[tank.root], steps, span[1])
             drawn = flows.drawn[:, tank.row, steps]

@@ -176,7 +176,7 @@ def _with_levels(
     grid, gauged, held_back = horizon.grid, dict(state.known.gauged), list(state.held_back)
     for tank in horizon.gridded.tanks:
         time, value = levels.get(tank.name, (now, np.nan))
-        oldest = grid.edges[max(flows.first, grid.origin)]
+        oldest = min(grid.edges[flows.first_whole_step], now)
         if np.isnan(value) or time < max(gauged.get(tank.name, oldest), oldest):
             continue
         capacity, least = tank.stated.capacity, -np.inf if tank.may_owe else 0.0

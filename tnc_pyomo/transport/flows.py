@@ -62,6 +62,14 @@ class Flows:
     def copy(self) -> Flows:
         return Flows(self.grid, *(getattr(self, name).copy() for name in ARRAYS), self.first)
 
+    @property
+    def first_whole_step(self) -> int:
+        """From this step on, all that reaches a tank or merge is remembered."""
+        grid = self.grid
+        if self.first <= grid.origin:
+            return grid.origin
+        return grid.first_from(0, grid.times[:, self.first].max())
+
     def forget_from(self, parcel: int) -> None:
         """Take back what was planned to leave the roots from a parcel on."""
         self.flux[:, :, parcel:] = self.supply[:, :, parcel:] = 0.0
