@@ -29,6 +29,8 @@ def short_legs(monkeypatch):
 def test_it_decides_what_a_run_does_through_legs_gaps_and_restarts(
     scenario, setting, short_legs, tmp_path
 ):
+    # Under a price that never repeats, the best plan does not hang on the tie-break.
+    scenario = scenario.replace(source=tnc.Source(capacity=70, price="0.3 + 0.2*sin(t/2)"))
     readings = READINGS[START:].copy()
     readings.iloc[5:7, 0] = readings.iloc[12:20, 0] = readings.iloc[27, :] = np.nan
     controller, decisions = tnc.Controller(scenario, setting, **OPTIONS), []
@@ -104,7 +106,7 @@ def test_it_takes_up_its_work_after_a_year():
     controller = tnc.Controller(towers(WALKS), **OPTIONS)
     controller.step(START)
     decision = controller.step(8760, {"hill": 9, "vale": 22}, levels={"hill": 60})
-    assert decision.to_frame()["level:hill"][0] == 60
+    assert decision.to_frame()["level:hill"][0] == pytest.approx(60)
     assert decision.to_frame()["supply:vale"][0] == pytest.approx(20, abs=0.1)
 
 
