@@ -117,17 +117,9 @@ class StudyRunner:
     def _observations(self, paths: range) -> Observations:
         first = paths.start // self._block * self._block
         if self._drawn is None or self._drawn[0] != first:
-            block = range(first, min(first + self._block, self.job.runs))
-            self._drawn = (
-                first,
-                sampled(
-                    self.horizons[0].network,
-                    self._times,
-                    self.job.seed,
-                    block,
-                    self.job.options.guard,
-                ),
-            )
+            job, network = self.job, self.horizons[0].network
+            block = range(first, min(first + self._block, job.runs))
+            self._drawn = first, sampled(network, self._times, job.seed, block, job.options.guard)
         drawn = self._drawn[1]
         values = drawn.values[paths.start - first : paths.stop - first]
         return dataclasses.replace(drawn, values=values)
@@ -143,8 +135,12 @@ class StudyRunner:
         return Steered(self._readers[horizon, setting].supplies(flows, demand), outcomes)
 
     def _flows(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Flows:
-        """Unless tanks follow the demand, MS1's are one and the same for all paths."""
-        is_unchanging = setting == "MS1" and not horizon.network.tanks
+        """MS1 has one plan for all paths, unless learned demand gives each its own first reading.
+
+        Its flows are then the same too, unless tanks follow the demand.
+        """
+        has_one_plan = setting == "MS1" and horizon.network.learning is None
+        is_unchanging = has_one_plan and not horizon.network.tanks
         if is_unchanging and self._unchanging is not None:
             return self._unchanging
         if is_unchanging:
@@ -154,7 +150,7 @@ class StudyRunner:
             horizon.run(setting, observed, flows)
         except SolveError as error:
             error.args = (f"{setting}, {error}",)
-            if setting == "MS1":  # it sees no path, so none is to blame
+            if has_one_plan:  # so no path is to blame
                 self._hopeless = error
             raise
         if is_unchanging:
