@@ -41,9 +41,7 @@ def test_it_decides_what_a_run_does_through_legs_gaps_and_restarts(
     run = tnc.solve(scenario.replace(end=42), setting, observed=readings, **OPTIONS)
     live = frame_of(decisions)[["inflow", "flux:hill", "flux:vale"]]
     whole = run.to_frame().set_index("t").loc[live.index, live.columns]
-    np.testing.assert_allclose(
-        live, whole, atol=1e-3 * 30
-    )  # of the inflow, where only a tie-break decides
+    np.testing.assert_allclose(live, whole, atol=1e-5)
 
 
 def test_a_restart_or_a_copy_changes_nothing(tmp_path):

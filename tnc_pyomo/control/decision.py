@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.live import State
 from tnc_pyomo.control.series import ClockReader, frame_of
+from tnc_pyomo.control.state import State
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.stretch import Stretch

@@ -12,8 +12,8 @@ import numpy as np
 
 from tnc_pyomo.control.intake import first_guard
 from tnc_pyomo.control.legs import Legs
-from tnc_pyomo.control.live import State
 from tnc_pyomo.control.observations import first_known
+from tnc_pyomo.control.state import State
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import read_json

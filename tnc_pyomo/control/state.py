@@ -1,0 +1,41 @@
+"""All that a live controller carries from one update to the next."""
+
+from dataclasses import dataclass
+
+from tnc_pyomo.control.intake import first_guard
+from tnc_pyomo.control.legs import Legs
+from tnc_pyomo.control.observations import first_known
+from tnc_pyomo.demand.guard import Guard
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.forecasts import LatestReadings
+from tnc_pyomo.transport.stretch import Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Attributes:
+    stretch: what was sent, as far as it is remembered, and what is planned.
+    window_starts: the times at which decisions were made.
+    until: how far they reach.
+    time: of the last step.
+    heard: the time of the last row of readings, even if it had only gaps.
+    held_back, flags: what the last step had to say of its readings, and of all else.
+    """
+
+    stretch: Stretch
+    known: LatestReadings
+    guard: Guard | None
+    window_starts: tuple[float, ...]
+    until: float
+    time: float | None = None
+    heard: float | None = None
+    held_back: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+    @classmethod
+    def at_start(cls, legs: Legs) -> "State":
+        network, is_guarded = legs.network, legs.options.guard
+        grid, known = legs.at(network.schedule.start).grid, first_known(network, is_guarded)
+        stretch = Stretch.of(Flows.at_start(grid, 1), 0, grid.origin)
+        guard = first_guard(network, known) if is_guarded else None
+        return cls(stretch, known, guard, (), network.schedule.start)
