@@ -18,6 +18,8 @@ STATIONARITY = 1e-4
 CANCELLING = 1e-3
 # The same for the curvature of the variables that share a row with it.
 ROUNDING = 1e-14
+# Far out in the tail of an expected shortage, any value is as good as another.
+FLATTENED = 0.1
 TINY = 1e-10  # of the largest term of the objective
 
 
@@ -27,6 +29,7 @@ class Point(NamedTuple):
     Attributes:
         values, matrix, transposed: the rows, and their Jacobian.
         gradient, hessian: the objective's gradient, and the Lagrangian's Hessian.
+        usual_curvature: the objective's at the start, for terms that flatten out far from it.
     """
 
     y: Floats
@@ -36,6 +39,7 @@ class Point(NamedTuple):
     matrix: sparse.csc_array
     transposed: sparse.csr_array
     hessian: sparse.csc_array
+    usual_curvature: Floats | float = 0.0
 
     def slope(self, multipliers: Floats) -> Floats:
         """The Lagrangian's gradient."""
@@ -61,12 +65,17 @@ class NonlinearPoints:
         )
         self._matrix = _numbered(derivatives.jacobian.sparsity_out(1))
         upper = _numbered(derivatives.hessian.sparsity_out(0))
-        self._curvature = upper.maximum(upper.T).tocsc()
+        self._curvature, self._start = upper.maximum(upper.T).tocsc(), standard.start
 
     def __call__(self, numbers: Numbers, y: Floats, multipliers: Floats) -> Point:
         p = self._derivatives.parameters(numbers.of_paths(0))
         values, entries = self._jacobian(y[0], p)
-        curvature = self._hessian(y[0], p, 1.0, np.nan_to_num(multipliers[0]))[0]
+
+        def hessian(y: Floats, multipliers: Floats) -> sparse.csc_array:
+            curvature = self._hessian(y, p, 1.0, multipliers)[0]
+            return with_entries(self._curvature, curvature[self._curvature.data - 1])
+
+        usual = np.abs(hessian(self._start, np.zeros(len(values))).diagonal())
         return Point(
             y,
             multipliers,
@@ -74,7 +83,8 @@ class NonlinearPoints:
             self._gradient(y[0], p)[1][None],
             matrix := with_entries(self._matrix, entries),
             matrix.T,
-            with_entries(self._curvature, curvature[self._curvature.data - 1]),
+            hessian(y[0], np.nan_to_num(multipliers[0])),
+            np.nan_to_num(usual, posinf=0.0),
         )
 
 
@@ -143,7 +153,7 @@ def own_costs(numbers: Numbers, point: Point) -> Floats:
 
     One that has neither counts as the least of those, because it may pass that one's flux on.
     """
-    curvature = np.abs(point.hessian.diagonal())
+    curvature = np.maximum(np.abs(point.hessian.diagonal()), FLATTENED * point.usual_curvature)
     own = np.where(curvature > 0, curvature, np.abs(numbers.gradient))
     least = np.where(own > 0, own, np.inf).min(axis=1, keepdims=True)
     return np.where(own > 0, own, np.minimum(least, 1))
