@@ -74,7 +74,7 @@ class CompiledModel:
             getattr(window.flows, array)[:, rows, first + steps] = solution.x[:, columns]
 
     def prices(self, solution: Solution, window: Window) -> Prices:
-        """For each limit and decided parcel: the cost that loosening it by one unit saves."""
+        """What loosening a limit by one unit saves, by decided parcel or by level still open."""
         if not self._rows.limits:
             return {}
         multipliers, subproblem = np.abs(self.program.multipliers(solution)), window.subproblem
@@ -82,7 +82,7 @@ class CompiledModel:
         for limit in self._rows.limits.values():
             parcels = subproblem.decided(limit.at)
             if limit.kind in LEVEL_KINDS:
-                parcels = window.steered_steps(tanks[limit.at])
+                parcels = slice(window.steered_steps(tanks[limit.at]).start, subproblem.view.stop)
             rows, steps = self._rows.of_limit(limit.name)
             price, steps = np.zeros(parcels.stop - parcels.start), steps + subproblem.parcels.start
             if limit.kind == "budget":

@@ -43,10 +43,12 @@ class DecisionLog:
             deviation = window.deviations[tank.row][0]
             self.deviation[tank.row, steps] = deviation[steps.start - first : steps.stop - first]
         for name in prices.keys() & self.prices.keys():
+            old, new = self.prices[name][prices[name][0]], prices[name][1]
+            noise = 1e-6 * np.maximum(old, new).max(initial=0)
+            # A level is priced by the last window that it held back, which may be long before.
             # A junction cannot change what arrives, so it sees only a part of a limit's cost.
             # Where the limit already shaped the inflow, the earlier price is the whole one.
-            old, new = self.prices[name][prices[name][0]], prices[name][1]
-            stands = old > 1e-6 * np.maximum(old, new).max(initial=0)
+            stands = new <= noise if name.startswith("tanks.") else old > noise
             old[:] = np.where(stands, old, new)
 
     def _note(self, column: int, parcels: slice, known: LatestReadings, mean: Floats) -> None:
