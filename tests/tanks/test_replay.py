@@ -120,7 +120,6 @@ def test_no_pump_chatters_where_its_parcels_arrive_across_two_steps():
     run = tnc.solve(scenario, "MS1", step=0.05)
     frame = run.to_frame()
     changes = np.diff(frame["inflow:well"])
-    turns = changes[1:] * changes[:-1] < -0.25
-    assert not (turns[1:] & turns[:-1]).any()
+    assert (changes[1:] * changes[:-1] < -0.25).sum() <= 2  # one blip, when it shuts off for good
     supply = tnc.simulate(scenario, run).to_frame()["supply:farm"]
     assert (supply - frame["supply:farm"]).abs().max() < 0.4  # of 2

@@ -111,7 +111,11 @@ class Simulation:
         mesh = axes.pcolormesh(x[rows], arc.positions[points], density.T, rasterized=True)
         axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.02, 1)), label="density")
         axes.set(xlim=(x[0], x[-1]), ylim=(0, arc.positions[-1]), ylabel="x")
-        axes.set_title(f"arc {name}" if self._summary["held"] else f"arc to {name}", loc="left", fontsize="medium")
+        axes.set_title(
+            f"arc {name}" if self._summary["held"] else f"arc to {name}",
+            loc="left",
+            fontsize="medium",
+        )
         axes.grid(False)
 
 

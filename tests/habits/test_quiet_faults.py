@@ -1,0 +1,68 @@
+"""Cases in which a wrong number could pass without a word."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from networks import fork, line
+
+import tnc_pyomo as tnc
+
+DAILY = "1 + 0.5*sin(2*pi*t/24)"
+
+
+def test_the_default_step_resolves_a_daily_cycle_over_three_years():
+    run = tnc.solve(line(DAILY, velocity=1, end=3 * 8760), "MS1", method="analytic")
+    frame, hours = run.to_frame(), np.arange(1, 3 * 8760)
+    delivered = np.interp(hours - 1, frame["t"], frame["inflow"])
+    assert np.abs(delivered - 1 - 0.5 * np.sin(2 * np.pi * hours / 24)).max() < 0.02
+
+
+NIGHTS = tnc.Table([0, 6, 22], [1, 2, 1], interpolation="step", period=24)
+VARYING = {
+    "demands.a.theta": lambda: line(DAILY, end=2400),
+    r"arcs\[0\].velocity": lambda: line(1, velocity=DAILY, end=2400),
+    r"arcs\[0\].damping": lambda: line(1, arc={"damping": DAILY}, end=2400),
+    "source.capacity": lambda: line(1.5, source=tnc.Source(capacity=NIGHTS), end=2400),
+    "tanks.a.min_level": lambda: line(1, tanks={"a": tnc.Tank(99, 9, min_level=NIGHTS)}, end=2400),
+}
+
+
+@pytest.mark.parametrize("place", VARYING)
+def test_a_step_that_misses_a_cycle_is_warned_of(place):
+    with pytest.warns(tnc.InputWarning, match=f"{place} varies faster than a step of 24"):
+        tnc.solve(VARYING[place](), step=24)
+
+
+def test_a_lone_jump_needs_no_fine_step():
+    assert tnc.solve(line("1 + step(t - 1.03)"), step=0.25).summary["step"] == 0.25
+
+
+def test_a_balance_that_does_not_close_is_warned_of():
+    arcs = [
+        tnc.Arc("plant", "hub", length=8, velocity=4),
+        tnc.Arc("hub", "town", length=0.2, velocity=0.1, damping=0.4),
+    ]
+    scenario = tnc.Scenario(arcs, {"town": tnc.Deterministic(100)}, end=24)
+    with pytest.warns(tnc.InputWarning, match="balance does not close.*smaller dx"):
+        tnc.solve(scenario, "MS1", formulation="upwind", step=0.1)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "piqp"])
+@pytest.mark.parametrize("setting", ["MS1", "MS3"])
+@pytest.mark.filterwarnings("ignore:demands. 'b' may be supplied with few correct digits")
+def test_a_tiny_consumer_beside_a_huge_one_gets_its_demand(setting, solver):
+    frame = tnc.solve(fork(8e6, 0.8, updates=2), setting, step=0.25, solver=solver).to_frame()
+    np.testing.assert_allclose(frame["supply:b"][4:], 0.8, rtol=1e-4)
+
+
+def test_a_hook_may_reverse_a_flow():
+    def feed_back(m):
+        for variable in [*m.flux.values(), *m.supply.values()]:
+            variable.domain = pyo.Reals
+            variable.setlb(None)
+        m.back = pyo.Constraint(m.steps["b"], rule=lambda m, k: m.flux["b", k] == -0.5)
+
+    run = tnc.solve(fork(1, 0.2), "MS1", step=0.25, extend=feed_back)
+    row, volumes = run.to_frame().iloc[-1], run.summary["balance"]
+    assert (row["inflow"], row["flux:b"]) == pytest.approx((0.5, -0.5), abs=1e-6)
+    assert volumes["injected"] == pytest.approx(volumes["delivered"] + volumes["in_transit"])
