@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test browser-test lint bench
 
 demo: .venv/.package
 	$(BIN)/tnc-pyomo check paper-stochastic --seed 1 --out out/demo
@@ -10,6 +10,10 @@ demo: .venv/.package
 
 test: .venv/.tests
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+
+# Opens report.html in headless Chromium, which it installs from Debian's packages if it is missing.
+browser-test: .venv/.tests
+	browser_tests/run
 
 lint: .venv/.tests
 	$(BIN)/ruff check .

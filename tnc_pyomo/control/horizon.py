@@ -151,7 +151,7 @@ class RollingHorizon:
         if not tanks:
             return
         fed = [tank for tank in tanks if tank.column is not None and observed.is_read(tank.column)]
-        columns = [tank.column for tank in fed]
+        columns = [grid.tree.column[tank.root] for tank in fed]
         since = before.times[columns][known.times[columns] > before.times[columns]]
         first = grid.edges.searchsorted(since.min(initial=span[0]) + TIE * grid.step) - 1
         steps = slice(max(int(first), flows.first_whole_step), grid.first_from(0, span[1]))

@@ -32,7 +32,7 @@ class Intake(NamedTuple):
 def first_guard(network: Network, known: LatestReadings) -> Guard:
     ranges = [bounds_of(process) or (0.0, 0.0) for process in network.demands.values()]
     guard = Guard.at_start(network.demands, ranges)
-    return guard.knowing(known.learned and known.learned.learner.guard)
+    return guard.knowing(known.learned.learner.guard if known.learned else None)
 
 
 def take_in(

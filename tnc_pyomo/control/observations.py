@@ -57,7 +57,7 @@ class Observations:
         return LatestReadings(
             np.where(is_seen, np.clip(self.times[latest], start, time), first.times),
             np.where(is_seen, self.values[:, np.arange(len(latest)), latest], first.values),
-            learned=self._learned(before or first, row + 1),
+            learned=self._learned(before or first, int(row) + 1),
             taught=time + rounding,
         )
 

@@ -187,6 +187,7 @@ def _layout(legs: Legs) -> dict[str, Any]:
     """Enough of the network to tell whether stored fluxes still mean the same."""
     network, rows = legs.network, _rows(legs.network)["flux"]
     tree, schedule, calendar = network.tree, network.schedule, network.schedule.calendar
+    horizon: list[float | None]
     if schedule.every is None:
         grid = legs.at(schedule.start).grid
         some = np.linspace(0, grid.count - 1, 7).astype(int)

@@ -78,7 +78,8 @@ class CompiledModel:
         if not self._rows.limits:
             return {}
         multipliers, subproblem = np.abs(self.program.multipliers(solution)), window.subproblem
-        tanks, prices = {tank.root: tank for tank in window.gridded.tanks}, {}
+        tanks = {tank.root: tank for tank in window.gridded.tanks}
+        prices: Prices = {}
         for limit in self._rows.limits.values():
             parcels = subproblem.decided(limit.at)
             if limit.kind in LEVEL_KINDS:

@@ -17,7 +17,7 @@ class NetworkModel(pyo.ConcreteModel):
 
     def offer(self, name: str, make: Callable[[Any], Any]) -> None:
         """`make(model)` adds the component."""
-        vars(self).setdefault("_offered", {})[name] = make
+        self._offered = vars(self).get("_offered", {}) | {name: make}
 
     def __getattr__(self, name: str) -> Any:
         if (make := vars(self).get("_offered", {}).pop(name, None)) is None:

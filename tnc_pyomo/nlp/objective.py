@@ -20,7 +20,8 @@ def add_objective(m: Any, builder: ModelBuilder) -> None:
     """
     # No decision changes the variance, so only a model that is handed out gets its value.
     m.variance_cost = pyo.Param(initialize=0.0, mutable=True)
-    tree, costs, terms = builder.tree, builder.costs, []
+    tree, costs = builder.tree, builder.costs
+    terms: list[Any] = []
     steered = {
         n: node for n, node in builder.consumers.items() if tree.column[node] in costs.steered
     }

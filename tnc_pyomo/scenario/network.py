@@ -119,7 +119,11 @@ class Network:
             }
             for name, pipe in self.pipes.items()
         ]
-        nodes = {"sources": self.tree.sources, "tanks": self.tanks, "consumers": self.demands}
+        nodes: dict[str, Any] = {
+            "sources": self.tree.sources,
+            "tanks": self.tanks,
+            "consumers": self.demands,
+        }
         return {"arcs": arcs} | {kind: list(names) for kind, names in nodes.items()}
 
     def _checked_units(self, scenario: Any) -> Units:
@@ -135,7 +139,7 @@ class Network:
             "volume": bool(uses_volume),
             "length": any(a.delay is None for a in scenario.arcs),
         }
-        unit = scenario.time_unit or (self.schedule.calendar and "h")
+        unit = scenario.time_unit or ("h" if self.schedule.calendar else None)
         return checked_units(scenario.units, unit, needed)
 
     def _add_sources(self, scenario: Any) -> None:

@@ -171,9 +171,7 @@ class Scenario:
         names = {str(keys.get("name", row)) for row, (*_, keys) in enumerate(edges)}
         is_tree = len({head for _, head, _ in edges}) == len(edges)
         if len(names) < len(edges) or (is_tree and not (settings["tanks"] or settings["sources"])):
-            edges = [
-                (*ends, {k: v for k, v in keys.items() if k != "name"}) for *ends, keys in edges
-            ]
+            edges = [(a, b, {k: v for k, v in keys.items() if k != "name"}) for a, b, keys in edges]
         require_velocity_unit("graph", graph, settings.get("units"), settings.get("time_unit"))
         arcs = []
         for tail, head, attributes in edges:

@@ -20,7 +20,9 @@ def incurred(
     gap. As with the errors, a consumer counts from its first arrival.
     """
     grid, costs = gridded.grid, gridded.costs
-    bill = {kind: np.zeros(max(map(len, [flows.flux, *demand.values()]))) for kind in KINDS}
+    bill: dict[str, Floats] = {
+        kind: np.zeros(max(map(len, [flows.flux, *demand.values()]))) for kind in KINDS
+    }
 
     def time(node: int, since: float) -> Floats:
         share = grid.share_past(node, end) - grid.share_past(node, since)

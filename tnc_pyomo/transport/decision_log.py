@@ -67,7 +67,7 @@ class DecisionLog:
             parcels = slice(grid.first_from(node, grid.network.schedule.start), stop)
             return float(rate[parcels] @ grid.duration[node, parcels])
 
-        of_tanks = {kind: np.zeros(1) for kind in KINDS}
+        of_tanks: dict[str, Floats] = {kind: np.zeros(1) for kind in KINDS}
         add_tanks(of_tanks, gridded, flows, stop)
         total = float(np.sum(list(of_tanks.values())))
         for node, price in costs.price.items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Flows:
         return flows
 
     def copy(self) -> Flows:
-        return Flows(self.grid, *(getattr(self, name).copy() for name in ARRAYS), self.first)
+        return replace(self, **{name: getattr(self, name).copy() for name in ARRAYS})
 
     @property
     def first_whole_step(self) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tnc_pyomo.core import sizes
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import positive
 from tnc_pyomo.profiles.profile import Profile
@@ -188,5 +188,5 @@ class ParcelGrid:
         return np.diff(total)
 
 
-def ticks_at(start: float, step: float, numbers: Floats) -> Floats:
+def ticks_at(start: float, step: float, numbers: Floats | Indices) -> Floats:
     return np.round(start + step * numbers, 12 - math.floor(math.log10(step)))  # not 0.300…04

@@ -91,9 +91,10 @@ class Window:
         It grows from when the level was last known until the next update can take effect.
         """
         gridded, view = self.gridded, self.subproblem.view
-        ends, start, found = gridded.grid.edges[1:][view], gridded.network.schedule.start, []
+        ends, start = gridded.grid.edges[1:][view], gridded.network.schedule.start
+        found: list[Floats] = []
         for tank in gridded.tanks:
-            variance = np.zeros((1, len(ends)))
+            variance: Floats = np.zeros((1, len(ends)))
             if tank.column is not None and tank.is_random and (tank.z is not None or tank.may_owe):
                 since = max(self.known.times[tank.column], self.known.gauged.get(tank.name, start))
                 times = np.maximum(np.minimum(ends, self._arrivals[1][tank.row]), since)

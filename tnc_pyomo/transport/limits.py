@@ -49,9 +49,12 @@ def limits_on(grid: ParcelGrid) -> list[Limit]:
 def _limit(grid: ParcelGrid, stated: StatedLimit) -> Limit:
     start = grid.network.schedule.start
     at = stated.node if stated.kind == "service_level" else grid.tail(stated.node)
-    times, factor = grid.moments(at), np.ones(grid.count)
+    times = grid.moments(at)
+    factor: Floats = np.ones(grid.count)
     if grid.is_held:  # a held flow has to keep the limit throughout its step
-        times = np.vstack([grid.times[at] + TIE * grid.step, times, grid.ends(at) - TIE * grid.step])
+        times = np.vstack(
+            [grid.times[at] + TIE * grid.step, times, grid.ends(at) - TIE * grid.step]
+        )
     first = grid.first_from(at, start)
     if stated.kind == "min_flux":  # until injected material gets there, nobody can make it flow
         first = grid.first_from(at, grid.first_arrival[at])
