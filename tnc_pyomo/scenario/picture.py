@@ -67,8 +67,8 @@ def _nodes(axes: Any, layout: Layout, scale: float) -> None:
             style = {"color": COLOURS[kind], "markersize": size * max(scale, 0.3), "label": kind}
             axes.plot(*zip(*places, strict=True), marker, **edge, **style)
     for node in layout.nodes if FONT * scale >= SMALLEST_FONT else []:
-        reach, size = 3 + MARKERS[node.kinds[0]][1] / 2, FONT * scale
+        reach, font = 3 + MARKERS[node.kinds[0]][1] / 2, FONT * scale
         if node.is_last:
-            axes.text(node.x + reach, node.y, node.label, size=size, ha="left", va="center")
+            axes.text(node.x + reach, node.y, node.label, size=font, ha="left", va="center")
         else:
-            axes.text(node.x, node.y - reach, node.label, size=size, ha="center", va="bottom")
+            axes.text(node.x, node.y - reach, node.label, size=font, ha="center", va="bottom")

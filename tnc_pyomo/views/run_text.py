@@ -29,7 +29,8 @@ def _totals(summary: dict[str, Any]) -> list[str]:
     cost = f"expected cost {summary['expected_cost']:.6g} {units.currency}".strip()
     if kinds := run_tables.costs_by_kind(summary):
         total = amount(summary["cost"]["total"], units.currency)
-        cost += f"; incurred {total} = {_sum(kinds)}"
+        parts = f" = {_sum(kinds)}" if len(kinds) > 1 else f", all of it {next(iter(kinds))}"
+        cost += f"; incurred {total}{parts}"
     entering, leaving = (
         _sum(run_tables.balance_terms(summary, terms))
         for terms in (run_tables.ENTERING, run_tables.LEAVING)

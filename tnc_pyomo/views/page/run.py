@@ -54,7 +54,10 @@ def _figures(frame: pd.DataFrame, summary: dict[str, Any], binding: int) -> list
     units, balance = UnitLabels.of(summary), summary["balance"]
     cost = KeyFigure("expected cost", summary["expected_cost"], units.currency)
     if summary.get("cost"):
-        cost = KeyFigure("cost", summary["cost"]["total"], units.currency)
+        label = (
+            "cost" if list(tables.costs_by_kind(summary)) != ["squared error"] else "squared error"
+        )
+        cost = KeyFigure(label, summary["cost"]["total"], units.currency)
     figures = [
         KeyFigure("demand met", tables.demand_met(frame, summary)[0]),
         cost,
