@@ -1,4 +1,4 @@
-"""Every comparison in one go, or only those named: `python benchmarks/run.py peers scaling`.
+"""Every comparison in one go, or only those named: `python benchmarks/run.py piqp_peer scaling`.
 
 Each family of benchmarks is a file here that lists its functions in `BENCHMARKS`. A function
 prints its own lines of the table, through `measuring.ratio` or `measuring.report`.

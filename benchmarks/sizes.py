@@ -14,15 +14,18 @@ def tenfold(label, small, large):
     ratio(f"{label}: memory", allocated(large), allocated(small), "MB")
 
 
-def scaling():
-    def run(scenario, step, **options):
-        return functools.partial(tnc.solve, scenario, "MS2", step=step, solver="piqp", **options)
-
-    def formulas(consumers, step):
+def analytic_scaling():
+    def run(consumers, step):
         return functools.partial(tnc.solve, tree(consumers), method="analytic", step=step)
 
-    tenfold("Analytic run, 1,000 consumers / 100", formulas(100, 2.5e-3), formulas(1000, 2.5e-3))
-    tenfold("Analytic run, 10,000 steps / 1,000", formulas(100, 2.5e-3), formulas(100, 2.5e-4))
+    tenfold("Analytic run, 1,000 consumers / 100", run(100, 2.5e-3), run(1000, 2.5e-3))
+    tenfold("Analytic run, 10,000 steps / 1,000", run(100, 2.5e-3), run(100, 2.5e-4))
+
+
+def scaling():
+    def run(scenario, step):
+        return functools.partial(tnc.solve, scenario, "MS2", step=step, solver="piqp")
+
     few, many = (run(limited_tree(consumers), 0.05) for consumers in (100, 1000))
     tenfold("Constrained run, 1,000 consumers / 100", few, many)
     coarse, fine = (run(workload(), step) for step in (2.5e-3, 2.5e-4))
@@ -31,4 +34,4 @@ def scaling():
     tenfold("Constrained run, 2,000 windows / 200", short, long)
 
 
-BENCHMARKS = [scaling]
+BENCHMARKS = [analytic_scaling, scaling]

@@ -163,11 +163,13 @@ def _families(variables: list[Any]) -> list[str]:
         index = variable.index()
         return id(variable.parent_component()), index[0] if index.__class__ is tuple else None
 
+    def differs(variable: Any) -> bool:
+        return family(variable) != own
+
     names: list[str] = []
     while (start := len(names)) < len(variables):  # a family's members follow each other
-        own = family(variables[start])
-        stop = bisect.bisect(variables, False, start + 1, key=lambda v, own=own: family(v) != own)
-        name = variables[start].parent_component().name
+        own, name = family(variables[start]), variables[start].parent_component().name
+        stop = bisect.bisect(variables, False, start + 1, key=differs)
         names += [name if own[1] is None else f"{name}[{own[1]}, ...]"] * (stop - start)
     return names
 
