@@ -152,3 +152,10 @@ def test_a_tank_model_is_solved_at_the_first_attempt(solver, monkeypatch):
     run = tnc.solve(scenario_of(*numbers, updates=3), "MS2", step=0.25, solver=solver)
     cost = run.summary["cost"]
     assert cost["price"] + cost["holding"] == pytest.approx(least_bill(*numbers), rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_a_cost_in_another_unit_has_the_same_optimum(unit):
+    vouch_for_scales(m := shared())
+    m.cost.expr *= unit
+    assert supplies(m, "piqp") == pytest.approx([0.75, 0.75], abs=1e-7)

@@ -15,6 +15,7 @@ from tnc_pyomo.solving.matrices import Problem
 
 LEEWAY = 100.0  # the factor by which a hint may differ from what the model suggests
 MOST_LINKS = 10  # rows between a variable and one whose size is known
+MOST_CURVATURE = 1e7
 COST_RANGE = (1e-2, 1e4)  # for the largest term of an objective that is scaled well enough
 
 
@@ -37,15 +38,16 @@ def of_variables(model: Any, variables: list[Any], problem: Problem) -> tuple[Fl
 
 
 def cost_factor(model: Any, objective: Any, problem: Problem) -> float:
-    if (factor := _vouched(model).get(id(objective))) is not None:
-        return factor
     hessian, scale, slope = problem.hessian, problem.scale, problem.gradient
+    curvature = hessian.data * scale[rows_of(hessian)] * scale[hessian.indices]
+    factor = _vouched(model).get(id(objective))  # but terms may have been added since
+    if factor is not None and factor * np.abs(curvature).max(initial=0) <= MOST_CURVATURE:
+        return factor
     if (rest := problem.nonlinear) is not None:
         unknown, no_push = np.full(rest.inputs, np.nan), np.zeros(len(problem.lower))
         slope = slope + np.nan_to_num(
             rest.gradient(problem.start, unknown, no_push), posinf=0, neginf=0
         )
-    curvature = hessian.data * scale[rows_of(hessian)] * scale[hessian.indices]
     largest = np.abs(np.append(curvature, slope * scale)).max(initial=0)
     for factor in (float(_hints(model, [objective])[0]), 1.0):
         if COST_RANGE[0] <= factor * largest <= COST_RANGE[1]:
