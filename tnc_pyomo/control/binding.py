@@ -11,10 +11,11 @@ from tnc_pyomo.transport.decision_log import DecisionLog
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
-from tnc_pyomo.transport.limits import Limit
+from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 from tnc_pyomo.transport.tanks import GriddedTank
 
 TOUCHING = 1e-6  # of the typical flux
+PRICED_BY_VOLUME = ("capacity", "min_flux", "ramp", "budget", *LEVEL_KINDS)
 
 
 def limit_reports(
@@ -108,7 +109,8 @@ class LimitReport:
         self._binds = applies & ((share > -TOUCHING) | is_pushing)
         self._price = np.where(self._binds, price, 0.0)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, penalty: float) -> dict[str, Any]:
+        """`penalty` is the least that a plan pays for a tank's miss, per unit of flow and time."""
         limit, grid = self._limit, self._grid
         duration = grid.duration[limit.at]
         if limit.kind == "ramp":
@@ -119,8 +121,13 @@ class LimitReport:
             spent = np.abs(self._flows.flux[0, limit.node]) * duration + 1e-300
             price = np.average(self._price, weights=spent)
         summary = {"binds": self._spans(self._binds), "shadow_price": float(price)}
+        unit = grid.network.units.volume
+        per_flow = {"budget": unit, "ramp": 1 / grid.step}.get(limit.kind, 1.0)
+        per_flow = grid.step * unit if self._is_level else per_flow
+        if limit.kind in PRICED_BY_VOLUME and self._price.max() * per_flow > penalty / 2:
+            summary["includes_penalty"] = True
         if self._short is not None:
-            volume = self._short @ duration * grid.network.units.volume
+            volume = self._short @ duration * unit
             summary["shortfall"] = {
                 "during": self._spans(self._short > 0),
                 "volume": float(self._short.max() if self._is_level else volume),

@@ -47,6 +47,7 @@ def _run(
 ) -> Run:
     grid, network, options = horizon.grid, horizon.network, horizon.options
     unit = network.units.volume
+    penalty = horizon.gridded.costs.reserve_price(grid.step) if network.tanks else np.inf
     starts, stop = horizon.window_starts(setting), grid.first_from(0, until)
     times, end = grid.clock[grid.clock < until - TIE * grid.step], min(until, network.schedule.end)
     series = ClockReader(horizon.gridded, setting, starts, times)
@@ -59,7 +60,7 @@ def _run(
         missed = (demand - columns[f"supply:{name}"])[scored]
         errors[name] = {"first_arrival": first_arrival, **_errors(missed, grid.step * unit)}
     for name, report in limit_reports(horizon.gridded, flows, log, stop).items():
-        limits[name] = report.summary()
+        limits[name] = report.summary(penalty)
         columns |= report.columns(series, times)
     cost, tanks = path_figures(horizon.gridded, flows, observed, end)
 
@@ -96,6 +97,7 @@ def _run(
             | {key: float(each[0]) for key, each in figures.items()}
             for name, figures in tanks.items()
         },
+        "has_costs": network.has_costs,
         "held": grid.is_held,
         "units": network.units.labels,
         "network": network.description(),

@@ -89,6 +89,8 @@ def check(
         **about,
         "formulation": options.formulation,
         "solver": nlp.planner.solver,
+        "units": network.units.labels,
+        "has_costs": network.has_costs,
         "tolerance": allowed,
         "limits_left_out": [limit.name for limit in network.limits],
         "settings": settings,

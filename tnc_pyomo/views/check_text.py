@@ -39,9 +39,9 @@ def gap_table(summary: dict[str, Any]) -> Table:
     if limits := summary["limits_left_out"]:
         more = f" and {len(limits) - MOST_LIMITS} more" * (len(limits) > MOST_LIMITS)
         note = (
-            "The formulas know no limits, so the gaps are those without "
-            f"{', '.join(limits[:MOST_LIMITS])}{more}. With them only the NLP ran: they hold, and "
-            "MS1 must cost no less than without."
+            f"The gaps are those without {', '.join(limits[:MOST_LIMITS])}{more}, because the "
+            "formulas know no limits. With them only the NLP ran: they hold, and MS1 must cost no "
+            "less than without."
         )
     return Table("Gaps", [*header, "result"], rows, note)
 

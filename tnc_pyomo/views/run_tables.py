@@ -131,6 +131,11 @@ def limit_table(summary: dict[str, Any]) -> Table:
         "A limit binds while it holds the control back. Its shadow price is how much the expected "
         "cost would fall if the limit were one unit looser."
     )
+    if inflated := [name for name in order if limits[name].get("includes_penalty")]:
+        note += (
+            f" That of {', '.join(inflated[:3])}{', ...' * (len(inflated) > 3)} is no real cost: it "
+            "includes the penalty for a tank level that could not be kept."
+        )
     return Table("Limits", header, rows, note)
 
 

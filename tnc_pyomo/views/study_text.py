@@ -13,7 +13,8 @@ MOST_NAMES, MOST_FAILURES = 4, 3
 def study_title(summary: Summary) -> str:
     how = "the formulas" if summary["method"] == "analytic" else "no solver"
     how = summary["solver"]["name"] if summary["solver"] else how
-    return f"{summary['scenario']}: {summary['runs']} runs of seed {summary['seed']}, by {how}"
+    runs = f"{summary['runs']} run{'s' * (summary['runs'] != 1)}"
+    return f"{summary['scenario']}: {runs} of seed {summary['seed']}, by {how}"
 
 
 def variant_label(values: dict[str, Any]) -> str:
