@@ -15,6 +15,7 @@ from tnc_pyomo.cli.fit import fit
 from tnc_pyomo.cli.forecast import forecast
 from tnc_pyomo.cli.paper import paper
 from tnc_pyomo.cli.run import run
+from tnc_pyomo.cli.step import step
 from tnc_pyomo.cli.study import study
 from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.core.version import __version__
@@ -22,7 +23,7 @@ from tnc_pyomo.core.version import __version__
 BAD_INPUT, NOT_SOLVED = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, check, study, paper, fit, forecast, backtest):
+for command in (run, check, study, paper, fit, forecast, backtest, step):
     app.command()(command)
 
 

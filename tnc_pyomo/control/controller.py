@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -108,9 +108,15 @@ class Controller:
         setting, options = stored_options(Path(path), document, extend, solver)
         given = {"solver_options": solver_options, "lookahead": lookahead, "guard": guard}
         options |= {key: value for key, value in given.items() if value is not None}
+        return cls._resumed(Path(path), document, scenario, setting, options)
+
+    @classmethod
+    def _resumed(
+        cls, path: Path, document: dict[str, Any], scenario: Scenario, setting: str, options: Any
+    ) -> Self:
         controller = cls.__new__(cls)
         controller._set_up(scenario, setting, SolveOptions(**options))
-        controller._state = state_of(Path(path), document, controller._legs)
+        controller._state = state_of(path, document, controller._legs)
         return controller
 
     def _document(self) -> dict[str, Any]:

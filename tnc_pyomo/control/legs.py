@@ -11,11 +11,17 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import LONGEST_VIEW, SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.schedule import Schedule
 from tnc_pyomo.transport.grid import ticks_at
 from tnc_pyomo.transport.step import step_for
 
 LEG = {"updates": 2048, "steps": 8192}  # whichever is shorter
 FEWEST_UPDATES, VIEW_UPDATES = 8, 24
+
+
+def usual_view(schedule: Schedule, step: float) -> float:
+    """A lookahead of a day, or of more where updates are rare."""
+    return min(max(schedule.day, VIEW_UPDATES * schedule.interval), LONGEST_VIEW["steps"] * step)
 
 
 class Legs:
@@ -39,8 +45,8 @@ class Legs:
         if options.lookahead == math.inf:
             raise InputError("lookahead is infinite; a scenario without end needs a finite one")
         if options.lookahead is None:
-            view = min(max(schedule.day, VIEW_UPDATES * every), LONGEST_VIEW["steps"] * step)
-            view = max(view, 3 * self.travel(*schedule.span, through_cuts=True))
+            travel = self.travel(*schedule.span, through_cuts=True)
+            view = max(usual_view(schedule, step), 3 * travel)
             self.options = dataclasses.replace(self.options, lookahead=view)
         updates = min(LEG["updates"], max(LEG["steps"] * step // every, FEWEST_UPDATES))
         self._length = updates * every

@@ -24,10 +24,14 @@ def make_folder(folder: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete."""
-    draft = make_folder(path.parent) / f".{uuid.uuid4().hex}.partial"
+def replacing(path: Path, is_locked: bool = False) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete.
+
+    Under a lock the draft has a fixed name, so that the next writer clears what a kill has left.
+    """
+    draft = make_folder(path.parent) / f".{path.name if is_locked else uuid.uuid4().hex}.partial"
     try:
+        draft.unlink(missing_ok=True)
         with draft.open("xb") as file:
             yield file
             file.flush()
@@ -39,8 +43,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
+def write_text(path: Path, text: str, is_locked: bool = False) -> None:
+    with replacing(path, is_locked) as file:
         file.write(text.encode())
 
 
@@ -55,8 +59,12 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_json(document: dict[str, Any], indent: int | None = None) -> str:
+    return json.dumps(plain(document), indent=indent, ensure_ascii=False) + "\n"
+
+
 def write_json(path: Path, document: dict[str, Any], indent: int | None = 2) -> None:
-    write_text(path, json.dumps(plain(document), indent=indent, ensure_ascii=False) + "\n")
+    write_text(path, as_json(document, indent))
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:

@@ -9,7 +9,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,17 @@ SAMPLE_ROWS = 200  # the layout of a file is recognised from this many rows
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[,;]*\n', re.IGNORECASE)
 _STRAY_SEPARATOR = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
+
+
+@dataclass(frozen=True)
+class Received(os.PathLike[str]):
+    """A file that is already read, because it is a pipe or may change at any moment."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +90,12 @@ def read_cells(
 ) -> Cells:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the file is {path!r}; give its path")
-    path = Path(path)
-    content = read_bytes(path, limit=sizes.DATA_FILE_BYTES)
+    given, path = path, Path(path)
+    content = (
+        given.content
+        if isinstance(given, Received)
+        else read_bytes(path, limit=sizes.DATA_FILE_BYTES)
+    )
     refuse_foreign_bytes(content, path)
     rows: Iterable[tuple[int, list[str]]]
     separator, zone = "", None

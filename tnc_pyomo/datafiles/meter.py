@@ -12,7 +12,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.times import duration, time_zone, unit_length
-from tnc_pyomo.datafiles.cells import read_cells
+from tnc_pyomo.datafiles.cells import Received, read_cells
 from tnc_pyomo.datafiles.description import described
 from tnc_pyomo.datafiles.layouts.recognise import recognise
 from tnc_pyomo.datafiles.layouts.table import LAYOUTS, Hints, Table
@@ -89,6 +89,8 @@ def read_demand(
         numbers = read_numbers(cells, [table.time, *series.readings], decimal)
         times, values = pd.Index(numbers[:, 0], name="t"), numbers[:, 1:]
     _check_rows(table, times, values, zone)
+    if np.isnan(values[~times.isna()]).all() and not isinstance(path, Received):
+        raise InputError(f"{cells.path} has no readings; every one of them is a gap")
     _warn_of_codes(table, series, times, values)
 
     frame = wide_frame(table, series, times, values)
@@ -132,8 +134,6 @@ def _check_rows(table: Table, times: pd.Index, values: Floats, zone: Any) -> Non
         )
         column = table.time if table.seconds is None else table.spent[-1]
         raise table.cells.refusal(row, column, mend if table.has_dates else "it must be a number")
-    if np.isnan(values[~times.isna()]).all():
-        raise InputError(f"{table.cells.path} has no readings; every one of them is a gap")
 
 
 def _warn_of_codes(table: Table, series: Series, times: pd.Index, values: Floats) -> None:

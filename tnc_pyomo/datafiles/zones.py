@@ -14,14 +14,27 @@ def instants(wall: NDArray[Any], series: NDArray[Any], zone: datetime.tzinfo) ->
     """Local times in UTC, with NaT for those that a clock change skips.
 
     A doubled time is taken in the order of the file, which may run backwards. One that appears only
-    once in its series is the later, so that nothing is known early.
+    once in its series is the later, so that nothing is known early, unless the file ends there.
     """
     rows = pd.DataFrame({"series": series, "wall": wall})
     steps = rows.drop_duplicates(keep=False).groupby("series")["wall"].diff().dt.total_seconds()
     is_backwards = (steps < 0).sum() > 0.9 * (steps.abs() > 0).sum()
     is_earlier = rows.duplicated(keep="first" if is_backwards else "last").to_numpy()
+    is_earlier = is_earlier | _awaits_its_double(rows[::-1] if is_backwards else rows, zone)
     local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=is_earlier, nonexistent="NaT")
     return local.tz_convert(None).to_numpy(copy=True)
+
+
+def _awaits_its_double(rows: pd.DataFrame, zone: datetime.tzinfo) -> NDArray[np.bool_]:
+    """In an export that ends within the doubled hour, the rows before the clock goes back."""
+    wall, hour = rows["wall"], pd.Timedelta(hours=1)
+    ends = pd.DatetimeIndex([wall.min(), wall.max()])
+    begins, stops = ends.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    if begins or not stops:
+        return np.zeros(len(rows), dtype=bool)
+    is_last_hour = wall > wall.max() - hour
+    goes_back = is_last_hour & (wall.groupby(rows["series"]).diff() <= pd.Timedelta(0))
+    return (is_last_hour & ~goes_back.groupby(rows["series"]).cummax()).sort_index().to_numpy()
 
 
 def faults(moments: NDArray[Any], series: NDArray[Any], is_filled: NDArray[Any]) -> NDArray[Any]:

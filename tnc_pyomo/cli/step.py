@@ -1,0 +1,48 @@
+"""`tnc-pyomo step`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import tnc_pyomo as tnc
+from tnc_pyomo.cli import options
+from tnc_pyomo.cli.options import SOLVING, flag
+from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.core.keywords import takes
+
+# A flag that is left out keeps what the state has stored, so none has a default of its own.
+_SOLVING_FLAGS = [each.replace(default=None) for each in options.solving_flags()]
+
+
+@takes(_SOLVING_FLAGS + READING_FLAGS)
+def step(
+    name: options.ScenarioName,
+    state: Annotated[Path, flag("Kept between calls. The first call makes it.", None, "FILE")],
+    readings: Annotated[
+        str | None, flag("Readings and levels: CSV or JSON, or - for standard input.", None, "FILE")
+    ] = None,
+    time: Annotated[
+        str | None, flag("Of this step (default: the last reading's, or now).", None, "DATE")
+    ] = None,
+    out: Annotated[Path | None, flag("Write the set points: .csv or .json.", None, "FILE")] = None,
+    as_json: options.Json = False,
+    setting: Annotated[str | None, flag("MS1, MS2 or MS3 (default).", SOLVING, "NAME")] = None,
+    guard: Annotated[
+        bool | None,
+        flag("Hold back faulty readings (default).", SOLVING, None, "--guard/--no-guard"),
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Make one live update: readings in, set points out, and the state kept in a file."""
+    from tnc_pyomo.control.stepping.call import Files, call
+    from tnc_pyomo.control.stepping.inbox import Inbox
+    from tnc_pyomo.datafiles.latest import receive
+
+    files = Files.checked(state, None if out == Path("-") else out, as_json, name, readings)
+    scenario = tnc.load(name)
+    file = None if readings is None else receive(readings)
+    inbox = Inbox.read(file, scenario, **options.among(flags, READING_FLAGS))
+    given = options.among(flags, _SOLVING_FLAGS) | {"setting": setting, "guard": guard}
+    points = call(scenario, files, inbox, time, {k: v for k, v in given.items() if v is not None})
+    print(points.to_json() if as_json else f"{points}\n" if files.out else points.to_csv(), end="")
+    if points.error is not None:
+        raise points.error

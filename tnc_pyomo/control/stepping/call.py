@@ -1,0 +1,129 @@
+"""One call: from the readings and the state file to the set points and the next state."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from tnc_pyomo.control.state_file import read_document
+from tnc_pyomo.control.stepping.inbox import Inbox, keep_waiting, model_time
+from tnc_pyomo.control.stepping.set_points import Plan, SetPoints
+from tnc_pyomo.control.stepping.stored import StoredController
+from tnc_pyomo.control.stepping.timing import chosen_time
+from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
+from tnc_pyomo.core.stored import as_json, make_folder, replacing, write_text
+from tnc_pyomo.core.values import is_number
+from tnc_pyomo.scenario.scenario import Scenario, network_of
+
+LOCK_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Files:
+    """Where a call writes. Links are followed, so that two names of one file share their lock."""
+
+    state: Path
+    out: Path | None
+    is_json: bool
+
+    @classmethod
+    def checked(cls, state: Path, out: Path | None, is_json: bool, *inputs: Any) -> "Files":
+        taken = [Path(each).resolve() for each in inputs if each is not None]
+        for flag, path in (("--state", state), ("--out", out)):
+            if path is None:
+                continue
+            if path.exists() and not path.is_file():
+                raise InputError(f"{flag} is {path}, which is no plain file; name one")
+            if path.resolve() in taken:
+                raise InputError(f"{flag} is {path}, which this call reads; name another file")
+            taken.append(path.resolve())
+        suffix = "" if out is None else out.suffix.lower()
+        is_json = suffix == ".json" or (is_json and suffix != ".csv")
+        return cls(state.resolve(), out and out.resolve(), is_json)
+
+    @property
+    def waiting(self) -> Path:
+        return self.state.with_name(f"{self.state.name}.waiting")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock when its process ends, however it ends."""
+        lock = FileLock(make_folder(self.state.parent) / f"{self.state.name}.lock", LOCK_SECONDS)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"another call has held {self.state} for {LOCK_SECONDS} s; see whether it hangs"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot lock {self.state}: {error.strerror}") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def write(self, points: SetPoints, state: dict[str, Any] | None) -> None:
+        """The state moves on only if the set points can be written, and before they appear."""
+        with ExitStack() as stack:
+            if self.out is not None:
+                draft = stack.enter_context(replacing(self.out, is_locked=True))
+                draft.write((points.to_json() if self.is_json else points.to_csv()).encode())
+                draft.flush()
+            if state is not None:
+                write_text(self.state, as_json(state), is_locked=True)
+                self.waiting.unlink(missing_ok=True)
+
+
+def call(
+    scenario: Scenario, files: Files, inbox: Inbox, time: str | None, given: dict[str, Any]
+) -> SetPoints:
+    """If the solver fails, the state stays as it is, and the readings wait for the next call."""
+    schedule, flags = network_of(scenario, needs_end=False).schedule, list(inbox.flags)
+    with files.locked():
+        document = read_document(files.state) if files.state.exists() else None
+        if time is None:
+            last = document and document.get("time")
+            called, told = chosen_time(schedule, inbox.last_time, last if is_number(last) else None)
+            flags += told
+        else:
+            called = model_time("--time", time, schedule)
+        controller, now = None, called
+
+        def rows() -> Any:
+            table = inbox.rows(now, files.waiting)
+            return table[table.index <= max(now, called) + 1e-9 * schedule.interval]
+
+        try:
+            controller = StoredController.opened(files.state, document, scenario, given)
+            now = controller.counted(called)
+            decision = controller.step_with(called, rows())
+        except SolveError as error:
+            keep_waiting(files.waiting, rows())
+            plan = _last_plan(files.state, document, controller)
+            files.write(points := SetPoints.left_of(schedule, plan, now, flags, error), None)
+            untold = [flag for flag in points.flags if str(error) not in flag]
+        else:
+            points = SetPoints.decided(schedule, decision, flags)
+            state = controller.to_document(decision)
+            files.write(points, state)
+            untold = [flag for flag in points.flags if flag not in state["held_back"]]
+    for flag in untold:
+        warnings.warn(flag, InputWarning, stacklevel=2)
+    return points
+
+
+def _last_plan(
+    path: Path, document: dict[str, Any] | None, controller: StoredController | None
+) -> Plan | None:
+    """A state that was saved from Python has no rows of its own, so they are read off its flows."""
+    if document is not None and "plan" in document:
+        return Plan.from_document(path, document["plan"])
+    try:
+        decision = controller and controller.last_decision
+    except SolveError:
+        return None
+    return controller.plan(decision) if controller and decision else None

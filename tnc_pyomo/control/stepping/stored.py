@@ -1,0 +1,73 @@
+"""A controller that lives in a file between calls."""
+
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from tnc_pyomo.control.call_time import call_time
+from tnc_pyomo.control.controller import Controller
+from tnc_pyomo.control.decision import Decision
+from tnc_pyomo.control.legs import usual_view
+from tnc_pyomo.control.state_file import stored_options
+from tnc_pyomo.control.stepping.set_points import Plan
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.scenario.options import SolveOptions, checked_setting
+from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.transport.step import step_for
+
+FIXED = ("setting", "method", "formulation", "step", "dx", "clip")
+
+
+class StoredController(Controller):
+    """It always plans ahead, so that a failed call has something to fall back on."""
+
+    @classmethod
+    def opened(
+        cls, path: Path, document: dict[str, Any] | None, scenario: Scenario, given: dict[str, Any]
+    ) -> Self:
+        """A new one if there is no document. What is not `given` is as it was."""
+        if "setting" in given:
+            given = given | {"setting": checked_setting(given["setting"])}
+        before: dict[str, Any] = {"setting": "MS3"}
+        if document is not None:
+            setting, before = stored_options(path, document, None, given.get("solver"))
+            before["setting"] = setting
+            _require_same(path, before, given)
+        options = before | given
+        setting, network = options.pop("setting"), network_of(scenario, needs_end=False)
+        checked = SolveOptions(**options)
+        is_myopic = scenario.end is not None and not checked.couples_time(network)
+        if is_myopic and checked.lookahead is None:
+            options["lookahead"] = usual_view(network.schedule, step_for(network, checked))
+        if document is None:
+            return cls(scenario, setting, **options)
+        return cls._resumed(path, document, scenario, setting, options)
+
+    def counted(self, called: float) -> float:
+        return call_time(self._legs, called, self._state.time)
+
+    def step_with(self, called: float, rows: pd.DataFrame) -> Decision:
+        """`rows` has the columns of an `Inbox`, and none that is still to come."""
+        levels = {}
+        for name in self._legs.network.tanks:
+            if len(read := rows.get(f"level:{name}", pd.Series()).dropna()):
+                levels[name] = (read.index[-1], read.iloc[-1])
+        readings = rows.filter(regex="^demand:").rename_axis("t")
+        return self.step(called, readings, levels=levels)
+
+    def plan(self, decision: Decision) -> Plan:
+        assert self._legs.options.step is not None
+        return Plan.of(decision, self._legs.options.step, self._legs.network.schedule)
+
+    def to_document(self, decision: Decision) -> dict[str, Any]:
+        return self._document() | {"plan": self.plan(decision).to_document()}
+
+
+def _require_same(path: Path, stored: dict[str, Any], given: dict[str, Any]) -> None:
+    for key in FIXED:
+        if key in given and given[key] != stored[key]:
+            raise InputError(
+                f"--{key} is {given[key]}, and {path} was begun with {stored[key]}; leave the flag "
+                "out, or begin anew with another --state"
+            )
