@@ -1,5 +1,6 @@
 """The figure of one run."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,12 @@ def _draw(axes: Any, chart: Chart) -> None:
     legend(axes, [(_line(axes, x, line, size), shortened(line.label, 30)) for line in chart.lines])
     heading = shortened(chart.title, 60) + f" ({chart.note})" * bool(chart.note)
     axes.set_title(heading, loc="left", fontsize="medium", pad=3)
-    axes.set_ylabel(printable(chart.label).replace(" (", "\n(", 1), fontsize="small")
+    parts = printable(chart.label).replace(" (", "\n(", 1).splitlines()
+    axes.set_ylabel("\n".join(textwrap.fill(part, 24) for part in parts), fontsize="small")
     axes.margins(x=0)
+    low, high = axes.get_ylim()
+    if high - low < 1e-5 * abs(high):  # a steady flow, whose rounding would fill the panel
+        axes.set_ylim(sorted([0, 1.1 * high]))
 
 
 def _line(axes: Any, x: Any, line: Line, size: int) -> Any:
