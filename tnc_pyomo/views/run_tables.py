@@ -131,12 +131,14 @@ def limit_table(summary: dict[str, Any]) -> Table:
         "A limit binds while it holds the control back. Its shadow price is how much the expected "
         "cost would fall if the limit were one unit looser."
     )
-    if inflated := [name for name in order if limits[name].get("includes_penalty")]:
-        note += (
-            f" That of {', '.join(inflated[:3])}{', ...' * (len(inflated) > 3)} is no real cost: it "
-            "includes the penalty for a tank level that could not be kept."
-        )
-    return Table("Limits", header, rows, note)
+    return Table("Limits", header, rows, " ".join([note, *penalty_note(summary)]))
+
+
+def penalty_note(summary: dict[str, Any]) -> list[str]:
+    inflated = [name for name, each in summary["limits"].items() if each.get("includes_penalty")]
+    listed = ", ".join(inflated[:3]) + ", ..." * (len(inflated) > 3)
+    note = f"The shadow price of {listed} is no real cost: it includes a missed level's penalty."
+    return [note] * bool(inflated)
 
 
 def shortfall_table(summary: dict[str, Any]) -> Table:

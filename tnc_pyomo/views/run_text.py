@@ -40,7 +40,7 @@ def _totals(summary: dict[str, Any]) -> list[str]:
         name, volume, _, during = short[0]
         others = f"; {len(short)} limits fall short in all" * (len(short) > 1)
         lines.append(f"shortfall of {amount(volume, units.volume)} at {name}, {during}{others}")
-    return lines
+    return lines + run_tables.penalty_note(summary)
 
 
 def _sum(terms: dict[str, float]) -> str:
