@@ -23,6 +23,7 @@ time = { end = 8, updates = 7 }
 arcs = [{ from = "pump", to = "vale", delay = 1 }]
 demands.vale = { process = "ornstein-uhlenbeck", theta = 5, kappa = 0.2, sigma = 1, initial = 5 }
 """
+RAMP = LINE + "source = { ramp = 2 }"
 
 
 @pytest.fixture
@@ -108,6 +109,22 @@ def test_an_impossible_scenario_leaves_the_plan_as_it_was_until_it_ends(town, ca
     answer = step("--time", 4, code=3)
     assert (answer["status"], answer["set_points"]) == ("none", [])
     assert "the last good plan ended at 2022-10-29 04:00" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("scenario", [TOWN.replace("updates", "end = 8, updates"), RAMP])
+def test_a_plan_that_was_applied_is_not_planned_anew_under_new_limits(scenario, town):
+    town.write_text(scenario)
+    plan = numbers(step("--time", 0, solving=["--step=0.5"])["plan"])
+    town.write_text(scenario.replace('to = "vale",', 'to = "vale", capacity = 4.5,'))
+    first = step("--time", 3, solving=[])["set_points"][0]
+    assert first["supply:vale"] == pytest.approx(plan["flux:vale"][4])
+    assert first["flux:vale"] == pytest.approx(4.5)
+
+
+def test_a_meter_that_is_silent_for_a_day_is_flagged(town):
+    assert step("--time", 25, readings={"hill": 9, "level:hill": 50})["flags"] == [
+        "no reading of 'vale' has been used since 2022-10-29 01:00:00+02:00; the forecast stands in"
+    ]
 
 
 def test_a_first_call_that_fails_has_no_set_points(town, broken):

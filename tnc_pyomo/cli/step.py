@@ -1,5 +1,6 @@
 """`tnc-pyomo step`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,5 +45,8 @@ def step(
     given = options.among(flags, _SOLVING_FLAGS) | {"setting": setting, "guard": guard}
     points = call(scenario, files, inbox, time, {k: v for k, v in given.items() if v is not None})
     print(points.to_json() if as_json else f"{points}\n" if files.out else points.to_csv(), end="")
+    for text in points.flags:
+        if points.error is None or str(points.error) not in text:
+            print(f"warning: {text}", file=sys.stderr)
     if points.error is not None:
         raise points.error

@@ -28,6 +28,8 @@ from tnc_pyomo.scenario.scenario import Scenario
 class Controller:
     """Steers a network live, for ever if it has no end. The arguments are those of `solve`."""
 
+    _warns = True  # of readings that are held back
+
     @solve_keywords()
     def __init__(self, scenario: Scenario, setting: str = "MS3", **options: Any) -> None:
         self._set_up(scenario, setting, SolveOptions(**options))
@@ -70,7 +72,7 @@ class Controller:
                 own_forecasts(network, {} if forecasts is None else forecasts),
             )
             state = advance(legs, self._setting, before, now, news)
-            for text in state.held_back:
+            for text in state.held_back if self._warns else ():
                 warnings.warn(text, InputWarning, stacklevel=2)
             self._state = state
             return Decision(legs.at(now).gridded, self._setting, state)

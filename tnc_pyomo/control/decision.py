@@ -18,8 +18,8 @@ class Decision:
     """What to apply from `time` until the next update, on the clock of the controller's step.
 
     Attributes:
-        flags: sentences on readings that were held back, margins that cannot be kept, and tables
-            that have run out.
+        flags: sentences on readings that were held back, margins that cannot be kept, tables
+            that have run out, and a past that had to be guessed.
     """
 
     def __init__(self, _gridded: GriddedNetwork, _setting: str, _state: State) -> None:
@@ -27,7 +27,7 @@ class Decision:
         self._gridded, self._setting = _gridded, _setting
         grid, schedule, now = _gridded.grid, _gridded.network.schedule, _state.time
         self._span = (now, schedule.next_update(now))
-        self.flags = [*_state.held_back, *_state.flags]
+        self.flags = [*_state.held_back, *_state.assumed, *_state.flags]
         # Users keep their decisions, so each holds no more than its frames will need.
         oldest = max(min(grid.first_from(node, now) for node in range(len(grid.tree))) - 4, 0)
         dropped = max(oldest - _state.stretch.parcels(grid).start, 0)

@@ -5,6 +5,8 @@ import numpy as np
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank
@@ -24,6 +26,32 @@ def of_tables(horizon: RollingHorizon, now: float) -> list[str]:
             )
         if last < needed:
             flags.append(f"{place} runs out at {schedule.label(last)}; its last day is repeated")
+    return flags
+
+
+def of_late_news(
+    horizon: RollingHorizon,
+    flows: Flows,
+    before: LatestReadings,
+    known: LatestReadings,
+    levels: dict[str, tuple[float, float]],
+) -> list[str]:
+    """What comes after its time is forgotten can no longer mend a level."""
+    grid, label, flags = horizon.grid, horizon.network.schedule.label, []
+    if flows.first <= grid.origin:
+        return []
+    oldest = grid.edges[flows.first_whole_step] - TIE * grid.step
+    for tank in horizon.gridded.tanks:
+        gauged = known.gauged.get(tank.name, -np.inf)
+        if gauged < (time := levels.get(tank.name, (np.inf,))[0]) < oldest:
+            flags.append(f"the level of {tank.name!r} at {label(time)} is too old, and is left out")
+        elif tank.column is not None and gauged < oldest:
+            since = before.times[tank.column]
+            if since < oldest and since < known.times[tank.column]:
+                flags.append(
+                    f"the level of {tank.name!r} may be off: up to {label(oldest)} it followed the "
+                    "forecast, for want of readings; measure it"
+                )
     return flags
 
 

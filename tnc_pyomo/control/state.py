@@ -19,7 +19,8 @@ class State:
     until: how far they reach.
     time: of the last step.
     heard: the time of the last row of readings, even if it had only gaps.
-    held_back, flags: what the last step had to say of its readings, and of all else.
+    held_back, assumed, flags: what the last step had to say of its readings, of the past that it
+        had to guess, and of all else. A second step at the same time repeats the first two.
     """
 
     stretch: Stretch
@@ -31,6 +32,7 @@ class State:
     heard: float | None = None
     held_back: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
 
     @classmethod
     def at_start(cls, legs: Legs) -> "State":

@@ -14,6 +14,7 @@ from tnc_pyomo.control.intake import first_guard
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.observations import first_known
 from tnc_pyomo.control.state import State
+from tnc_pyomo.control.state_layout import layout_of, require_same_network, row_names
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import read_json
@@ -44,10 +45,11 @@ def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
         "setting": setting,
         "choices": choices,
         "hooks": len(options.hooks),
-        "network": _layout(legs),
+        "network": layout_of(legs),
         **{key: getattr(state, key) for key in ("time", "until", "heard", "window_starts")},
         "held_back": state.held_back,
         "flags": state.flags,
+        "assumed": state.assumed,
         "readings": dict(
             zip(network.demands, zip(known.times, known.values[0], strict=True), strict=True)
         ),
@@ -57,7 +59,7 @@ def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
         "first_step": state.stretch.first,
         **{
             array: dict(zip(rows, map(_packed, state.stretch.arrays[array]), strict=True))
-            for array, rows in _rows(network).items()
+            for array, rows in row_names(network).items()
         },
     }
 
@@ -112,7 +114,7 @@ def stored_options(
 
 def state_of(path: Path, document: dict[str, Any], legs: Legs) -> State:
     try:
-        _require_same_network(path, document["network"], _layout(legs))
+        require_same_network(path, document["network"], layout_of(legs))
         known, guard = _known(document, legs), None
         if legs.options.guard:
             stored = document["guard"] and Guard.from_document(document["guard"])
@@ -129,6 +131,7 @@ def state_of(path: Path, document: dict[str, Any], legs: Legs) -> State:
             time,
             heard,
             *(tuple(map(str, document[key])) for key in ("held_back", "flags")),
+            tuple(map(str, document.get("assumed", ()))),
         )
     except InputError:
         raise
@@ -152,7 +155,7 @@ def _known(document: dict[str, Any], legs: Legs) -> LatestReadings:
 
 def _stretch(document: dict[str, Any], network: Network) -> Stretch:
     arrays, count = {}, None
-    for array, rows in _rows(network).items():
+    for array, rows in row_names(network).items():
         values = [np.frombuffer(base64.b64decode(document[array][row]), "<f8") for row in rows]
         count = len(values[0]) if count is None else count
         arrays[array] = _finite(np.reshape(values, (len(rows), count + (array == "level"))))
@@ -167,53 +170,3 @@ def _finite(values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError("a number is missing")
     return values
-
-
-def _rows(network: Network) -> dict[str, list[str]]:
-    """The names of the rows of each array, which do not depend on the order of the arcs."""
-    tree = network.tree
-    fluxes = [f"arc:{name}" for name in tree.arc_names]
-    for kind, roots in (
-        ("source", tree.sources.values()),
-        ("release", [c.root for c in tree.cuts]),
-    ):
-        for root in roots:
-            fluxes[root] = f"{kind}:{tree.names[root]}"
-    of_tanks = {array: list(network.tanks) for array in ("level", "spill", "drawn")}
-    return {"flux": fluxes, "supply": list(network.demands)} | of_tanks
-
-
-def _layout(legs: Legs) -> dict[str, Any]:
-    """Enough of the network to tell whether stored fluxes still mean the same."""
-    network, rows = legs.network, _rows(legs.network)["flux"]
-    tree, schedule, calendar = network.tree, network.schedule, network.schedule.calendar
-    horizon: list[float | None]
-    if schedule.every is None:
-        grid = legs.at(schedule.start).grid
-        some = np.linspace(0, grid.count - 1, 7).astype(int)
-        travel = (grid.times[:, some] - grid.times[0, some]) / grid.step
-        passage = dict(zip(rows, np.hstack([travel, grid.gain[:, some]]), strict=True))
-        horizon = [*schedule.span, grid.origin]
-    else:  # a table of velocities may be renewed
-        pipes = {rows[arc]: network.pipes[name] for name, arc in tree.arc_number.items()}
-        passage = {name: [each.length, each.velocity.constant or 0] for name, each in pipes.items()}
-        horizon = [schedule.start, None]
-    return {
-        "start date": calendar and [calendar.origin.timestamp(), calendar.unit.total_seconds()],
-        "horizon": horizon,
-        "consumers": sorted(network.demands),
-        "tanks": sorted(network.tanks),
-        "arcs": {name: list(tree.ends[name]) for name in tree.arc_number},
-        "passage": passage,
-    }
-
-
-def _require_same_network(path: Path, stored: dict[str, Any], own: dict[str, Any]) -> None:
-    passage = own.pop("passage")
-    differing = [key for key, value in own.items() if value != stored[key]] or [
-        f"length, velocity or damping on the way to {name.partition(':')[2]!r}"
-        for name, values in passage.items()
-        if not np.allclose(values, stored["passage"][name], rtol=1e-6, atol=1e-6)
-    ]
-    if differing:
-        raise InputError(f"{path} belongs to another scenario: it differs in its {differing[0]}")

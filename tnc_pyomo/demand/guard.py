@@ -9,6 +9,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.values import is_number
 
 # An outlier misses the forecast by both of these. A model's deviation may be far too small.
 DEVIATIONS, SIZES = 10, 2
@@ -188,6 +189,10 @@ class Guard:
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Guard":
         try:
-            return cls(tuple(document), tuple(Meter(**each) for each in document.values()))
+            meters = tuple(Meter(**each) for each in document.values())
+            for key, value in (pair for meter in meters for pair in vars(meter).items()):
+                if key != "fault" and not (is_number(value) or value is getattr(Meter, key)):
+                    raise TypeError(f"{key} is {value!r}")
+            return cls(tuple(document), meters)
         except (AttributeError, TypeError) as error:
             raise InputError(f"the stored state of the guard is damaged: {error!r}") from None

@@ -74,6 +74,11 @@ class Flows:
         """Take back what was planned to leave the roots from a parcel on."""
         self.flux[:, :, parcel:] = self.supply[:, :, parcel:] = 0.0
 
+    def hold(self, parcels: slice) -> None:
+        """Let some parcels carry what the one before them did."""
+        for values in (self.flux, self.supply, self.drawn):
+            values[:, :, parcels] = values[:, :, max(parcels.start - 1, 0), None]
+
     def arriving(self, node: int, parcels: slice = slice(None)) -> Floats:
         """The flux that arrives at a node, which is all that leaves it, indexed [path, parcel]."""
         tree = self.grid.tree

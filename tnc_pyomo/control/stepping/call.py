@@ -1,6 +1,5 @@
 """One call: from the readings and the state file to the set points and the next state."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from tnc_pyomo.control.stepping.inbox import Inbox, keep_waiting, model_time
 from tnc_pyomo.control.stepping.set_points import Plan, SetPoints
 from tnc_pyomo.control.stepping.stored import StoredController
 from tnc_pyomo.control.stepping.timing import chosen_time
-from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
+from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.core.stored import as_json, make_folder, replacing, write_text
 from tnc_pyomo.core.values import is_number
 from tnc_pyomo.scenario.scenario import Scenario, network_of
@@ -105,14 +104,10 @@ def call(
             keep_waiting(files.waiting, rows())
             plan = _last_plan(files.state, document, controller)
             files.write(points := SetPoints.left_of(schedule, plan, now, flags, error), None)
-            untold = [flag for flag in points.flags if str(error) not in flag]
         else:
+            flags += controller.silent_meters(now) if inbox.table.size else []
             points = SetPoints.decided(schedule, decision, flags)
-            state = controller.to_document(decision)
-            files.write(points, state)
-            untold = [flag for flag in points.flags if flag not in state["held_back"]]
-    for flag in untold:
-        warnings.warn(flag, InputWarning, stacklevel=2)
+            files.write(points, controller.to_document(decision))
     return points
 
 

@@ -12,15 +12,21 @@ from tnc_pyomo.control.legs import usual_view
 from tnc_pyomo.control.state_file import stored_options
 from tnc_pyomo.control.stepping.set_points import Plan
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.notes import listed
+from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions, checked_setting
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.transport.step import step_for
 
 FIXED = ("setting", "method", "formulation", "step", "dx", "clip")
+SILENT_UPDATES = 3  # or a day, if that is longer
 
 
 class StoredController(Controller):
     """It always plans ahead, so that a failed call has something to fall back on."""
+
+    _warns = False  # the command prints every flag
 
     @classmethod
     def opened(
@@ -36,10 +42,8 @@ class StoredController(Controller):
             _require_same(path, before, given)
         options = before | given
         setting, network = options.pop("setting"), network_of(scenario, needs_end=False)
-        checked = SolveOptions(**options)
-        is_myopic = scenario.end is not None and not checked.couples_time(network)
-        if is_myopic and checked.lookahead is None:
-            options["lookahead"] = usual_view(network.schedule, step_for(network, checked))
+        if scenario.end is not None:
+            options["lookahead"] = _finite_lookahead(network, SolveOptions(**options))
         if document is None:
             return cls(scenario, setting, **options)
         return cls._resumed(path, document, scenario, setting, options)
@@ -56,12 +60,33 @@ class StoredController(Controller):
         readings = rows.filter(regex="^demand:").rename_axis("t")
         return self.step(called, readings, levels=levels)
 
+    def silent_meters(self, now: float) -> list[str]:
+        """A flag on the random consumers that have long had no reading."""
+        network, times = self._legs.network, self._state.known.times
+        schedule, demands = network.schedule, network.demands.items()
+        since = now - max(schedule.day, SILENT_UPDATES * schedule.interval)
+        silent = [
+            name
+            for (name, process), time in zip(demands, times, strict=True)
+            if time < since and not isinstance(process, Deterministic)
+        ]
+        told = f"no reading of {listed(silent)} has been used since {schedule.label(since)}"
+        return [f"{told}; the forecast stands in"] if silent else []
+
     def plan(self, decision: Decision) -> Plan:
         assert self._legs.options.step is not None
         return Plan.of(decision, self._legs.options.step, self._legs.network.schedule)
 
     def to_document(self, decision: Decision) -> dict[str, Any]:
         return self._document() | {"plan": self.plan(decision).to_document()}
+
+
+def _finite_lookahead(network: Network, options: SolveOptions) -> float:
+    """Over a gap, the controller keeps to a plan that has one, and does not plan the past anew."""
+    step, lookahead = step_for(network, options), options.lookahead
+    if lookahead is None:
+        lookahead = options.lookahead_for(network, step) or usual_view(network.schedule, step)
+    return min(lookahead, network.schedule.end - network.schedule.start + step)
 
 
 def _require_same(path: Path, stored: dict[str, Any], given: dict[str, Any]) -> None:
