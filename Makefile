@@ -21,7 +21,7 @@ lint: .venv/.tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.package
+bench: .venv/.peers
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 $(BIN)/pip:
@@ -30,6 +30,10 @@ $(BIN)/pip:
 .venv/.package: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
+
+.venv/.peers: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[bench]"
+	@touch $@ .venv/.package
 
 .venv/.tests: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[test]"

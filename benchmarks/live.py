@@ -1,0 +1,165 @@
+"""Live control: against CVXPY and PyPSA, over 10,000 steps, and with more tanks."""
+
+import dataclasses
+import gc
+import importlib
+import mmap
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from live_peers import (
+    CAPACITY,
+    DELAY,
+    INITIAL,
+    LAG,
+    LOOKAHEAD,
+    MIN_LEVEL,
+    PIPE,
+    PUMP,
+    SERVICE_LEVEL,
+    STEP,
+    Cvxpy,
+    Pypsa,
+)
+from measuring import in_new_process, ratio, report, same, timed
+
+import tnc_pyomo as tnc
+
+OPTIONS = {"step": STEP, "lookahead": LOOKAHEAD}
+HISTORY, WEEK = 3 * 168 + 1, 168  # hours
+
+
+def districts(hours):
+    """A history, the readings from its end on, and hourly prices. The shipped weeks repeat."""
+    meters = tnc.read_demand("water-districts").interpolate()
+    stamps = pd.date_range(meters.index[0], periods=HISTORY + hours, freq="h")
+    rng = np.random.default_rng(0)
+    meters = meters.iloc[np.arange(len(stamps)) % (21 * WEEK)].set_axis(stamps)
+    later = np.arange(hours + 2 * LOOKAHEAD)
+    tariff = 0.2 + 0.08 * np.sin(2 * np.pi * (later - 9) / 24) + 0.05 * rng.random(len(later))
+    return meters[:HISTORY], meters[HISTORY - 1 : -1], tariff
+
+
+def towers(history, tariff):
+    """A tower for each district, two hours from one pump."""
+    mean, price = history.mean(), tnc.Table(range(len(tariff)), tariff, interpolation="step")
+    tanks = {
+        name: tnc.Tank(
+            CAPACITY * size, INITIAL * size, min_level=MIN_LEVEL * size, service_level=SERVICE_LEVEL
+        )
+        for name, size in mean.items()
+    }
+    return tnc.Scenario(
+        [tnc.Arc("pump", name, delay=DELAY, capacity=PIPE * mean[name]) for name in history],
+        {name: tnc.Learned(history) for name in history},
+        source=tnc.Source(capacity=PUMP * mean.sum(), price=price),
+        tanks=tanks,
+        start=history.index[-1],
+        updates="1h",
+    )
+
+
+def plans(controller, readings):
+    for hour, row in enumerate(readings.to_dict("records")):
+        yield controller.step(hour, row).plan
+
+
+def live_peers(hours=WEEK):
+    """The peers plan from the levels that our plans led to, and must arrive at the same bills."""
+    history, readings, tariff = districts(hours)
+
+    def ours():
+        scenario = towers(history, tariff)
+        controller = tnc.Controller(scenario, "MS2", solver="piqp", guard=False, **OPTIONS)
+        return list(plans(controller, readings))
+
+    seconds, made = timed(ours)
+    report("A live step with five tanks and `piqp`, ms", 1e3 * seconds / hours)
+    bills = np.array([STEP * plan["inflow"] @ plan["tariff:pump"] for plan in made])
+    levels = [plan[[f"level:{name}" for name in history]].to_numpy()[0] for plan in made]
+    sent = [
+        plan[[f"flux:{name}" for name in history]].to_numpy()[: round(1 / STEP)] for plan in made
+    ]
+    sent = np.vstack([np.zeros((LAG, history.shape[1])), *sent]).T
+
+    def theirs(kind):
+        peer, found = kind(history, tariff), []
+        for hour, row in enumerate(readings.to_numpy()):
+            under_way = sent[:, round(hour / STEP) :][:, :LAG]
+            found.append(peer.bill(hour, row, levels[hour], under_way))
+        return np.array(found)
+
+    for label, kind in (("CVXPY", Cvxpy), ("PyPSA", Pypsa)):
+        try:
+            importlib.import_module(label.lower())
+        except ImportError:
+            print(f"| A week of live steps / {label} | not measured | install the extra `bench` |")
+            continue
+        other, found = timed(lambda kind=kind: theirs(kind))
+        same(found / bills, 1, 1e-4)
+        ratio(f"A week of live steps with `piqp` / {label} with HiGHS", seconds, other)
+
+
+def resident():
+    """The memory of this process now, in MB. Linux only."""
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
+
+
+def without_end():
+    """The time is that of the 500 steps up to each mark, and of all, with each new leg's set-up."""
+    (early, late), (history, readings, tariff) = (1000, 10_000), districts(10_000)
+    controller = tnc.Controller(towers(history, tariff), "MS2", solver="piqp", **OPTIONS)
+    seconds, began, marks = [], time.process_time(), []
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", tnc.InputWarning)  # of the real meters' faults
+        for count, _ in enumerate(plans(controller, readings), 1):
+            seconds.append(time.process_time() - began)
+            if count in (early, late):
+                controller.save(state := Path(folder) / "state.json")
+                gc.collect()
+                marks.append(
+                    (1e3 * np.mean(seconds[-500:]), resident(), state.stat().st_size / 1e3)
+                )
+            began = time.process_time()
+    for (what, unit), before, after in zip(
+        [("Time", "ms"), ("Memory", "MB"), ("State file", "kB")], *marks, strict=True
+    ):
+        ratio(f"{what} at live step {late:,} / at step {early:,}", after, before, unit)
+    ratio("The slowest live step / the mean one", 1e3 * max(seconds), 1e3 * np.mean(seconds), "ms")
+
+
+def more_towns(count):
+    """`water-towers` with so many copies of its towers, which share the sources and the main."""
+    town = tnc.load("water-towers")
+    arcs = [arc for arc in town.arcs if arc.head not in town.tanks]
+    demands, tanks = {}, {}
+    for n in range(count):
+        own = {name: f"{name} {n}" for name in town.tanks}
+        for arc in (arc for arc in town.arcs if arc.head in own):
+            tail = own.get(arc.tail, arc.tail)
+            arcs.append(dataclasses.replace(arc, tail=tail, head=own[arc.head], name=None))
+        demands |= {own[name]: each for name, each in town.demands.items()}
+        tanks |= {own[name]: each for name, each in town.tanks.items()}
+    sources = {
+        name: dataclasses.replace(each, capacity=count * each.capacity)
+        for name, each in town.sources.items()
+    }
+    return town.replace(arcs=arcs, demands=demands, tanks=tanks, sources=sources)
+
+
+def tanks():
+    def week(count):
+        scenario = more_towns(count)
+        return lambda: tnc.solve(scenario, solver="ipopt-bundled", **OPTIONS).summary["cost"]
+
+    seconds = timed(week(1))[0]
+    report("A week of `water-towers` with IPOPT, s", seconds)
+    report("The same run, MB", in_new_process(week(1))[1])
+    ratio("Ten times its tanks / the above", timed(week(10))[0], seconds)
+
+
+BENCHMARKS = [live_peers, without_end, tanks]
