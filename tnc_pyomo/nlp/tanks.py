@@ -16,7 +16,7 @@ from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank
 
-STEADINESS = 0.02  # of a step's typical cost, for a change by the typical flux
+STEADINESS = 0.002  # of a step's typical cost, for a change by the typical flux
 
 
 def add_cuts(m: Any, builder: ModelBuilder) -> None:
