@@ -114,12 +114,29 @@ def test_a_control_that_does_not_fit(change, message):
         tnc.simulate(wavy(sigma=0.1), change(frame))
 
 
-def test_no_pump_chatters_where_its_parcels_arrive_across_two_steps():
+def test_pumps_are_steadied_at_next_to_no_cost(monkeypatch):
     """A merge averages over a step in the plan, but passes every pulse on in the simulator."""
     scenario = wavy(1)
-    run = tnc.solve(scenario, "MS1", step=0.05)
-    frame = run.to_frame()
-    changes = np.diff(frame["inflow:well"])
-    assert (changes[1:] * changes[:-1] < -0.25).sum() <= 2  # one blip, when it shuts off for good
-    supply = tnc.simulate(scenario, run).to_frame()["supply:farm"]
-    assert (supply - frame["supply:farm"]).abs().max() < 0.4  # of 2
+
+    def pulses_and_cost():
+        run = tnc.solve(scenario, "MS1", step=0.05)
+        gap = tnc.simulate(scenario, run).to_frame()["supply:farm"] - run.to_frame()["supply:farm"]
+        return gap.abs().max(), run.summary["expected_cost"]
+
+    pulses, cost = pulses_and_cost()
+    monkeypatch.setattr("tnc_pyomo.nlp.tanks.STEADINESS", 0.0)
+    raw_pulses, least_cost = pulses_and_cost()
+    assert pulses < raw_pulses / 3
+    assert cost == pytest.approx(least_cost, rel=1e-3)
+
+
+def test_a_delay_beside_a_length_in_metres_gets_cells_of_its_own():
+    arcs = [tnc.Arc("s", "a", length=3600, velocity=3600), tnc.Arc("a", "b", delay=2, damping=0.2)]
+    scenario = tnc.Scenario(arcs, {"b": tnc.Deterministic("2 + sin(t)")}, end=6)
+    run, on_cells = (
+        tnc.solve(scenario, step=0.1, formulation=f) for f in ("characteristics", "upwind")
+    )
+    exact = run.to_frame()
+    assert (on_cells.to_frame()["inflow"] / exact["inflow"] - 1).abs().mean() < 0.01
+    replayed = tnc.simulate(scenario, run).to_frame()
+    np.testing.assert_allclose(replayed["supply:b"][31:], exact["supply:b"][31:], rtol=1e-3)

@@ -11,8 +11,12 @@ from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.transport.grid import TIE
 
 
+def _dx(builder: ModelBuilder, arc: int) -> float:
+    return builder.dx / builder.grid.network.stretch[builder.tree.arc_names[arc]]
+
+
 def cell_count(builder: ModelBuilder, arc: int) -> int:
-    return math.ceil(builder.grid.passages[arc].length / builder.dx - 1e-9)
+    return math.ceil(builder.grid.passages[arc].length / _dx(builder, arc) - 1e-9)
 
 
 def cuts(builder: ModelBuilder, arc: int) -> np.ndarray:
@@ -26,7 +30,7 @@ def cuts(builder: ModelBuilder, arc: int) -> np.ndarray:
 def slug_estimate(builder: ModelBuilder, arc: int) -> float:
     """About how many time steps of the arc's grid the model's parcels take to enter."""
     length = builder.grid.passages[arc].length
-    if length < builder.dx / 2:
+    if length < _dx(builder, arc) / 2:
         return len(builder.steps)
     return _lengths(builder, arc)[builder.subproblem.view].sum() / length * cell_count(builder, arc)
 
@@ -58,7 +62,7 @@ class ArcGrid:
         entry = grid.times[builder.tree.parent[arc], view]
         parcel_edges = np.append(0, np.cumsum(_lengths(builder, arc)))[view.start : view.stop + 1]
         slug_edges = parcel_edges
-        if passage.length >= builder.dx / 2:
+        if passage.length >= _dx(builder, arc) / 2:
             slug_edges = _cell_edges(parcel_edges[cuts(builder, arc)], self.dx)
 
         overlap = _overlap(slug_edges, parcel_edges)

@@ -18,12 +18,16 @@ from tnc_pyomo.scenario.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class Pipe:
-    """The physics of one arc. Its velocity is in lengths per unit of time."""
+    """The physics of one arc. Its velocity is in lengths per unit of time.
+
+    An arc with a delay has that as its length, at a velocity of 1.
+    """
 
     length: float
     velocity: Profile
     damping: Profile
     initial_density: Profile
+    is_delay: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,7 @@ def checked_pipe(place: str, arc: Arc, schedule: Schedule, units: Units) -> Pipe
     if schedule.start != schedule.beginning:
         density = profile(density.place, 0.0, variable="x")
     damping = schedule.profile(f"{place}.damping", arc.damping)
-    return Pipe(length, velocity, damping, density.scaled(1 / units.volume))
+    return Pipe(length, velocity, damping, density.scaled(1 / units.volume), arc.delay is not None)
 
 
 def _delay(place: str, delay: Any, units: Units) -> float:

@@ -96,6 +96,15 @@ class Network:
         """Whether this is the paper's problem: one tree, without limits or costs."""
         return not (self.limits or self.has_costs or self.tree.has_zones)
 
+    @cached_property
+    def stretch(self) -> dict[str, float]:
+        """By arc, what its length counts for beside `dx`. A delay runs at the highest velocity."""
+        if not any(pipe.is_delay for pipe in self.pipes.values()):
+            return dict.fromkeys(self.pipes, 1.0)
+        real = (pipe for pipe in self.pipes.values() if pipe.length and not pipe.is_delay)
+        fastest = max((p.velocity.lowest(*self.schedule.span, -1)[1] for p in real), default=1.0)
+        return {name: fastest if pipe.is_delay else 1.0 for name, pipe in self.pipes.items()}
+
     def profiles(self) -> list[Profile]:
         """All that may vary in time."""
         parts = [*self.pipes.values(), *self.tanks.values(), *self.costs.values(), *self.limits]

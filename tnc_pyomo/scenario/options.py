@@ -59,7 +59,7 @@ class SolveOptions:
         return list(self.extend) if isinstance(self.extend, list | tuple) else [self.extend]
 
     def dx_for(self, network: Network) -> float:
-        longest = max(pipe.length for pipe in network.pipes.values())
+        longest = max(pipe.length * network.stretch[name] for name, pipe in network.pipes.items())
         return float(self.dx or longest / CELLS_IN_LONGEST_ARC or 1.0)
 
     def couples_time(self, network: Network) -> bool:

@@ -30,7 +30,9 @@ class ControlTable:
         self._require_known_names()
         several = len(tree.sources) > 1
         inflows = {n: self._flux(f"inflow:{n}" if several else "inflow") for n in tree.sources}
-        splits, draws, releases = {}, {}, {}
+        splits: dict[str, Flux] = {}
+        draws: dict[str, Flux] = {}
+        releases: dict[str, Flux] = {}
         for node, branches in tree.branches.items():
             if node in network.tanks:
                 releases |= {name: self._flux(f"flux:{name}") for name in branches}

@@ -10,7 +10,6 @@ from tnc_pyomo.core.values import positive
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.results.simulation import Simulation
 from tnc_pyomo.scenario.network import Network
-from tnc_pyomo.scenario.parts import arc_names
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.control_table import ControlTable
 from tnc_pyomo.transport.simulator.plant import Plant
@@ -37,9 +36,7 @@ def simulate(
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"control is a {type(control).__name__}; pass a Run or its frame")
     table = ControlTable(network, frame)
-    named = zip(arc_names(scenario.arcs), scenario.arcs, strict=True)
-    delays = {name for name, arc in named if arc.delay is not None}
-    plant = Plant(network, table.control, None if dx is None else positive("dx", dx), delays)
+    plant = Plant(network, table.control, None if dx is None else positive("dx", dx))
     summary = {
         "scenario": scenario.name,
         "dx": plant.dx,

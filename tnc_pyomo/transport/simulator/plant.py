@@ -1,7 +1,7 @@
 """Runs a control through a whole network."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import networkx as nx
 import numpy as np
@@ -20,19 +20,15 @@ DEFAULT_VALUES = 20_000_000
 class Plant:
     """Nothing flows back, so each arc and tank is run to the end before those below it.
 
-    `delays` names the arcs that have a travel time in place of a length.
-
     Attributes:
         supplies: of each consumer, at the control's times.
         arcs: those that have a length.
         balance: the volumes at the control's end, each summed on its own.
     """
 
-    def __init__(
-        self, network: Network, control: Control, dx: float | None, delays: Collection[str]
-    ) -> None:
+    def __init__(self, network: Network, control: Control, dx: float | None) -> None:
         self._network, self._control, self._end = network, control, float(control.times[-1])
-        self.dx, self._widths = _cell_widths(network, control, dx, delays)
+        self.dx, self._widths = _cell_widths(network, control, dx)
         self.supplies: dict[str, Flux] = {}
         self.arcs: dict[str, UpwindArc] = {}
         self.tanks: dict[str, SteppedTank] = {}
@@ -91,16 +87,16 @@ class Plant:
 
 
 def _cell_widths(
-    network: Network, control: Control, dx: float | None, delays: Collection[str]
+    network: Network, control: Control, dx: float | None
 ) -> tuple[float, dict[str, float]]:
-    """`dx` and each arc's own. A delay counts as the length that the fastest arc covers in it."""
+    """`dx` and each arc's own."""
     pipes = {name: pipe for name, pipe in network.pipes.items() if pipe.length}
     if not pipes:
         return dx or 0.0, {}
     times = {name: pipe.velocity.samples(*control.times[[0, -1]]) for name, pipe in pipes.items()}
     speeds = {name: pipe.velocity(times[name]) for name, pipe in pipes.items()}
-    fastest = max((speeds[name].max() for name in pipes if name not in delays), default=1.0)
-    stretch = {name: fastest if name in delays else 1.0 for name in pipes}
+    stretch = network.stretch
+    fastest = max(stretch[name] * speeds[name].max() for name in pipes)
     values = sum(
         stretch[name] * (pipe.length + 4 * float(np.trapezoid(speeds[name], times[name])))
         for name, pipe in pipes.items()
