@@ -81,7 +81,7 @@ def test_looking_ahead_under_a_ramp_sees_no_later_data():
     data, cut = meters(21.5), pd.Timestamp(f"{START} 06:00")
     changed = data.copy()
     changed[cut:] *= 3
-    settings = {"scenario": network(source=tnc.Source(ramp=1.5)), "solver": "piqp"}
+    settings = {"scenario": network(source=tnc.Source(ramp=1.5)), "guard": False}
     first, second = replayed(data, **settings), replayed(changed, **settings)
     for policy in POLICIES:
         last = cut + pd.Timedelta(hours=0 if policy == "MS3" else 1)
@@ -113,8 +113,21 @@ def test_a_service_level_is_kept():
     data = meters(21.3)
     careful = network().replace_demand("a", service_level=0.95)
     extra = replayed(data, scenario=careful, solver="piqp") - replayed(data, scenario=network())
-    # Two steps of this noise have a standard deviation of 0.5·√(1 + 0.9²).
-    assert extra["MS2:a"].dropna().to_numpy() == pytest.approx(1.645 * 0.673, rel=0.25)
+    deviation = tnc.forecast(data[: f"{START} 00:00"], "2h").to_frame()["sd:a"].iloc[-1]
+    assert extra["MS2:a"].iloc[2] == pytest.approx(1.645 * deviation, rel=1e-3)
+
+
+def test_a_formula_need_not_hold_beyond_the_data():
+    scenario = network(source=tnc.Source(capacity="30 - t"))
+    frame = replayed(meters(21.5), scenario=scenario, solver="piqp")
+    sent = (frame["MS2:a"].iloc[-2] + frame["MS2:b"].iloc[-1]) * np.exp(0.15)
+    assert sent == pytest.approx(30 - 8)
+
+
+def test_readings_a_week_apart():
+    stamps = pd.date_range("2021-01-04", periods=70, freq="7D")
+    data = pd.Series(50 + np.random.default_rng(0).normal(size=70), stamps, name="a")
+    assert tnc.backtest(data, stamps[50], lead="7d").summary["rmse"]["MS2"]["a"] < 1.5
 
 
 def test_the_unit_of_time_does_not_matter():

@@ -24,12 +24,14 @@ def backtest(
         Option("--scenario", help="Your network and limits, in its place.", metavar="SCENARIO"),
     ] = None,
     until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
+    holidays: options.Holidays = None,
+    guard: Annotated[bool, Option(help="Hold back readings that seem faulty.")] = True,
     out: options.Out = None,
     as_json: options.Json = False,
     method: Annotated[
         str | None,
         Option(
-            help="nlp or analytic (default: nlp if there are limits).",
+            help="nlp or analytic (default: nlp if there are limits or tanks).",
             metavar="NAME",
             rich_help_panel=options.SOLVING,
         ),
@@ -55,6 +57,8 @@ def backtest(
         scenario=network,
         until=until,
         method=method,
+        holidays=options.holidays_of(holidays),
+        guard=guard,
         **options.among(flags, options.solving_flags()),
     )
     if out is not None:

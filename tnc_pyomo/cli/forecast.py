@@ -17,17 +17,14 @@ def forecast(
     ],
     ahead: Annotated[str, Option(help="How far to forecast, like 36h.", metavar="TIME")] = "7d",
     until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
-    holidays: Annotated[
-        str | None, Option(help="A country, like IT or DE-BW, or dates and commas.", metavar="CODE")
-    ] = None,
+    holidays: options.Holidays = None,
     out: options.Out = None,
     as_json: options.Json = False,
     **flags: Any,
 ) -> None:
     """Forecast each consumer of a meter file, with standard deviations."""
-    free_days = holidays and holidays[0].isdigit() and [d.strip() for d in holidays.split(",")]
     result = tnc.forecast(
-        tnc.read_demand(file, **flags), ahead, holidays=free_days or holidays, until=until
+        tnc.read_demand(file, **flags), ahead, holidays=options.holidays_of(holidays), until=until
     )
     if out is not None:
         result.save(out)

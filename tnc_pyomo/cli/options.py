@@ -28,6 +28,9 @@ Json = Annotated[bool, flag("Print JSON alone.", None, None, "--json")]
 Updates = Annotated[int | None, flag("Evenly spaced updates, for the scenario's own.", None, "N")]
 Seed = Annotated[int | None, flag("Of the sampled demand (default: 0).", None, "N")]
 Observed = Annotated[Path | None, flag("Measured demand, in place of a seed.", None, "FILE")]
+Holidays = Annotated[
+    str | None, flag("A country, like IT or DE-BW, or dates and commas.", None, "CODE")
+]
 
 _SOLVING_FLAGS = [
     keyword("method", str, "nlp", flag("nlp or analytic.", SOLVING, "NAME")),
@@ -68,6 +71,10 @@ def solving_flags(*names: str) -> list[Parameter]:
 def among(flags: dict[str, Any], group: list[Parameter]) -> dict[str, Any]:
     """Those of a command's flags that belong to a group."""
     return {each.name: flags[each.name] for each in group if each.name in flags}
+
+
+def holidays_of(text: str | None) -> str | list[str] | None:
+    return [each.strip() for each in text.split(",")] if text and text[0].isdigit() else text
 
 
 def show(result: Any, as_json: bool) -> None:

@@ -43,7 +43,7 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
                 f"no plan reached up to {schedule.label(now)}, so the controller assumes that you "
                 f"sent {guess}" + "; measure the levels" * bool(horizon.gridded.tanks)
             )
-    state, readings = with_readings(horizon, state, now, news.readings)
+    state, readings = with_readings(horizon, state, now, news)
     if setting == "MS1" and not starts:  # its one plan begins at the start, whenever it is made
         if now == schedule.start:
             state = with_levels(horizon, flows, state, now, news.levels, flags)

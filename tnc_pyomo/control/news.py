@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.intake import take_in
+from tnc_pyomo.control.intake import Intake, take_in
 from tnc_pyomo.control.observations import Observations
 from tnc_pyomo.control.state import State
 from tnc_pyomo.profiles.profile import Profile
@@ -20,23 +20,26 @@ class News:
     """Attributes:
     levels: by tank, when it was measured and what it was.
     forecasts: the user's own, by consumer. They hold for this update only.
+    intake: the readings as taken in already, for controllers that have all heard the same.
     """
 
     readings: Observations | None = None
     levels: dict[str, tuple[float, float]] = field(default_factory=dict)
     forecasts: dict[int, Profile] = field(default_factory=dict)
+    intake: Intake | None = None
 
 
 def with_readings(
-    horizon: RollingHorizon, state: State, now: float, table: Observations | None
+    horizon: RollingHorizon, state: State, now: float, news: News
 ) -> tuple[State, Observations]:
     """Also the readings that the tanks have yet to follow, from each consumer's last one on."""
-    network, before = horizon.network, state.known
+    network, before, table = horizon.network, state.known, news.readings
     held_back = state.held_back if now == state.time else ()
     if table is None:
         nothing = np.full((1, len(before.times), 1), np.nan)
         return replace(state, held_back=held_back), Observations(network, np.array([now]), nothing)
-    known, guard, values, flags = take_in(horizon.forecasts, before, state.guard, table)
+    intake = news.intake or take_in(horizon.forecasts, before, state.guard, table)
+    known, guard, values, flags = intake
     texts = [flag.text for flag in flags if flag.text not in state.held_back]
     # A row without a consumer's reading is a gap in its line, as it is in a run.
     heard = -np.inf if state.heard is None else state.heard

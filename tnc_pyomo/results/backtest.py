@@ -21,26 +21,29 @@ FORMAT = 1
 
 
 class Backtest:
-    """How each policy would have served the measured demand. `print` it for the errors."""
+    """How each policy would have served the measured demand. `print` it for the scores."""
 
     def __init__(self, _frame: pd.DataFrame, _summary: dict[str, Any]) -> None:
         self._frame, self._summary = _frame, _summary
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What ran, `rmse[POLICY][CONSUMER]`, and the number of `samples` scored."""
+        """What ran, and `rmse[POLICY][CONSUMER]`. With costs also `cost[POLICY][KIND]`."""
         return copy.deepcopy(self._summary)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each sample: `time`, `demand:NAME`, and each supply as `POLICY:NAME`."""
+        """One row for each sample: `time`, `demand:NAME`, and each supply as `POLICY:NAME`.
+
+        With tanks or costs, also `inflow:POLICY`, `level:POLICY:TANK` and `tariff:SOURCE`.
+        """
         return self._frame.copy()
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
     ) -> Figure:
-        """The errors, and the last days of supply against demand. `path` saves it.
+        """The scores, and the last days of supplies and levels. `path` saves it.
 
-        `consumers` names those to show, in place of the largest.
+        `consumers` names the consumers or tanks to show, in place of the largest.
         """
         from tnc_pyomo.views.backtest_figure import backtest_figure
 

@@ -80,7 +80,7 @@ class Costs:
                 found[node] = found[inlets[node], 0].min(), found[inlets[node], 1].max()
             elif node in self.price or found[grid.tail(node)].any():
                 paid = found[grid.tail(node), :, None] + self.price.get(node, 0.0)
-                paid = paid * self._sent_for_one(node)
+                paid = paid * self.sent_for_one(node)
                 found[node] = paid[0].min(), paid[1].max()
         return found
 
@@ -124,7 +124,7 @@ class Costs:
         others = [self.shortfall_price(grid.tree.column[node], length).max() for node in levels]
         return OUTBID * max([self.dearest(length), *others])
 
-    def _sent_for_one(self, arc: int) -> Floats:
+    def sent_for_one(self, arc: int) -> Floats:
         """The volume that has to enter the arc for each that leaves it."""
         grid = self._grid
         return grid.arc_gain(arc) * grid.duration[grid.tail(arc)] / grid.duration[arc]

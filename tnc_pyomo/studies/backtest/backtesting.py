@@ -1,28 +1,32 @@
-"""Replays measured demand with only the past in hand, and scores the control against habit."""
+"""Replays measured demand through the live controller, and scores it against habit."""
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.version import __version__
+from tnc_pyomo.demand.learned.days import checked_holidays
 from tnc_pyomo.demand.readings import Data, checked_readings, moment, usable
 from tnc_pyomo.results.backtest import FORMAT, Backtest
-from tnc_pyomo.scenario.options import SETTINGS, SolveOptions, solve_keywords
+from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.studies.backtest import scores
+from tnc_pyomo.studies.backtest.defaults import settled
 from tnc_pyomo.studies.backtest.naive import NAIVE
-from tnc_pyomo.studies.backtest.network import moved, trunk
-from tnc_pyomo.studies.backtest.policies import FEWEST_READINGS, Policies
+from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
+from tnc_pyomo.studies.backtest.policies import LIVE, Policies
 from tnc_pyomo.studies.backtest.samples import on_even_clock
 from tnc_pyomo.views.terminal import progress_bar
 
-POLICIES = (*SETTINGS, *NAIVE)
+FEWEST_READINGS = 24
 
 
-@solve_keywords("solver", "solver_options", "step", "lookahead", "extend")
+@solve_keywords("solver", "solver_options", "step", "lookahead", "extend", "guard")
 def backtest(
     data: Data,
     start: Any,
@@ -31,25 +35,27 @@ def backtest(
     scenario: Scenario | None = None,
     until: Any = None,
     method: str | None = None,
+    holidays: Any = None,
     **keywords: Any,
 ) -> Backtest:
-    """Steer through measured demand from `start` on, with an update at every sample.
+    """Feed measured demand from `start` on to a `Controller`, and score what it decides.
 
-    Each consumer's demand model is learnt from its earlier readings. MS1, MS2 and MS3 are scored
-    at the sample times, beside the naive policies persistence, yesterday and last_week.
+    MS1, MS2 and MS3 are scored at the sample times, beside the naive policies persistence,
+    yesterday and last_week. With tanks or costs, each gets its bill too, beside the yardsticks
+    top_up and foresight.
 
     Args:
         data: a file, or a frame or series with time stamps, as `read_demand` gives it.
         start: the date from which to steer. What comes before it is history.
         lead: a travel time such as "2h". All consumers are then behind one trunk.
-        scenario: in its place, your own network, limits and service levels. Its horizon, updates
-            and demand models are not used. Its consumers must be named like the data's columns.
+        scenario: in its place, your own network, whose consumers are named like the data's
+            columns. Its end is not used. Unless it has learned demand, all demand is learned
+            from the data; unless it has that or no end, there is an update at every sample.
         until: use only the readings before this date.
-        method: the default is "analytic", or "nlp" if there are limits or hooks.
-        step: the most time between injections. The default is 4 to 12 of them in each interval.
-        lookahead: how far a window plans past its end, given a ramp or hooks. The default is four
-            sample intervals.
-        solver, solver_options, extend: as for `solve`. Hooks see t = 0 at `start`.
+        method: the default is "analytic", or "nlp" if there are limits, tanks, merges or hooks.
+        holidays: a country such as "IT", or a list of dates. The default is the scenario's.
+        step, lookahead: as for a `Controller`. The summary tells which were used.
+        solver, solver_options, extend, guard: as for a `Controller`. Hooks see t = 0 at `start`.
 
     Raises:
         InputError: for input that cannot be used.
@@ -57,56 +63,112 @@ def backtest(
     """
     if (lead is None) == (scenario is None):
         raise InputError("give either a lead, such as 2h, or a scenario, and not both")
+    holidays = checked_holidays("holidays", holidays)
     readings, first = _samples(data, start, until, scenario)
     if scenario is None:
         before, after = readings.iloc[:first].count(), readings.iloc[first:].count()
         too_few = f"fewer than {FEWEST_READINGS} readings before the start, or none after it"
         readings = usable(readings, (before >= FEWEST_READINGS) & (after > 0), too_few)
-    stamps, columns = pd.DatetimeIndex(readings.index[first:]), list(readings)
-    steered = trunk(columns, lead, stamps) if scenario is None else moved(scenario, columns, stamps)
-    readings = readings[[name for name in columns if name in steered.demands]]
-    is_limited = network_of(steered).limits or keywords.get("extend")
-    options = SolveOptions(method=method or ("nlp" if is_limited else "analytic"), **keywords)
-    policies = Policies(steered, readings, first, options)
-    supplies = {}
-    with progress_bar("policies", len(POLICIES), sys.stderr.isatty()) as advance:
-        for policy in POLICIES:
-            supplies[policy] = policies.supplies(policy)
-            advance(1)
+    else:
+        for name in readings.columns.intersection(list(scenario.demands)):
+            _require_history(name, readings[name].iloc[:first].count(), FEWEST_READINGS, scenario)
 
-    measured = {name: readings[name].to_numpy()[first:] for name in readings}
-    scored = {name: (policies.known[name] >= 0) & ~np.isnan(measured[name]) for name in readings}
-    series: dict[str, Any] = {"time": stamps} | {f"demand:{n}": measured[n] for n in readings}
-    rmse: dict[str, dict[str, float]] = {policy: {} for policy in POLICIES}
-    for policy in POLICIES:
-        for name, supply in supplies[policy].items():
-            series[f"{policy}:{name}"] = np.where(policies.known[name] >= 0, supply, np.nan)
-            rmse[policy][name] = np.sqrt(np.mean((measured[name] - supply)[scored[name]] ** 2))
+    def set_up(last: float = np.inf) -> tuple[Scenario, Policies]:
+        if scenario is None:
+            steered = trunk(readings, first, lead, holidays)
+        else:
+            steered = moved(scenario, readings, first, holidays, last)
+        network = network_of(steered, needs_end=False)
+        needs_solver = network.limits or network.tree.has_zones or keywords.get("extend")
+        options = SolveOptions(method=method or ("nlp" if needs_solver else "analytic"), **keywords)
+        options = settled(options, network, scenario is not None and is_live(scenario))
+        read = readings[[name for name in readings if name in steered.demands]]
+        policies = Policies(steered, read, first, options)
+        _require_readings(policies, read, first, scenario)
+        policies.legs.at(policies.end)
+        return steered, policies
 
+    try:
+        steered, policies = set_up()
+    except InputError:
+        if scenario is None:
+            raise
+        # A controller checks formulas weeks ahead, and one may hold only as far as the data.
+        unit = network_of(scenario, needs_end=False).schedule.unit
+        steered, policies = set_up((readings.index[-1] - readings.index[first]) / unit)
+    return _result(steered, policies, readings.iloc[first:])
+
+
+def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> Backtest:
+    network, options, stamps = policies.legs.network, policies.options, readings.index
+    names = [name for name in readings if name in network.demands]
+    steps = len(policies.updates) * (len(LIVE) + len(NAIVE) * (not policies.is_free))
+    with progress_bar("updates", steps, sys.stderr.isatty()) as progress:
+        outcomes, heard = policies.steer(progress)
+    if heard.held_back:
+        warnings.warn(
+            f"data: {len(heard.held_back)} readings seem faulty, so they did not steer MS2 and "
+            f"MS3, though they count in every RMSE. The first: {heard.held_back[0].text}",
+            InputWarning,
+            stacklevel=4,
+        )
+    held_back = [list(network.demands)[flag.column] for flag in heard.held_back]
+    series, errors = scores.errors(policies, outcomes, names)
+    priced, costs = scores.costs(policies, outcomes, heard) if network.has_costs else ({}, {})
+    holidays = checked_holidays("holidays", scenario.holidays)
     summary = {
         "kind": "backtest",
         "format": FORMAT,
         "version": __version__,
-        "scenario": steered.name,
+        "scenario": scenario.name,
         "method": options.method,
-        "solver": policies.solver,
+        "solver": policies.once.planner.solver,
         "start": stamps[0].isoformat(),
         "end": stamps[-1].isoformat(),
-        "timezone": stamps.tz and getattr(stamps.tz, "key", None),
+        "timezone": getattr(stamps[0].tz, "key", None),
         "interval_seconds": (stamps[1] - stamps[0]).total_seconds(),
-        "time_unit": steered.time_unit,
-        "step": policies.options.step,
-        "samples": {name: each.sum() for name, each in scored.items()},
-        "rmse": rmse,
+        "update_seconds": (network.schedule.interval * network.schedule.unit).total_seconds(),
+        "time_unit": scenario.time_unit,
+        "step": options.step,
+        "lookahead": options.lookahead,
+        "holidays": [d.isoformat() for d in holidays] if isinstance(holidays, tuple) else holidays,
+        "guard": options.guard,
+        "held_back": {name: held_back.count(name) for name in names},
+        **errors,
+        **costs,
+        "units": network.units.labels,
+        "network": network.description(),
     }
-    return Backtest(pd.DataFrame(series), plain(summary))
+    return Backtest(pd.DataFrame({"time": stamps} | series | priced), plain(summary))
+
+
+def _require_readings(
+    policies: Policies, readings: pd.DataFrame, first: int, scenario: Scenario | None
+) -> None:
+    for name, values in readings.items():
+        is_reached = scores.reached(policies, str(name))
+        if not values.iloc[first:][is_reached].count():
+            raise InputError(
+                f"data: {name!r} has no reading after the first supply arrives; start earlier"
+            )
+        _require_history(name, values.iloc[:first].count(), 2 * (~is_reached).sum(), scenario)
+
+
+def _require_history(name: Any, count: int, needed: int, scenario: Scenario | None) -> None:
+    """A scenario's own histories teach the controller, and the naive policies need one reading."""
+    needed = 1 if scenario is not None and has_learned(scenario) else needed
+    if count < needed:
+        raise InputError(
+            f"data: {name!r} has {count} readings before the start, and the back-test needs "
+            f"{needed} to learn from, better four weeks; start later"
+        )
 
 
 def _samples(
     data: Data, start: Any, until: Any, scenario: Scenario | None
 ) -> tuple[pd.DataFrame, int]:
     """The readings on an even clock, and the first row to steer."""
-    calendar = None if scenario is None else network_of(scenario).schedule.calendar
+    calendar = None if scenario is None else network_of(scenario, needs_end=False).schedule.calendar
     zone, unit = calendar and calendar.origin.tz, (scenario and scenario.time_unit) or "h"
     readings = checked_readings(data, None, timezone=getattr(zone, "key", None), per=unit)
     if not isinstance(readings.index, pd.DatetimeIndex):
@@ -114,6 +176,8 @@ def _samples(
             "data: its times are numbers, and a back-test needs dates to tell yesterday and "
             "last week; give it time stamps"
         )
+    if scenario is not None:
+        readings = _by_consumer(readings, scenario)
     if calendar and zone:
         readings = readings.set_axis(calendar.stamps(calendar.times("data", readings.index)))
     readings = checked_readings(readings, until)
@@ -128,3 +192,10 @@ def _samples(
         f"start is {start}; it must lie well within the readings, from {first} to {last}, "
         "so that there are some to learn from and some to score"
     )
+
+
+def _by_consumer(readings: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """A learned consumer may name its meter's column."""
+    meters = {name: getattr(each, "column", None) for name, each in scenario.demands.items()}
+    named = {n: readings[c] for n, c in meters.items() if n not in readings and c in readings}
+    return pd.concat([readings, pd.DataFrame(named)], axis=1) if named else readings

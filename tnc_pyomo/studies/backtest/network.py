@@ -1,103 +1,158 @@
-"""The network that a back-test steers, over the back-test's own horizon."""
+"""The scenario that a back-test steers: without end, and with learned demand."""
 
 import dataclasses
-from collections.abc import Sequence
+import datetime
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, suggestion
-from tnc_pyomo.core.times import duration, unit_length
-from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.core.times import duration
+from tnc_pyomo.demand.learned.process import Learned
+from tnc_pyomo.demand.processes import Deterministic, is_built_in
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.profiles.profile import Profile, profile
+from tnc_pyomo.profiles.profile import Profile, index_times, profile
 from tnc_pyomo.scenario.parts import Arc
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.studies.backtest.samples import DAY
 
 AFTER_JUNCTION = 0.1  # of the lead
+COSTS = ("weight", "shortage_cost", "surplus_cost")
+VARYING = {
+    *("velocity", "damping", "capacity", "min_flux", "max_density", "split_bounds", "price"),
+    *("ramp", "min_level", "loss", "holding_cost", "backlog_cost", "service_level", "theta"),
+    *COSTS,
+}
 
 
-def trunk(consumers: Sequence[str], lead: Any, stamps: pd.DatetimeIndex) -> Scenario:
-    """All consumers behind one trunk. Their demands are yet to be filled in."""
+def has_learned(scenario: Scenario) -> bool:
+    return any(isinstance(each, Learned) for each in scenario.demands.values())
+
+
+def is_live(scenario: Scenario) -> bool:
+    """Whether it is written for a controller, so that its updates are meant for any period."""
+    return scenario.end is None or has_learned(scenario)
+
+
+def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scenario:
+    """All consumers behind one trunk, from the row `first` on."""
     hours = duration("lead", lead) / pd.Timedelta(hours=1)
     if not hours > 0:
         raise InputError(f"lead is {lead}; it must be longer than zero")
     source, junction = "source", "junction"
-    while source in consumers or junction in consumers:
+    while source in readings or junction in readings:
         source, junction = f"_{source}", f"_{junction}"
     arcs = [Arc(source, junction, velocity=1, length=(1 - AFTER_JUNCTION) * hours)]
-    arcs += [Arc(junction, name, velocity=1, length=AFTER_JUNCTION * hours) for name in consumers]
-    demands = {name: Deterministic(0.0) for name in consumers}
-    return Scenario(arcs, demands, name=f"lead {hours:g} h", **_horizon(stamps, "h"))  # type: ignore[arg-type]
+    arcs += [Arc(junction, name, velocity=1, length=AFTER_JUNCTION * hours) for name in readings]
+    demands: dict[str, Any] = {name: Learned(_history(readings[name])) for name in readings}
+    return Scenario(
+        arcs, demands, name=f"lead {hours:g} h", holidays=holidays, **_horizon(readings, first, "h")
+    )
 
 
-def moved(scenario: Scenario, columns: Sequence[str], stamps: pd.DatetimeIndex) -> Scenario:
-    """The user's network and limits at the dates of the data.
+def moved(
+    scenario: Scenario, readings: pd.DataFrame, first: int, holidays: Any, last: float = np.inf
+) -> Scenario:
+    """The user's scenario from the row `first` on. From the time `last` on, nothing varies.
 
-    Whatever varies in time keeps its dates. Without dates, the scenario starts at the first stamp.
+    Whatever varies in time keeps its dates. Without dates, the scenario starts at that row.
     """
-    network, unit = network_of(scenario), scenario.time_unit or "h"
-    if scenario.source.budget is not None:
-        raise InputError(
-            "source.budget is a volume for the scenario's own horizon, and a back-test runs over "
-            "another; remove it, or state it as a source.capacity"
-        )
-    calendar, shift = network.schedule.calendar, network.schedule.start
+    schedule = network_of(scenario, needs_end=False).schedule
+    sources = {f"sources.{name}": each for name, each in scenario.sources.items()}
+    for place, source in (sources or {"source": scenario.source}).items():
+        if source.budget is not None:
+            raise InputError(
+                f"{place}.budget is a volume for the scenario's own horizon, and a back-test runs "
+                f"over another; remove it, or state it as a {place}.capacity"
+            )
+    horizon = _horizon(readings, first, scenario.time_unit or "h")
+    if is_live(scenario) and isinstance(scenario.updates, str | datetime.timedelta):
+        horizon["updates"] = scenario.updates
+    start, calendar, shift = horizon["start"], schedule.calendar, schedule.start
     if calendar is not None:
-        if calendar.origin.tz is None and stamps.tz is not None:
-            origin = calendar.origin.tz_localize(stamps.tz, False, "shift_forward")
+        if calendar.origin.tz is None and start.tz is not None:
+            origin = calendar.origin.tz_localize(start.tz, False, "shift_forward")
             calendar = Calendar(origin, calendar.unit)
-        shift = float(calendar.times("data", stamps[:1])[0])
+        shift = float(calendar.times("data", pd.DatetimeIndex([start]))[0])
 
     def shifted(place: str, value: Any) -> Any:
         if isinstance(value, tuple):
             return tuple(shifted(place, each) for each in value)
-        return None if value is None else _later(profile(place, value, calendar), shift)
+        if value is None or isinstance(value, int | float):
+            return value
+        return _later(profile(place, value, calendar), shift, last)
 
-    def with_shifted(place: str, part: Any, *keys: str) -> Any:
-        changes = {key: shifted(f"{place}.{key}", getattr(part, key)) for key in keys}
-        return dataclasses.replace(part, **changes)
+    def part(place: str, stated: Any) -> Any:
+        keys = VARYING & vars(stated).keys()
+        changes = {key: shifted(f"{place}.{key}", getattr(stated, key)) for key in keys}
+        return dataclasses.replace(stated, **changes)
 
-    demands: dict[str, Any] = {}
-    for name, process in scenario.demands.items():
+    def demand(name: str, process: Any) -> Any:
         place = f"demands.{name}"
-        if name in columns:
-            level = shifted(f"{place}.service_level", getattr(process, "service_level", None))
-            demands[name] = Deterministic(0.0, service_level=level)
-        elif type(process) is Deterministic:
-            demands[name] = with_shifted(place, process, "theta", "service_level")
-        else:
-            hint = suggestion(name, columns)
+        if name not in readings:
+            if type(process) is Deterministic:
+                return part(place, process)
+            hint = suggestion(name, list(readings))
             raise InputError(f"data: there are no readings for the consumer {name!r}; {hint}")
-    if not demands.keys() & set(columns):
+        if has_learned(scenario) and is_built_in(process):
+            return part(place, process)
+        history = _history(readings[name])
+        if isinstance(process, Learned):
+            own: Any = process.history
+            times = index_times(f"{place}.history", own.index, calendar) - shift
+            own = own.set_axis(Calendar(start, schedule.unit).stamps(times))
+            history = own.combine_first(history) if shift else own
+        elif has_learned(scenario) and not shift:
+            return process
+        keys = {key: getattr(process, key, None) for key in (*COSTS, "service_level")}
+        return part(place, Learned(history, **keys))
+
+    demands = {name: demand(name, process) for name, process in scenario.demands.items()}
+    if not demands.keys() & set(readings):
         raise InputError("data: no column is named after a consumer of the scenario; rename them")
-    varying = ("velocity", "damping", "capacity", "min_flux", "max_density", "split_bounds")
     return scenario.replace(
-        arcs=[with_shifted(f"arcs[{i}]", arc, *varying) for i, arc in enumerate(scenario.arcs)],
-        source=with_shifted("source", scenario.source, "capacity", "ramp"),
+        arcs=[part(f"arcs[{row}]", arc) for row, arc in enumerate(scenario.arcs)],
+        source=part("source", scenario.source),
+        sources={name: part(f"sources.{name}", each) for name, each in scenario.sources.items()},
+        tanks={name: part(f"tanks.{name}", each) for name, each in scenario.tanks.items()},
         demands=demands,
-        **_horizon(stamps, unit),
+        holidays=scenario.holidays if holidays is None else holidays,
+        **horizon,
     )
 
 
-def _horizon(stamps: pd.DatetimeIndex, unit: str) -> dict[str, Any]:
-    """An update at every sample. Time counts from the first."""
-    times = (stamps[1] - stamps[0]) / unit_length("time.unit", unit) * np.arange(len(stamps))
-    return {
-        "start": stamps[0],
-        "end": float(times[-1]),
-        "updates": times[1:-1].tolist(),
-        "time_unit": unit,
-        "timezone": None,
+def with_known(scenario: Scenario, courses: dict[str, Any]) -> Scenario:
+    """With these demands taken as certain, so that no margin is kept. Their costs stay."""
+    known = {
+        name: Deterministic(course, **{k: getattr(scenario.demands[name], k, None) for k in COSTS})
+        for name, course in courses.items()
     }
+    return scenario.replace(demands={**scenario.demands, **known})
 
 
-def _later(stated: Profile, shift: float) -> Profile:
-    """The same profile, on a clock that starts `shift` later."""
+def _horizon(readings: pd.DataFrame, first: int, unit: str) -> dict[str, Any]:
+    """An update at every sample, for ever."""
+    start, interval = readings.index[first], readings.index[1] - readings.index[0]
+    return {"start": start, "end": None, "updates": interval, "time_unit": unit, "timezone": None}
+
+
+def _history(readings: pd.Series) -> pd.Series:
+    """The learner needs a row a day, so rarer readings get gaps between them."""
+    stamps = readings.index
+    if (parts := math.ceil((interval := stamps[1] - stamps[0]) / DAY)) == 1:
+        return readings
+    return readings.reindex(stamps.union(pd.date_range(*stamps[[0, -1]], freq=interval / parts)))
+
+
+def _later(stated: Profile, shift: float, last: float) -> Profile:
+    """The same profile, on a clock that starts `shift` later and stops at `last`."""
+    if not shift and last == np.inf:
+        return stated
     return dataclasses.replace(
         stated,
-        function=lambda t: stated.function(t + shift),
+        function=lambda t: stated.function(np.minimum(t, last) + shift),
         knots=lambda start, end: stated.knots(start + shift, end + shift) - shift,
         covers=(stated.covers[0] - shift, stated.covers[1] - shift),
     )

@@ -1,135 +1,156 @@
-"""Steers one network through measured demand, by each setting and each naive policy."""
+"""Steers one network through measured demand, by each policy."""
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.solve import solve
-from tnc_pyomo.core.arrays import Floats, Mask
-from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.control.horizon import RollingHorizon
+from tnc_pyomo.control.intake import take_in
+from tnc_pyomo.control.legs import Legs
+from tnc_pyomo.control.observations import BRIDGED_UPDATES, Observations
+from tnc_pyomo.control.state import State
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.options import SolveOptions
-from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.backtest.naive import NAIVE, Naive
-from tnc_pyomo.studies.backtest.samples import Samples
-from tnc_pyomo.studies.backtest.trailing import Trailing, trailing
-from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.studies.backtest.network import with_known
+from tnc_pyomo.studies.backtest.plans import carried_out, planned, up_to
+from tnc_pyomo.studies.backtest.replay import Heard, Steering, named, replay
+from tnc_pyomo.studies.backtest.yardsticks import foresight, top_up
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.grid import TIE
+from tnc_pyomo.transport.gridded import GriddedNetwork
 
-STEPS_IN_A_SAMPLE = range(4, 13)
-LOOKAHEAD_SAMPLES = 4
-FEWEST_READINGS = 24
+LIVE = ("MS2", "MS3")
+
+
+class Outcome(NamedTuple):
+    """What a policy did, with the setting and the updates by which its flows are read."""
+
+    gridded: GriddedNetwork
+    flows: Flows
+    setting: str
+    updates: Floats
 
 
 class Policies:
-    """`network` covers the rows of `readings` from `start` on, with an update at each.
+    """`scenario` has no end, and starts at the row `first` of `readings`.
 
     Attributes:
-        options: how to solve, with the step and the lookahead settled.
-        known: for each consumer and row, the last row that was known when its supply was injected.
-            It is negative until the first injection arrives.
-        solver: the name and version of the one that ran, if one did.
+        legs: of the live controller, with its options settled.
+        measured: the readings from the start on, for all consumers.
+        once: the horizon of the plans that are made once. It ends at the last sample.
+        rolling: the grid that the controllers' decisions are laid on. It holds their last, too.
     """
 
     def __init__(
-        self, scenario: Scenario, readings: pd.DataFrame, start: int, options: SolveOptions
+        self, scenario: Scenario, readings: pd.DataFrame, first: int, options: SolveOptions
     ) -> None:
-        self._scenario, self._start = scenario, start
-        network = network_of(scenario)
-        self._times = np.append(network.schedule.window_starts, network.schedule.end)
-        self._interval = float(self._times[1])
-        self._observed = readings.iloc[start:].set_axis(pd.Index(self._times, name="t"))
-        self._is_free = not network.limits and not options.hooks
+        self._scenario, self._readings, self._first = scenario, readings, first
+        self.legs = Legs(scenario, options)
+        network, self.options = self.legs.network, self.legs.options
+        self._interval = (readings.index[1] - readings.index[0]) / network.schedule.unit
+        times = self._interval * np.arange(len(readings) - first)
+        self.end = end = float(times[-1])
+        self.once = RollingHorizon(up_to(scenario, end), self.options)
+        values = readings.iloc[first:].reindex(columns=list(network.demands)).to_numpy(float)
+        self.measured = Observations(self.once.network, times, values.T[None])
+        longer = up_to(scenario, end + max(network.schedule.interval, 2 * self.once.grid.step))
+        self.rolling = GriddedNetwork(longer, self.once.grid.step)
+        self.updates = np.append(self.once.network.schedule.window_starts, end)
+        self.is_free = network.is_plain and not options.hooks
+        self._require_tables()
 
-        grid = ParcelGrid(network, self._interval / STEPS_IN_A_SAMPLE[0])
-        arrivals = {name: grid.times[grid.tree.number[name]] for name in readings}
-        self._travel = {name: each - grid.times[0] for name, each in arrivals.items()}
-        self.known = {}
-        for name, arrival in arrivals.items():
-            injected = np.interp(self._times + TIE * grid.step, arrival, grid.times[0], left=-1e9)
-            self.known[name] = np.floor(injected / self._interval + TIE).astype(int)
-        self.options = self._settled(options)
+    def _require_tables(self) -> None:
+        """Live, a table that runs out is repeated. Here that would make up the past."""
+        schedule = self.once.network.schedule
+        for place, (first, last) in self.once.network.continued_tables.items():
+            if first > self.measured.rounding or last < self.end - self.measured.rounding:
+                fault = "starts late" if first > 0 else "ends early"
+                raise InputError(
+                    f"{place}: the table {fault}: it runs from {schedule.label(first)} to "
+                    f"{schedule.label(last)}, and must cover the back-test, {schedule.label(0)} "
+                    f"to {schedule.label(self.end)}"
+                )
 
-        # θ must hold nothing that is unknown to any window that sees it.
-        longest = max(each.max() for each in self._travel.values())
-        lag = (
-            math.ceil(
-                (longest + self.options.lookahead_for(network, grid.step)) / self._interval - TIE
-            )
-            + 1
-        )
-        for name in readings:
-            self._require_readings(name, readings[name].notna().to_numpy(), lag)
-        padded = readings.reindex(
-            pd.date_range(readings.index[0], periods=len(readings) + lag, freq=readings.index.freq)
-        )
-        self._samples = {name: Samples(padded.index, padded[name].to_numpy()) for name in padded}
-        self._models = {name: self._model(name, lag) for name in readings}
-        self.solver: dict[str, str] | None = None
+    def steer(self, progress: Callable[[int], None]) -> tuple[dict[str, Outcome], Heard]:
+        """All policies, but for the naive ones in a free network: see `unhindered`."""
+        live = {each: Steering(each, Flows.at_start(self.rolling.grid, 1)) for each in LIVE}
+        heard = replay(self.legs, live, self.measured, self.updates, progress)
+        demand = dataclasses.replace(self.measured, values=self._without_gaps(heard))
+        if not self.is_free:
+            live |= self._naive(demand, progress)
+        plans: dict[str, Callable[[], Flows]] = {"MS1": self._first_plan}
+        if self.legs.network.has_costs:
+            given = (self._scenario, self.once.gridded, demand, self.options)
+            plans |= {"top_up": partial(top_up, *given), "foresight": partial(foresight, *given)}
+        outcomes = {
+            name: Outcome(self.rolling, each.flows, each.setting, self.updates)
+            for name, each in live.items()
+        }
+        for name, plan in plans.items():
+            with named(name):
+                flows = carried_out(plan(), self.once.gridded, demand)
+            updates = self.updates[: -1 if name == "top_up" else 1]
+            outcomes[name] = Outcome(self.once.gridded, flows, "MS1", updates)
+        return outcomes, heard
 
-    def supplies(self, policy: str) -> dict[str, Floats]:
-        """What each consumer gets at each row."""
-        demands = {name: self._demand(policy, name) for name in self._samples}
-        if policy in NAIVE and self._is_free:
-            return {name: self._unhindered(name, naive) for name, naive in demands.items()}
-        scenario = self._scenario.replace(demands={**self._scenario.demands, **demands})
-        setting = "MS2" if policy in NAIVE else policy
-        try:
-            run = solve(scenario, setting, observed=self._observed, **vars(self.options))
-        except SolveError as error:
-            error.args = (f"{policy}: {error}",)
-            raise
-        frame, self.solver = run.to_frame(), run.summary["solver"]
-        ticks = np.round(self._times / run.summary["step"]).astype(int)
-        return {name: frame[f"supply:{name}"].to_numpy()[ticks] for name in demands}
-
-    def _settled(self, options: SolveOptions) -> SolveOptions:
-        """The step divides the interval, and if it can the travel times, to hit the samples."""
-        if options.step is None:
-            travel = np.array([each[-1] for each in self._travel.values()]) / self._interval
-            fitting = (
-                n for n in STEPS_IN_A_SAMPLE if np.allclose(travel * n, (travel * n).round())
-            )
-            count = next(fitting, 8)
-        else:
-            count = math.ceil(np.clip(self._interval / options.step - TIE, 1, 1e15))
-        if options.lookahead == math.inf:
-            raise InputError("lookahead is infinite; a back-test needs a finite one")
-        default = LOOKAHEAD_SAMPLES * self._interval
-        lookahead = default if options.lookahead is None else options.lookahead
-        return dataclasses.replace(options, step=self._interval / count, lookahead=lookahead)
-
-    def _require_readings(self, name: str, is_read: Mask, lag: int) -> None:
-        if not (self.known[name] >= 0)[is_read[self._start :]].any():
-            raise InputError(
-                f"data: {name!r} has no reading after the first supply arrives; start earlier"
-            )
-        if (count := is_read[: self._start].sum()) < (needed := max(FEWEST_READINGS, 2 * lag)):
-            raise InputError(
-                f"data: {name!r} has {count} readings before the start, and the back-test needs "
-                f"{needed} to learn from, better four weeks; start later"
-            )
-
-    def _model(self, name: str, lag: int) -> Trailing:
-        lead = math.ceil(np.median(self._travel[name]) / self._interval - TIE)
-        return trailing(self._samples[name], self._start, max(lead, 1), lag)
-
-    def _demand(self, policy: str, name: str) -> Any:
-        samples, model = self._samples[name], self._models[name]
-        if policy in NAIVE:
-            return Naive(samples, policy, self._start, self._interval)
-        mean = model.fixed if policy == "MS1" else model.mean
-        last = int(samples.latest()[self._start])
-        kept = math.exp(-model.kappa * (self._start - last))
-        initial = mean[self._start] + kept * (samples.values[last] - mean[last])
-        process = model.process(mean[self._start :], self._interval, float(initial))
-        level = getattr(self._scenario.demands[name], "service_level", None)
-        return dataclasses.replace(process, service_level=level)
-
-    def _unhindered(self, name: str, naive: Naive) -> Floats:
+    def unhindered(self, policy: str, name: str) -> Floats:
         """Without limits the network delivers what was aimed at, so there is nothing to solve."""
-        known = self.known[name]
-        guess = naive.guess(self._start + np.arange(len(known)), self._start + known.clip(0))
-        least = -np.inf if self._scenario.allow_negative else 0.0
-        return np.where(known >= 0, np.maximum(guess, least), 0.0)
+        grid, times = self.rolling.grid, self.measured.times
+        sent = np.interp(times + TIE * grid.step, grid.times[grid.tree.number[name]], grid.times[0])
+        updates = self.updates[np.maximum(self.updates.searchsorted(sent + TIE * grid.step) - 1, 0)]
+        known = times.searchsorted(updates + self.measured.rounding) - 1
+        guess = Naive(self._readings[name], policy, self._first, 0).guess(
+            np.arange(len(sent)), known
+        )
+        return guess if self._scenario.allow_negative else np.maximum(guess, 0.0)
+
+    def _first_plan(self) -> Flows:
+        state, measured = State.at_start(self.legs), self.measured
+        row = Observations(measured.network, measured.times[:1], measured.values[..., :1])
+        known = take_in(self.once.forecasts, state.known, state.guard, row).known
+        return planned(self.once, known, at_once=bool(self.options.hooks))
+
+    def _naive(self, demand: Observations, progress: Callable[[int], None]) -> dict[str, Steering]:
+        """The live controller in MS2, which takes each naive forecast for certain."""
+        readings, network, grid = self._readings, self.legs.network, self.rolling.grid
+        view = (grid.times - grid.times[0]).max() + (self.options.lookahead or 0) + grid.step
+        ahead = math.ceil((view + network.schedule.interval) / self._interval) + 3
+        columns = {column: name for column, name in enumerate(network.demands) if name in readings}
+
+        def steering(policy: str) -> Steering:
+            naive = {c: Naive(readings[n], policy, self._first, ahead) for c, n in columns.items()}
+
+            def forecasts(row: int) -> dict[int, Profile]:
+                return {c: each.forecast(row, self._interval) for c, each in naive.items()}
+
+            return Steering("MS2", Flows.at_start(grid, 1), forecasts)
+
+        # The stated demand only sets the sizes that tolerances go by.
+        sizes = self.rolling.forecasts.supply_scale
+        certain = with_known(self._scenario, {n: float(sizes[c]) for c, n in columns.items()})
+        legs = Legs(certain, dataclasses.replace(self.options, guard=False))
+        policies = {policy: steering(policy) for policy in NAIVE}
+        replay(legs, policies, demand, self.updates, progress)
+        return policies
+
+    def _without_gaps(self, heard: Heard) -> Floats:
+        """The demand that the controller's tanks followed, for those of every other policy."""
+        times, filled = self.measured.times, heard.passed.copy()
+        bridge = BRIDGED_UPDATES * self.legs.network.schedule.interval + self.measured.rounding
+        for column, name in enumerate(self.legs.network.demands):
+            if name in self._readings:
+                values, is_read = filled[column], ~np.isnan(filled[column])
+                widths = np.diff([-np.inf, *times[is_read], np.inf])[np.cumsum(is_read)]
+                is_long = ~is_read & (widths > bridge)
+                values[is_long] = heard.expected[column, is_long]
+                values[:] = np.interp(times, times[is_read | is_long], values[is_read | is_long])
+        return filled[None]

@@ -44,18 +44,6 @@ class Samples:
             rows[missed] = rows[rows[missed]]
         return rows
 
-    def earlier(self, days: int, count: int, lag: int) -> Floats:
-        """The last `count` such readings that are `lag` rows old or more, indexed [age, row]."""
-        previous = self.previous(days)
-        rows = known_by(np.arange(len(self.values)) - lag, previous[:-1], previous)
-        readings = np.empty((count, len(rows)))
-        for age in range(count):
-            readings[age], rows = self.at(rows), previous[rows]
-        return readings
-
-    def at(self, rows: Indices) -> Floats:
-        return np.where(rows < 0, np.nan, self.values[rows])
-
 
 def known_by(limit: Indices | int, rows: Indices, previous: Indices) -> Indices:
     """Follow `previous` from each of the rows until it is at the limit or before."""

@@ -1,0 +1,86 @@
+"""From what each policy did to the rows and figures of a back-test."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from tnc_pyomo.control.outcome import path_figures
+from tnc_pyomo.control.series import ClockReader
+from tnc_pyomo.core.arrays import Floats, Mask
+from tnc_pyomo.scenario.options import SETTINGS
+from tnc_pyomo.studies.backtest.naive import NAIVE
+from tnc_pyomo.studies.backtest.policies import Outcome, Policies
+from tnc_pyomo.studies.backtest.replay import Heard
+from tnc_pyomo.studies.backtest.stock import stock_prices, stock_used
+from tnc_pyomo.transport.grid import TIE
+
+ORDER = (*SETTINGS, *NAIVE, "top_up", "foresight")
+
+
+def reached(policies: Policies, name: str) -> Mask:
+    """The samples from a consumer's first arrival on."""
+    grid = policies.rolling.grid
+    node = grid.tree.consumers[grid.tree.consumer_names.index(name)]
+    return policies.measured.times >= grid.first_arrival[node] - TIE * grid.step
+
+
+def errors(
+    policies: Policies, outcomes: dict[str, Outcome], names: list[str]
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """The columns of demand and supply, and the summary's part on their difference."""
+    measured = dict(zip(policies.legs.network.demands, policies.measured.values[0], strict=True))
+    is_reached = {name: reached(policies, name) for name in names}
+    scored = {name: is_reached[name] & ~np.isnan(measured[name]) for name in names}
+    series = {f"demand:{name}": measured[name] for name in names}
+    rmse: dict[str, dict[str, float]] = {}
+    for policy in (each for each in ORDER if each in outcomes or each in NAIVE):
+        if (outcome := outcomes.get(policy)) is None:
+            supplies = {name: policies.unhindered(policy, name) for name in names}
+        else:
+            read = _reader(policies, outcome).supplies(outcome.flows, policies.measured.values)
+            supplies = dict(zip(measured, read[0], strict=True))
+        series |= {f"{policy}:{n}": np.where(is_reached[n], supplies[n], np.nan) for n in names}
+        missed = {name: (measured[name] - supplies[name])[scored[name]] for name in names}
+        rmse[policy] = {name: np.sqrt(np.mean(each**2)) for name, each in missed.items()}
+    return series, {"samples": {name: each.sum() for name, each in scored.items()}, "rmse": rmse}
+
+
+def costs(
+    policies: Policies, outcomes: dict[str, Outcome], heard: Heard
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """The columns of inflows, levels and prices, and the summary's part on costs and tanks."""
+    passed, end = dataclasses.replace(policies.measured, values=heard.passed[None]), policies.end
+    series, cost, tanks = {}, {}, {}
+    for policy in ORDER:
+        gridded, flows, *_ = outcome = outcomes[policy]
+        for key, column in _reader(policies, outcome).columns(flows).items():
+            kind, colon, name = key.partition(":")
+            if kind in ("inflow", "level"):
+                series[f"{kind}:{policy}{colon}{name}"] = column
+            elif kind in ("min_level", "tariff"):
+                series[key] = column
+        bill, figures = path_figures(gridded, flows, passed, end)
+        total, stock = bill.pop("total")[0], stock_used(gridded, flows, end)
+        cost[policy] = _first(bill) | {"stock": stock, "total": total + stock}
+        tanks[policy] = {name: _first(each) for name, each in figures.items()}
+    habit, best = cost["top_up"]["total"], cost["foresight"]["total"]
+    is_gap = habit - best > 1e-6 * (abs(habit) + abs(best))
+    prices = stock_prices(policies.rolling, end)
+    return dict(sorted(series.items(), key=lambda each: each[0].partition(":")[0])), {
+        "cost": cost,
+        "saving": {
+            policy: (habit - each["total"]) / (habit - best) if is_gap else None
+            for policy, each in cost.items()
+        },
+        "tanks": tanks,
+        "stock_price": {tank.name: prices[tank.root] for tank in policies.rolling.tanks},
+    }
+
+
+def _reader(policies: Policies, outcome: Outcome) -> ClockReader:
+    return ClockReader(outcome.gridded, outcome.setting, outcome.updates, policies.measured.times)
+
+
+def _first(by_path: dict[str, Floats]) -> dict[str, float]:
+    return {key: float(each[0]) for key, each in by_path.items()}

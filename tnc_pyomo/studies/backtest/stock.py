@@ -1,0 +1,54 @@
+"""What the stock in tanks and pipes is worth, so that a policy gains nothing by using it up."""
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.gridded import GriddedNetwork
+
+
+def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
+    """Per volume, of each source and arc, over the time up to `end`."""
+    grid, prices = gridded.grid, np.zeros(len(gridded.tree))
+    for node, price in gridded.costs.price.items():
+        tail = grid.tail(node)
+        time = grid.duration[tail] * (grid.share_past(tail, end) - grid.share_past(tail, 0.0))
+        prices[node] = np.average(price, weights=time) if time.any() else price[0]
+    return prices / grid.network.units.volume
+
+
+def stock_prices(gridded: GriddedNetwork, end: float) -> Floats:
+    """By root: what a volume in a tank or merge costs at the mean prices, the cheapest way."""
+    grid, prices = gridded.grid, mean_prices(gridded, end)
+    inlets = {cut.root: cut.inlets for cut in grid.tree.cuts}
+    for node, tail in enumerate(grid.tree.parent):
+        if tail >= 0:
+            prices[node] = (prices[tail] + prices[node]) * gridded.costs.sent_for_one(node).mean()
+        elif node in inlets:
+            prices[node] = prices[inlets[node]].min()
+    return prices
+
+
+def stock_used(gridded: GriddedNetwork, flows: Flows, end: float) -> float:
+    """The worth of the stock at the start, less that at the end.
+
+    What is under way counts at the price that was paid for it. At the mean price, a policy could
+    gain by filling the pipes in the last hours.
+    """
+    grid, tree, unit = gridded.grid, gridded.tree, gridded.network.units.volume
+    prices, used = stock_prices(gridded, end), 0.0
+    for tank in gridded.tanks:
+        first, last = np.interp([0.0, end], grid.edges, flows.level[0, tank.row])
+        used += prices[tank.root] * (first - last)
+
+    def inside(arc: int, time: float) -> Floats:
+        return grid.share_past(grid.tail(arc), time) - grid.share_past(arc, time)
+
+    paid = {cut.root: np.full(grid.count, unit * prices[cut.root]) for cut in tree.cuts}
+    paid |= {n: gridded.costs.price.get(n, np.zeros(grid.count)) for n in tree.sources.values()}
+    for arc in tree.arcs:
+        entering = paid[tail := grid.tail(arc)] + gridded.costs.price.get(arc, 0.0)
+        emptied = grid.duration[tail] * (inside(arc, 0.0) - inside(arc, end))
+        used += flows.flux[0, arc] @ (entering * emptied)
+        paid[arc] = entering * gridded.costs.sent_for_one(arc)
+    return float(used)

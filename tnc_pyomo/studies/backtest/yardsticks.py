@@ -1,0 +1,122 @@
+"""The two ends of the scale of costs: sending what was just drawn, and knowing all demand."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from tnc_pyomo.control.horizon import RollingHorizon
+from tnc_pyomo.control.observations import Observations
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.profiles.profile import Profile
+from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.scenario.parts import Tank, arc_names
+from tnc_pyomo.scenario.scenario import Scenario
+from tnc_pyomo.studies.backtest.network import with_known
+from tnc_pyomo.studies.backtest.plans import planned, up_to
+from tnc_pyomo.studies.backtest.stock import mean_prices, stock_prices
+from tnc_pyomo.transport.costs import OUTBID
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.forecasts import LatestReadings
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.gridded import GriddedNetwork
+
+PLAY = 0.025  # of a tank's typical change of level: room for parcels that arrive across two steps
+RELUCTANCE = 1e-3  # of a unit's worth, for each step that it stays in that room
+
+
+def foresight(
+    scenario: Scenario, gridded: GriddedNetwork, demand: Observations, options: SolveOptions
+) -> Flows:
+    """The cheapest plan for the whole period, by the same bill as the policies get.
+
+    So its tanks need not end at any level, and what they hold then counts at the mean price.
+    """
+    end = gridded.network.schedule.end
+    prices = stock_prices(gridded, end)
+
+    def credit_stock(m: Any) -> None:
+        last = m.parcels.last()
+        for tank in gridded.tanks:
+            m.expected_cost.expr -= float(prices[tank.root]) * m.level[tank.name, last]
+
+    courses = {
+        name: Profile(f"demands.{name}", lambda t, v=values: np.interp(t, demand.times, v))  # type: ignore[misc]
+        for name, values in zip(gridded.network.demands, demand.values[0], strict=True)
+        if not np.isnan(values).all()
+    }
+    tanks = {name: dataclasses.replace(each, final=0.0) for name, each in scenario.tanks.items()}
+    hooks = options.hooks + [credit_stock] * bool(tanks)
+    known = with_known(scenario, courses).replace(tanks=tanks)
+    return _plan(known, end, dataclasses.replace(options, extend=hooks), bool(options.hooks))
+
+
+def top_up(
+    scenario: Scenario,
+    gridded: GriddedNetwork,
+    demand: Observations,
+    options: SolveOptions,
+) -> Flows:
+    """At each update, the sources start to send every consumer its latest reading.
+
+    That is the plan for a demand which repeats the readings one travel time later, with flat
+    prices and with tanks that must stay as full as they began. So it keeps the network's limits,
+    and makes up afterwards for what they held back.
+    """
+    grid, tree, schedule = gridded.grid, gridded.tree, gridded.network.schedule
+    rows = demand.times.searchsorted(schedule.window_starts + demand.rounding) - 1
+    arrivals = _arrivals(grid, schedule.window_starts) - TIE * grid.step
+    unit = gridded.network.units.volume
+    dear = OUTBID * gridded.costs.dearest(grid.step) / unit
+    demands = dict(scenario.demands)
+    for column, name in enumerate(gridded.network.demands):
+        if np.isnan(readings := demand.values[0, column, rows]).all():
+            continue
+        first = 0.0 if name in scenario.tanks else readings[0]
+        late = _steps(arrivals[tree.consumers[column]], np.append(first, readings))
+        demands[name] = Deterministic(late, shortage_cost=dear, surplus_cost=dear)
+    tanks, holding = {}, RELUCTANCE * gridded.costs.worth / unit / grid.step
+    for tank in gridded.tanks:
+        level = max(tank.stated.initial, 0)
+        keys = {"min_level": level, "loss": scenario.tanks[tank.name].loss, "holding_cost": holding}
+        tanks[tank.name] = Tank(level + PLAY * tank.size, level, **keys)  # type: ignore[arg-type]
+
+    prices = mean_prices(gridded, schedule.end)
+
+    def flat(part: Any, node: int | None) -> Any:
+        return part if node is None else dataclasses.replace(part, price=float(prices[node]))
+
+    arcs = zip(scenario.arcs, arc_names(scenario.arcs), strict=True)
+    passing = scenario.replace(
+        arcs=[flat(arc, tree.arc_number.get(name)) for arc, name in arcs],
+        source=flat(scenario.source, None if scenario.sources else 0),
+        sources={n: flat(each, tree.sources.get(n)) for n, each in scenario.sources.items()},
+        demands=demands,
+        tanks=tanks,
+    )
+    arrived = schedule.end + (arrivals - schedule.window_starts).max() * bool(tree.cuts)
+    return _plan(passing, arrived, dataclasses.replace(options, extend=None), False)
+
+
+def _plan(scenario: Scenario, end: float, options: SolveOptions, at_once: bool) -> Flows:
+    horizon = RollingHorizon(up_to(scenario, end), options)
+    return planned(horizon, LatestReadings.at_start(horizon.network), at_once)
+
+
+def _arrivals(grid: ParcelGrid, sent: Floats) -> Floats:
+    """When what leaves the sources reaches each node by its longest way, indexed [node, time]."""
+    inlets = {cut.root: cut.inlets for cut in grid.tree.cuts}
+    times = np.tile(sent, (len(grid.tree), 1))
+    for node, tail in enumerate(grid.tree.parent):
+        if tail >= 0:
+            travel = grid.times[node] - grid.times[tail]
+            times[node] = times[tail] + np.interp(times[tail], grid.times[tail], travel)
+        elif node in inlets:
+            times[node] = times[inlets[node]].max(axis=0)
+    return times
+
+
+def _steps(jumps: Floats, values: Floats) -> Profile:
+    """A course that holds each value up to its jump."""
+    return Profile("the last readings", lambda t: values[jumps.searchsorted(t, side="right")])
