@@ -77,7 +77,7 @@ def live_peers(hours=WEEK):
         controller = tnc.Controller(scenario, "MS2", solver="piqp", guard=False, **OPTIONS)
         return list(plans(controller, readings))
 
-    seconds, made = timed(ours)
+    seconds, made = timed(ours, 2)  # the first time may pay for imports
     report("A live step with five tanks and `piqp`, ms", 1e3 * seconds / hours)
     bills = np.array([STEP * plan["inflow"] @ plan["tariff:pump"] for plan in made])
     levels = [plan[[f"level:{name}" for name in history]].to_numpy()[0] for plan in made]
@@ -99,7 +99,7 @@ def live_peers(hours=WEEK):
         except ImportError:
             print(f"| A week of live steps / {label} | not measured | install the extra `bench` |")
             continue
-        other, found = timed(lambda kind=kind: theirs(kind))
+        other, found = timed(lambda kind=kind: theirs(kind), 2 if kind is Cvxpy else 1)
         same(found / bills, 1, 1e-4)
         ratio(f"A week of live steps with `piqp` / {label} with HiGHS", seconds, other)
 
@@ -109,32 +109,43 @@ def resident():
     return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
 
 
-def without_end():
-    """The time is that of the 500 steps up to each mark, and of all, with each new leg's set-up."""
-    (early, late), (history, readings, tariff) = (1000, 10_000), districts(10_000)
-    controller = tnc.Controller(towers(history, tariff), "MS2", solver="piqp", **OPTIONS)
-    seconds, began, marks = [], time.process_time(), []
+def without_end(early=1000, late=10_000, compared=300):
+    """At the end, the controller and its earlier self take turns, so both meet the same machine."""
+    history, readings, tariff = districts(late + compared)
+    scenario, rows = towers(history, tariff), readings.to_dict("records")
+    controller = tnc.Controller(scenario, "MS2", solver="piqp", **OPTIONS)
+
+    def milliseconds(controller, hour):
+        began = time.process_time()
+        controller.step(hour, rows[hour]).to_frame()
+        return 1e3 * (time.process_time() - began)
+
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", tnc.InputWarning)  # of the real meters' faults
-        for count, _ in enumerate(plans(controller, readings), 1):
-            seconds.append(time.process_time() - began)
-            if count in (early, late):
-                controller.save(state := Path(folder) / "state.json")
+        each, sizes, memory = np.zeros(late), {}, {}
+        for hour in range(late):
+            each[hour] = milliseconds(controller, hour)
+            if (count := hour + 1) in (early, late):
+                controller.save(state := Path(folder) / str(count))
                 gc.collect()
-                marks.append(
-                    (1e3 * np.mean(seconds[-500:]), resident(), state.stat().st_size / 1e3)
-                )
-            began = time.process_time()
-    for (what, unit), before, after in zip(
-        [("Time", "ms"), ("Memory", "MB"), ("State file", "kB")], *marks, strict=True
-    ):
-        ratio(f"{what} at live step {late:,} / at step {early:,}", after, before, unit)
-    ratio("The slowest live step / the mean one", 1e3 * max(seconds), 1e3 * np.mean(seconds), "ms")
+                sizes[count], memory[count] = state.stat().st_size / 1e3, resident()
+        earlier = tnc.Controller.load(Path(folder) / str(early), scenario)
+        turns = [
+            (milliseconds(controller, late + n), milliseconds(earlier, early + n))
+            for n in range(compared)
+        ]
+    marks = f"at live step {late:,} / at step {early:,}"
+    ratio(f"Time {marks}", *np.mean(turns[1:], axis=0), "ms")  # the first compiles after loading
+    ratio(f"Memory {marks}", memory[late], memory[early], "MB")
+    ratio(f"State file {marks}", sizes[late], sizes[early], "kB")
+    ratio(
+        "The slowest later step, which compiles anew / the mean", each[2:].max(), each.mean(), "ms"
+    )
 
 
 def more_towns(count):
     """`water-towers` with so many copies of its towers, which share the sources and the main."""
-    town = tnc.load("water-towers")
+    town = tnc.load("water-towers").replace(end=WEEK)
     arcs = [arc for arc in town.arcs if arc.head not in town.tanks]
     demands, tanks = {}, {}
     for n in range(count):

@@ -40,8 +40,10 @@ class Calendar:
 
     def stamps(self, times: Floats) -> pd.DatetimeIndex:
         microseconds = np.round(np.asarray(times) * self.unit.total_seconds() * 1e6)
-        elapsed = pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
-        return pd.DatetimeIndex(self.origin + elapsed, name="time").as_unit("us")
+        moments = self.origin.asm8.astype("datetime64[us]") + microseconds.astype("timedelta64[us]")
+        if self.origin.tz is None:
+            return pd.DatetimeIndex(moments, name="time")
+        return pd.DatetimeIndex(moments, tz="UTC", name="time").tz_convert(self.origin.tz)
 
     def wall_clock(self, times: Floats, since: pd.Timestamp) -> Floats:
         """The time that a local clock shows at each t, in units after it showed `since`."""
