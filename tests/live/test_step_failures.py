@@ -71,10 +71,11 @@ def test_a_new_tariff_that_starts_today_takes_effect(town):
 def test_flags_take_effect_or_are_refused(town, capsys):
     step("--time", 0, "--setting", "ms2")
     state = Path("state.json").read_bytes()
-    for flags in (["--step", 1], ["--setting", "MS3"], ["--time", -1], ["--out", "state.json"]):
+    for flags in (["--step", 1], ["--setting", "MS3"], ["--time", -1], ["--time", 4e8]):
         step("--time", 1, *flags, code=2)
     assert "--step is 1.0, and" in capsys.readouterr().err
-    step("--time", 1, "--out", "town.toml/out.csv", code=2)
+    for out in ("state.json", "town.toml", "town.toml/out.csv"):
+        step("--time", 1, "--out", out, code=2)
     assert Path("state.json").read_bytes() == state
     step("--time", 1, "--lookahead", 5, "--no-guard", solving=[])
     answer = step("--time", 2, readings={"vale": 30}, solving=[])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from live.commands import OPTIONS, numbers, step
+from live.towers import meters, towers
 
 import tnc_pyomo as tnc
 from tnc_pyomo.control.stepping import timing
@@ -35,6 +36,9 @@ DATED = [
     {"time": "2022-10-28T23:00:00Z"} | FLAT,
     {"time": ONE, "readings": {"hill": 11.5, "vale": 6}, "levels": {"hill": 44}},
     [{"t": 1} | FLAT],
+    {"date": "2022-10-29", "time": "01:00"} | FLAT,
+    {ONE: FLAT},
+    "name,time,value\n" + "".join(f"{name},{ONE},{value}\n" for name, value in FLAT.items()),
     [{"timestamp": ONE, "sensor": name, "value": value} for name, value in FLAT.items()],
     {"time": [ONE]} | {name: [value] for name, value in FLAT.items()},
     {"hill": [ONE, 11.5], "vale": {ONE: 6}, "level:hill": {"time": ONE, "value": 44}},
@@ -61,7 +65,7 @@ def test_a_single_reading(content, town):
 
 
 @pytest.mark.parametrize(
-    "content", [f"time,hill,vale\n{ONE},,", "hill,vale\n,", {"hill": None}, {}]
+    "content", [f"time,hill,vale\n{ONE},,", "time,hill", "hill,vale\n,", {"hill": None}, {}]
 )
 def test_a_step_goes_on_when_every_meter_is_silent(content, town):
     assert step("--time", ONE, readings=content)["status"] == "ok"
@@ -99,11 +103,23 @@ def test_levels_beside_totals_stay_levels(town):
         ('{"hill": 1', "is not JSON"),
         ({"time": 1667000000, "hill": 1}, "write a date like"),
         ("", "is empty"),
+        ("[1, 2]", "is not JSON with readings"),
     ],
 )
 def test_what_cannot_be_read_is_refused(content, message, town):
     with pytest.raises(tnc.InputError, match=message):
         inbox(content)
+
+
+def test_a_learned_demand_is_known_by_its_column_too():
+    history = meters(days_after=0).add_prefix("m ")
+    scenario = towers({"hill": tnc.Learned(history, "m hill"), "vale": tnc.Deterministic(1)})
+    table = Inbox.read(Received("file", b"m hill,vale,note\n3,4,ok"), scenario).table
+    assert table.iloc[0].to_dict() == {"demand:hill": 3, "demand:vale": 4}
+
+
+def test_readings_that_are_all_still_to_come_are_flagged(town):
+    assert "later than this step" in step("--time", 0, readings=DATED[0])["flags"][0]
 
 
 def test_a_name_that_matches_nothing_is_flagged(town, capsys):

@@ -4,6 +4,7 @@ import numpy as np
 
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.times import LONGEST_SECONDS
 from tnc_pyomo.transport.grid import TIE
 
 LEEWAY_SECONDS, LEEWAY_SHARE = 120, 0.05
@@ -14,6 +15,10 @@ def call_time(legs: Legs, called: float, last: float | None) -> float:
 
     A call so late that no tick is left before the next update counts for the tick that it missed.
     """
+    if (calendar := legs.network.schedule.calendar) and abs(called) > (
+        LONGEST_SECONDS / calendar.unit.total_seconds()
+    ):
+        raise InputError(f"time is t = {called:g}; it must lie within 200 years of the start")
     horizon = legs.at(called + LEEWAY_SHARE * legs.network.schedule.interval)
     schedule, clock, step = horizon.network.schedule, horizon.grid.clock, horizon.grid.step
     seconds = LEEWAY_SECONDS / schedule.unit.total_seconds()

@@ -130,8 +130,7 @@ def state_of(path: Path, document: dict[str, Any], legs: Legs) -> State:
             np.inf if document["until"] is None else float(document["until"]),
             time,
             heard,
-            *(tuple(map(str, document[key])) for key in ("held_back", "flags")),
-            tuple(map(str, document.get("assumed", ()))),
+            *(tuple(map(str, document.get(key, ()))) for key in ("held_back", "flags", "assumed")),
         )
     except InputError:
         raise

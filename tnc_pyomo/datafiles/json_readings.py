@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import is_number
+from tnc_pyomo.datafiles.clocks import CLOCK
 from tnc_pyomo.datafiles.header import names_time
 from tnc_pyomo.datafiles.numerals import GAP
 from tnc_pyomo.datafiles.vocabulary import CONSUMER, VALUE
@@ -56,8 +57,7 @@ def _rows(rows: Any, when: Any, prefix: str, names: Collection[str]) -> Iterator
     if not isinstance(rows, dict):
         raise ValueError(f"{str(rows)[:60]} stands where names with their values belong")
     others = [key for key in rows if key not in names]
-    clocks = [key for key in others if names_time(key) or key == "when"]
-    when = rows[clocks[0]] if clocks else when
+    clocks, when = _time_of(rows, others, when)
     labels = [key for key in others if CONSUMER.within(key) and isinstance(rows[key], str | int)]
     values = [key for key in others if VALUE.within(key) or key == "level"]
     if labels and len(values) == 1 and values[0] not in labels and len(others) == len(rows):
@@ -69,8 +69,22 @@ def _rows(rows: Any, when: Any, prefix: str, names: Collection[str]) -> Iterator
     for key, value in rows.items():
         if key in GROUPS and key in others:
             yield from _rows(value or [], when, GROUPS[key], names)
-        elif key not in clocks[:1] and not (key in clocks and key in ("t", "time")):
+        elif key in others and key[:1].isdigit() and isinstance(value, dict) and not clocks:
+            yield from _rows(value, key, prefix, names)
+        elif key not in clocks:
             yield from _series(when, _named(prefix, key), value)
+
+
+def _time_of(row: dict[str, Any], keys: Iterable[str], default: Any) -> tuple[list[str], Any]:
+    """The keys that tell the time, and that time. A date and a time of day are joined."""
+    clocks = [key for key in keys if names_time(key) or key == "when"]
+    of_day = [key for key in clocks if isinstance(row[key], str) and CLOCK.fullmatch(row[key])]
+    if not (others := [key for key in clocks if key not in of_day]):
+        return clocks, row[of_day[0]] if of_day else default
+    if of_day:
+        return [others[0], of_day[0]], f"{row[others[0]]} {row[of_day[0]]}"
+    main = [key for key in others if key in ("t", "time", "timestamp")] or others[:1]
+    return main, row[main[0]]
 
 
 def _named(prefix: str, name: Any) -> str:
@@ -84,8 +98,7 @@ def _series(when: Any, name: str, value: Any) -> Iterator[Reading]:
             raise ValueError(f"there are {len(when)} times, so {name!r} needs as many values")
         yield from (Reading(time, name, each) for time, each in zip(when, value, strict=True))
     elif isinstance(value, dict) and "value" in value:
-        clock = next((key for key in value if names_time(key) or key == "when"), None)
-        yield Reading(value.get(clock, when), name, value["value"])
+        yield Reading(_time_of(value, value, when)[1], name, value["value"])
     elif isinstance(value, dict) and all(key[:1].isdigit() for key in value):
         yield from (Reading(time, name, each) for time, each in value.items())
     elif isinstance(value, list) and all(isinstance(each, list | dict) for each in value):

@@ -20,7 +20,7 @@ from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.datafiles.numerals import read_numbers
 from tnc_pyomo.datafiles.text import decode, read_bytes
 
-_JSON = re.compile(rb"\s*(?:\{|\[\s*[\]{\[])")
+_JSON = re.compile(rb'\s*(?:\{|\[\s*[\]{\[\d"])')
 _NOT_TEXT = b"\0\xef\xbb\xbf\xff\xfe"  # byte-order marks, and the padding of wide encodings
 
 
@@ -51,10 +51,10 @@ def read_latest(
         if (undated := _without_times(cells, names, reading.get("decimal"))) is None:
             return _frames(file, reading)
         found = undated
-    for key in ("cumulative", "stamps", "interval", "layout", "date_order"):
-        if reading.get(key):
+    for key in ("cumulative", "stamps"):
+        if reading.get(key) and any(each.value is not None for each in found):
             raise InputError(
-                f"{file.name}: --{key.replace('_', '-')} is for a table with a column of times, "
+                f"{file.name}: --{key} is for a table with a column of times, "
                 "and this file is none; leave it out"
             )
     chosen = [name.strip() for each in reading.get("columns") or () for name in each.split(",")]
@@ -67,15 +67,18 @@ def _frames(file: Received, reading: dict[str, Any]) -> list[pd.DataFrame]:
     """A level is neither a total nor the mean of an interval, whatever the flows beside it are."""
     if not (reading.get("cumulative") or reading.get("stamps") == "end"):
         return [read_demand(file, **reading)]
+    as_written: dict[str, Any] = reading | {"cumulative": False, "stamps": None}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        raw = read_demand(file, **reading | {"cumulative": False, "stamps": None})
+        raw = read_demand(file, **as_written)
     levels = raw.filter(regex="^level:")
     if not (others := [name for name in raw if name not in levels]):
         return [levels]
     if reading.get("cumulative") and len(raw) < 2:
         raise InputError(f"{file.name}: a rate needs two totals; send the row before this one too")
-    return [levels, read_demand(file, **reading | ({"columns": others} if levels.size else {}))]
+    if levels.size:
+        reading = reading | {"columns": others}
+    return [levels, read_demand(file, **reading)]
 
 
 def _without_times(
@@ -83,32 +86,42 @@ def _without_times(
 ) -> list[Reading] | None:
     """A row for each name, or one row under a header. None for a table with a column of times."""
     kinds, text = sample_kinds(cells), cells.text
-    is_clock = np.array([names_time(name) and name not in names for name in text[:, 0]])
-    is_time = np.isin(kinds, ["date", "clock"])
-    has_header = not (kinds[0] == "number").any() or all(name in names for name in text[0])
-    if (
-        has_header
-        and not is_time[0].any()
-        and any(names_time(n) and n not in names for n in text[0])
-    ):
+    is_time, header = np.isin(kinds, ["date", "clock"]), list(text[0])
+    has_header = "number" not in kinds[0] or all(name in names for name in header)
+    clocks = [name for name in header if _names_clock(name, names)]
+    if has_header and len(text) == 1:  # an export that has just begun a new file
+        return [Reading(None, name, None) for name in header if name not in clocks]
+    if has_header and clocks and not is_time[0].any():
         return None
     is_listed = any(name in names for name in text[1:, 0])
-    is_listed |= text.shape[1] == 2 and kinds[-1, 0] == "text"
-    if is_listed and text.shape[1] > 1 and not (has_header and text[0, -1] in names):
-        if is_time[~is_clock[: len(kinds)]].any():
-            return None
-        when = text[is_clock, 1][0] if is_clock.any() else None
-        is_clock[0] |= has_header and text[0, 0] not in names
-        rows = replace(cells.rows(~is_clock), names=["value"] * text.shape[1])
-        column = 1 + int((kinds[:, 1:] == "number").sum(axis=0).argmax())
-        values = read_numbers(rows, [column], decimal)[:, 0].tolist()
-        return [Reading(when, *each) for each in zip(rows.text[:, 0], values, strict=True)]
-    if is_time.any() or (len(text) > 2 and text[0, 0] not in names):
+    is_listed |= len(header) == 2 and kinds[-1, 0] == "text"
+    if is_listed and len(header) > 1 and not (has_header and header[-1] in names):
+        is_titled = has_header and header[0] not in names and not clocks
+        return _listed(cells.rows(slice(int(is_titled), None)), names, decimal)
+    if is_time.any() or (len(text) > 2 and header[0] not in names):
         return None
     if len(text) > 2:
         raise InputError(f"{cells.path} has several rows and no times; add a column time")
-    row = cells.below(0)
-    if not len(row.text):
-        return [Reading(None, name, None) for name in row.names]
-    values = read_numbers(row, list(range(len(row.names))), decimal)[0].tolist()
-    return [Reading(None, *each) for each in zip(row.names, values, strict=True)]
+    row = cells.below(0, with_repeats=True)
+    known = [column for column, name in enumerate(header) if name in names]
+    values = read_numbers(row, known, decimal)[0].tolist() if known else []
+    found = dict(zip(known, values, strict=True))
+    return [Reading(None, name, found.get(column)) for column, name in enumerate(header)]
+
+
+def _listed(cells: Cells, names: Collection[str], decimal: str | None) -> list[Reading] | None:
+    """Names in the first column. One row may hold the time of all; if others have one, None."""
+    is_clock = np.array([_names_clock(name, names) for name in cells.text[:, 0]])
+    when = cells.text[is_clock, 1][0] if is_clock.any() else None
+    rows = replace(cells.rows(~is_clock), names=["value"] * cells.text.shape[1])
+    if not len(rows.text):
+        return []
+    if np.isin(kinds := sample_kinds(rows), ["date", "clock"]).any():
+        return None
+    column = 1 + int((kinds[:, 1:] == "number").sum(axis=0).argmax())
+    values = read_numbers(rows, [column], decimal)[:, 0].tolist()
+    return [Reading(when, *each) for each in zip(rows.text[:, 0], values, strict=True)]
+
+
+def _names_clock(name: str, names: Collection[str]) -> bool:
+    return names_time(name) and name not in names

@@ -85,7 +85,7 @@ def call(
     with files.locked():
         document = read_document(files.state) if files.state.exists() else None
         if time is None:
-            last = document and document.get("time")
+            last = (document or {}).get("time")
             called, told = chosen_time(schedule, inbox.last_time, last if is_number(last) else None)
             flags += told
         else:
@@ -105,6 +105,8 @@ def call(
             plan = _last_plan(files.state, document, controller)
             files.write(points := SetPoints.left_of(schedule, plan, now, flags, error), None)
         else:
+            if inbox.last_time is not None and rows().empty:
+                flags.append("all readings are later than this step, and are left out")
             flags += controller.silent_meters(now) if inbox.table.size else []
             points = SetPoints.decided(schedule, decision, flags)
             files.write(points, controller.to_document(decision))

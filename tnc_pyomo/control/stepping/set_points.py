@@ -82,7 +82,7 @@ class SetPoints:
         flags, soon = [*flags, f"not solved: {error}"], time + 1e-6 * schedule.interval
         if plan is None or plan.end <= soon:
             gone = plan and f"the last good plan ended at {schedule.label(plan.end)}"
-            flags.append(f"there are no set points: {gone or 'no plan was made before'}")
+            flags.append(f"there are no set points: {gone or 'there is no plan to fall back on'}")
             nothing = pd.DataFrame({"t": []})
             return cls(schedule, "none", time, time, None, nothing, nothing, flags, error)
         times = plan.frame["t"]
