@@ -47,6 +47,16 @@ def test_a_wild_reading_neither_steers_nor_teaches():
     pd.testing.assert_frame_equal(*(steer(each, live[3:5])[-1].plan for each in (wild, silent)))
 
 
+def test_a_growing_table_has_its_wild_reading_flagged_for_one_update():
+    readings = meters(days_after=1)
+    readings.iloc[-23:, 1] = [65535] + [np.nan] * 22
+    controller = tnc.Controller(learned(readings), step=0.5, lookahead=4)
+    with pytest.warns(tnc.InputWarning, match="65535"):
+        first, again = (controller.step(2, readings) for _ in range(2))
+    assert first.flags == again.flags
+    assert controller.step(3, readings).flags == []
+
+
 def test_a_run_holds_back_what_the_controller_would():
     readings = meters(days_after=1)
     scenario, faulty, gap = learned(readings, end=6), readings.copy(), readings.copy()

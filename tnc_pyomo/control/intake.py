@@ -45,6 +45,10 @@ def take_in(
     newest = np.maximum(known.times, screened)[:, None]
     values[table.times < newest - table.rounding] = np.nan
     is_again = (table.times <= known.times[:, None] + table.rounding) & (values == known.values.T)
+    for column, meter in enumerate(guard.meters if guard else ()):
+        if meter.fault:  # it has been told, and a growing export brings it again
+            is_last = table.times <= newest[column] + table.rounding
+            is_again[column] |= is_last & (values[column] == meter.value)
     values[is_again] = np.nan
     for row in np.flatnonzero(~np.isnan(values).all(axis=0)).tolist():
         time = float(table.times[row])
