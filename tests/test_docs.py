@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import tnc_pyomo as tnc
 from tnc_pyomo.cli.app import app
 
 ROOT = Path(__file__).parents[1]
@@ -40,6 +41,37 @@ def test_the_commands_have_the_flags_shown():
     assert len(shown) > 5
     for _, name, *arguments in shown:
         commands[name].make_context(name, arguments)
+
+
+def words_in_code(name):
+    """The names and flags that a page sets in code type."""
+    text = BLOCK.sub("", (ROOT / "docs" / name).read_text(encoding="utf-8"))
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`(.+?)`", text))))
+
+
+def test_the_reference_has_every_command_and_flag():
+    commands = typer.main.get_command(app).commands
+    flags = {flag for each in commands.values() for p in each.params for flag in p.opts}
+    listed = words_in_code("commands.md") | words_in_code("data-files.md")
+    assert {*commands, *(flag for flag in flags if flag.startswith("--"))} - listed == set()
+
+
+def test_the_reference_has_every_public_name():
+    assert set(tnc.__all__) - words_in_code("python.md") == set()
+
+
+def test_the_reference_has_every_column_and_key_of_a_run():
+    run = tnc.solve(tnc.load("water-towers").replace(end=6), "MS1", step=0.5, solver="piqp")
+    summary = run.summary
+    parts = [summary[key] for key in ("cost", "balance", "units", "network", "calendar")]
+    parts += [each for key in ("errors", "tanks", "limits") for each in summary[key].values()]
+    names = {column.partition(":")[0] for column in run.to_frame()}.union(summary, *parts)
+    assert names - words_in_code("commands.md") == set()
+
+
+def test_the_readme_lists_every_page():
+    table = PAGES[0].read_text(encoding="utf-8").partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
