@@ -8,8 +8,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from PIL import Image
-
 import tnc_pyomo as tnc
 
 HERE = Path(__file__).parent
@@ -76,6 +74,4 @@ PICTURES = {
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PICTURES:
-        path = HERE / f"{name}.png"
-        PICTURES[name]().savefig(path, dpi=110)
-        Image.open(path).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)
+        PICTURES[name]().savefig(HERE / f"{name}.png", dpi=110)

@@ -39,9 +39,9 @@ def _about(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Optimal inflow and splits for tree-shaped supply networks under random demand.
+    """Plan what to feed into a supply network, and how to split it, under random demand.
 
-    Try: tnc-pyomo run paper-stochastic --out out
+    Try: tnc-pyomo run water-towers --solver piqp --out out
     """
 
 

@@ -17,11 +17,14 @@ def backtest(
     ],
     start: Annotated[str, Option("--from", help="Steer from this date on.", metavar="DATE")],
     lead: Annotated[
-        str | None, Option(help="The travel time of one shared trunk, like 2h.", metavar="TIME")
+        str | None,
+        Option(
+            help="Without --scenario: the travel time to all consumers, like 2h.", metavar="TIME"
+        ),
     ] = None,
     scenario: Annotated[
         str | None,
-        Option("--scenario", help="Your network and limits, in its place.", metavar="SCENARIO"),
+        Option("--scenario", help="The network to steer.", metavar="SCENARIO"),
     ] = None,
     until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
     holidays: options.Holidays = None,

@@ -11,7 +11,8 @@ from tnc_pyomo.cli.reading import READING_FLAGS
 from tnc_pyomo.core.keywords import takes
 
 Tolerance = Annotated[
-    float | None, typer.Option(help="Of the gap, relative (default: 1e-5; upwind: 0.02).")
+    float | None,
+    typer.Option(help="The largest relative gap that passes (default: 1e-5; upwind: 0.02)."),
 ]
 
 
@@ -28,7 +29,7 @@ def check(
     as_json: options.Json = False,
     **flags: Any,
 ) -> None:
-    """Compare the NLP with the paper's formulas, in all three settings."""
+    """Compare the solver's plans with the paper's formulas, on a tree without tanks."""
     scenario = scenario_from(name, updates, out)
     table = observed_from(observed, scenario, **options.among(flags, READING_FLAGS))
     result = tnc.check(

@@ -29,11 +29,15 @@ def fit(
         str, Option(help="jacobi or ornstein-uhlenbeck.", metavar="NAME")
     ] = "jacobi",
     period: Annotated[
-        str, Option(help="Of theta: auto, week, day, none or a number.", metavar="LENGTH")
+        str,
+        Option(
+            help="After how long the pattern repeats: auto, week, day, none or a number.",
+            metavar="LENGTH",
+        ),
     ] = "auto",
     bounds: Annotated[
         tuple[float, float] | None,
-        Option(help="Of the Jacobi process (default: estimated).", metavar="LOW HIGH"),
+        Option(help="The bounds of a Jacobi process (default: estimated).", metavar="LOW HIGH"),
     ] = None,
     as_json: options.Json = False,
     **flags: Any,

@@ -8,6 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 SOLVING = "Solving"
+SETTINGS = (
+    "MS1 plans once, MS2 plans the inflow again at each update, "
+    "and MS3 also redistributes what is in the pipes."
+)
 
 
 def flag(text: str, panel: str | None = None, metavar: str | None = None, *names: str) -> Any:
@@ -21,44 +25,73 @@ def keyword(name: str, kind: Any, default: Any, option: Any) -> Parameter:
 
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A TOML file, or a shipped model's name.")
+    str, Argument(metavar="SCENARIO", help="A TOML file, or a shipped model such as water-towers.")
 ]
 Out = Annotated[Path | None, flag("Write the results, a figure and report.html here.", None, "DIR")]
-Json = Annotated[bool, flag("Print JSON alone.", None, None, "--json")]
-Updates = Annotated[int | None, flag("Evenly spaced updates, for the scenario's own.", None, "N")]
-Seed = Annotated[int | None, flag("Of the sampled demand (default: 0).", None, "N")]
-Observed = Annotated[Path | None, flag("Measured demand, in place of a seed.", None, "FILE")]
+Json = Annotated[bool, flag("Print the result as JSON, and nothing else.", None, None, "--json")]
+Updates = Annotated[int | None, flag("Use N evenly spaced updates, not the scenario's.", None, "N")]
+Seed = Annotated[int | None, flag("Fixes the random demand (default: 0).", None, "N")]
+Observed = Annotated[Path | None, flag("Measured demand, in place of random demand.", None, "FILE")]
 Holidays = Annotated[
-    str | None, flag("A country, like IT or DE-BW, or dates and commas.", None, "CODE")
+    str | None,
+    flag("A country or region, like IT or DE-BW, or dates with commas between.", None, "CODE"),
 ]
 
 _SOLVING_FLAGS = [
-    keyword("method", str, "nlp", flag("nlp or analytic.", SOLVING, "NAME")),
     keyword(
-        "formulation", str, "characteristics", flag("characteristics or upwind.", SOLVING, "NAME")
+        "method",
+        str,
+        "nlp",
+        flag("nlp (Pyomo models) or analytic (the paper's formulas).", SOLVING, "NAME"),
+    ),
+    keyword(
+        "formulation",
+        str,
+        "characteristics",
+        flag("characteristics, or upwind (the paper's grid).", SOLVING, "NAME"),
     ),
     keyword(
         "solver",
         str,
         "ipopt",
-        flag("ipopt, cyipopt, ipopt-bundled, ipopt-executable, piqp, or Pyomo's.", SOLVING, "NAME"),
+        flag(
+            "ipopt, piqp, highs, cyipopt, ipopt-bundled, ipopt-executable, or one of Pyomo's.",
+            SOLVING,
+            "NAME",
+        ),
     ),
     keyword(
-        "solver_options", Path | None, None, flag("Options, one on each line.", SOLVING, "FILE")
+        "solver_options",
+        Path | None,
+        None,
+        flag("The solver's options, one on each line.", SOLVING, "FILE"),
     ),
-    keyword("step", float | None, None, flag("Time between injections.", SOLVING, "DT")),
-    keyword("dx", float | None, None, flag("Cell length of the arc grid.", SOLVING, "DX", "--dx")),
+    keyword(
+        "step", float | None, None, flag("The time between two rows of the result.", SOLVING, "DT")
+    ),
+    keyword(
+        "dx",
+        float | None,
+        None,
+        flag("The length of a cell of the upwind grid.", SOLVING, "DX", "--dx"),
+    ),
     keyword(
         "lookahead",
         float | None,
         None,
-        flag("How far a window plans past its end.", SOLVING, "TIME"),
+        flag(
+            "How far each plan reaches past the next update, in the scenario's unit of time.",
+            SOLVING,
+            "TIME",
+        ),
     ),
     keyword(
         "clip",
         bool,
         False,
-        flag("Use the paper's clipping rule (analytic).", SOLVING, None, "--clip"),
+        flag(
+            "With analytic: avoid negative supplies by the paper's rule.", SOLVING, None, "--clip"
+        ),
     ),
 ]
 

@@ -4,23 +4,41 @@ from tnc_pyomo.cli.options import flag, keyword
 
 PANEL = "Reading the data file"
 READING_FLAGS = [
-    keyword("timezone", str | None, None, flag("Of local times, like Europe/Rome.", PANEL, "ZONE")),
-    keyword("date_order", str | None, None, flag("dmy, mdy or ymd.", PANEL, "ORDER")),
+    keyword(
+        "timezone",
+        str | None,
+        None,
+        flag("The zone of local times, like Europe/Rome.", PANEL, "ZONE"),
+    ),
+    keyword(
+        "date_order",
+        str | None,
+        None,
+        flag("The order in a date: dmy, mdy or ymd.", PANEL, "ORDER"),
+    ),
     keyword("decimal", str | None, None, flag("The decimal mark: . or ,", PANEL, "MARK")),
-    keyword("encoding", str | None, None, flag("Of a text file, like cp1252.", PANEL, "NAME")),
-    keyword("sheet", str | None, None, flag("Of a workbook.", PANEL, "NAME")),
+    keyword("encoding", str | None, None, flag("The text encoding, like cp1252.", PANEL, "NAME")),
+    keyword("sheet", str | None, None, flag("The sheet of a workbook.", PANEL, "NAME")),
     keyword(
         "columns",
         list[str] | None,
         None,
-        flag("Read only these, like North,South.", PANEL, "NAMES"),
+        flag("Read only these columns, like North,South.", PANEL, "NAMES"),
     ),
     keyword("layout", str | None, None, flag("wide, long, day-rows or periods.", PANEL, "NAME")),
     keyword(
         "stamps", str | None, None, flag("Times mark each interval's start or end.", PANEL, "SIDE")
     ),
-    keyword("interval", str | None, None, flag("Of a period, like 30min.", PANEL, "TIME")),
     keyword(
-        "cumulative", bool, False, flag("Difference meter totals.", PANEL, None, "--cumulative")
+        "interval",
+        str | None,
+        None,
+        flag("The length of a numbered period, like 30min.", PANEL, "TIME"),
+    ),
+    keyword(
+        "cumulative",
+        bool,
+        False,
+        flag("The readings are running totals.", PANEL, None, "--cumulative"),
     ),
 ]

@@ -14,7 +14,7 @@ from tnc_pyomo.core.keywords import takes
 @takes(options.solving_flags() + READING_FLAGS)
 def run(
     name: options.ScenarioName,
-    setting: Annotated[str, typer.Option(help="MS1, MS2 or MS3.", metavar="NAME")] = "MS3",
+    setting: Annotated[str, typer.Option(help=options.SETTINGS, metavar="NAME")] = "MS3",
     updates: options.Updates = None,
     seed: options.Seed = None,
     observed: options.Observed = None,
@@ -22,7 +22,7 @@ def run(
     as_json: options.Json = False,
     **flags: Any,
 ) -> None:
-    """Steer a scenario through one course of demand."""
+    """Steer a network through one course of random or measured demand."""
     scenario = scenario_from(name, updates, out)
     table = observed_from(observed, scenario, **options.among(flags, READING_FLAGS))
     result = tnc.solve(

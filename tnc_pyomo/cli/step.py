@@ -17,16 +17,21 @@ _SOLVING_FLAGS = [each.replace(default=None) for each in options.solving_flags()
 @takes(_SOLVING_FLAGS + READING_FLAGS)
 def step(
     name: options.ScenarioName,
-    state: Annotated[Path, flag("Kept between calls. The first call makes it.", None, "FILE")],
+    state: Annotated[
+        Path, flag("What is remembered between calls. The first call makes it.", None, "FILE")
+    ],
     readings: Annotated[
         str | None, flag("Readings and levels: CSV or JSON, or - for standard input.", None, "FILE")
     ] = None,
     time: Annotated[
-        str | None, flag("Of this step (default: the last reading's, or now).", None, "DATE")
+        str | None,
+        flag("The time of this update (default: the last reading's, or now).", None, "DATE"),
     ] = None,
     out: Annotated[Path | None, flag("Write the set points: .csv or .json.", None, "FILE")] = None,
     as_json: options.Json = False,
-    setting: Annotated[str | None, flag("MS1, MS2 or MS3 (default).", SOLVING, "NAME")] = None,
+    setting: Annotated[
+        str | None, flag(f"{options.SETTINGS} The default is MS3.", SOLVING, "NAME")
+    ] = None,
     guard: Annotated[
         bool | None,
         flag("Hold back faulty readings (default).", SOLVING, None, "--guard/--no-guard"),

@@ -15,10 +15,12 @@ from tnc_pyomo.core.keywords import takes
 @takes(options.solving_flags())
 def study(
     name: options.ScenarioName,
-    runs: Annotated[int, Option(help="Demand paths.", metavar="N")] = 500,
-    setting: Annotated[str, Option(help="Those to study.", metavar="NAMES")] = "MS1,MS2,MS3",
+    runs: Annotated[int, Option(help="How many courses of demand to try.", metavar="N")] = 500,
+    setting: Annotated[str, Option(help=options.SETTINGS, metavar="NAMES")] = "MS1,MS2,MS3",
     updates: options.Updates = None,
-    sweep: Annotated[str, Option(help="Update counts too, like 0,3,12.", metavar="COUNTS")] = "",
+    sweep: Annotated[
+        str, Option(help="Also study these numbers of updates, like 0,3,12.", metavar="COUNTS")
+    ] = "",
     vary: Annotated[
         list[str] | None,
         Option(
@@ -27,13 +29,15 @@ def study(
         ),
     ] = None,
     seed: options.Seed = None,
-    workers: Annotated[int, Option(help="Processes on this machine.", metavar="N")] = 1,
-    scheduler: Annotated[str | None, Option(help="Of a Dask cluster.", metavar="ADDRESS")] = None,
+    workers: Annotated[int, Option(help="How many processes to use.", metavar="N")] = 1,
+    scheduler: Annotated[
+        str | None, Option(help="Use the Dask cluster at this address.", metavar="ADDRESS")
+    ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
     **flags: Any,
 ) -> None:
-    """Estimate each setting's cost and error by Monte Carlo. With --out it resumes where it was."""
+    """Estimate cost and error from many runs. With --out, a stopped study resumes."""
     try:
         counts = [int(count) for count in sweep.replace(",", " ").split()]
     except ValueError:
