@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -171,7 +171,7 @@ class Guard:
         self, times: Floats, *columns: Floats, scale: Floats
     ) -> tuple["Guard", Floats, list[Flag]]:
         """Like `screen`, with values, means and deviations that are indexed [consumer, time]."""
-        kept, meters, flags = columns[0].copy(), tuple(map(replace, self.meters)), []
+        kept, meters, flags = columns[0].copy(), tuple(Meter(**vars(m)) for m in self.meters), []
         when, sizes = times.tolist(), np.asarray(scale).tolist()
         for row, (name, meter) in enumerate(zip(self.names, meters, strict=True)):
             readings = zip(when, *(each[row].tolist() for each in columns), strict=True)

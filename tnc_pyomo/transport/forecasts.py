@@ -78,7 +78,7 @@ class Forecasts:
     def mean(self, known: LatestReadings, parcels: slice) -> Floats:
         """Indexed [path, consumer, parcel]."""
         grid = self.grid
-        if known.learned is not None and (times := grid.times[:, parcels]).size:
+        if known.learned is not None and (times := grid.times[grid.tree.consumers, parcels]).size:
             last = max(grid.ends(node)[parcels][-1] for node in grid.tree.consumers)
             known.learned.cover("mean", times[:, 0].min(), last)
         means = [self._along(self.mean_at, known, c, parcels) for c in range(len(self.is_random))]

@@ -5,6 +5,8 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.learned.learner import Learner
 
+NEAR_TICKS = 50
+
 
 class LearnedForecasts:
     """Consumers ask for different times, but all forecasts are straight between sample times."""
@@ -19,6 +21,8 @@ class LearnedForecasts:
         if not times.size:
             return np.empty((len(self.learner.last), 0))
         knots, table = self.cover(moment, times.min(), times.max())
+        if len(table) == 1:
+            return np.interp(times, knots, table[0, row])[None]
         after = np.clip(knots.searchsorted(times), 1, len(knots) - 1)
         share = (times - knots[after - 1]) / (knots[after] - knots[after - 1])
         return table[:, row, after - 1] * (1 - share) + table[:, row, after] * share
@@ -28,9 +32,12 @@ class LearnedForecasts:
         if first < knots[0] or last > knots[-1]:
             clock = self.learner.clock
             low, high = clock.ticks(np.array([min(first, knots[0]), max(last, knots[-1])]))
-            ticks = np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 2)
             read = self.learner.last[0, :, 0]
-            ticks = np.union1d(ticks, read[(read > ticks[0]) & (read < ticks[-1])])
+            if len(self.learner.last) == 1 and low < read.max() + NEAR_TICKS:
+                low = min(low, read.max())  # the junctions and the guard will ask for these next
+            ticks = np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 2)
+            if (between := read[(read > ticks[0]) & (read < ticks[-1]) & (read % 1 != 0)]).size:
+                ticks = np.union1d(ticks, between)
             knots = clock.times(ticks)
             table = getattr(self.learner, moment)(knots)
             knots[0] = min(knots[0], first)
