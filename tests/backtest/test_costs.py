@@ -126,3 +126,9 @@ def test_text_and_files_show_the_costs(result, tmp_path):
 def test_prices_must_cover_the_period():
     with pytest.raises(tnc.InputError, match=r"source\.price: the table ends early"):
         replayed(tower(source=tnc.Source(capacity=25, price=tnc.Table([0, 20], [1, 2]))))
+
+
+def test_margins_that_outgrow_a_tank_keep_it_half_full():
+    unsure = {"hill": tnc.OrnsteinUhlenbeck(10, kappa=0.01, sigma=5, initial=10)}
+    run = tnc.solve(tower(demands=unsure, end=HOURS), "MS1", observed=0 * READINGS + 10, step=1)
+    assert run.to_frame()["level:hill"][15:].to_numpy() == pytest.approx(70, abs=1e-3)

@@ -110,9 +110,14 @@ class Window:
         return deviation * (0.0 if tank.z is None else tank.z[self.subproblem.view])
 
     def headroom(self, tank: GriddedTank) -> Floats:
-        """The margin below the capacity, as far as it can be kept by sending nothing more."""
+        """The margin below the capacity, as far as it can be kept by sending nothing more.
+
+        Where the two margins overlap, as after a long silence of a meter, each gets half the room.
+        """
         grid, view = self.gridded.grid, self.subproblem.view
         under_way = np.sum([self.flows.filling(i, view, view.start) for i in tank.inlets], axis=0)
         net = grid.network.units.volume * (under_way - self.draw(tank) * grid.duration[0, view])
         coasting = self.flows.level[:, tank.row, view.start, None] + net.cumsum(axis=1)
-        return np.clip(np.minimum(self.margin(tank), tank.stated.capacity - coasting), 0, None)
+        coasting -= np.minimum.accumulate(coasting, axis=1).clip(max=0) * (not tank.may_owe)
+        margin = np.minimum(self.margin(tank), (tank.stated.capacity - tank.min_level[view]) / 2)
+        return np.clip(np.minimum(margin, tank.stated.capacity - coasting), 0, None)

@@ -12,7 +12,7 @@ from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.subproblems import Windows
 from tnc_pyomo.transport.tanks import settle
 
-VIEW_STEPS, VIEW_STEPS_WITH_TANKS = 100, 1000
+PIECE_STEPS = 100
 
 
 def up_to(scenario: Scenario, end: float) -> Network:
@@ -21,12 +21,17 @@ def up_to(scenario: Scenario, end: float) -> Network:
     return Network(scenario, network.schedule.leg(0.0, end), network.learning)
 
 
-def planned(horizon: RollingHorizon, known: LatestReadings, at_once: bool) -> Flows:
-    """The plan of MS1. A long one is solved in overlapping pieces, which share one model."""
+def planned(horizon: RollingHorizon, known: LatestReadings, view: float) -> Flows:
+    """One plan for the whole horizon. A long one is solved in pieces, which share one model.
+
+    Each piece sees at least `view` past its end. A single model of many weeks would be slow to
+    build, and its penalties would span more digits than a solver can keep.
+    """
     grid, flows = horizon.grid, Flows.at_start(horizon.grid, 1)
-    steps = VIEW_STEPS_WITH_TANKS if grid.tree.cuts else VIEW_STEPS
-    view = np.inf if at_once else max(steps * grid.step, horizon.lookahead)
-    starts = [0.0] if at_once else np.arange(0, max(grid.clock[-1] - view, view), 2 * view).tolist()
+    piece = PIECE_STEPS * grid.step
+    view, starts = max(view, piece), [0.0]
+    while starts[-1] + piece + view < grid.clock[-1]:
+        starts.append(len(starts) * piece)
     windows = Windows(grid, "MS1", view, is_plain=False)
     for number, (start, stop) in enumerate(zip(starts, [*starts[1:], np.inf], strict=True)):
         horizon.decide(number, windows.subproblems(start, stop), known, flows)

@@ -117,7 +117,7 @@ class Policies:
         state, measured = State.at_start(self.legs), self.measured
         row = Observations(measured.network, measured.times[:1], measured.values[..., :1])
         known = take_in(self.once.forecasts, state.known, state.guard, row).known
-        return planned(self.once, known, at_once=bool(self.options.hooks))
+        return planned(self.once, known, np.inf if self.options.hooks else self.once.lookahead)
 
     def _naive(self, demand: Observations, progress: Callable[[int], None]) -> dict[str, Steering]:
         """The live controller in MS2, which takes each naive forecast for certain."""

@@ -14,7 +14,7 @@ from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.parts import Tank, arc_names
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.backtest.network import with_known
-from tnc_pyomo.studies.backtest.plans import planned, up_to
+from tnc_pyomo.studies.backtest.plans import PIECE_STEPS, planned, up_to
 from tnc_pyomo.studies.backtest.stock import mean_prices, stock_prices
 from tnc_pyomo.transport.costs import OUTBID
 from tnc_pyomo.transport.flows import Flows
@@ -49,7 +49,8 @@ def foresight(
     tanks = {name: dataclasses.replace(each, final=0.0) for name, each in scenario.tanks.items()}
     hooks = options.hooks + [credit_stock] * bool(tanks)
     known = with_known(scenario, courses).replace(tanks=tanks)
-    return _plan(known, end, dataclasses.replace(options, extend=hooks), bool(options.hooks))
+    view = (options.lookahead or 0) + PIECE_STEPS * gridded.grid.step
+    return _plan(known, end, dataclasses.replace(options, extend=hooks), view)
 
 
 def top_up(
@@ -96,12 +97,14 @@ def top_up(
         tanks=tanks,
     )
     arrived = schedule.end + (arrivals - schedule.window_starts).max() * bool(tree.cuts)
-    return _plan(passing, arrived, dataclasses.replace(options, extend=None), False)
+    return _plan(
+        passing, arrived, dataclasses.replace(options, extend=None), options.lookahead or 0
+    )
 
 
-def _plan(scenario: Scenario, end: float, options: SolveOptions, at_once: bool) -> Flows:
+def _plan(scenario: Scenario, end: float, options: SolveOptions, view: float) -> Flows:
     horizon = RollingHorizon(up_to(scenario, end), options)
-    return planned(horizon, LatestReadings.at_start(horizon.network), at_once)
+    return planned(horizon, LatestReadings.at_start(horizon.network), view)
 
 
 def _arrivals(grid: ParcelGrid, sent: Floats) -> Floats:
