@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core import sizes
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.transport.gridded import GriddedNetwork, Window
@@ -24,7 +24,10 @@ class ModelBuilder:
 
     Attributes:
         nodes, arcs, consumers: their numbers by name.
-        is_shared: whether the model serves every window of its shape, and not only this one.
+        served: if the model serves every window of its shape, the parcels that those lie in.
+        may_shrink: whether it serves the shorter ones too, with its last steps cut off. The step
+            must then be the last index of each component, and no row may look at a later step.
+        at_the_end: the components of which a cut keeps only the last step.
         inputs: variables that stand for numbers which differ from solve to solve, each with the
             function that gives those numbers, indexed [path, ...].
         given: for a model that is handed out, the window whose numbers its inputs are fixed to.
@@ -36,11 +39,13 @@ class ModelBuilder:
         options: SolveOptions,
         subproblem: Subproblem,
         *,
-        is_shared: bool = False,
+        served: slice | None = None,
         given: Window | None = None,
     ) -> None:
         self.gridded, self.subproblem = gridded, subproblem
-        self.is_shared, self.given = is_shared, given
+        self.served, self.given = served, given
+        self.may_shrink = served is not None and served.stop == gridded.grid.count
+        self.at_the_end: list[Any] = []
         self.formulation, self.hooks = options.formulation, options.hooks
         self.dx = options.dx_for(gridded.network)
         self.grid, self.forecasts, self.costs = gridded.grid, gridded.forecasts, gridded.costs
@@ -50,7 +55,6 @@ class ModelBuilder:
         self.arcs = {tree.arc_names[n]: n for n in covered[1:] if tree.parent[n] >= 0}
         self.consumers = {name: node for name, node in self.nodes.items() if node in tree.column}
         self.steps = self.steps_from(subproblem.node)
-        self.length = len(self.steps) * self.grid.step
         self.inputs: list[tuple[list[Any], Source]] = []
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ModelBuilder":
@@ -73,7 +77,7 @@ class ModelBuilder:
         reach = self.subproblem.reach
         firsts = np.array([self.subproblem.open(node).start for node in nodes], dtype=int)
         is_open = np.arange(reach.start, reach.stop) >= firsts[:, None]
-        return lambda values: values[..., is_open]
+        return lambda values: values[..., is_open[:, : values.shape[-1]]]
 
     def flux(self, m: Any, node: int, k: int) -> Any:
         """What enters the arc to a node. For a root, what leaves it."""
@@ -99,23 +103,48 @@ class ModelBuilder:
         outlets = self.tree.outlets[node]
         return TRICKLE * float(self.forecasts.arriving_scale[node]) * (outlets > 1), outlets
 
-    def by_step(self, m: Any, values: Floats, node: int | None = None) -> Mapping[int, Any]:
+    def by_step(
+        self,
+        m: Any,
+        values: Floats | Callable[[int], Floats],
+        node: int | None = None,
+        *,
+        looks_back: bool = False,
+    ) -> Mapping[int, Any]:
         """A number for each step from a node, out of those for all parcels. NaN is never used.
 
-        They are inputs if another window of this shape has other numbers.
+        `values` may depend on how many steps are in view. They become inputs if another window
+        has other numbers, or if a cut has to clear the weights of a cost that `looks_back`.
         """
         node = self.subproblem.node if node is None else node
-        steps, regular = self.steps_from(node), values[self.gridded.regular]
-        if not self.is_shared:
+        steps = self.steps_from(node)
+        if callable(of := values):
+            if self.may_shrink:
+                return self._numbers(
+                    m, lambda w: of(len(w.subproblem.parcels))[w.subproblem.open(node)], steps
+                )
+            values = of(len(self.steps))
+        if self.served is None:
             return dict(zip(steps, values[self.subproblem.open(node)].tolist(), strict=True))
-        low, high = np.fmin.reduce(regular), np.fmax.reduce(regular)
-        if not high - low > STEADY * max(high, -low):
+        low, high = np.fmin.reduce(values[self.served]), np.fmax.reduce(values[self.served])
+        if not (high - low > STEADY * max(high, -low) or (looks_back and self.may_shrink)):
             return dict.fromkeys(steps, float(high))
-        values = np.nan_to_num(values)[None]
+        known = np.nan_to_num(values)
+        return self._numbers(m, lambda window: known[window.subproblem.open(node)], steps)
+
+    def by_steps_left(self, m: Any, numbers: Callable[[Indices], Floats]) -> Mapping[int, Any]:
+        """A number for each step, from how many are left in view at each: n, n − 1, ..., 1."""
+
+        def of(subproblem: Subproblem) -> Floats:
+            return numbers(np.arange(len(subproblem.parcels), 0, -1))
+
+        if self.may_shrink:
+            return self._numbers(m, lambda window: of(window.subproblem), self.steps)
+        return dict(zip(self.steps, of(self.subproblem).tolist(), strict=True))
+
+    def _numbers(self, m: Any, source: Source, steps: range) -> dict[int, Any]:
         name = f"numbers_{len(self.inputs)}"
-        return self.add_input(
-            m, name, lambda window: values[:, window.subproblem.open(node)], steps
-        )
+        return dict(self.add_input(m, name, lambda window: source(window)[None], steps).items())
 
     def add_input(self, block: Any, name: str, source: Source, *sets: Any) -> Any:
         block.add_component(name, variable := pyo.Var(*sets))

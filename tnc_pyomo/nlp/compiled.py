@@ -1,13 +1,15 @@
 """The model of one shape of subproblem, reduced to numbers and ready for any window and path."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
-from tnc_pyomo.nlp.infeasibility import NamedRows, explain
+from tnc_pyomo.nlp.cutting import Steps
+from tnc_pyomo.nlp.infeasibility import NamedRows, Places, explain
 from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.solvers import Solver
@@ -25,7 +27,10 @@ class CompiledModel:
         self, model: Any, builder: ModelBuilder, solver: Solver, reader: ModelReader
     ) -> None:
         self._sources = [source for variables, source in builder.inputs if variables]
-        self.program = Program(reader.problem, solver)
+        self.program, self._solver = Program(reader.problem, solver), solver
+        self.length = len(builder.steps)
+        self._steps = Steps(builder, reader) if builder.may_shrink else None
+        self._given: Mask | None = None
         self._last: Solution | None = None
         subproblem, grid, tanks = builder.subproblem, builder.grid, builder.gridded.tanks
         arcs = subproblem.nodes[subproblem.kind != "horizon" :]
@@ -42,14 +47,26 @@ class CompiledModel:
             "level": [(t.row, k + 1, model.level[t.name, k]) for t in tanks for k in builder.steps],
             "spill": [(t.row, k, model.spill[t.name, k]) for t in tanks for k in builder.steps],
         }
-        # For each array of the flows: rows, steps counted from the window's first, and columns.
-        self._places = {}
+        self._places: Places = {}
         for array, members in planned.items():
             if members:
                 rows, steps, variables = zip(*members, strict=True)
                 since = np.array(steps) - builder.steps.start
                 self._places[array] = (np.array(rows), since, reader.columns(variables))
         self._rows = NamedRows(model, builder, reader, self._places)
+
+    def cut(self, length: int) -> "CompiledModel":
+        """For a window of so many steps. It is the same whichever longer model it is cut from."""
+        assert self._steps is not None
+        cut, kept = copy.copy(self), self._steps.kept(length)
+        cut.program = Program(self.program.problem.part(kept.columns, kept.rows), self._solver)
+        cut.length, cut._given, cut._places = length, kept.inputs, {}
+        number = kept.columns.cumsum() - 1
+        for array, (rows, steps, columns) in self._places.items():
+            own = kept.columns[columns]
+            cut._places[array] = rows[own], steps[own], number[columns[own]]
+        cut._rows = self._rows.part(kept.rows, cut._places)
+        return cut
 
     def solve(self, window: Window) -> Solution:
         """Paths that know the same, as all do at the start, share one solve."""
@@ -58,6 +75,9 @@ class CompiledModel:
         parts = [part.reshape(len(part), -1) for part in parts]
         parts = [part if len(part) == paths else part.repeat(paths, axis=0) for part in parts]
         inputs = np.hstack([np.empty((paths, 0)), *parts])
+        if self._given is not None:
+            inputs, given = np.zeros((paths, len(self._given))), inputs
+            inputs[:, self._given] = given
         if (inputs != inputs[0]).any():
             return self.program.solve(inputs)
         if self._last is None or (inputs[0] != self._last.inputs).any():

@@ -1,11 +1,12 @@
 """Puts a conflict among a model's rows into the planner's words: which limit, when, how much."""
 
+import copy
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.limits import limits_in
@@ -19,11 +20,14 @@ PHYSICS = ("flux_coupling", "consumption", "distribution", "inlet", "transport",
 BLOCKS = ("storage", "shortages")
 SOFT_KINDS = ("service_level", "min_level", "final")
 
+# For each array of the flows: rows, steps counted from the window's first, and columns.
+Places = dict[str, tuple[Indices, Indices, Indices]]
+
 
 class NamedRows:
     """Which rows belong to each built-in limit, and to each constraint of the user's own.
 
-    Steps count from the first of the window. `places` are those of `CompiledModel`.
+    Steps count from the first of the window.
     """
 
     def __init__(
@@ -31,7 +35,7 @@ class NamedRows:
         model: Any,
         builder: ModelBuilder,
         reader: ModelReader,
-        places: dict[str, tuple[Indices, Indices, Indices]],
+        places: Places,
     ) -> None:
         self.limits = {limit.name: limit for limit in limits_in(builder)}
         names = {id(model.limits[name].component("holds")): name for name in self.limits}
@@ -50,6 +54,13 @@ class NamedRows:
                     self._steps[row] = constraint.index() - builder.steps.start
         self.families = {name: np.array(each) for name, each in rows.items()}
         self._places = places
+
+    def part(self, rows: Mask, places: Places) -> "NamedRows":
+        """For the model that keeps only these rows."""
+        part, number = copy.copy(self), rows.cumsum() - 1
+        part.families = {name: number[each[rows[each]]] for name, each in self.families.items()}
+        part._steps, part._places = self._steps[rows], places
+        return part
 
     def of_limit(self, name: str) -> tuple[Indices, Indices]:
         """Its rows, and the step of each."""

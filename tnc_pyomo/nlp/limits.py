@@ -121,8 +121,8 @@ def _service_level(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> N
     def holds(_: Any, k: int) -> Any:
         return m.supply[name, k] + short[k] - block.required[k] >= 0
 
-    price = builder.costs.shortfall_price(column, builder.length)
-    paid = builder.by_step(m, price * builder.grid.duration[node], node)
+    costs, step, duration = builder.costs, builder.grid.step, builder.grid.duration[node]
+    paid = builder.by_step(m, lambda n: costs.shortfall_price(column, n * step) * duration, node)
     largest = float(forecasts.supply_scale.max())
     m.expected_cost.expr += pyo.quicksum(
         paid[k] * (short[k] + short[k] ** 2 / largest) for k in steps

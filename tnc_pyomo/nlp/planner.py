@@ -18,11 +18,14 @@ from tnc_pyomo.transport.subproblems import Subproblem
 KEPT_VARIABLES = 2_000_000
 VARIABLES_A_MODEL_WEIGHS = 500  # even a tiny model holds a solver instance
 FEWEST_SHARING = 8  # windows: inputs in place of numbers take longer to compile
+FEWEST_CUTTING = 4
+KEPT_TO_CUT = 8  # they differ in how much is under way at the junctions
 
 
 class NlpPlanner:
     """Windows of one shape share a model, which is built and compiled once.
 
+    Windows that see the end get shorter and shorter, and are cut from the model of the first.
     With `reuse` the other models are kept too, for further paths, as far as memory allows.
     """
 
@@ -32,11 +35,13 @@ class NlpPlanner:
         self._gridded, self._options, self._solver, self._reuse = gridded, options, solver, reuse
         self._kept: dict[Hashable, CompiledModel] = {}
         self._room = KEPT_VARIABLES
-        self._may_share = (
-            not options.hooks
-            and options.formulation == "characteristics"
-            and len(gridded.network.schedule.window_starts) >= FEWEST_SHARING
-        )
+        self._longer: dict[tuple[int, ...], CompiledModel] = {}
+        is_ours = not options.hooks and options.formulation == "characteristics"
+        windows = len(gridded.network.schedule.window_starts)
+        self._may_share = is_ours and windows >= FEWEST_SHARING
+        # Each path pays for the further inputs, so a study of few windows is better off without.
+        pays = windows >= (FEWEST_SHARING if reuse else FEWEST_CUTTING)
+        self._may_cut = is_ours and pays and _is_quadratic(gridded)
 
     @property
     def solver(self) -> dict[str, str] | None:
@@ -55,20 +60,45 @@ class NlpPlanner:
 
     def _compiled(self, subproblem: Subproblem) -> CompiledModel:
         regular, reach = self._gridded.regular, subproblem.reach
-        is_shared = self._may_share and regular.start <= reach.start and reach.stop <= regular.stop
+        is_inside, ends = regular.start <= reach.start, regular.stop < reach.stop
+        is_shared = self._may_share and is_inside and not ends
         shape = (subproblem.kind, subproblem.node, len(subproblem.parcels), subproblem.earlier)
         key = shape if is_shared else subproblem
         if key in self._kept:
             return self._kept[key]
-        with PauseGC():  # the collector then meets the model only once, as garbage
-            compiled = self._compile(subproblem, is_shared)
+        if self._may_cut and is_inside and ends and subproblem.kind == "horizon":
+            compiled = self._cut(subproblem)
+        else:
+            compiled = self._compile(subproblem, regular if is_shared else None)
         weight = len(compiled.program.problem.start) + VARIABLES_A_MODEL_WEIGHS
         if (is_shared or self._reuse) and weight <= self._room:
             self._kept[key], self._room = compiled, self._room - weight
         return compiled
 
-    def _compile(self, subproblem: Subproblem, is_shared: bool) -> CompiledModel:
-        builder = ModelBuilder(self._gridded, self._options, subproblem, is_shared=is_shared)
-        model = build(builder)
-        reader = ModelReader(model, [each for variables, _ in builder.inputs for each in variables])
-        return CompiledModel(model, builder, self._solver, reader)
+    def _cut(self, subproblem: Subproblem) -> CompiledModel:
+        length, longer = len(subproblem.parcels), self._longer.pop(subproblem.earlier, None)
+        if longer is None or longer.length < length:
+            served = slice(self._gridded.regular.start, self._gridded.grid.count)
+            longer = self._compile(subproblem, served)
+        self._longer[subproblem.earlier] = longer
+        if len(self._longer) > KEPT_TO_CUT:
+            del self._longer[next(iter(self._longer))]
+        return longer.cut(length)
+
+    def _compile(self, subproblem: Subproblem, served: slice | None) -> CompiledModel:
+        with PauseGC():  # the collector then meets the model only once, as garbage
+            builder = ModelBuilder(self._gridded, self._options, subproblem, served=served)
+            model = build(builder)
+            inputs = [each for variables, _ in builder.inputs for each in variables]
+            compiled = CompiledModel(model, builder, self._solver, ModelReader(model, inputs))
+            del builder, model, inputs
+        return compiled
+
+
+def _is_quadratic(gridded: GriddedNetwork) -> bool:
+    """Expected shortages are nonlinear, of a consumer with random demand or of its tank."""
+    costs, is_random = gridded.costs, gridded.forecasts.is_random
+    return not (
+        any(costs.is_kinked[column] and is_random[column] for column in costs.steered)
+        or any(tank.may_owe and tank.is_random for tank in gridded.tanks)
+    )

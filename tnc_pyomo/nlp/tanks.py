@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.law import Law
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
 from tnc_pyomo.nlp.shortage import expected_shortage
@@ -71,7 +71,7 @@ def _overlaps(builder: ModelBuilder, inlet: int) -> Iterator[tuple[int, Floats]]
     """By lag: the flow in each step, per entering flux of the parcel so many steps earlier."""
     grid, steps = builder.grid, np.arange(builder.grid.count)
     passed, per_flux = grid.passed(inlet), grid.duration[inlet] / grid.arc_gain(inlet)
-    served = steps[builder.gridded.regular if builder.is_shared else builder.subproblem.view]
+    served = steps[builder.served or builder.subproblem.view]
     if not (served := served[passed[served + 1] > 0]).size:
         return
     least = int((served + 1 - np.ceil(passed[served + 1])).min())
@@ -99,7 +99,7 @@ def _steadiness(m: Any, builder: ModelBuilder, inlet: int) -> Iterator[Any]:
         return window.flows.flux[:, inlet, window.subproblem.open(tail).start - 1]
 
     size = STEADINESS * builder.costs.worth / builder.forecasts.flux_scale[inlet]
-    weight = builder.by_step(m, size * grid.step * across, tail)
+    weight = builder.by_step(m, size * grid.step * across, tail, looks_back=True)
     flux = {k: builder.flux(m, inlet, k) for k in weight}
     flux[min(flux) - 1] = builder.add_input(m, f"flux_before_{inlet}", before)
     yield from (w * (flux[k] - flux[k - 1]) ** 2 for k, w in weight.items() if not is_zero(w))
@@ -166,11 +166,13 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
 
     A miss outbids every other cost, so there is one only where nothing else is possible.
     """
-    unit = builder.grid.network.units.volume
-    price = builder.costs.reserve_price(builder.length) / unit
+    costs, unit, step = builder.costs, builder.grid.network.units.volume, builder.grid.step
+    price = builder.by_steps_left(
+        m, lambda left: np.full(len(left), costs.reserve_price(len(left) * step) / unit)
+    )
     for kind, limit in tank.limits.items():
         block, bound = m.limits[limit.name], builder.by_step(m, limit.bound)
-        steps = builder.steps[-1:] if kind == "final" else builder.steps
+        steps = builder.steps[-1:] if kind == "final" and not builder.may_shrink else builder.steps
         margin: Any = dict.fromkeys(steps, 0.0)
         if tank.z is not None and kind != "final":
             room = Window.headroom if kind == "max_level" else Window.margin
@@ -180,8 +182,10 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
         else:
             miss = builder.add_variable(block, "miss", tank.size, steps)
             rows = {k: m.level[tank.name, k] + miss[k] - margin[k] - bound[k] >= 0 for k in steps}
-            yield from (price * (miss[k] + 1e-3 * miss[k] ** 2 / tank.size) for k in steps)
+            yield from (price[k] * (miss[k] + 1e-3 * miss[k] ** 2 / tank.size) for k in steps)
         block.holds = pyo.Constraint(steps, rule=rows)
+        if kind == "final":
+            builder.at_the_end += [block.miss, block.holds]
 
 
 def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
@@ -189,13 +193,15 @@ def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[A
 
     It costs no more than that, or the plan would push an overflow onto the consumers.
     """
-    costs, steps, step = builder.costs, builder.steps, builder.grid.step
+    costs, step = builder.costs, builder.grid.step
     reward = 1.1 * max(-costs.price_range[:, 0].min(), 0) + 10 * SMOOTHING * costs.worth
     keeping = max(each.holding.max() for each in builder.gridded.tanks)
     keeping = 1.1 * keeping * step * builder.grid.network.units.volume
-    keeping += 10 * SMOOTHING * costs.worth / len(steps)
-    for k in steps:
-        yield float(step * (reward + keeping * (steps.stop - k))) * m.spill[tank.name, k]
+    price = builder.by_steps_left(
+        m,
+        lambda left: step * (reward + (keeping + 10 * SMOOTHING * costs.worth / len(left)) * left),
+    )
+    yield from (price[k] * m.spill[tank.name, k] for k in price)
 
 
 def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
@@ -213,9 +219,15 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
     )
     if len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0:
         price = builder.by_step(m, costs.shortage[tank.column] * builder.grid.duration[0])
-        rise = 10 * SMOOTHING / len(steps)
-    else:
-        price = dict.fromkeys(steps, 2 * costs.reserve_price(builder.length) * builder.grid.step)
-        has_floors = any("min_level" in each.limits for each in builder.gridded.tanks)
-        rise = 0.6 if has_floors else 1 / len(steps)
-    yield from (price[k] * (1 + rise * (steps.stop - k)) * unmet[k] for k in steps)
+        rise = builder.by_steps_left(m, lambda left: 1 + 10 * SMOOTHING * left / len(left))
+        yield from (price[k] * (rise[k] * unmet[k]) for k in steps)
+        return
+    step = builder.grid.step
+    has_floors = any("min_level" in each.limits for each in builder.gridded.tanks)
+
+    def outbidding(left: Indices) -> Floats:
+        rise = 0.6 if has_floors else 1 / len(left)
+        return 2 * costs.reserve_price(len(left) * step) * step * (1 + rise * left)
+
+    price = builder.by_steps_left(m, outbidding)
+    yield from (price[k] * unmet[k] for k in steps)

@@ -1,13 +1,17 @@
 """A model as sparse matrices whose numbers follow from its inputs."""
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.inputs import Products, with_entries
+from tnc_pyomo.core.arrays import Floats, Mask
+from tnc_pyomo.solving.inputs import Products, compressed, rows_of, with_entries
 from tnc_pyomo.solving.nonlinear import Nonlinear
+
+BY_COLUMN = ("gradient", "gradient_shift", "x_lower", "x_upper", "start", "scale")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +59,27 @@ class Problem:
             matrix=with_entries(self.matrix, self.matrix.data + shift[split:]),
             entry_shift=None,
         )
+
+    def part(self, columns: Mask, rows: Mask) -> "Problem":
+        """Some rows of a problem without nonlinear terms, with the other variables held at 0."""
+        assert self.nonlinear is None
+        hessian, is_curved = _part(self.hessian, columns, columns)
+        matrix, is_entry = _part(self.matrix, rows, columns)
+        shift = self.entry_shift
+        return dataclasses.replace(
+            self,
+            hessian=hessian,
+            matrix=matrix,
+            entry_shift=None if shift is None else shift[np.append(is_curved, is_entry)],
+            families=list(itertools.compress(self.families, columns.tolist())),
+            **{name: getattr(self, name)[rows] for name in ("lower", "upper", "row_shift")},
+            **{name: getattr(self, name)[columns] for name in BY_COLUMN},
+        )
+
+
+def _part(matrix: sparse.csr_array, rows: Mask, columns: Mask) -> tuple[sparse.csr_array, Mask]:
+    """Also which of the stored entries it keeps."""
+    row, shape = rows_of(matrix), (int(rows.sum()), int(columns.sum()))
+    kept = rows[row] & columns[matrix.indices]
+    keys = (rows.cumsum() - 1)[row[kept]] * shape[1] + (columns.cumsum() - 1)[matrix.indices[kept]]
+    return compressed(keys, matrix.data[kept], shape), kept
