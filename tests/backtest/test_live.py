@@ -48,7 +48,7 @@ def test_behind_a_trunk_through_legs_gaps_and_a_faulty_reading(tmp_path, monkeyp
 
 
 def test_a_live_scenario_keeps_its_history_holidays_updates_and_defaults(tmp_path):
-    readings = READINGS[: START + 24 * HOUR]
+    readings = READINGS[START : START + 24 * HOUR]
     source = tnc.Source(capacity=70, price="0.3 + 0.2*sin(t/2)")
     history = 1.1 * READINGS[: START - HOUR]
     scenario = learned(history, source=source, updates="2h", holidays=["2022-10-28"])

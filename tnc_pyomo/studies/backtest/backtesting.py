@@ -11,16 +11,16 @@ from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.demand.learned.days import checked_holidays
-from tnc_pyomo.demand.readings import Data, checked_readings, moment, usable
+from tnc_pyomo.demand.readings import Data, usable
 from tnc_pyomo.results.backtest import FORMAT, Backtest
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest import scores
+from tnc_pyomo.studies.backtest.data import read_samples
 from tnc_pyomo.studies.backtest.defaults import settled
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
 from tnc_pyomo.studies.backtest.policies import LIVE, Policies
-from tnc_pyomo.studies.backtest.samples import on_even_clock
 from tnc_pyomo.views.terminal import progress_bar
 
 FEWEST_READINGS = 24
@@ -64,7 +64,7 @@ def backtest(
     if (lead is None) == (scenario is None):
         raise InputError("give either a lead, such as 2h, or a scenario, and not both")
     holidays = checked_holidays("holidays", holidays)
-    readings, first = _samples(data, start, until, scenario)
+    readings, first = read_samples(data, start, until, scenario)
     if scenario is None:
         before, after = readings.iloc[:first].count(), readings.iloc[first:].count()
         too_few = f"fewer than {FEWEST_READINGS} readings before the start, or none after it"
@@ -162,40 +162,3 @@ def _require_history(name: Any, count: int, needed: int, scenario: Scenario | No
             f"data: {name!r} has {count} readings before the start, and the back-test needs "
             f"{needed} to learn from, better four weeks; start later"
         )
-
-
-def _samples(
-    data: Data, start: Any, until: Any, scenario: Scenario | None
-) -> tuple[pd.DataFrame, int]:
-    """The readings on an even clock, and the first row to steer."""
-    calendar = None if scenario is None else network_of(scenario, needs_end=False).schedule.calendar
-    zone, unit = calendar and calendar.origin.tz, (scenario and scenario.time_unit) or "h"
-    readings = checked_readings(data, None, timezone=getattr(zone, "key", None), per=unit)
-    if not isinstance(readings.index, pd.DatetimeIndex):
-        raise InputError(
-            "data: its times are numbers, and a back-test needs dates to tell yesterday and "
-            "last week; give it time stamps"
-        )
-    if scenario is not None:
-        readings = _by_consumer(readings, scenario)
-    if calendar and zone:
-        readings = readings.set_axis(calendar.stamps(calendar.times("data", readings.index)))
-    readings = checked_readings(readings, until)
-    first, last = readings.index[[0, -1]]
-    when = moment("start", start, readings.index)
-    if 2 <= (readings.index < when).sum() <= len(readings) - 2:
-        readings = on_even_clock(readings, when)
-        row = int(readings.index.searchsorted(moment("start", when, readings.index)))
-        if row <= len(readings) - 2:
-            return readings, row
-    raise InputError(
-        f"start is {start}; it must lie well within the readings, from {first} to {last}, "
-        "so that there are some to learn from and some to score"
-    )
-
-
-def _by_consumer(readings: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """A learned consumer may name its meter's column."""
-    meters = {name: getattr(each, "column", None) for name, each in scenario.demands.items()}
-    named = {n: readings[c] for n, c in meters.items() if n not in readings and c in readings}
-    return pd.concat([readings, pd.DataFrame(named)], axis=1) if named else readings
