@@ -12,6 +12,7 @@ from networks import gap, line
 import tnc_pyomo as tnc
 from tnc_pyomo.solving import ipopt_bundled, solvers
 from tnc_pyomo.solving.derivatives import derivatives_of
+from tnc_pyomo.solving.padding import BLOCK, padding
 from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.reduction import Reduction
 
@@ -166,3 +167,14 @@ def test_an_unknown_or_missing_solver_is_named(monkeypatch, tmp_path):
         monkeypatch.setenv(name, str(tmp_path))
     with pytest.raises(tnc.InputError, match="idaes get-extensions"):
         tnc.solve(LIMITED, solver="ipopt-executable")
+
+
+def test_padding_fills_blocks_of_neighbours_and_stays_in_proportion():
+    """A chain of 1,000 unknowns, with a row between each and the next."""
+    row = np.arange(999)
+    jacobian = np.array([np.tile(row, 2), np.append(row, row + 1)])
+    hessian, rows = padding(np.empty((2, 0), dtype=int), jacobian, (999, 1000))
+    assert (hessian[0] < hessian[1]).all()
+    assert hessian.max() < 1000
+    assert 1000 < hessian.shape[1] + rows.shape[1] < 1000 * BLOCK
+    assert np.median(np.abs(rows[0] - rows[1])) < BLOCK

@@ -7,10 +7,11 @@ from typing import Any
 import cyipopt
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
 from tnc_pyomo.solving.options import NO_OPTION_FILE
+from tnc_pyomo.solving.padding import padding
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 # cyipopt reports IPOPT's status as a number. These are IPOPT's names for them.
@@ -47,8 +48,12 @@ class Cyipopt:
             Buffered(derivatives.jacobian),
             Buffered(derivatives.hessian),
         )
-        self._jacobian_at = np.array(derivatives.jacobian.sparsity_out(1).get_triplet(), dtype=int)
-        self._hessian_at = np.array(derivatives.hessian.sparsity_out(0).get_triplet(), dtype=int)
+        patterns = derivatives.hessian.sparsity_out(0), derivatives.jacobian.sparsity_out(1)
+        places = [np.array(pattern.get_triplet(), dtype=int) for pattern in patterns]
+        if options.get("linear_solver", "mumps") == "mumps":
+            zeros = padding(places[0], places[1], standard.matrix.shape)
+            places = [np.hstack(both) for both in zip(places, zeros, strict=True)]
+        self._hessian_at, self._jacobian_at = places  # IPOPT adds up entries at the same place
 
     def solve(self, numbers: Numbers) -> Answer:
         self._p = self._derivatives.parameters(numbers)
@@ -73,16 +78,20 @@ class Cyipopt:
         return self._gradient(y, self._p)[1]
 
     def jacobian(self, y: Floats) -> Floats:
-        return self._jacobian(y, self._p)[1]
+        return _padded(self._jacobian(y, self._p)[1], self._jacobian_at)
 
     def jacobianstructure(self) -> tuple[Any, ...]:
         return tuple(self._jacobian_at)
 
     def hessian(self, y: Floats, multipliers: Floats, factor: float) -> Floats:
-        return self._hessian(y, self._p, factor, multipliers)[0]
+        return _padded(self._hessian(y, self._p, factor, multipliers)[0], self._hessian_at)
 
     def hessianstructure(self) -> tuple[Any, ...]:
         return tuple(self._hessian_at[::-1])  # cyipopt wants the lower triangle
+
+
+def _padded(entries: Floats, places: Indices) -> Floats:
+    return np.append(entries, np.zeros(places.shape[1] - len(entries)))
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
