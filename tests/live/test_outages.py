@@ -1,6 +1,7 @@
 """A live controller after outages, late news, changed scenarios and damaged files."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -56,6 +57,12 @@ def test_news_that_is_too_late_to_mend_a_level_is_flagged():
     ]
     assert "'town' may be off" in controller.step(13, {"town": 11}).flags[0]
     assert controller.step(14, {"town": 12}).flags == []
+
+
+def test_a_controller_with_several_sources_can_be_pickled():
+    controller = tnc.Controller(tnc.load("water-towers").replace(end=None), step=0.5, solver="piqp")
+    twin = pickle.loads(pickle.dumps(controller))
+    assert twin.step(0).plan.equals(controller.step(0).plan)
 
 
 def test_a_state_in_other_units_is_refused(tmp_path):

@@ -165,5 +165,6 @@ def test_the_time_of_a_call_that_names_none(clock, read, last, time, flag, town,
 
 def test_undated_readings_are_of_the_present(town):
     began, answer = pd.Timestamp.now("UTC"), step(readings=FLAT)
-    assert abs(pd.Timestamp(answer["time"]) - began) < pd.Timedelta("20min")
+    assert pd.Timestamp(answer["time"]) < pd.Timestamp.now("UTC") + pd.Timedelta("3min")
+    assert pd.Timestamp(answer["until"]) > began
     assert answer["set_points"][0]["level:hill"] == pytest.approx(44)

@@ -85,7 +85,8 @@ def with_levels(
         level, first = flows.level[0, tank.row], grid.edges.searchsorted(time + TIE * grid.step) - 1
         steps = slice(first, grid.first_from(0, now) + 1)
         computed = np.interp(time, grid.edges[steps], level[steps])
-        level[steps] = np.maximum(level[steps] + value - computed, least)
+        if abs(value - computed) > 1e-12 * capacity:  # a repeated call changes no last digit
+            level[steps] = np.maximum(level[steps] + value - computed, least)
         gauged[tank.name] = time
     known = replace(state.known, gauged=gauged)
     return replace(state, known=known, held_back=tuple(dict.fromkeys(held_back)))

@@ -152,9 +152,8 @@ class Network:
         return checked_units(scenario.units, unit, needed)
 
     def _add_sources(self, scenario: Any) -> None:
-        if scenario.sources and any(
-            getattr(scenario.source, each.name) is not each.default for each in fields(Source)
-        ):
+        keys = ((getattr(scenario.source, each.name), each.default) for each in fields(Source))
+        if scenario.sources and not all(a is b or (is_number(a) and a == b) for a, b in keys):
             raise InputError("source is for a network with one; move its keys to [sources.NAME]")
         for name, node in self.tree.sources.items():
             place = f"sources.{name}" if scenario.sources else "source"
