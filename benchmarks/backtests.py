@@ -3,7 +3,7 @@
 The folder holds `water_districts.csv`, `water_holidays.csv`, `grid_load.csv` and
 `electricity_prices.csv`, whose sources are in docs/backtests.md. The cases are listed in `main`,
 and the default is all of them. `towers=2022-05-02` scores the four weeks from another date, and
-`speed=52` takes a year in place of four weeks.
+`speed=52` takes a year with limits in place of two weeks.
 """
 
 import io
@@ -108,12 +108,12 @@ def own_seconds(folder, case, weeks):
     print(timed(lambda: tnc.backtest(data, start, until=until, **keywords))[0])
 
 
-def speed(folder, weeks="4"):
+def speed(folder, weeks="2"):
     root = Path(__file__).parents[1]
     archive = subprocess.check_output(["git", "-C", root, "archive", RELEASE])
     with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(release, filter="data")
-        for case, length in (("plain", "52"), ("limits", weeks)):
+        for case, length in (("plain", "13"), ("limits", weeks)):
             command = [sys.executable, __file__, folder, f"own-seconds={case},{length}"]
             seconds = [
                 float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(path)}))

@@ -31,9 +31,9 @@ def backtest_figure(
     with drawing(11, 1.2 + (1.9 if has_costs else 1.6) * count, path) as figure:
         rows = figure.subplots(count, 2, width_ratios=[3, 1], squeeze=False)
         if has_costs:
-            _costs(*rows[0], frame.tail(SHOWN_SAMPLES), summary)
-        for name, row in zip(names, rows[int(has_costs) :], strict=True):
-            (_tank if name in tanks else _consumer)(*row, frame, summary, name)
+            _costs(rows[0, 0], rows[0, 1], frame.tail(SHOWN_SAMPLES), summary)
+        for name, (course, bars) in zip(names, rows[int(has_costs) :], strict=True):
+            (_tank if name in tanks else _consumer)(course, bars, frame, summary, name)
         rows[0, 0].set_title("the last samples", fontsize="medium")
         _legend(figure)
         note = choice_note(consumers, len(names), len(sizes))
@@ -103,7 +103,7 @@ def _bars(axes: Any, title: str, values: dict[str, float], labels: list[str]) ->
 
 
 def _legend(figure: Figure) -> None:
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
     figure.legend(
         lines.values(), lines, loc="outside lower center", ncols=len(lines), frameon=False
     )

@@ -43,7 +43,8 @@ def flow_unit(summary: dict[str, Any]) -> str:
 
 def error_table(summary: dict[str, Any]) -> Table:
     """The consumers where the control compares worst come first."""
-    rmse, rows = summary["rmse"], []
+    rmse = summary["rmse"]
+    rows: list[list[Any]] = []
     policies = [policy for policy in rmse if policy.startswith("MS") or policy in NAIVE]
     for name in steered_names(summary):
         naive = rmse[best_naive(rmse, name)][name]

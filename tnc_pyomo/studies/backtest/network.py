@@ -125,11 +125,11 @@ def moved(
 
 def with_known(scenario: Scenario, courses: dict[str, Any]) -> Scenario:
     """With these demands taken as certain, so that no margin is kept. Their costs stay."""
-    known = {
-        name: Deterministic(course, **{k: getattr(scenario.demands[name], k, None) for k in COSTS})
-        for name, course in courses.items()
-    }
-    return scenario.replace(demands={**scenario.demands, **known})
+    demands = dict(scenario.demands)
+    for name, course in courses.items():
+        costs: dict[str, Any] = {key: getattr(demands[name], key, None) for key in COSTS}
+        demands[name] = Deterministic(course, **costs)
+    return scenario.replace(demands=demands)
 
 
 def _horizon(readings: pd.DataFrame, first: int, unit: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The two ends of the scale of costs: sending what was just drawn, and knowing all demand."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def foresight(
             m.expected_cost.expr -= float(prices[tank.root]) * m.level[tank.name, last]
 
     courses = {
-        name: Profile(f"demands.{name}", lambda t, v=values: np.interp(t, demand.times, v))  # type: ignore[misc]
+        name: Profile(f"demands.{name}", partial(np.interp, xp=demand.times, fp=values))
         for name, values in zip(gridded.network.demands, demand.values[0], strict=True)
         if not np.isnan(values).all()
     }
