@@ -74,5 +74,6 @@ def _screened(
     (mean, variance), at = np.zeros((2, len(values))), np.array([time])
     for column in np.flatnonzero(~np.isnan(values)).tolist():
         mean[column] = forecasts.mean_at(known, column, at).item()
-        variance[column] = forecasts.variance_at(known, column, at).item()
+        if guard.meters[column].may_doubt(values[column]):
+            variance[column] = forecasts.variance_at(known, column, at).item()
     return guard.screen(time, values, mean, np.sqrt(variance), forecasts.supply_scale)

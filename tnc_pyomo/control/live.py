@@ -21,10 +21,11 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     grid, schedule = horizon.grid, horizon.network.schedule
     flows, flags = state.stretch.on(grid), of_tables(horizon, now)
     starts = [start for start in state.window_starts if start >= now - schedule.memory]
+    planned = max(state.stretch.parcels(grid).stop, grid.first_from(0, now + horizon.lookahead))
 
     def decide(start: float, stop: float, known: LatestReadings) -> Window | None:
         starts[:] = [each for each in starts if each < start]
-        flows.forget_from(grid.first_from(0, start))
+        flows.forget(slice(grid.first_from(0, start), planned))
         subproblems = horizon.windows(setting).subproblems(start, stop)
         window = horizon.decide(len(starts), subproblems, known, flows)
         starts.append(start)

@@ -41,22 +41,24 @@ def with_readings(
     intake = news.intake or take_in(horizon.forecasts, before, state.guard, table)
     known, guard, values, flags = intake
     texts = [flag.text for flag in flags if flag.text not in state.held_back]
-    # A row without a consumer's reading is a gap in its line, as it is in a run.
     heard = -np.inf if state.heard is None else state.heard
-    columns, rows = np.nonzero(~np.isnan(values[0]))
-    noted = [now, *before.times[columns], *table.times[rows], *table.times[table.times > heard]]
-    times = np.unique([*noted, *([] if state.heard is None else [heard])])
-    joined = np.full((1, len(before.times), len(times)), np.nan)
-    joined[0, columns, times.searchsorted(before.times[columns])] = before.values[0, columns]
-    joined[0, columns, times.searchsorted(table.times[rows])] = values[0, columns, rows]
-    state = replace(
+    after = replace(
         state,
         known=known,
         guard=guard,
         heard=max(float(table.times[-1]), heard),
         held_back=(*held_back, *texts),
     )
-    return state, Observations(network, times, joined)
+    if not network.tanks:
+        return after, table
+    # A row without a consumer's reading is a gap in its line, as it is in a run.
+    columns, rows = np.nonzero(~np.isnan(values[0]))
+    noted = [now, *before.times[columns], *table.times[rows], *table.times[table.times > heard]]
+    times = np.unique([*noted, *([] if state.heard is None else [heard])])
+    joined = np.full((1, len(before.times), len(times)), np.nan)
+    joined[0, columns, times.searchsorted(before.times[columns])] = before.values[0, columns]
+    joined[0, columns, times.searchsorted(table.times[rows])] = values[0, columns, rows]
+    return after, Observations(network, times, joined)
 
 
 def with_levels(

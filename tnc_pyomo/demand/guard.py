@@ -81,6 +81,14 @@ class Meter:
             self.ceiling = max(self.ceiling * (1 - 1 / MEMORY), value)
         self.time, self.value = time, value
 
+    def may_doubt(self, value: float) -> bool:
+        """Whether the forecast's deviation can have a say on this reading."""
+        is_long_equal = value == self.value and self.equal + 1 >= STUCK_READINGS
+        return is_long_equal or not self._is_in_range(value)
+
+    def _is_in_range(self, value: float) -> bool:
+        return BEYOND_RANGE * self.floor <= value <= BEYOND_RANGE * self.ceiling
+
     def _count_row(self) -> None:
         """A row of equal readings has ended. Zeros say nothing of how many digits a meter has."""
         fade = (1 - 1 / MEMORY) ** self.equal
@@ -96,7 +104,7 @@ class Meter:
 
     def _is_outlier(self, value: float, mean: float, deviation: float, size: float) -> bool:
         miss, far, self.far = abs(value - mean), self.far, 0
-        if BEYOND_RANGE * self.floor <= value <= BEYOND_RANGE * self.ceiling or not size:
+        if self._is_in_range(value) or not size:
             return False
         if miss <= max(DEVIATIONS * deviation, SIZES * size if value * mean >= 0 else size):
             return False

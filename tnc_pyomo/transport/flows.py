@@ -70,9 +70,9 @@ class Flows:
             return grid.origin
         return grid.first_from(0, grid.times[:, self.first].max())
 
-    def forget_from(self, parcel: int) -> None:
-        """Take back what was planned to leave the roots from a parcel on."""
-        self.flux[:, :, parcel:] = self.supply[:, :, parcel:] = 0.0
+    def forget(self, parcels: slice) -> None:
+        """Take back what was planned for parcels that have yet to leave the roots."""
+        self.flux[:, :, parcels] = self.supply[:, :, parcels] = 0.0
 
     def hold(self, parcels: slice) -> None:
         """Let some parcels carry what the one before them did."""
