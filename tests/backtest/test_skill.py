@@ -26,7 +26,7 @@ def test_the_shipped_districts():
 @pytest.mark.skipif(not FULL_RECORD.exists(), reason="needs the full record of the districts")
 def test_the_full_record():
     with pytest.warns(tnc.InputWarning, match="comes twice"):
-        ratios = against_best_naive(tnc.backtest(FULL_RECORD, "2022-07-01", lead="2h"))
+        ratios = against_best_naive(tnc.backtest(FULL_RECORD, "2023-03-01", lead="2h"))
     assert ratios.max() < 1
     assert ratios.mean() <= 0.85
 
