@@ -7,6 +7,7 @@ from networks import fork
 from tanks.big_lp import least_bill, random_network, scenario_of
 
 import tnc_pyomo as tnc
+from tnc_pyomo.solving import runner
 from tnc_pyomo.solving.active_set import ActiveSets
 from tnc_pyomo.solving.scales import vouch_for_scales
 from tnc_pyomo.solving.solvers import Solver
@@ -71,8 +72,15 @@ def test_a_small_term_is_right_beside_a_large_one(solver, power):
     assert supplies(m, solver) == pytest.approx([8e6, 0.8], rel=1e-6)
 
 
+def test_magnifying_mends_a_small_term_where_guessing_does_not(monkeypatch):
+    monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p: (p.y, p.multipliers))
+    vouch_for_scales(m := shared((8e5, 0.8), capacity=None))
+    assert supplies(m, "ipopt-bundled") == pytest.approx([8e5, 0.8], rel=1e-5)
+
+
 def test_a_small_term_that_may_be_off_is_named(monkeypatch):
     monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p: (p.y, p.multipliers))
+    monkeypatch.setattr(runner, "magnified", lambda _, p: (p.y, p.multipliers))
     vouch_for_scales(m := shared((8e6, 0.8), capacity=None))
     with pytest.warns(tnc.InputWarning, match="supply may be off"):
         supplies(m, "ipopt-bundled")

@@ -1,7 +1,7 @@
 """PIQP, the fast engine for convex quadratic programs."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import piqp
@@ -21,7 +21,23 @@ SETTINGS = {
 }
 GAP = 1e-10
 STEEP = 1e3  # a gradient beyond this holds penalty prices
-FIRST_ITERATIONS = 60
+
+
+class Way(NamedTuple):
+    """One try at a problem. Beside high penalty prices, each way fails on some that another solves.
+
+    Attributes:
+        refines: its linear solves, which takes a third longer.
+        steepest: a cost with a steeper slope is scaled down to this.
+    """
+
+    refines: bool
+    iterations: int
+    steepest: float = np.inf
+
+
+FIRST_WAYS = [Way(False, 60), Way(True, 120)]
+LATER_WAYS = [Way(True, 250), Way(False, 250), Way(True, 250, 1e6), Way(False, 250, 1e4)]
 
 
 def version() -> str:
@@ -50,51 +66,58 @@ class Piqp:
                 raise InputError(f"solver options: piqp refuses {name} = {value!r}") from None
 
     def solve(self, numbers: Numbers) -> Answer:
+        for way in FIRST_WAYS if self._is_first_attempt else LATER_WAYS:
+            if (answer := self._tried(numbers, way)).solved:
+                break
+        return answer
+
+    def _tried(self, numbers: Numbers, way: Way) -> Answer:
         solver, equal = self._solver, self._standard.is_equality
-        vectors = {
-            "c": numbers.gradient,
+        steepest = max(float(np.abs(numbers.gradient).max()), STEEP)
+        factor = min(way.steepest / steepest, 1.0)
+        given = {
+            "c": factor * numbers.gradient,
             "b": numbers.lower[equal],
             "h_l": numbers.lower[~equal],
             "h_u": numbers.upper[~equal],
             "x_l": numbers.y_lower,
             "x_u": numbers.y_upper,
         }
-        matrices = self._matrices(numbers.standard) if self._standard.varies else {}
         if not self._is_set_up:
-            solver.setup(**(matrices or self._matrices(self._standard)), **vectors)
+            solver.setup(**self._matrices(numbers.standard, factor), **given)
             self._is_set_up = True
+        if self._standard.varies or not self._is_first_attempt:
+            given |= self._matrices(numbers.standard, factor)
         # Also the first time, so that not even the last digit depends on what was solved before.
-        solver.update(**matrices, **vectors)
-        for name, value in self._settings_for(numbers).items():
-            if name not in self._given:
-                setattr(solver.settings, name, value)
+        solver.update(**given)
+        rounding = factor * steepest / STEEP  # by which penalty prices enlarge its errors
+        settings = {
+            "eps_duality_gap_abs": GAP * rounding,
+            "iterative_refinement_always_enabled": way.refines,
+            "max_iter": way.iterations,
+        }
+        for name in settings.keys() - self._given:
+            setattr(solver.settings, name, settings[name])
         status, result = solver.solve(), solver.result
         multipliers = np.empty(len(equal))
         multipliers[equal], multipliers[~equal] = result.y, result.z_u - result.z_l
-        is_solved = status == piqp.PIQP_SOLVED or _has_stalled_at_the_optimum(result.info)
-        return Answer(is_solved, status.name, result.x.copy(), multipliers)
+        is_solved = status == piqp.PIQP_SOLVED or _has_stalled(result.info, rounding)
+        return Answer(is_solved, status.name, result.x.copy(), multipliers / factor)
 
-    def _settings_for(self, numbers: Numbers) -> dict[str, Any]:
-        """Beside penalty prices, small terms need more exact linear solves."""
-        steepest = float(np.abs(numbers.gradient).max())
-        return {
-            "eps_duality_gap_abs": GAP * max(1, steepest / STEEP),
-            "iterative_refinement_always_enabled": steepest > STEEP or not self._is_first_attempt,
-            "max_iter": FIRST_ITERATIONS if self._is_first_attempt else 250,
-        }
-
-    def _matrices(self, standard: ScaledProblem) -> dict[str, sparse.csc_matrix]:
-        entries = {"P": standard.hessian.data, "A": standard.matrix.data, "G": standard.matrix.data}
+    def _matrices(self, standard: ScaledProblem, factor: float) -> dict[str, Any]:
+        rows = standard.matrix.data
+        entries = {"P": factor * standard.hessian.data, "A": rows, "G": rows}
         return {
             name: with_entries(places, entries[name][places.data - 1])
             for name, places in self._places.items()
         }
 
 
-def _has_stalled_at_the_optimum(info: Any) -> bool:
-    """PIQP's gap includes the multipliers times what rounding leaves of the residuals.
+def _has_stalled(info: Any, rounding: float) -> bool:
+    """Whether only the gap is left: the multipliers times what rounding leaves of the residuals.
 
     With penalty prices that may never vanish, though all else has: mu is the complementarity.
     """
     is_stalled = info.status == piqp.PIQP_MAX_ITER_REACHED
-    return bool(is_stalled and max(info.primal_res, info.dual_res) < 1e-8 and info.mu < 1e-13)
+    residual = max(info.primal_res, info.dual_res / rounding)
+    return bool(is_stalled and residual < 1e-8 and info.mu < 1e-13 * rounding)

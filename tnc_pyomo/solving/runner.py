@@ -7,6 +7,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputWarning, SolveError
 from tnc_pyomo.solving.active_set import ActiveSets
+from tnc_pyomo.solving.magnified import magnified
 from tnc_pyomo.solving.optimality import (
     STATIONARITY,
     NonlinearPoints,
@@ -96,12 +97,13 @@ class Runner:
         return SolveError(message, answer.status)
 
     def _refined(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
-        """An interior-point method stops when the large terms are right. Linear algebra goes on."""
+        """An interior-point method stops when the large terms are right. This goes on."""
         rough, doubt = self._checked(numbers, y, multipliers)
-        point, verdict = self._checked(numbers, *self._active_sets.from_answer(numbers, rough))
-        if verdict.passes.all():
-            self._solver.record["refined"] += 1
-            return point.y, point.multipliers
+        for refine in (self._active_sets.from_answer, magnified):
+            point, verdict = self._checked(numbers, *refine(numbers, rough))
+            if verdict.passes.all():
+                self._solver.record["refined"] += 1
+                return point.y, point.multipliers
         is_off, own = ~(doubt.own_drift[0] <= STATIONARITY), own_costs(numbers, rough)[0]
         has_cost = is_off & (rough.gradient[0] != 0)  # the others only pass a flux on
         name = self._names[np.where(has_cost if has_cost.any() else is_off, own, np.inf).argmin()]

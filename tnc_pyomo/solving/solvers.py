@@ -25,7 +25,7 @@ class Solver:
         name, version: of what really runs.
         shortcuts: whether linear algebra may answer first. A caller who sets options, or brings a
             solver from outside this process, means that solver to run.
-        record: how many problems the solver answered, how many of those answers linear algebra
+        record: how many problems the solver answered, how many of those answers were
             refined, and how many problems linear algebra answered alone.
     """
 

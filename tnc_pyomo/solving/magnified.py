@@ -1,0 +1,46 @@
+"""Solves a problem once more around an answer, with the large terms taken out.
+
+An answer that is right as a whole has settled the large forces. Taking them out of the cost, as far
+as the rows and bounds bear them, does not move the optimum. What is left can be magnified until the
+least term is of size 1. Unlike a guess at the binding limits, this copes with a corner where more
+limits meet than it takes, as they do at an empty tank.
+"""
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.solving.inputs import rows_of, with_entries
+from tnc_pyomo.solving.optimality import ROUNDING, Point, own_costs
+from tnc_pyomo.solving.standard import Numbers, ScaledProblem
+
+LARGEST_FORCE = 100.0  # after magnifying: enough to hold a variable or a row at its limit
+STIFFEST = 1e6  # and a variable with this curvature is as good as fixed
+
+
+def magnified(numbers: Numbers, point: Point) -> tuple[Floats, Floats]:
+    """y and the multipliers of one path, for the check to judge."""
+    from tnc_pyomo.solving.piqp_engine import Piqp
+
+    is_equality, y, values = numbers.standard.is_equality, point.y, point.values
+    curvature, size = point.hessian, own_costs(numbers, point).min()
+    if size < ROUNDING * curvature.diagonal().max():  # the check could not tell right from wrong
+        return y, point.multipliers
+    eased = np.maximum(curvature.diagonal() / STIFFEST, size) ** -0.5
+    hessian = with_entries(
+        curvature, curvature.data * eased[curvature.indices] * eased[rows_of(curvature)]
+    )
+    standard = ScaledProblem(hessian, point.matrix, is_equality, np.zeros(y.size), None)
+    if np.isnan(point.multipliers).any() or not standard.is_convex_qp:
+        return y, point.multipliers
+    most = LARGEST_FORCE * size
+    left_on_rows = point.multipliers.clip(-most, most) * ~is_equality
+    force = point.slope(point.multipliers).clip(-most, most) - point.transposed @ left_on_rows[0]
+    # The answer may miss a limit by a hair, and not moving at all must be possible.
+    lower = np.minimum(numbers.lower - values, 0) * ~is_equality
+    upper = np.maximum(numbers.upper - values, 0) * ~is_equality
+    limits = lower, upper, numbers.y_lower - y, numbers.y_upper - y
+    around = Numbers._make([force / size, *limits, numbers.inputs, standard])
+    move = Piqp(standard, {}, is_first_attempt=False).solve(around.of_paths(0))
+    if not move.solved:  # what it misses the limits by could leave the next window no way out
+        return y, point.multipliers
+    return y + move.y, point.multipliers - left_on_rows + size * move.multipliers
