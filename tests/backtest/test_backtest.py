@@ -124,10 +124,11 @@ def test_a_formula_need_not_hold_beyond_the_data():
     assert sent == pytest.approx(30 - 8)
 
 
-def test_readings_a_week_apart():
-    stamps = pd.date_range("2021-01-04", periods=70, freq="7D")
-    data = pd.Series(50 + np.random.default_rng(0).normal(size=70), stamps, name="a")
-    assert tnc.backtest(data, stamps[50], lead="7d").summary["rmse"]["MS2"]["a"] < 1.5
+@pytest.mark.parametrize("hours", [5, 168])
+def test_intervals_that_do_not_divide_a_day(hours):
+    stamps = pd.date_range("2021-01-04", periods=120, freq=f"{hours}h")
+    data = pd.Series(50 + np.random.default_rng(0).normal(size=120), stamps, name="a")
+    assert tnc.backtest(data, stamps[100], lead=f"{hours}h").summary["rmse"]["MS2"]["a"] < 1.5
 
 
 def test_the_unit_of_time_does_not_matter():

@@ -9,7 +9,7 @@ import pandas as pd
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.demand.learned.clock import Clock, nearest
+from tnc_pyomo.demand.learned.clock import DAY, Clock, nearest
 from tnc_pyomo.demand.learned.days import WEEK, Holidays, checked_holidays
 from tnc_pyomo.demand.learned.forecaster import Forecaster
 from tnc_pyomo.demand.learned.history import typical, warn_of
@@ -86,7 +86,8 @@ class Learner(Forecaster):
         levels: Floats,
     ) -> "Learner":
         record = Record.flat(holidays, today, levels / scale, clock.slots)
-        last = np.column_stack([np.full(len(names), (today - 400.0) * clock.slots), levels])
+        long_ago = (today - 400.0) * DAY // clock.seconds
+        last = np.column_stack([np.full(len(names), long_ago), levels])
         skill = Skill.untaught(len(names), clock.slots)
         return cls(names, scale, np.zeros(len(names)), clock, record, skill, last[None])
 

@@ -1,7 +1,6 @@
 """The two ends of the scale of costs: sending what was just drawn, and knowing all demand."""
 
 import dataclasses
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,7 @@ def foresight(
             m.expected_cost.expr -= float(prices[tank.root]) * m.level[tank.name, last]
 
     courses = {
-        name: Profile(f"demands.{name}", partial(np.interp, xp=demand.times, fp=values))
+        name: _line(demand.times, values)
         for name, values in zip(gridded.network.demands, demand.values[0], strict=True)
         if not np.isnan(values).all()
     }
@@ -119,6 +118,10 @@ def _arrivals(grid: ParcelGrid, sent: Floats) -> Floats:
         elif node in inlets:
             times[node] = times[inlets[node]].max(axis=0)
     return times
+
+
+def _line(times: Floats, values: Floats) -> Profile:
+    return Profile("the readings", lambda t: np.interp(t, times, values))
 
 
 def _steps(jumps: Floats, values: Floats) -> Profile:
