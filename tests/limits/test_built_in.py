@@ -183,3 +183,11 @@ def test_a_budget_can_be_overdrawn_and_repaid_where_flux_may_be_negative():
     rolling, whole = (tnc.solve(scenario, each, step=0.1) for each in ("MS2", "MS1"))
     assert gap(rolling, whole) < 1e-5
     assert rolling.to_frame()["inflow"].iloc[0] == pytest.approx(1, abs=1e-5)
+
+
+def test_without_news_the_rows_are_those_of_the_first_plan_beside_kinks_too():
+    velocities = (1, "2 + 1.2*sin(t)", "2 - 1.2*sin(t)")
+    source = tnc.Source(capacity=2.5, ramp=0.5)
+    scenario = fork(1, "2 + sin(t)", velocities=velocities, source=source, end=8, updates=9)
+    once, rolling = (tnc.solve(scenario, each, step=0.05).to_frame() for each in ("MS1", "MS3"))
+    np.testing.assert_allclose(rolling.filter(like="supply"), once.filter(like="supply"), atol=1e-6)

@@ -28,7 +28,7 @@ def backtest(
     ] = None,
     until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
     holidays: options.Holidays = None,
-    guard: Annotated[bool, Option(help="Hold back readings that seem faulty.")] = True,
+    guard: options.Guard = True,
     out: options.Out = None,
     as_json: options.Json = False,
     method: Annotated[

@@ -32,6 +32,9 @@ Json = Annotated[bool, flag("Print the result as JSON, and nothing else.", None,
 Updates = Annotated[int | None, flag("Use N evenly spaced updates, not the scenario's.", None, "N")]
 Seed = Annotated[int | None, flag("Fixes the random demand (default: 0).", None, "N")]
 Observed = Annotated[Path | None, flag("Measured demand, in place of random demand.", None, "FILE")]
+Guard = Annotated[
+    bool, flag("Hold back readings that seem faulty.", None, None, "--guard/--no-guard")
+]
 Holidays = Annotated[
     str | None,
     flag("A country or region, like IT or DE-BW, or dates with commas between.", None, "CODE"),

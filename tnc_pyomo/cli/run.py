@@ -18,6 +18,7 @@ def run(
     updates: options.Updates = None,
     seed: options.Seed = None,
     observed: options.Observed = None,
+    guard: options.Guard = True,
     out: options.Out = None,
     as_json: options.Json = False,
     **flags: Any,
@@ -30,6 +31,7 @@ def run(
         setting,
         seed=seed,
         observed=table,
+        guard=guard,
         **options.among(flags, options.solving_flags()),
     )
     if out is not None:

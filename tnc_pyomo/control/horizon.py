@@ -69,7 +69,7 @@ class RollingHorizon:
 
                 require_room(network, step, self.lookahead)
                 solver = Solver(options.solver, options.solver_options, shortcuts=shortcuts)
-        self.gridded = gridded = GriddedNetwork(network, step)
+        self.gridded = gridded = GriddedNetwork(network, step, self.is_extended)
         self.grid, self.forecasts, self.limits = gridded.grid, gridded.forecasts, gridded.limits
         self.planner: Planner
         if options.method == "nlp":
@@ -88,8 +88,7 @@ class RollingHorizon:
         return self.network.schedule.window_starts[: 1 if setting == "MS1" else None]
 
     def windows(self, setting: str) -> Windows:
-        is_plain = self.network.is_plain and not self.is_extended
-        return Windows(self.grid, setting, self.lookahead, is_plain)
+        return Windows(self.grid, setting, self.lookahead, self.gridded.is_plain)
 
     def run(
         self, setting: str, observed: Observations, flows: Flows, log: DecisionLog | None = None

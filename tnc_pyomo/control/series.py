@@ -33,7 +33,7 @@ class ClockReader:
         self, gridded: GriddedNetwork, setting: str, window_starts: Floats, times: Floats
     ) -> None:
         self._gridded, self._grid, self._times = gridded, gridded.grid, times
-        self.breaks = breaks(self._grid, setting, window_starts)
+        self.breaks = breaks(self._grid, setting, window_starts, gridded.is_plain)
         self._readers: dict[int, Callable[[Floats], Floats]] = {}
         self._limits: dict[int, dict[str, Limit]] = defaultdict(dict)
         for limit in gridded.limits:
@@ -58,6 +58,8 @@ class ClockReader:
                 drawn = self.reader(tank.root)(flows.drawn[:, tank.row])
                 is_served = np.isclose(own, drawn, rtol=1e-9, atol=0) & ~np.isnan(wanted)
                 own[is_served] = wanted[is_served]
+                if not tank.may_owe:
+                    np.fmin(own, wanted, out=own)
         return supply
 
     def columns(self, flows: Flows, demand: Floats | None = None) -> dict[str, Floats]:

@@ -194,12 +194,12 @@ def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[A
     It costs no more than that, or the plan would push an overflow onto the consumers.
     """
     costs, step = builder.costs, builder.grid.step
-    reward = 1.1 * max(-costs.price_range[:, 0].min(), 0) + 10 * SMOOTHING * costs.worth
+    reward = 1.1 * max(-costs.price_range[:, 0].min(), 0) + SMOOTHING * costs.worth
     keeping = max(each.holding.max() for each in builder.gridded.tanks)
     keeping = 1.1 * keeping * step * builder.grid.network.units.volume
     price = builder.by_steps_left(
         m,
-        lambda left: step * (reward + (keeping + 10 * SMOOTHING * costs.worth / len(left)) * left),
+        lambda left: step * (reward + (keeping + SMOOTHING * costs.worth / len(left)) * left),
     )
     yield from (price[k] * m.spill[tank.name, k] for k in price)
 

@@ -67,7 +67,9 @@ class Costs:
         toll = np.zeros_like(grid.gain)
         for node in range(len(toll)):
             tail = grid.tail(node)
-            toll[node] = toll[tail] + self.price.get(node, 0) * grid.duration[tail] / grid.gain[tail]
+            toll[node] = (
+                toll[tail] + self.price.get(node, 0) * grid.duration[tail] / grid.gain[tail]
+            )
         return toll
 
     @cached_property

@@ -18,12 +18,14 @@ from tnc_pyomo.transport.tanks import GriddedTank
 
 class GriddedNetwork:
     """Attributes:
+    is_plain: whether this is the paper's problem, without limits, costs or hooks.
     limits: those on flows. `level_limits` are those of the tanks.
     regular: the parcels that neither the start nor the end of the horizon makes special.
     """
 
-    def __init__(self, network: Network, step: float) -> None:
+    def __init__(self, network: Network, step: float, has_hooks: bool = False) -> None:
         self.network, self.tree = network, network.tree
+        self.is_plain = network.is_plain and not has_hooks
         self.grid = grid = ParcelGrid(network, step)
         self.forecasts, self.limits = Forecasts(grid), limits_on(grid)
         cuts = [cut for cut in network.tree.cuts if cut.name in network.tanks]

@@ -8,7 +8,9 @@ from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.transport.grid import TIE, ParcelGrid
 
 
-def reader(grid: ParcelGrid, node: int, breaks: Floats, times: Floats) -> Callable[[Floats], Floats]:
+def reader(
+    grid: ParcelGrid, node: int, breaks: Floats, times: Floats
+) -> Callable[[Floats], Floats]:
     """Turns fluxes at a node that are indexed [..., parcel] into fluxes indexed [..., time].
 
     A held flow is read as its mean over the step that the time lies in.

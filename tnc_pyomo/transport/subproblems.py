@@ -117,7 +117,9 @@ class Windows:
         return tuple(earlier) if any(earlier) else ()
 
 
-def breaks(grid: ParcelGrid, setting: str, window_starts: Floats) -> list[Floats]:
+def breaks(
+    grid: ParcelGrid, setting: str, window_starts: Floats, is_plain: bool = True
+) -> list[Floats]:
     """For each node, the positions among the parcels at which the flows that leave it may jump.
 
     They jump where an update met the parcels at a node that decides, here or upstream, and where
@@ -133,10 +135,10 @@ def breaks(grid: ParcelGrid, setting: str, window_starts: Floats) -> list[Floats
             times = window_starts
         inherited = found[tree.parent[node]]
         found.append(np.union1d(inherited, grid.position(node, times)) if len(times) else inherited)
-    if setting == "MS2" and all(
-        type(each) is Deterministic for each in grid.network.demands.values()
-    ):
-        # Updates bring no news. Only near the source must a reading stop at what is decided.
+    is_known = all(type(each) is Deterministic for each in grid.network.demands.values())
+    if is_known and (setting == "MS2" or (setting == "MS3" and not is_plain)):
+        # Updates bring no news, and a break would show beside each kink that a limit makes. Only
+        # near the source must a reading stop at what is decided.
         unbroken = breaks(grid, "MS1", window_starts[:1])
         is_far = (grid.times - grid.times[0]).min(axis=1) > grid.step
         return [unbroken[node] if is_far[node] else found[node] for node in range(len(tree))]
