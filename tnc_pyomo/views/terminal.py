@@ -33,7 +33,7 @@ def first_rows(whole: blocks.Table, most: int, rest: str = "") -> str:
     if len(whole.rows) <= most + 1:
         return table(whole.header, whole.rows) if whole.rows else ""
     more = f"and {len(whole.rows) - most:,} more {rest}".strip()
-    return f"{table(whole.header, whole.rows[:most])}\n{more}; report.html in the folder of --out has them all"
+    return f"{table(whole.header, whole.rows[:most])}\n{more}; report.html has them all"
 
 
 def wrapped(*lines: str) -> str:
