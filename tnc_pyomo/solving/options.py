@@ -112,8 +112,12 @@ def profile(name: str) -> dict[str, Any]:
     return given_options(shipped_folder("solvers") / f"{name}.opt")
 
 
-def ipopt_options(given: Mapping[str, Any], *, is_qp: bool, is_bold: bool) -> dict[str, Any]:
+def ipopt_options(
+    given: Mapping[str, Any], *, is_qp: bool, is_bold: bool, is_steep: bool = False
+) -> dict[str, Any]:
     options = dict(profile("default"))
     if is_qp:
         options |= dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes")
-    return options | (profile("convex") if is_bold else {}) | dict(given)
+    if is_bold or is_steep:
+        options |= profile("convex" if is_bold else "steep")
+    return options | dict(given)

@@ -24,6 +24,7 @@ from tnc_pyomo.solving.unbounded import runaway
 # IPOPT spends a fixed time on each iteration however small the problem, so small problems of
 # several paths go to it as one.
 UNKNOWNS_PER_SOLVE = 1500
+STEEP = 1e6  # a slope of the scaled cost beyond this takes other options
 
 
 class Runner:
@@ -36,7 +37,7 @@ class Runner:
         self._standard, self._solver, self._names = standard, solver, names
         self._point = quadratic_point if standard.nonlinear is None else NonlinearPoints(standard)
         self._active_sets = ActiveSets(standard, self._point)
-        self._engines: dict[tuple[int, bool, bool], Engine] = {}
+        self._engines: dict[tuple[int, bool, bool, bool], Engine] = {}
 
     def run(self, numbers: Numbers, roughly: bool) -> tuple[Floats, Floats]:
         """y and the multipliers of the rows, for each path."""
@@ -80,10 +81,13 @@ class Runner:
         raise self._failure(whole, answer)
 
     def _engine(self, whole: Numbers, paths: int, is_first: bool) -> Engine:
-        if (key := (paths, is_first, whole.standard.is_convex_qp)) not in self._engines:
+        is_steep = bool(np.abs(whole.gradient).max() > STEEP)
+        if (key := (paths, is_first, is_steep, whole.standard.is_convex_qp)) not in self._engines:
             # Nonlinear terms are compiled once, for the problem that the checks use too.
             standard = whole.standard if self._standard.nonlinear is None else self._standard
-            self._engines[key] = self._solver.engine(standard, is_first_attempt=is_first)
+            self._engines[key] = self._solver.engine(
+                standard, is_first_attempt=is_first, is_steep=is_steep
+            )
         return self._engines[key]
 
     def _failure(self, whole: Numbers, answer: Answer) -> SolveError:

@@ -64,11 +64,15 @@ class Solver:
             return [Widening(0), Widening(1e-8, keeps_signs=True), *outwards]
         return [Widening(1e-10 if self._is_ipopt and standard.is_convex_qp else 0), *outwards]
 
-    def engine(self, standard: ScaledProblem, *, is_first_attempt: bool) -> Engine:
+    def engine(
+        self, standard: ScaledProblem, *, is_first_attempt: bool, is_steep: bool = False
+    ) -> Engine:
         options, module = self._options, _module_of(self.name)
         if self._is_ipopt:
             is_bold = is_first_attempt and standard.is_convex_qp
-            options = ipopt_options(options, is_qp=standard.nonlinear is None, is_bold=is_bold)
+            options = ipopt_options(
+                options, is_qp=standard.nonlinear is None, is_bold=is_bold, is_steep=is_steep
+            )
         if self.name in QUADRATIC:
             _require_convex_qp(self.name, standard)
         match self.name:
