@@ -1,5 +1,6 @@
 """Files that the package stores: written atomically, and marked with their format version."""
 
+import base64
 import json
 import math
 import os
@@ -11,6 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tnc_pyomo.core.errors import InputError
 
@@ -94,6 +96,22 @@ def read_json(path: Path, kind: str, newest: int) -> dict[str, Any]:
         raise InputError(f"{path} does not hold a stored {kind}")
     require_format(path, document.get("format"), newest)
     return document
+
+
+@contextmanager
+def unless_damaged(path: Path) -> Iterator[None]:
+    """Around code that takes a stored document apart, and would trip over a wrong key or value."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {error!r}") from None
+
+
+def as_base64(values: ArrayLike) -> str:
+    """Numbers to the last digit, in a size that does not depend on them."""
+    return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
 
 
 def require_format(path: Path, version: Any, newest: int) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
-from tnc_pyomo.demand.processes import added_mean, diffusion_of, is_built_in
+from tnc_pyomo.demand.kinds import is_built_in
+from tnc_pyomo.demand.processes import dynamics_of
 
 
 def sample_paths(
@@ -35,7 +36,7 @@ def sample_paths(
                 checked_answer(f"demands.{name}.sample", process.sample(times.copy(), rng), times)
                 for rng in streams(seed, name, paths)
             ]
-        elif (diffusion := diffusion_of(process, span)) is None:
+        elif (diffusion := dynamics_of(process, span).diffusion()) is None:
             drawn[:, column] = process.mean(times, span[0], process.initial)
         else:
             kind = (diffusion.step_count(span[1] - span[0]), diffusion.bounds is None)
@@ -45,7 +46,7 @@ def sample_paths(
         rngs = [streams(seed, name, paths) for name in names]
         drawn[:, columns] = euler_paths(diffusions, rngs, span, count, times).swapaxes(0, 1)
         for column, name, _ in members:
-            drawn[:, column] += added_mean(demands[name], times)
+            drawn[:, column] += dynamics_of(demands[name], span).added_mean(times)
     return drawn
 
 

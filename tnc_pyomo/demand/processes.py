@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import functools
-import warnings
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -12,20 +11,16 @@ from numpy.typing import ArrayLike
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import finite, interval, not_negative, positive, whole
 from tnc_pyomo.demand import jacobi_law
-from tnc_pyomo.demand.euler import Diffusion, euler_paths
+from tnc_pyomo.demand.dynamics import Dynamics
+from tnc_pyomo.demand.euler import euler_paths
 from tnc_pyomo.demand.forecast import (
     Forecast,
-    JacobiForecast,
-    KnownForecast,
-    NormalForecast,
-    UsersForecast,
 )
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.profiles.integrals import relax, tabulate
-from tnc_pyomo.profiles.profile import Profile, Varying, profile
+from tnc_pyomo.profiles.profile import Varying, profile
 
 PATHS_AT_ONCE = 2_000
 
@@ -113,13 +108,14 @@ class _Process:
         sizes.require_at_most(count * len(points), sizes.GRID_POINTS, *too_many)
         if not isinstance(rng, np.random.Generator):
             rng = np.random.default_rng(whole("rng", rng))
-        if (diffusion := diffusion_of(process, span)) is None:
+        dynamics = dynamics_of(process, span)
+        if (diffusion := dynamics.diffusion()) is None:
             drawn = np.tile(process.mean(points, span[0], process.initial), (count, 1))
         else:
             steps, drawn = diffusion.step_count(span[1] - span[0]), np.empty((count, len(points)))
             for batch in np.array_split(drawn, -(-count // PATHS_AT_ONCE)):
                 batch[:] = euler_paths([diffusion], [rng.spawn(len(batch))], span, steps, points)[0]
-            drawn += added_mean(process, points)
+            drawn += dynamics.added_mean(points)
         return drawn[0] if paths is None else drawn
 
     def _asked(
@@ -131,7 +127,7 @@ class _Process:
         span = (since, float(times.max(initial=since + 1e-9 * (1 + abs(since)))))
         process = checked_process("demand", self, span, None)
         known = np.asarray(process.initial if value is None else finite("value", value))
-        return _built_in_forecast(process, span), (times, since, known)
+        return dynamics_of(process, span).forecast(), (times, since, known)
 
 
 def _takes_mean(kind: type[Process]) -> type[Process]:
@@ -211,23 +207,6 @@ def _numbers(place: str, value: ArrayLike) -> Floats:
         raise InputError(f"{place} is {value!r}; it must be a number or a list of them") from None
 
 
-BUILT_IN = {
-    "jacobi": Jacobi,
-    "ornstein-uhlenbeck": OrnsteinUhlenbeck,
-    "deterministic": Deterministic,
-}
-
-
-def keys_of(kind: type) -> list[str]:
-    """The keywords that a user may give to a dataclass of a scenario."""
-    return ["mean" if each.name == "theta_is_mean" else each.name for each in fields(kind)]
-
-
-def is_built_in(process: Any) -> bool:
-    """A subclass may override any method, so it counts as the user's own process."""
-    return type(process) in BUILT_IN.values()
-
-
 def checked_process(
     place: str, process: Any, span: tuple[float, float], calendar: Calendar | None
 ) -> Any:
@@ -241,9 +220,8 @@ def checked_process(
         finite(f"{place}.initial", process.initial)
         return process
 
-    theta = profile(
-        f"{place}.{'mean' if process.theta_is_mean else 'theta'}", process.theta, calendar
-    )
+    key = "mean" if process.theta_is_mean else "theta"
+    theta = profile(f"{place}.{key}", process.theta, calendar)
     lo, hi = -np.inf, np.inf
     if isinstance(process, Jacobi):
         lo, hi = interval(f"{place}.bounds", process.bounds)
@@ -264,78 +242,10 @@ def checked_process(
     return replace(process, **changes)
 
 
-def theta_of(process: Any) -> Profile | None:
-    """θ of a checked process, if it has one."""
-    return profile("theta", process.theta) if isinstance(process, _Process) else None
-
-
-def stated_mean(process: Any) -> Profile | None:
-    """The profile that the demand of a checked process follows without lag, if there is one."""
-    follows = is_built_in(process) and (type(process) is Deterministic or process.theta_is_mean)
-    return theta_of(process) if follows else None
-
-
-def is_random(process: Any) -> bool:
-    return not is_built_in(process) or getattr(process, "sigma", 0) > 0
-
-
-def bounds_of(process: Any) -> tuple[float, float] | None:
-    return process.bounds if type(process) is Jacobi else None
-
-
-def forecast_of(place: str, process: Any, span: tuple[float, float]) -> Forecast:
-    """The forecast of a checked process over `span`."""
-    if is_built_in(process):
-        return _built_in_forecast(process, span)
-    return UsersForecast(place, process)
-
-
-def _built_in_forecast(process: Any, span: tuple[float, float]) -> Forecast:
-    theta = profile("theta", process.theta)
+def dynamics_of(process: Any, span: tuple[float, float]) -> Dynamics:
+    """Of a checked built-in process."""
+    dynamics = Dynamics(span, process.theta, process.theta_is_mean, process.initial)
     if isinstance(process, Deterministic):
-        return KnownForecast(theta)
-    mean: Any = theta
-    if not process.theta_is_mean:
-        pull = tabulate(lambda t: process.kappa * theta(t), *span, theta.knots(*span))
-        mean = relax(pull, process.kappa, process.initial)
-    elif isinstance(process, Jacobi):
-        mean = tabulate(theta, *span, theta.knots(*span))
-    numbers = (mean, process.kappa, process.sigma)
-    if isinstance(process, Jacobi):
-        return JacobiForecast(*numbers, process.bounds)
-    return NormalForecast(*numbers)
-
-
-def diffusion_of(process: Any, span: tuple[float, float]) -> Diffusion | None:
-    """What the Euler scheme needs of a checked built-in process, unless it has no noise."""
-    if isinstance(process, Deterministic) or process.sigma == 0:
-        return None
-    bounds, theta = process.bounds if isinstance(process, Jacobi) else None, process.theta
-    diffusion = Diffusion(theta, process.kappa, process.sigma, process.initial, bounds)
-    if not process.theta_is_mean:
-        return diffusion
-    if bounds is None:  # only the deviation is drawn; see `added_mean`
-        deviation = process.initial - float(theta(span[0]))
-        return replace(diffusion, theta=profile(theta.place, 0.0), initial=deviation)
-    step = (span[1] - span[0]) / diffusion.step_count(span[1] - span[0])
-
-    def leading(t: Floats) -> Floats:
-        """The θ under which each Euler step lands on the mean."""
-        return theta(t) + (theta(t + step) - theta(t)) / (process.kappa * step)
-
-    pulls = leading(np.arange(span[0], span[1] - step / 2, step))
-    if pulls.min() < bounds[0] or pulls.max() > bounds[1]:
-        warnings.warn(
-            f"{theta.place} moves faster than a Jacobi process can follow within its bounds, so "
-            "sampled paths may be cut there and miss it; widen the bounds or raise kappa",
-            InputWarning,
-            stacklevel=2,
-        )
-    return replace(diffusion, theta=replace(theta, function=leading))
-
-
-def added_mean(process: Any, times: Floats) -> Floats | float:
-    """What to add to the paths of a process's diffusion."""
-    return (
-        process.theta(times) if process.theta_is_mean and not isinstance(process, Jacobi) else 0.0
-    )
+        return dynamics
+    bounds = process.bounds if isinstance(process, Jacobi) else None
+    return replace(dynamics, kappa=process.kappa, sigma=process.sigma, bounds=bounds)

@@ -13,14 +13,9 @@ from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.stored import require_format
 from tnc_pyomo.datafiles.edges import read_network
 from tnc_pyomo.datafiles.text import read_text
-from tnc_pyomo.scenario.parts import Arc, Source, Tank
-from tnc_pyomo.scenario.scenario import (
-    ARC_KEYS,
-    Scenario,
-    require_velocity_unit,
-    velocity_hint,
-    with_defaults,
-)
+from tnc_pyomo.scenario.graphs import require_velocity_unit, velocity_hint, with_defaults
+from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, Source, Tank
+from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.scenario.schedule import checked_schedule
 from tnc_pyomo.scenario.sections import Context, as_keys, name, reading_keys, section
 

@@ -1,43 +1,35 @@
 """A scenario in the form that the computations use: checked, numbered, and in model time."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.core.values import is_number, not_negative, pair
+from tnc_pyomo.core.values import is_number
+from tnc_pyomo.demand.kinds import is_built_in, theta_of
 from tnc_pyomo.demand.learned.days import checked_holidays
 from tnc_pyomo.demand.learned.process import Learned, Learning
-from tnc_pyomo.demand.processes import checked_process, is_built_in, theta_of
+from tnc_pyomo.demand.processes import checked_process
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.profiles.units import Units, checked_units
 from tnc_pyomo.scenario.checked_parts import (
     checked_costs,
     checked_pipe,
-    checked_probability,
     checked_tank,
 )
 from tnc_pyomo.scenario.forest import Forest
-from tnc_pyomo.scenario.parts import Arc, Source, arc_names
+from tnc_pyomo.scenario.limits import LimitsAndPrices
+from tnc_pyomo.scenario.parts import arc_names
 from tnc_pyomo.scenario.schedule import Schedule
-
-
-@dataclass(frozen=True, eq=False)
-class StatedLimit:
-    """One built-in limit. `node` is its arc, consumer or source."""
-
-    kind: str
-    node: int
-    name: str
-    value: Profile
 
 
 class Network:
     """Checks the parts of a scenario, once, and holds what comes of them.
 
     Attributes:
+        tree: the numbered nodes and arcs, in one zone or several.
         pipes: by arc name, dead ends too.
         demands, costs: the checked processes and their costs by name, in the order of the columns.
         prices: of the sources and arcs that have one, by number.
@@ -53,27 +45,24 @@ class Network:
         self.schedule, self.allow_negative = schedule, scenario.allow_negative
         self.is_proportional = scenario.sharing == "proportional"
         self.tree = tree = Forest(arcs, demands, scenario.sources, scenario.tanks)
-        self.limits: list[StatedLimit] = []
-        self.prices: dict[int, Profile] = {}
-        self._add_sources(scenario)
-        named = [
-            (f"arcs[{row}]", *each)
-            for row, each in enumerate(zip(arc_names(arcs), arcs, strict=True))
-        ]
+        stated = LimitsAndPrices(tree, schedule)
+        self.limits, self.prices = stated.limits, stated.prices
+        stated.add_sources(scenario)
+        places = [f"arcs[{row}]" for row in range(len(arcs))]
+        named = list(zip(places, arc_names(arcs), arcs, strict=True))
         self.tanks = {
             cut.name: checked_tank(f"tanks.{cut.name}", scenario.tanks[cut.name], schedule)
             for cut in tree.cuts
             if cut.name in scenario.tanks
         }
         for place, name, arc in named:
-            self._add_price(f"{place}.price", arc.price, tree.arc_number.get(name))
-            self._add_arc_limits(place, name, arc)
+            stated.add_arc(place, name, arc)
         self.demands, self.costs = {}, {}
         for name in tree.consumer_names:
             place = f"demands.{name}"
             self.demands[name] = _checked_demand(place, demands[name], schedule)
             self.costs[name] = checked_costs(place, demands[name], schedule)
-            self._add_service_level(name, demands[name])
+            stated.add_service_level(name, demands[name], name in self.tanks)
         checked_holidays("time.holidays", scenario.holidays)
         if learning is None and any(isinstance(each, Learned) for each in demands.values()):
             since = (schedule.beginning, schedule.calendar, schedule.unit)
@@ -150,74 +139,6 @@ class Network:
         }
         unit = scenario.time_unit or ("h" if self.schedule.calendar else None)
         return checked_units(scenario.units, unit, needed)
-
-    def _add_sources(self, scenario: Any) -> None:
-        keys = ((getattr(scenario.source, each.name), each.default) for each in fields(Source))
-        if scenario.sources and not all(a is b or (is_number(a) and a == b) for a, b in keys):
-            raise InputError("source is for a network with one; move its keys to [sources.NAME]")
-        for name, node in self.tree.sources.items():
-            place = f"sources.{name}" if scenario.sources else "source"
-            source = scenario.sources.get(name, scenario.source)
-            if source.budget is not None:
-                not_negative(f"{place}.budget", source.budget)
-                if self.schedule.every is not None:
-                    raise InputError(
-                        f"{place}.budget is a volume for the whole horizon, and this scenario has "
-                        "no end; give it one, or state a capacity"
-                    )
-            for kind in ("capacity", "ramp", "budget"):
-                if (value := getattr(source, kind)) is not None:
-                    stated = self.schedule.profile(f"{place}.{kind}", value)
-                    self.limits.append(StatedLimit(kind, node, f"{place}.{kind}", stated))
-            self._add_price(f"{place}.price", source.price, node)
-
-    def _add_price(self, place: str, value: Any, node: int | None) -> None:
-        price = self.schedule.profile(place, value, -np.inf)
-        if node is not None and price.constant != 0:
-            self.prices[node] = price
-
-    def _add_arc_limits(self, place: str, name: str, arc: Arc) -> None:
-        stated = {
-            kind: self.schedule.profile(f"{place}.{kind}", value)
-            for kind in ("capacity", "min_flux", "max_density")
-            if (value := getattr(arc, kind)) is not None
-        }
-        if arc.split_bounds is not None:
-            lower, upper = pair(f"{place}.split_bounds", arc.split_bounds)
-            stated["min_split"] = self.schedule.profile(f"{place}.split_bounds[0]", lower, 0.0, 1.0)
-            stated["max_split"] = self.schedule.profile(f"{place}.split_bounds[1]", upper, 0.0, 1.0)
-            times = stated["min_split"].samples(*self.schedule.span)
-            times = np.union1d(times, stated["max_split"].samples(*self.schedule.span))
-            if (crossed := times[stated["min_split"](times) > stated["max_split"](times)]).size:
-                raise InputError(
-                    f"{place}.split_bounds: the lower is above the upper at t = {crossed[0]:g}"
-                )
-        node = self.tree.arc_number.get(name)
-        for kind, value in stated.items():
-            if kind.startswith("min") and node is None and value.constant != 0:
-                raise InputError(
-                    f"{value.place}: arc {name!r} leads to no consumer, so it gets nothing; "
-                    "remove this limit"
-                )
-            is_void = (kind, value.constant) in {("min_split", 0), ("max_split", 1)}
-            if node is not None and not is_void:
-                self.limits.append(StatedLimit(kind, node, f"{kind}:{name}", value))
-
-    def _add_service_level(self, name: str, process: Any) -> None:
-        place = f"demands.{name}.service_level"
-        level = checked_probability(place, getattr(process, "service_level", None), self.schedule)
-        if level is None:
-            return
-        if name in self.tanks:
-            raise InputError(
-                f"{place}: this consumer draws from a tank; set tanks.{name}.service_level"
-            )
-        if not (
-            is_built_in(process) or isinstance(process, Learned) or hasattr(process, "quantile")
-        ):
-            raise InputError(f"{place} needs the process to have quantile(level, t, since, value)")
-        node = self.tree.number[name]
-        self.limits.append(StatedLimit("service_level", node, f"service_level:{name}", level))
 
     def _require_fitting_zones(self) -> None:
         tree = self.tree

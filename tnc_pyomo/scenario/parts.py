@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from datetime import timedelta
 
 from tnc_pyomo.profiles.profile import Varying
@@ -44,6 +44,9 @@ class Arc:
         object.__setattr__(self, "head", str(self.head))
         if isinstance(self.split_bounds, list):
             object.__setattr__(self, "split_bounds", tuple(self.split_bounds))
+
+
+ARC_KEYS = [each.name for each in fields(Arc) if each.kw_only]
 
 
 @dataclass(frozen=True, kw_only=True)

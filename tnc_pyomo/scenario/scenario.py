@@ -13,17 +13,16 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.datafiles.orientation import turned_away
+from tnc_pyomo.demand.kinds import is_built_in, keys_of, with_keys
 from tnc_pyomo.demand.learned.process import with_own_histories
-from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of
+from tnc_pyomo.demand.processes import DemandProcess
+from tnc_pyomo.scenario.graphs import graph_arguments
 from tnc_pyomo.scenario.network import Network
-from tnc_pyomo.scenario.parts import Arc, Source, Tank, arc_names
+from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, Source, Tank, arc_names
 from tnc_pyomo.scenario.schedule import checked_schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-ARC_KEYS = [each.name for each in dataclasses.fields(Arc) if each.kw_only]
 
 
 @dataclass(frozen=True)
@@ -78,12 +77,8 @@ class Scenario:
         object.__setattr__(self, "demands", with_own_histories(self.demands, **reading))
         if isinstance(self.holidays, list | set | np.ndarray | pd.Series | pd.Index):
             object.__setattr__(self, "holidays", tuple(self.holidays))
-        for key, kind in (
-            ("demands", object),
-            ("sources", Source),
-            ("tanks", Tank),
-            ("units", object),
-        ):
+        kinds = {"demands": object, "sources": Source, "tanks": Tank, "units": object}
+        for key, kind in kinds.items():
             stated = {} if getattr(self, key) is None else getattr(self, key)
             object.__setattr__(self, key, _Frozen(key, stated, kind))
         if isinstance(self.updates, list | np.ndarray | pd.Series | pd.Index):
@@ -119,10 +114,7 @@ class Scenario:
             raise InputError(f"demands.{node} is no dataclass; use replace(demands=...)")
         for key in changes:
             require_choice("replace_demand", key, keys_of(type(process)))
-        if is_built_in(process) and changes.keys() & {"theta", "mean"}:
-            changes = {"theta": None, "theta_is_mean": False} | changes
-        changed = dataclasses.replace(process, **changes)  # type: ignore[type-var]
-        return self.replace(demands={**self.demands, node: changed})
+        return self.replace(demands={**self.demands, node: with_keys(process, changes)})
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The network, with its sources, tanks and consumers. With a `path`, it is saved there."""
@@ -154,62 +146,9 @@ class Scenario:
         known = [*ARC_KEYS, *(each.name for each in dataclasses.fields(cls) if each.kw_only)]
         for key in settings:
             require_choice("from_graph", key, known)
-        defaults = {key: settings.pop(key) for key in settings.keys() & {*ARC_KEYS} - {"name"}}
-        marked = {
-            f"{kind}s": {node: each for node, each in graph.nodes(data=kind) if each is not None}
-            for kind in ("demand", "tank", "source")
-        }
-        settings = marked | settings | ({} if demands is None else {"demands": demands})
-        if len({str(node) for node in graph}) < len(graph):
-            raise InputError("graph: two nodes have the same name when written as text")
-        edges = [(str(tail), str(head), keys) for tail, head, keys in graph.edges(data=True)]
-        if root is not None:
-            edges = turned_away("graph", str(root), edges)
-        elif not graph.is_directed():
-            raise InputError("graph: an undirected graph needs root=, its source")
-        # Other programs' graphs name their edges too. In a plain tree, the heads name them better.
-        names = {str(keys.get("name", row)) for row, (*_, keys) in enumerate(edges)}
-        is_tree = len({head for _, head, _ in edges}) == len(edges)
-        if len(names) < len(edges) or (is_tree and not (settings["tanks"] or settings["sources"])):
-            edges = [(a, b, {k: v for k, v in keys.items() if k != "name"}) for a, b, keys in edges]
-        require_velocity_unit("graph", graph, settings.get("units"), settings.get("time_unit"))
-        arcs = []
-        for tail, head, attributes in edges:
-            keys = with_defaults(
-                {key: attributes[key] for key in ARC_KEYS if key in attributes}, defaults
-            )
-            if not keys.keys() & {"velocity", "delay"}:
-                raise InputError(
-                    f"graph: the edge {tail!r} -> {head!r} has no velocity; "
-                    "give it one or a delay, or pass velocity= for all edges without"
-                    + velocity_hint(graph)
-                )
-            arcs.append(Arc(tail, head, **keys))
-        return cls(arcs, **settings)
-
-
-def require_velocity_unit(place: str, graph: nx.Graph, units: Any, time_unit: str | None) -> None:
-    """Velocities that `read_network` has derived come in a unit of its choice."""
-    if (derived := graph.graph.get("velocity_unit")) is None:
-        return
-    stated = (units if isinstance(units, Mapping) else {}).get("velocity")
-    if stated != derived and (stated or not derived.endswith(f"/{time_unit or 'h'}")):
-        raise InputError(
-            f"{place}: the velocities that come from the diameters are in {derived}; "
-            f"set units.velocity to {derived!r}"
-        )
-
-
-def velocity_hint(graph: nx.Graph) -> str:
-    return f" ({graph.graph['velocity_hint']})" if "velocity_hint" in graph.graph else ""
-
-
-def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    """An arc's keys. Its own way to state the travel time replaces the default way."""
-    replaced = (
-        {"length", "velocity"} if "delay" in own else {"delay"} if "velocity" in own else set()
-    )
-    return {key: value for key, value in defaults.items() if key not in replaced} | own
+        if demands is not None:
+            settings["demands"] = demands
+        return cls(**graph_arguments(graph, root, settings))
 
 
 def network_of(scenario: Scenario, *, needs_end: bool = True) -> Network:

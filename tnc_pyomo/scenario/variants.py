@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.values import finite, is_number
-from tnc_pyomo.demand.processes import is_built_in, keys_of
+from tnc_pyomo.demand.kinds import is_built_in, keys_of, with_keys
 from tnc_pyomo.profiles.table import Table
 from tnc_pyomo.scenario.parts import arc_names
 from tnc_pyomo.scenario.scenario import Scenario, network_of
@@ -78,10 +78,7 @@ def with_values(scenario: Scenario, values: Iterable[tuple[Place, Any]]) -> Scen
         fields[place.field] = value
     replaced = changes.pop(("time", None), {})
     for (section, name), fields in changes.items():
-        part = _part(scenario, section, name)
-        if is_built_in(part) and fields.keys() & {"theta", "mean"}:
-            fields = {"theta": None, "theta_is_mean": False} | fields
-        part = dataclasses.replace(part, **fields)
+        part = with_keys(_part(scenario, section, name), fields)
         if name is None:
             replaced[section] = part
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.scenario.network import StatedLimit
+from tnc_pyomo.scenario.limits import StatedLimit
 from tnc_pyomo.transport.grid import TIE, ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 

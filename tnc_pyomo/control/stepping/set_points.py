@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.control.decision import Decision
-from tnc_pyomo.control.state_file import DAMAGE
-from tnc_pyomo.core.errors import InputError, SolveError
-from tnc_pyomo.core.stored import as_json
+from tnc_pyomo.core.errors import SolveError
+from tnc_pyomo.core.stored import as_base64, as_json, unless_damaged
 from tnc_pyomo.scenario.schedule import Schedule
 
 KIND, FORMAT = "set points", 1
@@ -35,18 +34,15 @@ class Plan:
         return cls(frame, end if schedule.every else min(end, schedule.end))
 
     def to_document(self) -> dict[str, Any]:
-        values = base64.b64encode(self.frame.to_numpy("<f8").tobytes()).decode()
-        return {"columns": list(self.frame), "end": self.end, "values": values}
+        return {"columns": list(self.frame), "end": self.end, "values": as_base64(self.frame)}
 
     @classmethod
     def from_document(cls, path: Path, document: dict[str, Any]) -> "Plan":
-        try:
+        with unless_damaged(path):
             values = np.frombuffer(base64.b64decode(document["values"], validate=True), "<f8")
             columns = document["columns"]
             frame = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
             return cls(frame, max(float(document["end"]), frame["t"].iloc[-1]))
-        except DAMAGE as error:
-            raise InputError(f"{path} is damaged: {error!r}") from None
 
 
 @dataclass(frozen=True, eq=False)
