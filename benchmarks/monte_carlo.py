@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from measuring import in_new_process, peak_resident, ratio, report, same, timed, waited
 from peers import CasadiLoop, PiqpLoop, PyomoRebuilt
-from workloads import ALWAYS_IPOPT, PAPER, study, workload
+from workloads import ALWAYS_IPOPT, ALWAYS_PIQP, PAPER, study, workload
 
 import tnc_pyomo as tnc
 
@@ -32,6 +32,8 @@ def piqp_peer():
     for label, model in (("Jacobi", "paper-stochastic"), ("Ornstein-Uhlenbeck", "paper-ou")):
         seconds = _against(PiqpLoop, 200, model, 3, solver="piqp")
         ratio(f"200 paths with `piqp` / PIQP loop, {label} demand", *seconds)
+        seconds = _against(PiqpLoop, 200, model, 3, solver="piqp", solver_options=ALWAYS_PIQP)
+        ratio("The same, with every problem sent to PIQP", *seconds)
 
 
 def ipopt_peers():

@@ -7,6 +7,7 @@ import tnc_pyomo as tnc
 CAPACITY, RAMP = 1.25, 1.5
 PAPER = tnc.load("paper-stochastic")
 ALWAYS_IPOPT = {"print_level": 0}  # with any option set, every problem goes to the solver
+ALWAYS_PIQP = {"verbose": False}
 
 
 def workload(model="paper-stochastic"):

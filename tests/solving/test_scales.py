@@ -80,7 +80,7 @@ def test_magnifying_mends_a_small_term_where_guessing_does_not(monkeypatch):
 
 def test_a_small_term_that_may_be_off_is_named(monkeypatch):
     monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p: (p.y, p.multipliers))
-    monkeypatch.setattr(runner, "magnified", lambda _, p: (p.y, p.multipliers))
+    monkeypatch.setattr(runner, "HOLDING_FORCES", ())
     vouch_for_scales(m := shared((8e6, 0.8), capacity=None))
     with pytest.warns(tnc.InputWarning, match="supply may be off"):
         supplies(m, "ipopt-bundled")

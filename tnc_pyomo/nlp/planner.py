@@ -39,9 +39,7 @@ class NlpPlanner:
         is_ours = not options.hooks and options.formulation == "characteristics"
         windows = len(gridded.network.schedule.window_starts)
         self._may_share = is_ours and windows >= FEWEST_SHARING
-        # Each path pays for the further inputs, so a study of few windows is better off without.
-        pays = windows >= (FEWEST_SHARING if reuse else FEWEST_CUTTING)
-        self._may_cut = is_ours and pays and _is_quadratic(gridded)
+        self._may_cut = is_ours and windows >= FEWEST_CUTTING and _is_quadratic(gridded)
 
     @property
     def solver(self) -> dict[str, str] | None:

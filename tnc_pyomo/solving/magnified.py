@@ -13,11 +13,12 @@ from tnc_pyomo.solving.inputs import rows_of, with_entries
 from tnc_pyomo.solving.optimality import ROUNDING, Point, own_costs
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
-LARGEST_FORCE = 100.0  # after magnifying: enough to hold a variable or a row at its limit
-STIFFEST = 1e6  # and a variable with this curvature is as good as fixed
+# After magnifying, to hold a variable or a row at its limit. Less is more exact, but may not hold.
+HOLDING_FORCES = (1e2, 1e5)
+STIFFEST = 1e6  # a variable with this curvature is as good as fixed
 
 
-def magnified(numbers: Numbers, point: Point) -> tuple[Floats, Floats]:
+def magnified(numbers: Numbers, point: Point, holding: float) -> tuple[Floats, Floats]:
     """y and the multipliers of one path, for the check to judge."""
     from tnc_pyomo.solving.piqp_engine import Piqp
 
@@ -32,7 +33,7 @@ def magnified(numbers: Numbers, point: Point) -> tuple[Floats, Floats]:
     standard = ScaledProblem(hessian, point.matrix, is_equality, np.zeros(y.size), None)
     if np.isnan(point.multipliers).any() or not standard.is_convex_qp:
         return y, point.multipliers
-    most = LARGEST_FORCE * size
+    most = holding * size
     left_on_rows = point.multipliers.clip(-most, most) * ~is_equality
     force = point.slope(point.multipliers).clip(-most, most) - point.transposed @ left_on_rows[0]
     # The answer may miss a limit by a hair, and not moving at all must be possible.

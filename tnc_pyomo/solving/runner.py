@@ -1,13 +1,14 @@
 """Answers the problems of one pattern, and believes no answer without a check."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputWarning, SolveError
 from tnc_pyomo.solving.active_set import ActiveSets
-from tnc_pyomo.solving.magnified import magnified
+from tnc_pyomo.solving.magnified import HOLDING_FORCES, magnified
 from tnc_pyomo.solving.optimality import (
     STATIONARITY,
     NonlinearPoints,
@@ -103,7 +104,8 @@ class Runner:
     def _refined(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         """An interior-point method stops when the large terms are right. This goes on."""
         rough, doubt = self._checked(numbers, y, multipliers)
-        for refine in (self._active_sets.from_answer, magnified):
+        magnifiers = (partial(magnified, holding=force) for force in HOLDING_FORCES)
+        for refine in (self._active_sets.from_answer, *magnifiers):
             point, verdict = self._checked(numbers, *refine(numbers, rough))
             if verdict.passes.all():
                 self._solver.record["refined"] += 1
