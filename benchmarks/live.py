@@ -163,14 +163,15 @@ def more_towns(count):
 
 
 def tanks():
-    def week(count):
+    def week(count, solver="ipopt-bundled"):
         scenario = more_towns(count)
-        return lambda: tnc.solve(scenario, solver="ipopt-bundled", **OPTIONS).summary["cost"]
+        return lambda: tnc.solve(scenario, solver=solver, **OPTIONS).summary["cost"]
 
     seconds = timed(week(1))[0]
     report("A week of `water-towers` with IPOPT, s", seconds)
-    report("The same run, MB", in_new_process(week(1))[1])
-    ratio("Ten times its tanks / the above", timed(week(10))[0], seconds)
+    report("The same with the default solver, cyipopt if installed, s", timed(week(1, "ipopt"))[0])
+    report("The first run, MB", in_new_process(week(1))[1])
+    ratio("Ten times its tanks / the first run", timed(week(10))[0], seconds)
 
 
 BENCHMARKS = [live_peers, without_end, tanks]
