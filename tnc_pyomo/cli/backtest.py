@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
@@ -12,9 +12,7 @@ from tnc_pyomo.core.keywords import takes
 
 @takes(options.solving_flags("solver", "solver_options", "step", "lookahead") + READING_FLAGS)
 def backtest(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
-    ],
+    file: options.MeterFile,
     start: Annotated[str, Option("--from", help="Steer from this date on.", metavar="DATE")],
     lead: Annotated[
         str | None,
@@ -26,7 +24,7 @@ def backtest(
         str | None,
         Option("--scenario", help="The network to steer.", metavar="SCENARIO"),
     ] = None,
-    until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
+    until: options.Until = None,
     holidays: options.Holidays = None,
     guard: options.Guard = True,
     out: options.Out = None,

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
@@ -15,10 +15,8 @@ from tnc_pyomo.core.keywords import takes
 
 @takes(READING_FLAGS)
 def fit(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
-    ],
-    until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
+    file: options.MeterFile,
+    until: options.Until = None,
     out: Annotated[
         Path | None,
         Option(

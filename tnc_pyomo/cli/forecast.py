@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
@@ -12,11 +12,9 @@ from tnc_pyomo.core.keywords import takes
 
 @takes(READING_FLAGS)
 def forecast(
-    file: Annotated[
-        str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
-    ],
+    file: options.MeterFile,
     ahead: Annotated[str, Option(help="How far to forecast, like 36h.", metavar="TIME")] = "7d",
-    until: Annotated[str | None, Option(help="Use earlier readings only.", metavar="DATE")] = None,
+    until: options.Until = None,
     holidays: options.Holidays = None,
     out: options.Out = None,
     as_json: options.Json = False,

@@ -27,6 +27,11 @@ def keyword(name: str, kind: Any, default: Any, option: Any) -> Parameter:
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, or a shipped model such as water-towers.")
 ]
+MeterFile = Annotated[
+    str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
+]
+Until = Annotated[str | None, flag("Use earlier readings only.", None, "DATE")]
+Workers = Annotated[int, flag("How many processes to use.", None, "N")]
 Out = Annotated[Path | None, flag("Write the results, a figure and report.html here.", None, "DIR")]
 Json = Annotated[bool, flag("Print the result as JSON, and nothing else.", None, None, "--json")]
 Updates = Annotated[int | None, flag("Use N evenly spaced updates, not the scenario's.", None, "N")]

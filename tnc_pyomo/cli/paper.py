@@ -11,7 +11,7 @@ def paper(
     out: options.Out = None,
     runs: Annotated[int, Option(help="Courses of demand in each study.", metavar="N")] = 500,
     seed: options.Seed = None,
-    workers: Annotated[int, Option(help="How many processes to use.", metavar="N")] = 1,
+    workers: options.Workers = 1,
     as_json: options.Json = False,
 ) -> None:
     """Make the paper's tables again, beside the printed values; with --out, its figures too."""

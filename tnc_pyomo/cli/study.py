@@ -29,7 +29,7 @@ def study(
         ),
     ] = None,
     seed: options.Seed = None,
-    workers: Annotated[int, Option(help="How many processes to use.", metavar="N")] = 1,
+    workers: options.Workers = 1,
     scheduler: Annotated[
         str | None, Option(help="Use the Dask cluster at this address.", metavar="ADDRESS")
     ] = None,

@@ -11,15 +11,11 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core import sizes
-from tnc_pyomo.core.arrays import Indices
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.transport.simulator.arc import UpwindArc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MOST_ARCS, MOST_LINES = 5, 6
-PLOTTED_TIMES, PLOTTED_POINTS = 1200, 201
 
 
 class Simulation:
@@ -68,56 +64,10 @@ class Simulation:
 
         Of a large network it shows the longest arcs and the largest tanks and consumers.
         """
-        from tnc_pyomo.core.figures import drawing
+        from tnc_pyomo.views.simulation_figure import simulation_figure
 
-        longest = sorted(self._arcs, key=lambda name: -self._arcs[name].positions[-1])[:MOST_ARCS]
-        shown = [name for name in self._arcs if name in longest]
-        frame = self._frame
-        clock = pd.DatetimeIndex(frame["time"]).to_pydatetime() if "time" in frame else frame["t"]
-        x = np.asarray(clock)
-        kinds = ["level"] * any(name.startswith("level:") for name in frame) + ["supply"]
-        with drawing(9, 0.8 + 1.6 * (len(shown) + len(kinds)), path) as figure:
-            panels = figure.subplots(len(shown) + len(kinds), sharex=True, squeeze=False)[:, 0]
-            for axes, name in zip(panels, shown, strict=False):
-                self._draw_density(axes, name, x)
-            for axes, kind in zip(panels[len(shown) :], kinds, strict=True):
-                self._draw_lines(axes, kind, x)
-            panels[-1].set(xlabel="time" if "time" in frame else "t")
-            note = f"\nthe longest {len(shown)} of {len(self._arcs)} arcs"
-            figure.suptitle(self._title + note * (len(self._arcs) > len(shown)))
-        return figure
+        is_held = self._summary["held"]
+        return simulation_figure(self._title, self._frame, self._arcs, self._unit, is_held, path)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._title}>"
-
-    def _draw_lines(self, axes: Any, kind: str, x: Any) -> None:
-        from tnc_pyomo.views.figures import legend
-
-        frame = self._frame.filter(regex=f"^{kind}:")
-        largest = frame.abs().mean().nlargest(MOST_LINES).index
-        style = "steps-post" if kind == "supply" and self._summary["held"] else "default"
-        lines = {
-            name: axes.plot(x, frame[name].to_numpy(), drawstyle=style)[0]
-            for name in frame
-            if name in largest
-        }
-        legend(axes, [(line, name.partition(":")[2]) for name, line in lines.items()])
-        axes.set(ylabel=kind)
-
-    def _draw_density(self, axes: Any, name: str, x: Any) -> None:
-        arc = self._arcs[name]
-        rows, points = _thinned(len(x), PLOTTED_TIMES), _thinned(len(arc.positions), PLOTTED_POINTS)
-        density = self._unit * arc.density(self._frame["t"].to_numpy()[rows], points)
-        mesh = axes.pcolormesh(x[rows], arc.positions[points], density.T, rasterized=True)
-        axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.02, 1)), label="density")
-        axes.set(xlim=(x[0], x[-1]), ylim=(0, arc.positions[-1]), ylabel="x")
-        axes.set_title(
-            f"arc {name}" if self._summary["held"] else f"arc to {name}",
-            loc="left",
-            fontsize="medium",
-        )
-        axes.grid(False)
-
-
-def _thinned(count: int, most: int) -> Indices:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -4,7 +4,15 @@ from typing import Any
 
 from tnc_pyomo.views.blocks import Table
 from tnc_pyomo.views.terminal import first_rows, table, wrapped
-from tnc_pyomo.views.words import Share, UnitLabels, amount, denoised, labelled, units_in
+from tnc_pyomo.views.words import (
+    Share,
+    UnitLabels,
+    amount,
+    denoised,
+    labelled,
+    to_the_minute,
+    units_in,
+)
 
 MOST_CONSUMERS = 10
 JUDGED = "MS2"
@@ -31,7 +39,7 @@ def time_below(summary: dict[str, Any], policy: str) -> Share:
 
 
 def backtest_title(summary: dict[str, Any]) -> str:
-    start, end = (summary[key][:16].replace("T", " ") for key in ("start", "end"))
+    start, end = (to_the_minute(summary[key]) for key in ("start", "end"))
     return f"Back-test ({summary['scenario']}) from {start} to {end}"
 
 
@@ -74,11 +82,14 @@ def cost_table(summary: dict[str, Any]) -> Table:
     note = (
         "top_up sends what was just drawn, and foresight knows all demand. The saving is the part "
         "of the way from the one to the other."
-        + " Stock is what was used up of the tanks' contents, at the mean price, less what was "
-        "paid for all that is still under way."
-        * ("stock" in kinds)
-        + " The time below min_level is that of the worst tank." * has_tanks
     )
+    if "stock" in kinds:
+        note += (
+            " Stock is what was used up of the tanks' contents, at the mean price, less what was "
+            "paid for all that is still under way."
+        )
+    if has_tanks:
+        note += " The time below min_level is that of the worst tank."
     return Table("Costs", header + ["below min_level"] * has_tanks, rows, note)
 
 

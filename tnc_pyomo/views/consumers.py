@@ -16,9 +16,8 @@ def chosen(wanted: Consumers, sizes: Mapping[str, float], most: int) -> list[str
         known = {name: size if size == size else 0.0 for name, size in sizes.items()}
         largest = set(sorted(known, key=lambda name: -known[name])[:most])
         return [name for name in sizes if name in largest]
-    several: Any = (
-        [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
-    )
+    is_one = isinstance(wanted, str) or not isinstance(wanted, Iterable)
+    several: Any = [wanted] if is_one else wanted
     names = list(dict.fromkeys(map(str, several)))
     if not 0 < len(names) <= MOST_CHOSEN:
         raise InputError(f"consumers has {len(names)} names; give from 1 to {MOST_CHOSEN}")

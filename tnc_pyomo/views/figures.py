@@ -5,7 +5,6 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from tnc_pyomo.views.blocks import SETTING_COLOURS as SETTING_COLOURS
 from tnc_pyomo.views.words import printable
 
 

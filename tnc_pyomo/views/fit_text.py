@@ -8,6 +8,7 @@ import tomli_w
 
 from tnc_pyomo.views.blocks import Table
 from tnc_pyomo.views.terminal import first_rows, wrapped
+from tnc_pyomo.views.words import to_the_minute
 
 DIGITS = 6
 MOST_CONSUMERS = 12
@@ -15,7 +16,7 @@ MOST_CONSUMERS = 12
 
 def fit_title(summary: dict[str, Any]) -> str:
     first, last = (
-        each[:16].replace("T", " ") if isinstance(each, str) else f"t = {each:g}"
+        to_the_minute(each) if isinstance(each, str) else f"t = {each:g}"
         for each in (summary["first"], summary["last"])
     )
     return f"{summary['process'].title()} demand, fitted from {first} to {last}"

@@ -4,6 +4,7 @@ from typing import Any
 
 from tnc_pyomo.views.blocks import Table
 from tnc_pyomo.views.terminal import first_rows
+from tnc_pyomo.views.words import to_the_minute
 
 MOST_ROWS = 15
 COLUMNS = {
@@ -17,20 +18,16 @@ COLUMNS = {
 
 
 def forecast_title(summary: dict[str, Any]) -> str:
-    return f"Forecast from {_minute(summary['start'])} to {_minute(summary['end'])}"
+    return f"Forecast from {to_the_minute(summary['start'])} to {to_the_minute(summary['end'])}"
 
 
 def forecast_text(summary: dict[str, Any]) -> str:
     largest_first = sorted(summary["consumers"].items(), key=lambda each: -abs(each[1]["mean"]))
     listed = largest_first if len(largest_first) > MOST_ROWS else summary["consumers"].items()
     rows = [
-        [name, _minute(each["last_reading"]), *(each[key] for key in COLUMNS)]
+        [name, to_the_minute(each["last_reading"]), *(each[key] for key in COLUMNS)]
         for name, each in listed
     ]
     header = ["consumer", "last reading", *COLUMNS.values()]
     totals = first_rows(Table(title="Consumers", header=header, rows=rows), MOST_ROWS)
     return f"{forecast_title(summary)}\n\n{totals}\n\na volume is the flow times hours"
-
-
-def _minute(stamp: str) -> str:
-    return stamp[:16].replace("T", " ")

@@ -69,9 +69,8 @@ class RunCharts:
             lines.append(Line("service level", self._column(margin), BLUE, "dashed"))
         if f"spill:{name}" in self._frame:
             spills = self._column(f"spill:{name}") > 1e-6 * self._frame["inflow"].abs().max()
-            lines += [Line("spills", spills.astype(float), AMBER, "shade", (), True)] * bool(
-                spills.any()
-            )
+            if spills.any():
+                lines.append(Line("spills", spills.astype(float), AMBER, "shade", is_held=True))
         return Chart(f"Tank {name}", self.axis, labelled("level", self._units.volume), lines)
 
     def consumer(self, name: str) -> Chart:

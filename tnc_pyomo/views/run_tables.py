@@ -11,10 +11,8 @@ from tnc_pyomo.views.words import Share, UnitLabels, amount, counted, denoised, 
 
 MOST_SPANS = 2
 # Each term of the balance, what goes in first.
-ENTERING, LEAVING = (
-    ("initial", "injected"),
-    ("delivered", "lost", "spilled", "stored", "in_transit"),
-)
+ENTERING = ("initial", "injected")
+LEAVING = ("delivered", "lost", "spilled", "stored", "in_transit")
 
 
 def calendar_of(summary: dict[str, Any]) -> Calendar | None:

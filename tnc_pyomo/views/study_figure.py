@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tnc_pyomo.core.figures import Target, drawing
-from tnc_pyomo.views.figures import SETTING_COLOURS, legend
+from tnc_pyomo.views.blocks import SETTING_COLOURS
+from tnc_pyomo.views.figures import legend
 
 
 def study_figure(

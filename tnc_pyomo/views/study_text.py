@@ -82,10 +82,8 @@ def _distinct(summary: Summary) -> list[Summary]:
 
 
 def _totals_header(summary: Summary) -> list[str]:
-    error, cost = (
-        with_unit("network error", summary, "flow"),
-        with_unit("cost", summary, "currency"),
-    )
+    error = with_unit("network error", summary, "flow")
+    cost = with_unit("cost", summary, "currency")
     return [error, "95%", cost, "95%"]
 
 

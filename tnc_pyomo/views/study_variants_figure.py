@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tnc_pyomo.core.figures import Target, drawing
-from tnc_pyomo.views.figures import SETTING_COLOURS, legend
+from tnc_pyomo.views.blocks import SETTING_COLOURS
+from tnc_pyomo.views.figures import legend
 from tnc_pyomo.views.study_text import study_title, value_label, variant_label, with_unit
 
 MOST_LINES, MOST_TICKS = 20, 8

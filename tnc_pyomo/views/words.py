@@ -105,6 +105,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def to_the_minute(stamp: str) -> str:
+    """An ISO time stamp without its seconds and its offset."""
+    return stamp[:16].replace("T", " ")
+
+
 def printable(text: str) -> str:
     """Text on one line, with each control character spelled out."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)

@@ -15,7 +15,8 @@ from tnc_pyomo.scenario.checked_parts import Pipe
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.paper import examples
 from tnc_pyomo.transport.passage import Passage
-from tnc_pyomo.views.figures import SETTING_COLOURS, legend_below
+from tnc_pyomo.views.blocks import SETTING_COLOURS
+from tnc_pyomo.views.figures import legend_below
 
 # Such that all settings show where they coincide.
 LINES: dict[str, dict[str, Any]] = {
