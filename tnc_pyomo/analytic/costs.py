@@ -42,9 +42,8 @@ class Consumers:
             taken = np.zeros_like(surcharge)
             for c in range(len(self.bounds)):
                 own = gain[path, c, parcel]
-                taken += own * self._best(
-                    c, price[path, c, parcel] + own * surcharge, (path, parcel)
-                )
+                charged = price[path, c, parcel] + own * surcharge
+                taken += own * self._best(c, charged, (path, parcel))
             return np.where(taken > self.least, arriving[path, parcel] - taken, 1.0)
 
         slopes = self.shortage + self.surplus + abs(price) + self.weight * (abs(self.mean) + 1)
@@ -54,18 +53,15 @@ class Consumers:
         supply = self.best_supply(price + gain * surcharge[:, None])
         # A tiny weight turns the last digit of the surcharge into a visible amount.
         taken = (gain * supply).sum(axis=1)
-        return (
-            supply * np.divide(arriving, taken, out=np.ones_like(taken), where=taken != 0)[:, None]
-        )
+        correction = np.divide(arriving, taken, out=np.ones_like(taken), where=taken != 0)
+        return supply * correction[:, None]
 
     def _best(self, column: int, price: Floats, at: tuple) -> Floats:
         numbers = (self.mean, self.deviation, self.weight, self.shortage, self.surplus)
         mean, deviation, weight, shortage, surplus = (each[:, column][at] for each in numbers)
         # The roots for P(D ≤ s) = 1 and for 0. A demand that is known jumps between them.
-        low, high = (
-            mean - (price + surplus) / (2 * weight),
-            mean - (price - shortage) / (2 * weight),
-        )
+        low = mean - (price + surplus) / (2 * weight)
+        high = mean - (price - shortage) / (2 * weight)
         supply = np.clip(mean, low, high)
         if (bent := (deviation > 0) & (high > low)).any():
 

@@ -79,7 +79,7 @@ class AnalyticPlanner:
         columns, parcels = subproblem.columns(grid.tree), subproblem.view
         own = range(len(grid.tree.consumers))[columns]
         duration = grid.duration[grid.tree.consumers[columns], parcels]
-        numbers = np.broadcast_arrays(
+        mean, deviation, weight, shortage, surplus = np.broadcast_arrays(
             window.means[:, columns],
             np.sqrt(np.stack([window.variance(column, parcels) for column in own], axis=1)),
             weight,
@@ -87,7 +87,8 @@ class AnalyticPlanner:
             duration * [costs.surplus[column][parcels] for column in own],
         )
         least = -np.inf if grid.network.allow_negative else 0.0
-        consumers = Consumers(*numbers, self._gridded.forecasts.bounds[columns], least)  # type: ignore[call-arg, arg-type]
+        bounds = self._gridded.forecasts.bounds[columns]
+        consumers = Consumers(mean, deviation, weight, shortage, surplus, bounds, least)
         if subproblem.kind == "horizon":
             return consumers.best_supply(price[None])
         return consumers.share(price, gain, window.flows.arriving(subproblem.node, parcels))

@@ -62,7 +62,8 @@ def _on_level(
         reports[limit.name] = LimitReport(
             limit, flows, applies, over / tank.size, price, missing, size=tank.size
         )
-        overs += [(over, price)] * (kind != "final")
+        if kind != "final":
+            overs.append((over, price))
     if tank.z is not None and (level := tank.stated.service_level) is not None:
         over, price = np.max(overs, axis=0)
         name, floor = f"tanks.{tank.name}.service_level", tank.limits["min_level"]
@@ -141,9 +142,10 @@ class LimitReport:
         position = grid.position(limit.at, times)
         parcel = np.floor(position + TIE - self._is_level) if grid.is_held else position.round()
         nearest = np.clip(parcel.astype(int), 0, grid.count - 1)
+        has_begun = np.minimum(position, parcel) >= 0
 
         def on_clock(values: Floats | Mask) -> Floats:
-            return np.where(np.minimum(position, parcel) >= 0, values[nearest], 0.0)
+            return np.where(has_begun, values[nearest], 0.0)
 
         columns = {
             f"binds:{limit.name}": on_clock(self._binds),
@@ -152,9 +154,7 @@ class LimitReport:
         if self._bound is None or self._short is None:
             return columns | {f"limit:{limit.name}": limit.stated(times)}
         read = on_clock if self._is_level else series.reader(limit.at)
-        columns[f"limit:{limit.name}"] = np.where(
-            np.minimum(position, parcel) >= 0, read(self._bound), np.nan
-        )
+        columns[f"limit:{limit.name}"] = np.where(has_begun, read(self._bound), np.nan)
         columns[f"shortfall:{grid.tree.names[limit.node]}"] = np.maximum(read(self._short), 0)
         return columns
 

@@ -15,9 +15,8 @@ def call_time(legs: Legs, called: float, last: float | None) -> float:
 
     A call so late that no tick is left before the next update counts for the tick that it missed.
     """
-    if (calendar := legs.network.schedule.calendar) and abs(called) > (
-        LONGEST_SECONDS / calendar.unit.total_seconds()
-    ):
+    calendar = legs.network.schedule.calendar
+    if calendar and abs(called) > LONGEST_SECONDS / calendar.unit.total_seconds():
         raise InputError(f"time is t = {called:g}; it must lie within 200 years of the start")
     horizon = legs.at(called + LEEWAY_SHARE * legs.network.schedule.interval)
     schedule, clock, step = horizon.network.schedule, horizon.grid.clock, horizon.grid.step
@@ -26,10 +25,9 @@ def call_time(legs: Legs, called: float, last: float | None) -> float:
     row = int(np.abs(updates - called).argmin())
     gap = np.diff(updates[max(row - 1, 0) : row + 2]).min()
     tick = clock[np.abs(clock - called).argmin()]
+    leeway = min(LEEWAY_SHARE * gap, max(step / 2, seconds))
     now = called
-    if abs(updates[row] - called) <= max(
-        min(LEEWAY_SHARE * gap, max(step / 2, seconds)), TIE * step
-    ):
+    if abs(updates[row] - called) <= max(leeway, TIE * step):
         now = float(updates[row])
     elif TIE * step < abs(tick - called) <= min(LEEWAY_SHARE * step, seconds):
         now = float(tick)

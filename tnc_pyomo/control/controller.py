@@ -65,11 +65,10 @@ class Controller:
             called = legs.network.schedule.time("time", time)
             now = call_time(legs, called, before.time)
             network = legs.at(now).network
+            levels = {} if levels is None else levels
             news = News(
                 live_table(network, observations, now, called),
-                dated_values(
-                    "levels", {} if levels is None else levels, network.tanks, network, now, called
-                ),
+                dated_values("levels", levels, network.tanks, network, now, called),
                 own_forecasts(network, {} if forecasts is None else forecasts),
             )
             state = advance(legs, self._setting, before, now, news)

@@ -33,9 +33,8 @@ class Decision:
         dropped = max(oldest - _state.stretch.parcels(grid).start, 0)
         arrays = {name: each[:, dropped:].copy() for name, each in _state.stretch.arrays.items()}
         self._stretch = Stretch(_state.stretch.first + dropped, arrays)
-        first = max(
-            np.searchsorted(_state.window_starts, grid.times[0, min(oldest, grid.count - 1)]) - 1, 0
-        )
+        sent = grid.times[0, min(oldest, grid.count - 1)]
+        first = max(np.searchsorted(_state.window_starts, sent) - 1, 0)
         self._starts, self._decided = _state.window_starts[first:], _state.until
 
     @cached_property

@@ -62,14 +62,14 @@ class Legs:
     def travel(self, start: float, end: float, through_cuts: bool = False) -> float:
         """No way through a zone, or through them all, takes longer between these times."""
         tree, pipes = self.network.tree, self.network.pipes
-        inlets, travel = {cut.root: cut.inlets for cut in tree.cuts}, np.zeros(len(tree))
+        travel = np.zeros(len(tree))
         for node, tail in enumerate(tree.parent):
             if tail >= 0:
                 pipe = pipes[tree.arc_names[node]]
                 pipe.velocity.require_positive(start, end)
                 travel[node] = travel[tail] + pipe.length / pipe.velocity.lowest(start, end)[1]
-            elif through_cuts and node in inlets:
-                travel[node] = travel[inlets[node]].max()
+            elif through_cuts and node in tree.inlets:
+                travel[node] = travel[tree.inlets[node]].max()
         return float(travel.max())
 
     def _network(self, number: int) -> Network:

@@ -54,10 +54,9 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     state = with_levels(horizon, flows, state, now, news.levels, flags)
     assumed += of_late_news(horizon, flows, before.known, state.known, news.levels)
     stop = np.inf if setting == "MS1" else schedule.next_update(now)
-    if setting != "MS1" and (
-        window := decide(now, stop, replace(state.known, foreseen=news.forecasts))
-    ):
-        flags += of_plan(window)
+    if setting != "MS1":
+        window = decide(now, stop, replace(state.known, foreseen=news.forecasts))
+        flags += of_plan(window) if window else []
     if schedule.every is None:  # otherwise the past is forgotten, and the balance with it
         horizon.warn_if_open(flows, min(stop, schedule.end))
     remembered = max(grid.first_from(0, now - schedule.memory), flows.first)

@@ -17,10 +17,12 @@ WILD_LEVELS = (-1, 3)  # capacities
 
 @dataclass(frozen=True, eq=False)
 class News:
-    """Attributes:
-    levels: by tank, when it was measured and what it was.
-    forecasts: the user's own, by consumer. They hold for this update only.
-    intake: the readings as taken in already, for controllers that have all heard the same.
+    """All that a controller is told at one update.
+
+    Attributes:
+        levels: by tank, when it was measured and what it was.
+        forecasts: the user's own, by consumer. They hold for this update only.
+        intake: the readings as taken in already, for controllers that have all heard the same.
     """
 
     readings: Observations | None = None

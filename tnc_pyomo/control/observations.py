@@ -11,6 +11,7 @@ from tnc_pyomo.demand.kinds import stated_mean
 from tnc_pyomo.demand.learned.lookup import LearnedForecasts
 from tnc_pyomo.demand.paths import sample_paths, streams
 from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import ParcelGrid
@@ -90,14 +91,13 @@ class Observations:
         more: what it does between two ticks is added.
         """
         node, process = grid.tree.consumers[column], list(self.network.demands.values())[column]
-        times, values = self._joined(
-            column, until, grid.times[node, parcels], grid.ends(node)[parcels]
-        )
+        starts, ends = grid.times[node, parcels], grid.ends(node)[parcels]
+        times, values = self._joined(column, until, starts, ends)
         mean, moments = stated_mean(process), grid.moments(node, parcels)
         if not moments.size or (type(process) is Deterministic and np.isnan(values).all()):
             return mean(moments).mean(axis=0)[None] if mean else np.zeros((1, 0))
         beyond = until == np.inf  # then the last reading is held, as it is in the frame
-        edges = np.append(grid.times[node, parcels], grid.ends(node)[parcels][-1])
+        edges = np.append(starts, ends[-1])
 
         def along(times: Floats, values: Floats, holds: bool) -> Floats:
             if not grid.is_held:
@@ -122,10 +122,8 @@ class Observations:
         span = (starts.min(initial=np.inf) - bridge, ends.max(initial=-np.inf) + bridge)
         first, stop = self.times.searchsorted(span)
         stop = min(stop + 1, self.times.searchsorted(until + self.rounding, side="right"))
-        times, values = (
-            self.times[max(first - 1, 0) : stop],
-            self.values[:, column, max(first - 1, 0) : stop],
-        )
+        rows = slice(max(first - 1, 0), stop)
+        times, values = self.times[rows], self.values[:, column, rows]
         if (is_read := ~np.isnan(values[0])).all():
             return times, values
         read = np.concatenate([[-np.inf], times[is_read], [np.inf]])
@@ -137,7 +135,7 @@ class Observations:
         demand = _between(self.times, self.values[0], times, self.rounding, True)
         for column, process in enumerate(self.network.demands.values()):
             if isinstance(process, Deterministic) and np.isnan(self.values[0, column]).all():
-                demand[column] = process.theta(times)  # type: ignore[operator]
+                demand[column] = profile("theta", process.theta)(times)
         return demand
 
 
@@ -176,9 +174,8 @@ def sampled(
     times, teaching = np.union1d(times, np.append(updates, ticks)), np.union1d(updates, ticks)
     others = {name: each for name, each in network.demands.items() if name not in learning.names}
     values = np.empty((len(paths), len(network.demands), len(times)))
-    values[:, [name in others for name in network.demands]] = sample_paths(
-        others, span, times, seed, paths
-    )
+    is_stated = [name in others for name in network.demands]
+    values[:, is_stated] = sample_paths(others, span, times, seed, paths)
     drawn = learner.sample(times, streams(seed, "learned demand", paths))
     values[:, list(learning.rows)] = np.maximum(drawn, learner.least[:, None])
     return Observations(network, times, values, guard, teaching)

@@ -11,6 +11,7 @@ from tnc_pyomo.control.series import ClockReader, frame_of
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.core.version import __version__
+from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.transport.balance import balance
 from tnc_pyomo.transport.bill import incurred, tank_figures
@@ -64,7 +65,7 @@ def _run(
         columns |= report.columns(series, times)
     cost, tanks = path_figures(horizon.gridded, flows, observed, end)
 
-    is_nlp, calendar = options.method == "nlp", network.schedule.calendar
+    is_nlp = options.method == "nlp"
     summary = {
         "kind": "run",
         "format": FORMAT,
@@ -80,12 +81,7 @@ def _run(
         "start": network.schedule.start,
         "end": end,
         "updates": starts[1:][starts[1:] < until].tolist(),
-        "calendar": calendar
-        and {
-            "start": calendar.origin.isoformat(),
-            "timezone": getattr(calendar.origin.tz, "key", None),
-            "unit_seconds": calendar.unit.total_seconds(),
-        },
+        "calendar": _described(network.schedule.calendar),
         "complete": until == np.inf,
         "errors": errors,
         "expected_cost": log.expected_cost(flows, stop),
@@ -112,6 +108,16 @@ def path_figures(
     met = {c: observed.met(gridded.grid, c, slice(None)) for c in gridded.costs.steered}
     tanks = {tank.name: tank_figures(flows, tank, end) for tank in gridded.tanks}
     return incurred(gridded, flows, met, end), tanks
+
+
+def _described(calendar: Calendar | None) -> dict[str, Any] | None:
+    if calendar is None:
+        return None
+    return {
+        "start": calendar.origin.isoformat(),
+        "timezone": getattr(calendar.origin.tz, "key", None),
+        "unit_seconds": calendar.unit.total_seconds(),
+    }
 
 
 def _errors(missed: Floats, per_row: float) -> dict[str, float | None]:

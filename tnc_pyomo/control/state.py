@@ -13,14 +13,16 @@ from tnc_pyomo.transport.stretch import Stretch
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Attributes:
-    stretch: what was sent, as far as it is remembered, and what is planned.
-    window_starts: the times at which decisions were made.
-    until: how far they reach.
-    time: of the last step.
-    heard: the time of the last row of readings, even if it had only gaps.
-    held_back, assumed, flags: what the last step had to say of its readings, of the past that it
-        had to guess, and of all else. A second step at the same time repeats the first two.
+    """What a controller knows and has decided. Each update makes a new one.
+
+    Attributes:
+        stretch: what was sent, as far as it is remembered, and what is planned.
+        window_starts: the times at which decisions were made.
+        until: how far they reach.
+        time: of the last step.
+        heard: the time of the last row of readings, even if it had only gaps.
+        held_back, assumed, flags: what the last step had to say of its readings, of the past that
+            it had to guess, and of all else. A second step at the same time repeats the first two.
     """
 
     stretch: Stretch

@@ -14,10 +14,7 @@ def row_names(network: Network) -> dict[str, list[str]]:
     """The names of the rows of each array, which do not depend on the order of the arcs."""
     tree = network.tree
     fluxes = [f"arc:{name}" for name in tree.arc_names]
-    for kind, roots in (
-        ("source", tree.sources.values()),
-        ("release", [c.root for c in tree.cuts]),
-    ):
+    for kind, roots in (("source", tree.sources.values()), ("release", tree.inlets.keys())):
         for root in roots:
             fluxes[root] = f"{kind}:{tree.names[root]}"
     of_tanks = {array: list(network.tanks) for array in ("level", "spill", "drawn")}

@@ -91,11 +91,10 @@ def read_cells(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the file is {path!r}; give its path")
     given, path = path, Path(path)
-    content = (
-        given.content
-        if isinstance(given, Received)
-        else read_bytes(path, limit=sizes.DATA_FILE_BYTES)
-    )
+    if isinstance(given, Received):
+        content = given.content
+    else:
+        content = read_bytes(path, limit=sizes.DATA_FILE_BYTES)
     refuse_foreign_bytes(content, path)
     rows: Iterable[tuple[int, list[str]]]
     separator, zone = "", None

@@ -131,9 +131,8 @@ def _without_block_titles(cells: Cells, time: int) -> Cells:
                 is_kept[row] = False
     if cells.text.shape[1] > 1:
         for row in np.flatnonzero(is_kept & (cells.text[:, 1:] == "").all(axis=1)).tolist():
-            is_kept[row] = (
-                not _DAY_TITLE.match(cells.text[row, 0]) or _kind(cells.text[row, 0]) != "text"
-            )
+            cell = cells.text[row, 0]
+            is_kept[row] = not _DAY_TITLE.match(cell) or _kind(cell) != "text"
     return cells.rows(is_kept)
 
 

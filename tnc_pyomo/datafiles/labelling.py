@@ -88,9 +88,8 @@ def _announced(
             is_label = False
         elif not column.is_text:
             recurs = 1 < len(column.distinct) <= len(times) / 4 and column.is_whole
-            is_plain = all(map(NAME.has, words(column.name) or "?")) and VALUE.within(
-                values[0].name
-            )
+            is_name = all(map(NAME.has, words(column.name) or "?"))
+            is_plain = is_name and VALUE.within(values[0].name)
             is_label = is_plain or (column.names_an_identifier and recurs)
         elif column.names_consumers:
             is_label = True

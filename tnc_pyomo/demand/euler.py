@@ -56,9 +56,8 @@ def euler_paths(
     start, dt = span[0], (span[1] - span[0]) / count
     bounded = diffusions[0].bounds is not None
     lo, hi = np.array([each.bounds or (0.0, 1.0) for each in diffusions]).T[..., None]
-    kappa, sigma, initial = np.array([(d.kappa, d.sigma, d.initial) for d in diffusions]).T[
-        ..., None
-    ]
+    numbers = np.array([(each.kappa, each.sigma, each.initial) for each in diffusions])
+    kappa, sigma, initial = numbers.T[..., None]
     shape = (len(diffusions), len(generators[0]))
     streams = [generator for row in generators for generator in row]
 

@@ -125,9 +125,8 @@ class Meter:
             return self.running >= NEVER_OFF and self.equal <= OFF_READINGS and not is_expected
         if self.fault == "stuck":
             return True
-        is_expected = self.value == self.resting or (
-            not deviation and math.isclose(self.value, mean)
-        )
+        is_foretold = not deviation and math.isclose(self.value, mean)
+        is_expected = is_foretold or self.value == self.resting
         if is_expected or self.equal < 2 * self.longest or self.readings - self.repeats < 2:
             return False
         chance = ((self.repeats + 1) / (self.readings + 2)) ** (self.equal - 1)

@@ -32,7 +32,7 @@ class Pipe:
 
 @dataclass(frozen=True, eq=False)
 class CheckedTank:
-    """The keys of `Tank`."""
+    """A `Tank` whose values are checked, and are profiles where they may vary."""
 
     capacity: float
     initial: float

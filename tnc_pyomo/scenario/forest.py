@@ -32,7 +32,7 @@ class Forest:
         number, arc_number: the reverse. The name of a cut stands for its root.
         parent: −1 for a root.
         sources: the root of each, by name.
-        cuts: upstream first.
+        cuts: upstream first. `inlets` has those of each, by its root.
         consumers: the numbers of the nodes with a demand. Their position here is their `column`.
         outlets: how many each node has, counting its own consumer. A junction has several.
         junction_above: the nearest one above each node, or else the root.
@@ -69,6 +69,7 @@ class Forest:
         self.branches: dict[str, list[str]] = {}
         cuts = {name for name in live if name in tanks or graph.in_degree(name) > 1}
         self._number_zones(graph, order, live, cuts)
+        self.inlets = {cut.root: cut.inlets for cut in self.cuts}
 
         nodes = range(len(self.names))
         self.arc_number = {self.arc_names[n]: n for n in nodes if self.parent[n] >= 0}
@@ -135,7 +136,8 @@ class Forest:
                     inlets[name].append(node)
                 elif name not in self.branches:
                     self.branches[name] = [key for *_, key in graph.out_edges(name, keys=True)]
-                    self.number |= {name: node} if name in live else {}
+                    if name in live:
+                        self.number[name] = node
                     pending += [(self.ends[a][1], a, node) for a in reversed(self.branches[name])]
 
     def _add(self, name: str, arc: str, parent: int) -> int:

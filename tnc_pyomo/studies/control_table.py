@@ -40,7 +40,8 @@ class ControlTable:
                 continue
             shares = self._shares(node, branches)
             splits |= {name: shares[f"split:{name}"] for name in branches}
-            draws |= {node: shares[f"draw:{node}"]} if node in network.demands else {}
+            if node in network.demands:
+                draws[node] = shares[f"draw:{node}"]
         self.demands: dict[str, Floats] = {}
         demands = {name: self._demand(name) for name in network.tanks if name in network.demands}
         self.control = Control(self._times, inflows, splits, draws, releases, demands)
@@ -106,9 +107,8 @@ class ControlTable:
 
     def _over_time(self, column: str, values: Floats, size: float) -> Flux:
         if not self._network.allow_negative:
-            duty = "not be negative" + " without allow_negative" * (
-                not self._network.tree.has_zones
-            )
+            could_allow = not self._network.tree.has_zones
+            duty = "not be negative" + " without allow_negative" * could_allow
             self._refuse(-values / (size or 1.0), column, values, duty)
         if not self._network.tree.has_zones:
             return Flux(self._times, values)

@@ -44,11 +44,9 @@ def check(
     allowed = allowed if tolerance is None else positive("tolerance", tolerance)
     free = copy.copy(network)
     free.limits = []
-    dataclasses.replace(options, method="analytic").require_suited(network)
-    nlp, formulas = (
-        RollingHorizon(free, options, shortcuts=False),
-        RollingHorizon(free, dataclasses.replace(options, method="analytic")),
-    )
+    analytic = dataclasses.replace(options, method="analytic")
+    analytic.require_suited(network)
+    nlp, formulas = RollingHorizon(free, options, shortcuts=False), RollingHorizon(free, analytic)
     demand, about = course_of_demand(scenario, nlp, seed, observed)
     scales = nlp.forecasts.supply_scale
     scales = np.maximum(scales, scales.max() / 10)  # an idle consumer has no size of its own
@@ -73,17 +71,12 @@ def check(
     if network.limits:
         limited = RollingHorizon(network, options, shortcuts=False)
         for setting, entry in settings.items():
-            entry["cost_with_limits"] = steer(limited, setting, demand, about).summary[
-                "expected_cost"
-            ]
+            run = steer(limited, setting, demand, about)
+            entry["cost_with_limits"] = run.summary["expected_cost"]
         # Only MS1 solves one and the same problem with and without them.
         plan = settings["MS1"]
-        plan["passed"] &= (
-            plan["cost_with_limits"]
-            >= plan["expected_cost"]
-            - allowed * abs(plan["expected_cost"])
-            - allowed**2 * sizes["inflow"] ** 2
-        )
+        slack = allowed * abs(plan["expected_cost"]) + (allowed * sizes["inflow"]) ** 2
+        plan["passed"] &= plan["cost_with_limits"] >= plan["expected_cost"] - slack
 
     result = {
         **about,

@@ -57,10 +57,8 @@ def fit(
         origin = monday.tz_localize(index.tz, ambiguous=False, nonexistent="NaT")
         origin = (monday if origin is pd.NaT else origin).isoformat()
         times = np.asarray((index - index[0]) / unit)
-        clock, day = (
-            np.asarray((index.tz_localize(None) - monday) / unit),
-            pd.Timedelta(days=1) / unit,
-        )
+        clock = np.asarray((index.tz_localize(None) - monday) / unit)
+        day = pd.Timedelta(days=1) / unit
     else:
         times = clock = index.to_numpy(float)
 

@@ -29,9 +29,8 @@ def excess(
     flux_per_unit: Floats
     if limit.kind == "budget":
         # A live controller may be given a budget that it has spent already.
-        before, used = (
-            flows.injected(limit.node, k)[:, None] for k in (parcels.start, parcels.stop)
-        )
+        before = flows.injected(limit.node, parcels.start)[:, None]
+        used = flows.injected(limit.node, parcels.stop)[:, None]
         over = used - np.maximum(bound, before)
         flux_per_unit = 1 / grid.duration[0].sum() / grid.network.units.volume
     elif limit.kind == "ramp":
@@ -89,9 +88,8 @@ def require_possible(forecasts: Forecasts, limits: list[Limit]) -> None:
             unsteered = grid.first_from(junction, grid.network.schedule.start)
             over, share = excess(flows, forecasts, limit, slice(0, unsteered))
             if (broken := np.flatnonzero(share[0] > TOLERANCE)).size:
-                found = conflict(
-                    grid, limit.name, grid.times[limit.at, broken], over[0, broken].max()
-                )
+                times = grid.times[limit.at, broken]
+                found = conflict(grid, limit.name, times, over[0, broken].max())
                 message = f"infeasible: the initial density alone breaks {describe(grid, found)}"
                 raise InfeasibleError(message, "infeasible", [found])
 

@@ -33,9 +33,8 @@ def _endless_gain(gridded: GriddedNetwork) -> str | None:
             # Under a law without an upper bound, each further unit saves a little shortage.
             gains = forecasts.is_random[column] and forecasts.bounds[column] is None
             own = costs.surplus[column] - 1e-12 * gains * costs.shortage[column]
-            disposal[node] = np.where(costs.weight[column] > 0, disposal[node], own).clip(
-                max=disposal[node]
-            )
+            own = np.where(costs.weight[column] > 0, np.inf, own)
+            disposal[node] = np.minimum(disposal[node], own)
         if (cut := cut_of.get(node)) is not None:
             step = grid.edges.searchsorted(grid.times[node] + TIE * grid.step) - 1
             disposal[node] = np.append(disposal[cut.root], 0.0)[step]  # what is late is harmless
@@ -60,14 +59,11 @@ def _endless_gain(gridded: GriddedNetwork) -> str | None:
 
 def warn_of_default_weights(gridded: GriddedNetwork) -> None:
     """A price p makes a consumer with the squared error's weight of 1 go short by p/2."""
-    costs, network, scale = gridded.costs, gridded.network, gridded.forecasts
-    names = gridded.tree.consumer_names
+    costs, network, names = gridded.costs, gridded.network, gridded.tree.consumer_names
     for column in costs.steered if network.prices else ():
         cut = np.abs(costs.price_range[gridded.tree.consumers[column]]).max() / 2
-        if (
-            network.costs[names[column]].is_default
-            and cut > NOTICEABLE * scale.supply_scale[column]
-        ):
+        is_noticeable = cut > NOTICEABLE * gridded.forecasts.supply_scale[column]
+        if is_noticeable and network.costs[names[column]].is_default:
             warnings.warn(
                 f"demands.{names[column]} has the default weight of 1, so the price on the way "
                 f"cuts its supply by up to {cut:.3g}; state a shortage_cost, or a weight if that "

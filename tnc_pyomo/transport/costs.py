@@ -75,7 +75,7 @@ class Costs:
     @cached_property
     def price_range(self) -> Floats:
         """The least and the most that a unit can have cost when it arrives at each node."""
-        grid, inlets = self._grid, {cut.root: cut.inlets for cut in self._grid.tree.cuts}
+        grid, inlets = self._grid, self._grid.tree.inlets
         found = np.zeros((len(grid.tree), 2))
         for node in range(len(found)):
             if node in inlets:

@@ -43,7 +43,8 @@ class DecisionLog:
             deviation = window.deviations[tank.row][0]
             self.deviation[tank.row, steps] = deviation[steps.start - first : steps.stop - first]
         for name in prices.keys() & self.prices.keys():
-            old, new = self.prices[name][prices[name][0]], prices[name][1]
+            parcels, new = prices[name]
+            old = self.prices[name][parcels]
             noise = 1e-6 * np.maximum(old, new).max(initial=0)
             # A level is priced by the last window that it held back, which may be long before.
             # A junction cannot change what arrives, so it sees only a part of a limit's cost.

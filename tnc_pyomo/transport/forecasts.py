@@ -44,10 +44,8 @@ class LatestReadings:
         values = np.array([getattr(each, "initial", 0) for each in network.demands.values()], float)
         times = np.full(len(values), network.schedule.start)
         if (learning := network.learning) is not None:
-            times[list(learning.rows)], values[list(learning.rows)] = (
-                learning.times,
-                learning.values,
-            )
+            columns = list(learning.rows)
+            times[columns], values[columns] = learning.times, learning.values
         return cls(times, values[None])
 
 
@@ -178,15 +176,14 @@ class Forecasts:
     def arriving_scale(self) -> Floats:
         """A typical size of the flux that arrives at each node."""
         tree, gain = self.grid.tree, self.grid.gain.mean(axis=1)
-        inlets = {cut.root: cut.inlets for cut in tree.cuts}
         scale = np.zeros(len(tree))
         scale[tree.consumers] = self.supply_scale
         for node in reversed(range(len(tree))):
             scale[node] = scale[node] or self.supply_scale.min()  # a tank that serves nobody
             if (tail := tree.parent[node]) >= 0:
                 scale[tail] += scale[node] * gain[node] / gain[tail]
-            elif node in inlets:
-                scale[inlets[node]] = scale[node] / len(inlets[node])
+            elif inlets := tree.inlets.get(node):
+                scale[inlets] = scale[node] / len(inlets)
         return scale
 
     @cached_property

@@ -17,10 +17,12 @@ from tnc_pyomo.transport.tanks import GriddedTank
 
 
 class GriddedNetwork:
-    """Attributes:
-    is_plain: whether this is the paper's problem, without limits, costs or hooks.
-    limits: those on flows. `level_limits` are those of the tanks.
-    regular: the parcels that neither the start nor the end of the horizon makes special.
+    """The grid, and on it the forecasts, limits, tanks and costs.
+
+    Attributes:
+        is_plain: whether this is the paper's problem, without limits, costs or hooks.
+        limits: those on flows. `level_limits` are those of the tanks.
+        regular: the parcels that neither the start nor the end of the horizon makes special.
     """
 
     def __init__(self, network: Network, step: float, has_hooks: bool = False) -> None:

@@ -63,10 +63,8 @@ def _default_step(network: Network) -> float:
     steps = _round_steps(network, most)
     if schedule.every is not None:  # it divides the interval
         parts = 1 if schedule.every <= schedule.day / 96 * (1 + 1e-9) else 4
-        parts = max(
-            parts,
-            math.ceil(schedule.every / network.learning.interval - 1e-9) if network.learning else 1,
-        )
+        if network.learning:
+            parts = max(parts, math.ceil(schedule.every / network.learning.interval - 1e-9))
         steps = (schedule.every / parts / 2**halvings for halvings in itertools.count())
     first = next(steps)
     if _worst_miss(network, first)[0] <= FAIR:

@@ -9,9 +9,11 @@ from tnc_pyomo.transport.grid import ParcelGrid
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Attributes:
-    first: the step of its first parcel, counted from the scenario's start.
-    arrays: those of `Flows`, without the path.
+    """A piece of `Flows` that can be laid on any grid with the same ticks.
+
+    Attributes:
+        first: the step of its first parcel, counted from the scenario's start.
+        arrays: those of `Flows`, without the path.
     """
 
     first: int
@@ -32,11 +34,9 @@ class Stretch:
         """Write it into the flows, as far as their grid reaches."""
         first = self.parcels(flows.grid).start
         for name, values in self.arrays.items():
-            target, values = (
-                getattr(flows, name)[0, :, max(first, 0) :],
-                values[:, max(-first, 0) :],
-            )
-            target[:, : values.shape[1]] = values[:, : target.shape[1]]
+            target = getattr(flows, name)[0, :, max(first, 0) :]
+            within = values[:, max(-first, 0) :]
+            target[:, : within.shape[1]] = within[:, : target.shape[1]]
         return flows
 
     def on(self, grid: ParcelGrid) -> Flows:

@@ -87,7 +87,7 @@ class Windows:
             earlier = self._earlier(start) if resplits and grid.is_held else ()
             nodes = range(len(grid.tree))
             subproblems.append(
-                Subproblem("horizon", nodes, parcels, own.stop, start, is_rolling, False, earlier)
+                Subproblem("horizon", nodes, parcels, own.stop, start, is_rolling, earlier=earlier)
             )
         return subproblems
 
@@ -96,7 +96,7 @@ class Windows:
         tree, first = self._grid.tree, self._grid.first_from
         is_later = start != self._grid.network.schedule.start
         kind: Literal["initial", "node"] = "node" if is_later else "initial"
-        manner = (self._setting != "MS1", self._is_plain and is_later)
+        is_rolling, weighs_equally = self._setting != "MS1", self._is_plain and is_later
         found = []
         for node in (node for node in reversed(tree.arcs) if tree.is_junction[node]):
             # What passes the junction above in this window is split there, all the way down.
@@ -104,7 +104,10 @@ class Windows:
             if is_later:
                 end = min(end, first(node, stop))
             if parcels := range(first(node, start), end):
-                found.append(Subproblem(kind, tree.nodes_from(node), parcels, end, start, *manner))
+                nodes = tree.nodes_from(node)
+                found.append(
+                    Subproblem(kind, nodes, parcels, end, start, is_rolling, weighs_equally)
+                )
         return found
 
     def _earlier(self, time: float) -> tuple[int, ...]:

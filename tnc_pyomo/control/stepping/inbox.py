@@ -26,9 +26,12 @@ UNIX_TIMES = 5e8  # a number from here on is no model time, where the scenario h
 
 @dataclass(frozen=True, eq=False)
 class Inbox:
-    """Attributes:
-    table: columns `demand:NAME` and `level:NAME`, by model time, which is NaN where none is told.
-    flags: on the names that were left out.
+    """The readings and levels in one call's file.
+
+    Attributes:
+        table: columns `demand:NAME` and `level:NAME`, by model time, which is NaN where none is
+            told.
+        flags: on the names that were left out.
     """
 
     table: pd.DataFrame

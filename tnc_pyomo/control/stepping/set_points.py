@@ -47,12 +47,14 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class SetPoints:
-    """Attributes:
-    status: "ok", "fallback" for the rest of the last good plan, or "none" if nothing is left.
-    rows: what to apply from `time` up to `until`.
-    plan: those rows, and the lookahead after them.
-    planned: when the plan was made.
-    error: why there is no new one.
+    """The answer to one call, whether it was solved or not.
+
+    Attributes:
+        status: "ok", "fallback" for the rest of the last good plan, or "none" if nothing is left.
+        rows: what to apply from `time` up to `until`.
+        plan: those rows, and the lookahead after them.
+        planned: when the plan was made.
+        error: why there is no new one.
     """
 
     schedule: Schedule

@@ -29,10 +29,12 @@ class Period:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Attributes:
-    period: of θ; None if θ is constant.
-    theta, theta_errors, mean: at even times over one period, from its beginning.
-    readings: the time within the period, and the value, of each reading.
+    """The process that fits one consumer's readings.
+
+    Attributes:
+        period: of θ; None if θ is constant.
+        theta, theta_errors, mean: at even times over one period, from its beginning.
+        readings: the time within the period, and the value, of each reading.
     """
 
     kappa: float

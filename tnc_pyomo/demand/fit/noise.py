@@ -20,10 +20,12 @@ NARROWEST = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Attributes:
-    errors: the standard errors of κ, σ and, if they were estimated, the two bounds.
-    covariance: of the cycle's coefficients.
-    residuals: each step's surprise, in its own standard deviations.
+    """The fitted σ and bounds, and how sure the whole fit is.
+
+    Attributes:
+        errors: the standard errors of κ, σ and, if they were estimated, the two bounds.
+        covariance: of the cycle's coefficients.
+        residuals: each step's surprise, in its own standard deviations.
     """
 
     sigma: float

@@ -108,9 +108,8 @@ class Policies:
         sent = np.interp(times + TIE * grid.step, grid.times[grid.tree.number[name]], grid.times[0])
         updates = self.updates[np.maximum(self.updates.searchsorted(sent + TIE * grid.step) - 1, 0)]
         known = times.searchsorted(updates + self.measured.rounding) - 1
-        guess = Naive(self._readings[name], policy, self._first, 0).guess(
-            np.arange(len(sent)), known
-        )
+        naive = Naive(self._readings[name], policy, self._first, 0)
+        guess = naive.guess(np.arange(len(sent)), known)
         return guess if self._scenario.allow_negative else np.maximum(guess, 0.0)
 
     def _first_plan(self) -> Flows:

@@ -34,7 +34,7 @@ class Steering:
 
 @dataclass(frozen=True, eq=False)
 class Heard:
-    """Arrays are indexed [consumer, row].
+    """What the controllers made of the readings. Arrays are indexed [consumer, row].
 
     Attributes:
         passed: the readings, with NaN for those that were held back.

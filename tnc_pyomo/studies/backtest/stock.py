@@ -20,12 +20,11 @@ def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
 def stock_prices(gridded: GriddedNetwork, end: float) -> Floats:
     """By root: what a volume in a tank or merge costs at the mean prices, the cheapest way."""
     grid, prices = gridded.grid, mean_prices(gridded, end)
-    inlets = {cut.root: cut.inlets for cut in grid.tree.cuts}
     for node, tail in enumerate(grid.tree.parent):
         if tail >= 0:
             prices[node] = (prices[tail] + prices[node]) * gridded.costs.sent_for_one(node).mean()
-        elif node in inlets:
-            prices[node] = prices[inlets[node]].min()
+        elif node in grid.tree.inlets:
+            prices[node] = prices[grid.tree.inlets[node]].min()
     return prices
 
 

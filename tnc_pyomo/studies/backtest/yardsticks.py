@@ -80,8 +80,8 @@ def top_up(
     tanks, holding = {}, RELUCTANCE * gridded.costs.worth / unit / grid.step
     for tank in gridded.tanks:
         level = max(tank.stated.initial, 0)
-        keys = {"min_level": level, "loss": scenario.tanks[tank.name].loss, "holding_cost": holding}
-        tanks[tank.name] = Tank(level + PLAY * tank.size, level, **keys)  # type: ignore[arg-type]
+        capacity, loss = level + PLAY * tank.size, scenario.tanks[tank.name].loss
+        tanks[tank.name] = Tank(capacity, level, min_level=level, loss=loss, holding_cost=holding)
 
     prices = mean_prices(gridded, schedule.end)
 
@@ -97,9 +97,8 @@ def top_up(
         tanks=tanks,
     )
     arrived = schedule.end + (arrivals - schedule.window_starts).max() * bool(tree.cuts)
-    return _plan(
-        passing, arrived, dataclasses.replace(options, extend=None), options.lookahead or 0
-    )
+    without_hooks = dataclasses.replace(options, extend=None)
+    return _plan(passing, arrived, without_hooks, options.lookahead or 0)
 
 
 def _plan(scenario: Scenario, end: float, options: SolveOptions, view: float) -> Flows:
@@ -109,14 +108,13 @@ def _plan(scenario: Scenario, end: float, options: SolveOptions, view: float) ->
 
 def _arrivals(grid: ParcelGrid, sent: Floats) -> Floats:
     """When what leaves the sources reaches each node by its longest way, indexed [node, time]."""
-    inlets = {cut.root: cut.inlets for cut in grid.tree.cuts}
     times = np.tile(sent, (len(grid.tree), 1))
     for node, tail in enumerate(grid.tree.parent):
         if tail >= 0:
             travel = grid.times[node] - grid.times[tail]
             times[node] = times[tail] + np.interp(times[tail], grid.times[tail], travel)
-        elif node in inlets:
-            times[node] = times[inlets[node]].max(axis=0)
+        elif node in grid.tree.inlets:
+            times[node] = times[grid.tree.inlets[node]].max(axis=0)
     return times
 
 

@@ -68,9 +68,8 @@ class Checkpoint:
         This finds what no fingerprint sees, such as a file that a hook reads.
         """
         probe = _probe(first_chunk)
-        if len(probe) == len(self._probe) and np.allclose(
-            probe, self._probe, 1e-6, 1e-12 * max(probe)
-        ):
+        noted, rounding = self._probe, 1e-12 * max(probe)
+        if len(probe) == len(noted) and np.allclose(probe, noted, rtol=1e-6, atol=rounding):
             return progress
         if self._is_of_other_version:
             return self._anew("gave other numbers for its first runs")
@@ -115,9 +114,11 @@ class Checkpoint:
         about |= {"probed": self.probed, "probe": self._probe, "finished": progress.finished}
         about |= {"done": progress.done, "solved": tally.solved, "failed": tally.failed}
         text = json.dumps(about | {"failures": tally.failures, "outcomes": tally.outcomes}).encode()
-        arrays = tally.sums | ({} if tally.sample is None else {"sample": tally.sample})
+        arrays: dict[str, Any] = {"about": np.frombuffer(text, np.uint8), **tally.sums}
+        if tally.sample is not None:
+            arrays["sample"] = tally.sample
         with replacing(self._path) as file:
-            np.savez(file, about=np.frombuffer(text, np.uint8), **arrays)  # type: ignore[arg-type]
+            np.savez(file, **arrays)
         self._due = began + (time.monotonic() - began) / SHARE_OF_TIME
 
     def _anew(self, reason: str) -> Progress:

@@ -144,10 +144,9 @@ def bands(
     columns = {"t": scoring.times[scoring.shown_times]}
     if tally.sample is not None:
         ordered = np.sort(np.moveaxis(tally.sample, 0, -1))
+        ranks = {level: round(level / 100 * (len(tally.sample) - 1)) for level in QUANTILES}
         for c, column in enumerate(scoring.shown):
-            for (s, series), level in itertools.product(
-                enumerate(["demand", *settings]), QUANTILES
-            ):
-                rank = round(level / 100 * (len(tally.sample) - 1))
-                columns[f"{series}:q{level:02}:{names[column]}"] = ordered[s, c, :, rank]
+            for s, series in enumerate(["demand", *settings]):
+                for level, rank in ranks.items():
+                    columns[f"{series}:q{level:02}:{names[column]}"] = ordered[s, c, :, rank]
     return pd.DataFrame(columns, dtype=float)

@@ -24,8 +24,9 @@ def fingerprint(value: Any) -> str:
 
 def _words(value: Any, within: tuple[int, ...]) -> Iterator[str]:
     if isinstance(value, Real) and not isinstance(value, bool):
-        is_whole = isinstance(value, Integral) or float(value).is_integer()
-        yield str(int(value)) if is_whole else repr(float(value))  # type: ignore[call-overload]
+        number: Any = value
+        is_whole = isinstance(number, Integral) or float(number).is_integer()
+        yield str(int(number)) if is_whole else repr(float(number))
     elif (parts := _parts(value)) is None:
         text = repr(value)
         yield type(value).__name__ if " at 0x" in text else text

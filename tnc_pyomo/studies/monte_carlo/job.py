@@ -23,6 +23,7 @@ from tnc_pyomo.transport.step import step_for
 NUMBERS_PER_CHUNK = 5_000_000
 # The Euler scheme pays for each step however few the paths, so paths are drawn in larger blocks.
 DRAWN_PATHS = {"analytic": 500, "nlp": 100}
+SOLVED_PATHS = {"plain": 25, "costly": 5}  # in a chunk of the method nlp
 TANK_FIGURES = ("share_below_min_level", "shortage", "spill")
 
 
@@ -58,13 +59,13 @@ class StudyRunner:
     def __init__(self, job: StudyJob) -> None:
         self.job = job
         self.scenarios = [job.scenario, *(job.scenario.replace(updates=n) for n in job.sweep)]
-        cases = [network_of(scenario) for scenario in self.scenarios]
-        step = min(step_for(network, job.options) for network in cases)
+        networks = [network_of(scenario) for scenario in self.scenarios]
+        step = min(step_for(network, job.options) for network in networks)
         options = dataclasses.replace(job.options, step=step)
-        self.horizons = [RollingHorizon(network, options, reuse=True) for network in cases]
+        self.horizons = [RollingHorizon(network, options, reuse=True) for network in networks]
         first = self.horizons[0]
-        updates = [np.clip(job.other_updates, *cases[0].schedule.span)]
-        updates += [network.schedule.window_starts for network in cases]
+        updates = [np.clip(job.other_updates, *networks[0].schedule.span)]
+        updates += [network.schedule.window_starts for network in networks]
         self._times = np.concatenate([first.grid.clock, *updates])
         self._readers: dict[tuple[RollingHorizon, str], ClockReader] = {}
         weights = [
@@ -77,8 +78,9 @@ class StudyRunner:
 
         room = max(NUMBERS_PER_CHUNK // first.grid.times.size, 1)
         most = DRAWN_PATHS[options.method]
-        is_costly = not cases[0].is_plain or options.hooks or options.formulation == "upwind"
-        self._size = min(room, most if options.method == "analytic" else 5 if is_costly else 25)
+        is_costly = not networks[0].is_plain or options.hooks or options.formulation == "upwind"
+        solved = SOLVED_PATHS["costly" if is_costly else "plain"]
+        self._size = min(room, most if options.method == "analytic" else solved)
         self._block = min(room, most) // self._size * self._size
         self.chunks = math.ceil(job.runs / self._size)
 

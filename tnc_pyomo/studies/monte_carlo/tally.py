@@ -35,12 +35,14 @@ class Steered(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Attributes:
-    sums: over the solved paths; see `Scoring.tally`.
-    sample: the first paths' demand and supplies, thinned, for the quantile bands.
-    failures: the first of the paths that failed.
-    outcomes: the names along the last axis of `sums["outcome"]`.
-    error: why no path at all can be steered, if so. It is not added up.
+    """What some paths come to. Two tallies add up to that of all their paths.
+
+    Attributes:
+        sums: over the solved paths; see `Scoring.tally`.
+        sample: the first paths' demand and supplies, thinned, for the quantile bands.
+        failures: the first of the paths that failed.
+        outcomes: the names along the last axis of `sums["outcome"]`.
+        error: why no path at all can be steered, if so. It is not added up.
     """
 
     solved: int = 0
