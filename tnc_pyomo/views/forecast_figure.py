@@ -28,16 +28,21 @@ def forecast_figure(
     with drawing(11, 1.2 + 1.5 * len(names), path) as figure:
         rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for name, axes in zip(names, rows, strict=True):
-            mean, reach = frame[f"mean:{name}"], BAND * frame[f"sd:{name}"]
-            measured = history[f"demand:{name}"]
-            low = mean - reach
-            if not (measured < 0).any():
-                low = low.clip(lower=mean.clip(upper=0))
+            measured, mean = history[f"demand:{name}"], frame[f"mean:{name}"]
+            band = band_of(measured, mean, frame[f"sd:{name}"])
             axes.plot(past, measured, ".-", color="0.2", ms=2, lw=0.7, label="measured demand")
             axes.plot(future, mean, ".-", color="tab:blue", ms=2, label="mean")
-            axes.fill_between(future, low, mean + reach, alpha=0.25, lw=0, label="90% band")
+            axes.fill_between(future, *band, alpha=0.25, lw=0, label="90% band")
             axes.set(ylabel=shortened(name), xmargin=0.01)
         legend_below(figure, rows[0], 3)
         note = choice_note(consumers, len(names), len(sizes))
         figure.suptitle(forecast_title(summary) + (note and f"; {note}"))
     return figure
+
+
+def band_of(measured: pd.Series, mean: pd.Series, sd: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The edges of the 90% band. It stays above zero if the readings did."""
+    low, high = mean - BAND * sd, mean + BAND * sd
+    if not (measured < 0).any():
+        low = low.clip(lower=mean.clip(upper=0))
+    return low, high

@@ -25,6 +25,24 @@ def value_label(value: Any) -> str:
     return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def variants_by_line(summary: Summary) -> dict[str, list[Summary]]:
+    """A chart's axis is the first key. Each line has one value of the others, which label it."""
+    _, *others = summary["vary"]
+    lines: dict[str, list[Summary]] = {}
+    for variant in summary["variants"]:
+        label = variant_label({key: variant["values"][key] for key in others})
+        lines.setdefault(label, []).append(variant)
+    return lines
+
+
+def entry_at(summary: Summary, *keys: str) -> Any:
+    """What lies under these keys, or None."""
+    found: Any = summary
+    for key in keys:
+        found = found and found.get(key)
+    return found or None
+
+
 def with_unit(label: str, summary: Summary, kind: str) -> str:
     """A cost has a currency only where the scenario states costs."""
     unit = summary.get("units", {}).get(kind)

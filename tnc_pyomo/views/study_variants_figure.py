@@ -1,6 +1,5 @@
 """The figure of a study with variants: cost and error against the first key."""
 
-from collections import defaultdict
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +10,13 @@ from matplotlib.lines import Line2D
 from tnc_pyomo.core.figures import Target, drawing
 from tnc_pyomo.views.blocks import SETTING_COLOURS
 from tnc_pyomo.views.figures import legend
-from tnc_pyomo.views.study_text import study_title, value_label, variant_label, with_unit
+from tnc_pyomo.views.study_text import (
+    entry_at,
+    study_title,
+    value_label,
+    variants_by_line,
+    with_unit,
+)
 
 MOST_LINES, MOST_TICKS = 20, 8
 
@@ -19,9 +24,7 @@ MOST_LINES, MOST_TICKS = 20, 8
 def variants_figure(summary: dict[str, Any], consumers: list[str], path: Target) -> Figure:
     """With one key, each setting is a line. With more, it is a column, and the others are lines."""
     (key, values), *others = summary["vary"].items()
-    groups = defaultdict(list)
-    for variant in summary["variants"]:
-        groups[variant_label({k: variant["values"][k] for k, _ in others})].append(variant)
+    groups = variants_by_line(summary)
     shown = list(groups.items())[:MOST_LINES]
     colours = mpl.colormaps["tab10" if len(shown) <= 10 else "tab20"]
     is_numeric = all(isinstance(value, int | float) for value in values)
@@ -46,7 +49,7 @@ def variants_figure(summary: dict[str, Any], consumers: list[str], path: Target)
                 at = x + min(0.012, 0.05 / count) * np.ptp(x) * (nth - (count - 1) / 2)
                 colour = colours(number) if others else SETTING_COLOURS[setting]
                 for axes, (measure, *within) in zip(column, rows.values(), strict=True):
-                    estimates = [_found(each, measure, setting, *within) for each in variants]
+                    estimates = [entry_at(each, measure, setting, *within) for each in variants]
                     entries[label or setting] = _line(axes, at, estimates, colour)
                     entries |= _marks(axes, at, variants, colour)
         for axes, label in zip(panels[:, 0], rows, strict=True):
@@ -59,12 +62,6 @@ def variants_figure(summary: dict[str, Any], consumers: list[str], path: Target)
         cut = f"; the first {len(shown)} of {len(groups)} lines" * (len(groups) > len(shown))
         figure.suptitle(f"{study_title(summary)}\nBars are 95% intervals{cut}", fontsize="medium")
     return figure
-
-
-def _found(branch: Any, *keys: str) -> Any:
-    for key in keys:
-        branch = branch and branch.get(key)
-    return branch or None
 
 
 def _line(axes: Any, x: Any, entries: list[Any], colour: Any) -> Any:

@@ -13,7 +13,7 @@ from tnc_pyomo.studies.monte_carlo.study import study
 from tnc_pyomo.studies.paper import examples, figures, printed, tables
 from tnc_pyomo.studies.paper.comparison import FORMAT, LAYOUT, Comparison
 from tnc_pyomo.views.page.document import FILE_NAME, write_page
-from tnc_pyomo.views.page.paper import paper_page
+from tnc_pyomo.views.page.paper import FIGURES, paper_page
 
 
 def reproduce(out: Path | None, runs: int, seed: int, workers: int) -> Comparison:
@@ -69,14 +69,15 @@ def _draw(folder: Path, seed: int) -> None:
     figures.characteristics(folder / "characteristics.png")
     following, constant = examples.deterministic().values()
     normal, tenfold = examples.ornstein_uhlenbeck().values()
-    for name, scenario, title in (
-        ("deterministic", following, "Deterministic demand that follows θ"),
-        ("deterministic_constant", constant, "Deterministic demand with κ = 0"),
-        ("stochastic", examples.stochastic(), "Jacobi demand"),
-        ("ornstein_uhlenbeck", normal, "Ornstein-Uhlenbeck demand at the printed σ"),
-        ("ornstein_uhlenbeck_tenfold", tenfold, "Ornstein-Uhlenbeck demand at ten times σ"),
-    ):
-        figures.example(scenario, title, seed, folder / f"{name}.png")
+    scenarios = {
+        "deterministic": following,
+        "deterministic_constant": constant,
+        "stochastic": examples.stochastic(),
+        "ornstein_uhlenbeck": normal,
+        "ornstein_uhlenbeck_tenfold": tenfold,
+    }
+    for name, scenario in scenarios.items():
+        figures.example(scenario, FIGURES[name], seed, folder / f"{name}.png")
 
 
 def _announce(stage: str) -> None:

@@ -85,9 +85,8 @@ def negative_demand(scenarios: Mapping[str, Scenario], runs: int, seed: int) -> 
             paths = range(first, min(first + PATHS_AT_ONCE, runs))
             demand = sample_paths(network.demands, network.schedule.span, times, seed, paths)
             shares.append(100 * (demand < 0).mean(axis=-1))
-        for (name, process), share in zip(
-            network.demands.items(), np.vstack(shares).T, strict=True
-        ):
+        by_consumer = np.vstack(shares).T
+        for (name, process), share in zip(network.demands.items(), by_consumer, strict=True):
             margin = special.stdtrit(runs - 1, 0.975) * share.std(ddof=1) / math.sqrt(runs)
             below = special.ndtr(-process.mean(times) / np.sqrt(process.variance(times)))
             yield {

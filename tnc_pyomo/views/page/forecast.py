@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.views.blocks import BLUE, INK, Chart, Line, Table, clock
-from tnc_pyomo.views.forecast_figure import BAND
-from tnc_pyomo.views.forecast_text import COLUMNS, forecast_title
+from tnc_pyomo.views.blocks import BLUE, INK, Chart, Line, clock
+from tnc_pyomo.views.forecast_figure import band_of
+from tnc_pyomo.views.forecast_text import forecast_table, forecast_title
 from tnc_pyomo.views.page.parts import ZOOMING, Block, KeyFigure, Page, choice
 from tnc_pyomo.views.words import amount, counted, labelled, units_in
 
 
 def forecast_page(frame: pd.DataFrame, history: pd.DataFrame, summary: dict[str, Any]) -> Page:
-    consumers, table = summary["consumers"], _table(summary)
+    consumers, table = summary["consumers"], forecast_table(summary)
     axis = clock(pd.concat([history[["time"]], frame[["time"]]]))
 
     def past(values: pd.Series) -> Any:
@@ -32,7 +32,7 @@ def forecast_page(frame: pd.DataFrame, history: pd.DataFrame, summary: dict[str,
 
     def charts_of(name: str) -> list[Chart]:
         measured, mean = history[f"demand:{name}"], frame[f"mean:{name}"]
-        band = _band(measured, mean, frame[f"sd:{name}"])
+        band = band_of(measured, mean, frame[f"sd:{name}"])
         return [chart(f"Consumer {name}", units_in([name]).pop(), measured, mean, band)]
 
     # Meters that name different units cannot be added, so the answer is about the first.
@@ -61,19 +61,3 @@ def forecast_page(frame: pd.DataFrame, history: pd.DataFrame, summary: dict[str,
         KeyFigure("held back as doubtful", held_back, f"of {readings}"),
     ]
     return Page(forecast_title(summary), answer, figures, sections, "Every row is in series.csv.")
-
-
-def _table(summary: dict[str, Any]) -> Table:
-    by_size = sorted(summary["consumers"].items(), key=lambda each: -abs(each[1]["mean"]))
-    rows = [
-        [name, each["last_reading"][:16].replace("T", " "), *(each[key] for key in COLUMNS)]
-        for name, each in by_size
-    ]
-    note = "A volume is the flow times hours, and sd is its standard deviation."
-    return Table("Consumers", ["consumer", "last reading", *COLUMNS.values()], rows, note)
-
-
-def _band(measured: pd.Series, mean: pd.Series, sd: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """It stays above zero if the readings did."""
-    low = mean - BAND * sd
-    return low if (measured < 0).any() else low.clip(lower=mean.clip(upper=0)), mean + BAND * sd

@@ -54,9 +54,8 @@ def _figures(frame: pd.DataFrame, summary: dict[str, Any], binding: int) -> list
     units, balance = UnitLabels.of(summary), summary["balance"]
     cost = KeyFigure("expected cost", summary["expected_cost"], units.currency)
     if summary.get("cost"):
-        label = (
-            "cost" if list(tables.costs_by_kind(summary)) != ["squared error"] else "squared error"
-        )
+        is_only_error = list(tables.costs_by_kind(summary)) == ["squared error"]
+        label = "squared error" if is_only_error else "cost"
         cost = KeyFigure(label, summary["cost"]["total"], units.currency)
     figures = [
         KeyFigure("demand met", tables.demand_met(frame, summary)[0]),

@@ -11,7 +11,7 @@ from tnc_pyomo.views.page.network import network_drawing
 from tnc_pyomo.views.page.parts import Block, KeyFigure, Page, choice
 from tnc_pyomo.views.page.study_tables import Summary
 from tnc_pyomo.views.page.variants import variants_page
-from tnc_pyomo.views.study_text import study_title
+from tnc_pyomo.views.study_text import entry_at, study_title
 from tnc_pyomo.views.words import Estimate, UnitLabels, amount, counted, labelled
 
 
@@ -68,7 +68,7 @@ def study_page(summary: Summary, bands: pd.DataFrame) -> Page:
 def _outcome(summary: Summary) -> tuple[str, list[KeyFigure]]:
     """The answer, and the figure behind it for each setting."""
     what, unit, path = tables.criterion(summary)
-    scores = {s: Estimate.of(tables.entry(summary, *path(s))) for s in summary["norm_rmse"]}
+    scores = {s: Estimate.of(entry_at(summary, *path(s))) for s in summary["norm_rmse"]}
     if "network_error" not in summary:
         scores = {s: _combined(errors) for s, errors in summary["norm_rmse"].items()}
     ranked = sorted((s for s in scores if not np.isnan(scores[s])), key=scores.__getitem__)

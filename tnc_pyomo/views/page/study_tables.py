@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.views.blocks import Axis, Chart, Line, Table
+from tnc_pyomo.views.study_text import entry_at
 from tnc_pyomo.views.words import Estimate, Share, UnitLabels, labelled
 
 Summary = dict[str, Any]
@@ -20,14 +21,6 @@ FOOTER = (
 )
 
 
-def entry(case: Summary, *path: str) -> Any:
-    """What lies under these keys, or None."""
-    found: Any = case
-    for key in path:
-        found = found and found.get(key)
-    return found or None
-
-
 def criterion(summary: Summary) -> tuple[str, str, Callable[[str], tuple[str, ...]]]:
     """What decides between cases: its name, its unit, and the keys of a setting's estimate."""
     units = UnitLabels.of(summary)
@@ -38,7 +31,7 @@ def criterion(summary: Summary) -> tuple[str, str, Callable[[str], tuple[str, ..
 
 def estimates(label: str, cases: Sequence[Summary], colour: str, *path: str) -> Line:
     """A case without a result leaves a gap."""
-    found = [Estimate.of(entry(case, *path)) for case in cases]
+    found = [Estimate.of(entry_at(case, *path)) for case in cases]
     values, margins = np.array(found, float), np.nan_to_num([each.margin for each in found])
     return Line(label, values, colour, "points", [(values - margins, values + margins)])
 
@@ -68,7 +61,9 @@ def totals(summary: Summary, keys: Sequence[str], cases: Cases) -> Table:
         status = [case["status"]] if "status" in case else []
         for setting in case.get("network_error") or [None] * len(status):
             paths = [("network_error", setting), *(("cost", setting, k) for k in ("total", *kinds))]
-            rows.append([*cells, setting, *(Estimate.of(entry(case, *p)) for p in paths), *status])
+            rows.append(
+                [*cells, setting, *(Estimate.of(entry_at(case, *p)) for p in paths), *status]
+            )
     header = [*keys, "setting", labelled("network error", units.flow)]
     header += [labelled(kind.replace("_", " "), units.currency) for kind in ("cost", *kinds)]
     note = "The network error is the root of the sum of the consumers' squared normRMSE."

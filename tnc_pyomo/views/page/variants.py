@@ -1,6 +1,5 @@
 """The page of a study with variants."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,13 @@ from tnc_pyomo.views.page import study_tables as tables
 from tnc_pyomo.views.page.network import network_drawing
 from tnc_pyomo.views.page.parts import Block, KeyFigure, Page, choice
 from tnc_pyomo.views.page.study_tables import Summary
-from tnc_pyomo.views.study_text import study_title, value_label, variant_label
+from tnc_pyomo.views.study_text import (
+    entry_at,
+    study_title,
+    value_label,
+    variant_label,
+    variants_by_line,
+)
 from tnc_pyomo.views.words import Estimate, UnitLabels, amount, counted, labelled
 
 
@@ -19,9 +24,7 @@ def variants_page(summary: Summary) -> Page:
     (key, values), *others = summary["vary"].items()
     variants, settings = summary["variants"], summary["settings"]
     axis, order = _axis(key, values)
-    grouped = defaultdict(list)
-    for variant in variants:
-        grouped[variant_label({k: variant["values"][k] for k, _ in others})].append(variant)
+    grouped = variants_by_line(summary)
     rows = {label: [each[row] for row in order] for label, each in grouped.items()}
 
     def lines(setting: str | None) -> list[tuple[str, str, str, list[Summary]]]:
@@ -36,25 +39,18 @@ def variants_page(summary: Summary) -> Page:
             tables.estimates(n, c, hue, "norm_rmse", s, name) for n, hue, s, c in lines(setting)
         ]
         label = labelled("normRMSE", UnitLabels.of(summary).flow)
-        return [
-            Chart(
-                f"Error of {name}" + f" in {setting}" * bool(setting),
-                axis,
-                label,
-                drawn,
-                tables.BARS,
-            )
-        ]
+        title = f"Error of {name}" + f" in {setting}" * bool(setting)
+        return [Chart(title, axis, label, drawn, tables.BARS)]
 
-    charts: list[Block] = [] if others else [*tables.total_charts(summary, axis, lines(None))]
+    def totals_of(setting: str | None) -> list[Chart]:
+        return tables.total_charts(summary, axis, lines(setting))
+
+    charts: list[Block]
     if others:
-        charts = [
-            choice(
-                "setting", settings[::-1], lambda s: tables.total_charts(summary, axis, lines(s))
-            )
-        ]
         cut = f"The charts show the first {len(PALETTE)} of {len(rows)} lines. The table has all."
-        charts.append(cut * (len(rows) > len(PALETTE)))
+        charts = [choice("setting", settings[::-1], totals_of), cut * (len(rows) > len(PALETTE))]
+    else:
+        charts = [*totals_of(None)]
     keys = list(summary["vary"])
     named = [([_cell(value) for value in each["values"].values()], each) for each in variants]
     names = next((list(v["norm_rmse"][settings[0]]) for v in variants if "norm_rmse" in v), [])
@@ -80,7 +76,7 @@ def _outcome(summary: Summary) -> tuple[str, list[KeyFigure]]:
         (score, setting, variant_label(variant["values"]))
         for variant in solved
         for setting in summary["settings"]
-        if np.isfinite(score := Estimate.of(tables.entry(variant, *path(setting))))
+        if np.isfinite(score := Estimate.of(entry_at(variant, *path(setting))))
     ]
     figures = [
         KeyFigure("variants solved", len(solved), f"of {len(variants)}"),
@@ -108,13 +104,9 @@ def _axis(key: str, values: list[Any]) -> tuple[Axis, list[int]]:
 
 
 def _cell(value: Any) -> object:
-    return (
-        Stated(value)
-        if isinstance(value, float)
-        else value
-        if isinstance(value, int)
-        else value_label(value)
-    )
+    if isinstance(value, float):
+        return Stated(value)
+    return value if isinstance(value, int) else value_label(value)
 
 
 class Stated(float):
