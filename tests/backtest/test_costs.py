@@ -132,3 +132,8 @@ def test_margins_that_outgrow_a_tank_keep_it_half_full():
     unsure = {"hill": tnc.OrnsteinUhlenbeck(10, kappa=0.01, sigma=5, initial=10)}
     run = tnc.solve(tower(demands=unsure, end=HOURS), "MS1", observed=0 * READINGS + 10, step=1)
     assert run.to_frame()["level:hill"][15:].to_numpy() == pytest.approx(70, abs=1e-3)
+
+
+def test_a_capacity_from_an_array_of_whole_numbers_is_a_number(result):
+    tank = tnc.Tank(np.int64(120), 70, min_level=20, service_level=0.99)
+    assert replayed(tower(tanks={"hill": tank})).summary["cost"] == result.summary["cost"]

@@ -66,3 +66,23 @@ def test_a_hook_may_reverse_a_flow():
     row, volumes = run.to_frame().iloc[-1], run.summary["balance"]
     assert (row["inflow"], row["flux:b"]) == pytest.approx((0.5, -0.5), abs=1e-6)
     assert volumes["injected"] == pytest.approx(volumes["delivered"] + volumes["in_transit"])
+
+
+@pytest.mark.parametrize("kind", ["timedelta64[ns]", "datetime64[ns]"])
+def test_the_times_of_a_table_are_never_read_as_nanoseconds(kind):
+    with pytest.raises(tnc.InputError, match="the table's t holds dates or durations"):
+        tnc.Table((3600 * 10**9 * np.arange(3)).astype(kind), [1, 2, 3])
+
+
+def test_a_numpy_duration_is_no_number():
+    hours, demands = np.timedelta64(2, "h"), {"b": tnc.Deterministic(1)}
+    with pytest.raises(tnc.InputError, match=r"arcs\[0\].delay is .*; it must be a number"):
+        tnc.Scenario([tnc.Arc("a", "b", delay=hours)], demands, end=24)
+    with pytest.raises(tnc.InputError, match=r"time.updates is .*; it must be a whole number"):
+        tnc.Scenario([tnc.Arc("a", "b", delay=2)], demands, end=24, updates=hours)
+
+
+def test_the_name_of_a_study_cannot_steer_the_terminal():
+    scenario = line(1).replace(name="a\x1b[2Jb")
+    text = str(tnc.study(scenario, 2, settings="MS1", method="analytic", progress=False))
+    assert text.startswith(r"a\x1b[2Jb: 2 runs")

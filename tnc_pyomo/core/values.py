@@ -4,11 +4,14 @@ import math
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from tnc_pyomo.core.errors import InputError
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    """Python takes a truth value for a whole number, and NumPy a duration."""
+    return isinstance(value, Real) and not isinstance(value, (bool, np.timedelta64))
 
 
 def finite(place: str, value: Any) -> float:
@@ -33,7 +36,7 @@ def positive(place: str, value: Any) -> float:
 
 
 def whole(place: str, value: Any, least: int = 0) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+    if not (is_number(value) and isinstance(value, Integral)) or int(value) < least:
         raise InputError(f"{place} is {value!r}; it must be a whole number, {least} or more")
     return int(value)
 

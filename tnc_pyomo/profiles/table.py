@@ -52,6 +52,11 @@ class Table:
 def _numbers(name: str, column: Any) -> tuple[float, ...]:
     if isinstance(column, str | dict) or not hasattr(column, "__len__"):
         raise InputError(f"the table's {name} is {column!r}; it must be a list of numbers")
+    if isinstance(column, np.ndarray) and column.dtype.kind in "mM":  # it would list nanoseconds
+        raise InputError(
+            f"the table's {name} holds dates or durations; give numbers in the scenario's unit of "
+            "time, or pass a pandas Series with time stamps in place of the table"
+        )
     sizes.require_at_most(len(column), sizes.TABLE_POINTS, "the table has {} rows", "thin it out")
     entries = column.tolist() if hasattr(column, "tolist") else column
     for row, entry in enumerate(entries):

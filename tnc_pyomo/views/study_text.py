@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tnc_pyomo.views.terminal import table
+from tnc_pyomo.views.words import printable
 
 Summary = dict[str, Any]
 
@@ -14,7 +15,7 @@ def study_title(summary: Summary) -> str:
     how = "the formulas" if summary["method"] == "analytic" else "no solver"
     how = summary["solver"]["name"] if summary["solver"] else how
     runs = f"{summary['runs']} run{'s' * (summary['runs'] != 1)}"
-    return f"{summary['scenario']}: {runs} of seed {summary['seed']}, by {how}"
+    return f"{printable(str(summary['scenario']))}: {runs} of seed {summary['seed']}, by {how}"
 
 
 def variant_label(values: dict[str, Any]) -> str:

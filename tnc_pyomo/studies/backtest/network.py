@@ -10,6 +10,7 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.times import duration
+from tnc_pyomo.core.values import is_number
 from tnc_pyomo.demand.kinds import is_built_in
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import Deterministic
@@ -81,7 +82,7 @@ def moved(
     def shifted(place: str, value: Any) -> Any:
         if isinstance(value, tuple):
             return tuple(shifted(place, each) for each in value)
-        if value is None or isinstance(value, int | float):
+        if value is None or is_number(value):
             return value
         return _later(profile(place, value, calendar), shift, last)
 
