@@ -6,22 +6,17 @@ and the default is all of them. `towers=2022-05-02` scores the four weeks from a
 `speed=52` takes a year with limits in place of two weeks.
 """
 
-import io
-import os
-import subprocess
 import sys
-import tarfile
-import tempfile
 import warnings
 from pathlib import Path
 
 import pandas as pd
 from measuring import ratio, report, timed
+from release import RELEASE, seconds_now_and_then
 
 import tnc_pyomo as tnc
 
 START, ZONE = "2022-07-01", "Europe/Rome"
-RELEASE = "3c7a611"
 NAIVE = ["persistence", "yesterday", "last_week"]
 
 
@@ -109,17 +104,9 @@ def own_seconds(folder, case, weeks):
 
 
 def speed(folder, weeks="2"):
-    root = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "-C", root, "archive", RELEASE])
-    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(release, filter="data")
-        for case, length in (("plain", "13"), ("limits", weeks)):
-            command = [sys.executable, __file__, folder, f"own-seconds={case},{length}"]
-            seconds = [
-                float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(path)}))
-                for path in (root, release)
-            ]
-            ratio(f"{case}, {length} weeks / at {RELEASE}", *seconds)
+    for case, length in (("plain", "13"), ("limits", weeks)):
+        seconds = seconds_now_and_then(__file__, folder, f"own-seconds={case},{length}")
+        ratio(f"{case}, {length} weeks / at {RELEASE}", *seconds)
 
 
 def main(folder, *cases):

@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 from measuring import in_new_process, ratio, report, same, time_inside, timed, waited
+from release import RELEASE, seconds_now_and_then
+from threadpoolctl import threadpool_limits
 from workloads import ALWAYS_IPOPT, PAPER, limited_tree
 
 import tnc_pyomo as tnc
@@ -35,12 +37,15 @@ def windows():
         ratio(f"1,000 windows with {label}, linear algebra first / the above", seconds, whole)
 
 
-def consumers():
-    scenario = limited_tree(100)
-    seconds, run = timed(lambda: tnc.solve(scenario, step=0.0125))
+def many_consumers():
+    run = tnc.solve(limited_tree(100), step=0.0125, solver="ipopt-bundled")
     assert all(limit["binds"] for limit in run.summary["limits"].values())
-    report("Constrained MS3 run, 100 consumers, 200 steps, s", seconds)
-    report("The same run, MB", in_new_process(lambda: tnc.solve(scenario, step=0.0125))[1])
+
+
+def consumers():
+    label = "Constrained MS3 run, 100 consumers, 200 steps"
+    ratio(f"{label} / at {RELEASE}", *seconds_now_and_then(__file__))
+    report("The same run, MB", in_new_process(many_consumers)[1])
 
 
 def start_up():
@@ -55,3 +60,8 @@ def start_up():
 
 
 BENCHMARKS = [windows, consumers, start_up]
+
+if __name__ == "__main__":  # for `consumers`, in calls that the release knows too
+    tnc.solve(PAPER, step=0.05, solver="ipopt-bundled")  # loads the solver
+    with threadpool_limits(1):
+        print(timed(many_consumers)[0])
