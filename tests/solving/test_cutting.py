@@ -14,9 +14,9 @@ def random_demand(**settings):
     return tnc.OrnsteinUhlenbeck(mean="1 + 0.6*sin(2*t)", kappa=1, sigma=0.3, initial=1, **settings)
 
 
-def limited():
-    """It ends between two ticks."""
-    source = tnc.Source(capacity=2.9, ramp=1.0, budget=8)
+def limited(**limit):
+    """It ends between two ticks. A ramp and a budget together have no unique shadow prices."""
+    source = tnc.Source(capacity=2.9, **limit)
     demands = random_demand(service_level=0.7), random_demand(weight="2 + sin(t)")
     scenario = fork(*demands, velocities=("2 + sin(t)/2", 4, 3), end=3.93, updates=5, source=source)
     return scenario.replace_arc("a", split_bounds=(0.2, 0.6))
@@ -29,7 +29,8 @@ def backlog():
 
 
 SCENARIOS = {
-    "limited": limited,
+    "ramp": lambda: limited(ramp=1.0),
+    "budget": lambda: limited(budget=8),
     "backlog": backlog,
     "wavy": lambda: wavy(sigma=0.3, end=5, updates=4),
     "three tanks": lambda: scenario_of(*random_network(1), updates=5),

@@ -118,7 +118,8 @@ class ModelBuilder:
         """
         node = self.subproblem.node if node is None else node
         steps = self.steps_from(node)
-        if callable(of := values):
+        if callable(values):
+            of = values
             if self.may_shrink:
                 return self._numbers(
                     m, lambda w: of(len(w.subproblem.parcels))[w.subproblem.open(node)], steps

@@ -104,8 +104,9 @@ class Runner:
     def _refined(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         """An interior-point method stops when the large terms are right. This goes on."""
         rough, doubt = self._checked(numbers, y, multipliers)
-        magnifiers = (partial(magnified, holding=force) for force in HOLDING_FORCES)
-        for refine in (self._active_sets.from_answer, *magnifiers):
+        ways = [self._active_sets.from_answer]
+        ways += [partial(magnified, holding=force) for force in HOLDING_FORCES]
+        for refine in ways:
             point, verdict = self._checked(numbers, *refine(numbers, rough))
             if verdict.passes.all():
                 self._solver.record["refined"] += 1
