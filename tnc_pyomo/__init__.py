@@ -1,4 +1,4 @@
-"""Optimal inflow and splits for tree-shaped supply networks under random demand.
+"""Optimal inflow and splits for supply networks under random demand.
 
 The names in `__all__` are the public interface. Every submodule is private.
 """

@@ -38,7 +38,7 @@ def read_network(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> nx.DiGraph:
-    """Read a CSV, xlsx or Parquet edge list as a tree whose edges lead away from `root`.
+    """Read a CSV, xlsx or Parquet edge list as a graph whose edges lead away from the sources.
 
     Edges carry the keys of `Arc` that the file has. The node attribute `consumer` is true where
     the file marks one; if it has no column for that, at the leaves.
