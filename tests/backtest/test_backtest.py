@@ -115,6 +115,8 @@ def test_a_service_level_is_kept():
     extra = replayed(data, scenario=careful, solver="piqp") - replayed(data, scenario=network())
     deviation = tnc.forecast(data[: f"{START} 00:00"], "2h").to_frame()["sd:a"].iloc[-1]
     assert extra["MS2:a"].iloc[2] == pytest.approx(1.645 * deviation, rel=1e-3)
+    # Two steps of this noise have a standard deviation of 0.5·√(1 + 0.9²).
+    assert extra["MS2:a"].mean() == pytest.approx(1.645 * 0.673, rel=0.25)
 
 
 def test_a_formula_need_not_hold_beyond_the_data():

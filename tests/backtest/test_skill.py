@@ -64,7 +64,6 @@ def test_other_kinds_of_hourly_demand():
     assert result.summary["rmse"]["MS2"]["no weekly pattern"] == pytest.approx(0.384, rel=0.12)
 
 
-@pytest.mark.xfail(reason="after 40 days of history, the learner loses 8% on a random walk")
 def test_random_walks_where_nothing_beats_persistence_lose_little():
     stamps = pd.date_range("2022-01-03", periods=24 * 60, freq="h")
     walks = {seed: 200 + noise(len(stamps), 0, seed).cumsum() for seed in range(6)}

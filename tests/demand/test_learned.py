@@ -86,6 +86,14 @@ def test_it_is_near_the_best_forecast_and_knows_its_errors(freq, days, rows):
     assert 0.86 < np.mean(np.abs(errors) < 1.645 * deviations) < 0.94
 
 
+def test_deviations_are_near_the_true_ones_after_three_weeks():
+    pairs = [meters(21, kept=0.9, seed=seed) for seed in range(30)]
+    learner = Learner.from_history(pd.concat(pairs, axis=1, ignore_index=True), CALENDAR)
+    ratios = np.sqrt(learner.variance(np.array([505.0]))) / (0.5 * np.hypot(1, 0.9))
+    assert ratios.mean() == pytest.approx(1, abs=0.1)
+    assert np.mean(np.abs(ratios - 1) < 0.25) >= 0.9
+
+
 def test_the_deviation_of_a_volume_allows_for_correlated_errors(learner):
     weights = np.append(np.ones(23), 0.5)
     shocks = np.tril(0.7 ** np.subtract.outer(np.arange(24.0), np.arange(24)))

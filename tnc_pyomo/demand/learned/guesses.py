@@ -9,6 +9,7 @@ from tnc_pyomo.demand.learned.days import SATURDAY
 
 DAYS = 70  # that the guesses look back on
 COUNT = 9
+PLAINER = (1, 7, 8)  # the guesses with no weekly course, with no course at all, and a smoother one
 
 
 def guesses(days: Floats, kinds: Indices) -> Floats:

@@ -153,9 +153,10 @@ class Learner(Forecaster):
             return self
         record, skill = self.record, self.skill
         for _ in range(min(day - record.today, LONGEST_GAP_DAYS + (day - record.today) % WEEK)):
-            if not self.is_frozen and not np.isnan(record.readings[:, :, -2:]).all():
-                skill = skill.taught(record)
-            record = record.tomorrow()
+            past, record = record, record.tomorrow()
+            if not self.is_frozen and not np.isnan(past.readings[:, :, -2:]).all():
+                spreads = past.outlook().spread[0], record.outlook().spread[0]
+                skill = skill.taught(past).rescaled(*spreads)
         if record.today != day:
             record = replace(record, today=day)
         return replace(self, record=record, skill=skill)

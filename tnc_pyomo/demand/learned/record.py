@@ -12,6 +12,7 @@ from tnc_pyomo.demand.learned.outlook import Outlook
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast
 SPREAD_RATE = 0.1  # the weight of the last day in the spread
+POOLED_DAYS = 14  # after so many, a time of day's own misses count as much as the whole day's
 FIRST_SPREAD = 0.3  # of the typical size, until there are errors to measure
 LEAST_SPREAD = 1e-6
 LEAST_SPIKE = 0.05  # of the typical size
@@ -105,7 +106,9 @@ class Record:
 
         squares = self.squares[:, :, -1]
         rate = np.maximum(SPREAD_RATE, 1 / np.maximum(seen, 1.05)) * is_read
-        squares = squares + rate * (cut**2 - squares)
+        pooled = (cut**2 * is_read).sum(axis=-1, keepdims=True) / np.maximum(count, 1)
+        news = (seen * cut**2 + POOLED_DAYS * pooled) / (seen + POOLED_DAYS)
+        squares = squares + rate * (news - squares)
         record = replace(
             self,
             today=self.today + 1,

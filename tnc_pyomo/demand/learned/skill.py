@@ -1,6 +1,6 @@
 """The weights of the terms, and the size of the errors, as learned from past forecasts.
 
-Each consumer and lead has a ridge regression of its own. Once a day, the forecasts whose outcome
+Each consumer and lead has a regression of its own. Once a day, the forecasts whose outcome
 is now known are made again. Their errors are measured first, and only then do they teach.
 """
 
@@ -12,11 +12,13 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned import terms
 from tnc_pyomo.demand.learned.days import WEEK
+from tnc_pyomo.demand.learned.fitting import fitted
 from tnc_pyomo.demand.learned.record import REWIND, Record
 
 MEMORY_DAYS = 240  # the half-life of what the regressions know
 ERROR_DAYS = 45  # and of the measured errors
-RIDGE = 40  # the evidence, in samples, that it takes to move a weight from its first value
+YOUNG_DAYS = 4  # until a record has so many, its guesses are unlike the later ones, and teach less
+OWN_SIZE = 0.75  # how far an error that is small beside the spread keeps its size when that changes
 ORIGINS = 24  # the most forecasts a day that teach
 FAR = 3.0  # deviations, beyond which an error counts less
 MOST_SWAY = 10.0  # spreads, beyond which the terms of one forecast count less
@@ -88,6 +90,21 @@ class Skill:
         skill = skill._lesson(record, REWIND, near, len(ahead), ORIGINS // 2)
         return skill._refitted(slots)
 
+    def rescaled(self, before: Floats, after: Floats) -> "Skill":
+        """For the day on which spreads[consumer, slot] change from `before` to `after`.
+
+        The spread grows when the level drifts. A forecast that follows the drift errs no more for
+        that, so the more of the misses it explains, the less its errors follow the spread. The
+        products change alike, so that old and new forecasts go on teaching as equals.
+        """
+        change = (before**2).mean(axis=-1) / (after**2).mean(axis=-1)
+        explained = np.maximum(1 - self.flow[..., 0] / self.flow[..., 1], 0)
+        factor = change[:, None, None] ** (OWN_SIZE * explained[..., None] * [1, 0])
+        products = self.products * factor[..., :1].astype(np.float32)
+        return Skill(
+            self.weights, products, self.flow * factor, self.volume * factor, self.together
+        )
+
     def _lesson(self, record: Record, age: int, first: int, last: int, most: int) -> "Skill":
         """Learn the leads from `first` up to `last`, from the forecasts of `age` days ago."""
         _, consumers, _, slots = record.readings.shape
@@ -124,6 +141,7 @@ class Skill:
         is_known = ~np.isnan(errors)
         sizes = np.where(is_known, errors / usual, 0.0)
         trust = is_known / np.maximum(np.abs(sizes) / FAR, 1) / unit[:, taught]
+        trust *= np.minimum(seen / YOUNG_DAYS, 1)[:, None, None]
         outcome = np.where(is_known, outcome[:, taught], 0.0)
         rows = np.concatenate([rows[:, taught], outcome[..., None]], axis=-1) * trust[..., None]
         sway = np.maximum(np.abs(rows).max(axis=-1, keepdims=True) / MOST_SWAY, 1)
@@ -138,15 +156,10 @@ class Skill:
         return Skill(self.weights, products, flow, volume, together)
 
     def _refitted(self, slots: int) -> "Skill":
-        sums = self.products[:, 1:, _SQUARE].astype(float)
-        first = terms.first_weights(leads(slots), slots)[1:]
-        noise = self.flow[:, 1:, :1] / self.flow[:, 1:, 1:]
-        repeats = np.sqrt(np.maximum(leads(slots)[1:, None] / max(slots / ORIGINS, 1), 1))
-        ridge = RIDGE * repeats * np.maximum(noise, 1e-2)
-        matrix = sums[..., :-1, :-1] + ridge[..., None] * np.eye(terms.COUNT)
+        sums = self.products[:, 1:].astype(float).take(_SQUARE, axis=-1)
+        noise = self.flow[:, 1:, 0] / self.flow[:, 1:, 1]
         weights = self.weights.copy()
-        wanted = sums[..., :-1, -1] + ridge * first
-        weights[:, 1:] = np.linalg.solve(matrix, wanted[..., None])[..., 0]
+        weights[:, 1:] = fitted(sums, noise, leads(slots)[1:], slots, max(slots / ORIGINS, 1))
         return replace(self, weights=weights)
 
 
