@@ -35,11 +35,12 @@ class Peer:
         draw = np.maximum(self.learner.mean(edges[1:] - STEP / 2)[0], 0)
         variance = self.learner.volume_variance(hour, np.minimum(edges[1:], hour + 1 + DELAY))[0]
         margin = (special.ndtri(SERVICE_LEVEL) * np.sqrt(variance))[:, LAG:]
-        first = levels + STEP * (under_way - draw[:, :LAG]).sum(axis=1)
-        coasting = first[:, None] - STEP * draw[:, LAG:].cumsum(axis=1)
+        filled = levels[:, None] + STEP * (under_way - draw[:, :LAG]).cumsum(axis=1)
+        first = filled[:, -1] - np.maximum(filled - CAPACITY * self.mean, 0).max(axis=1)  # spilled
+        coasting = filled[:, -1:] - STEP * draw[:, LAG:].cumsum(axis=1)
         lowest = MIN_LEVEL * self.mean + margin
         lowest[:, -1:] = np.maximum(lowest[:, -1:], INITIAL * self.mean)
-        highest = np.maximum(CAPACITY * self.mean - margin, coasting)
+        highest = np.clip(coasting, CAPACITY * self.mean - margin, CAPACITY * self.mean)
         price = self.tariff[edges[:OPEN].astype(int)]
         return STEP * price @ self.inflow(price, first, draw[:, LAG:], lowest, highest)
 
