@@ -1,6 +1,7 @@
 """A study on a local Dask cluster that loses its workers, and then its scheduler."""
 
 import json
+import logging
 import re
 import signal
 import subprocess
@@ -9,6 +10,8 @@ import time
 
 import numpy as np
 import pytest
+
+from tnc_pyomo.studies.monte_carlo.cluster import _is_news
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -62,3 +65,12 @@ def test_it_says_that_it_waits_and_how_to_resume(start, tmp_path):
     )
     with np.load(tmp_path / "out" / "checkpoint.npz") as checkpoint:
         assert json.loads(checkpoint["about"].tobytes())["solved"] == int(saved[1]) > 0
+
+
+def test_only_the_task_that_a_lost_fetch_leaves_behind_is_kept_quiet():
+    def record(error):
+        return logging.makeLogRecord({"exc_info": (type(error), error, None)})
+
+    assert not _is_news(record(pytest.importorskip("distributed.client").AllExit()))
+    assert _is_news(record(ValueError()))
+    assert _is_news(logging.makeLogRecord({}))

@@ -16,6 +16,12 @@ class WorkersLost(SolveError):
     """The machinery failed, and not the model: the same study may well succeed."""
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A fetch that a lost scheduler cuts short leaves a task of Dask's, which asyncio reports."""
+    kind = record.exc_info[0] if record.exc_info else None
+    return not (kind and kind.__module__.startswith("distributed") and kind.__name__ == "AllExit")
+
+
 class Cluster:
     """Dask hands the tasks of a lost worker to the others, or keeps them until one comes."""
 
@@ -29,6 +35,7 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: cannot reach {address!r}: {error}") from None
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its faults are raised
+        logging.getLogger("asyncio").addFilter(_is_news)
         self._client, self._address, self._killed = client, address, distributed.KilledWorker
         self._is_waiting = False
 
