@@ -11,13 +11,14 @@ from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.characteristics import Characteristics
 from tnc_pyomo.nlp.on_demand import OnDemand
 from tnc_pyomo.nlp.upwind import Upwind
+from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.transport.gridded import Window
 
 
 def add_vocabulary(m: Any, builder: ModelBuilder, formulation: Characteristics | Upwind) -> None:
     """Most of it is looked up when asked for, so that a hook pays only for what it uses."""
     grid, tree, subproblem = builder.grid, builder.tree, builder.subproblem
-    numbers = tree.number | tree.sources | tree.arc_number  # an arc goes before a node of its name
+    numbers = _numbers(tree)
     m.kind = subproblem.kind
     m.node, m.decision_time = tree.names[subproblem.node], subproblem.time
     m.nodes = pyo.Set(initialize=list(builder.nodes))
@@ -99,7 +100,7 @@ def _offer_variance(m: Any, builder: ModelBuilder) -> None:
 def add_past_inputs(m: Any, builder: ModelBuilder) -> None:
     """Make inputs of the earlier decisions and levels that the hooks have used."""
     tree, origin = builder.tree, builder.grid.origin
-    numbers, sources = tree.number | tree.sources | tree.arc_number, list(tree.sources.values())
+    numbers, sources = _numbers(tree), list(tree.sources.values())
 
     def feed(variables: Mapping[Any, Any], array: str, rows: Mapping[str, int], after: int) -> None:
         at = np.array([(rows[name], k + after) for name, k in variables], dtype=int).reshape(-1, 2)
@@ -116,6 +117,11 @@ def add_past_inputs(m: Any, builder: ModelBuilder) -> None:
         if late := [at for at in others if not -origin - 1 <= at[1] < builder.steps.start]:
             raise KeyError(f"model.level has no member {late[0]}; its steps end with model.parcels")
         feed(others, "level", {t.name: t.row for t in builder.gridded.tanks}, origin + 1)
+
+
+def _numbers(tree: Forest) -> dict[str, int]:
+    """What a name means to a hook. An arc goes before a node of its name."""
+    return tree.number | tree.sources | tree.arc_number
 
 
 def _past_steps(builder: ModelBuilder, arc: int) -> list[int]:

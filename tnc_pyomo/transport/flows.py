@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,9 +58,6 @@ class Flows:
             if arc in tree.column:
                 flows.supply[:, tree.column[arc]] = share
         return flows
-
-    def copy(self) -> Flows:
-        return replace(self, **{name: getattr(self, name).copy() for name in ARRAYS})
 
     @property
     def first_whole_step(self) -> int:
