@@ -1,0 +1,110 @@
+"""What each release offered and stored. `tests/stored/release-2` is from 648f8d6."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from interface import command_flags, python_names
+from live.commands import exit_code
+
+import tnc_pyomo as tnc
+
+STORED = Path(__file__).parent / "stored"
+RELEASE = STORED / "release-2"
+RELEASES = ["release-2"]
+
+
+def pinned(release):
+    return json.loads((STORED / release / "interface.json").read_text(encoding="utf-8"))
+
+
+def by_position(parameters):
+    return [name for name, (kind, _) in parameters.items() if kind.startswith("POSITIONAL")]
+
+
+def still_takes(old, new):
+    """Whether every call that fitted the old parameters means the same with the new ones."""
+    keeps_order = by_position(new)[: len(by_position(old))] == by_position(old)
+    needs_no_more = all(default or "VAR" in k for n, (k, default) in new.items() if n not in old)
+    keeps_defaults = all(n in new and d in (None, new[n][1]) for n, (_, d) in old.items())
+    return keeps_order and needs_no_more and keeps_defaults
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_call_of_a_release_still_fits(release):
+    today = python_names()
+    old = {name: each for name, each in pinned(release).items() if " " not in name}
+    assert [n for n in old if n not in today or not still_takes(old[n], today[n])] == []
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_of_a_release_keeps_its_default(release):
+    old = pinned(release)
+    for name, flags in command_flags().items():
+        before = old.pop(f"tnc-pyomo {name}", flags)
+        assert before.items() <= flags.items()
+        assert "required" not in [flags[flag] for flag in flags.keys() - before.keys()]
+    assert [name for name in old if " " in name] == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "folder", "summary"),
+    [
+        (tnc.Run, "run", "summary.json"),
+        (tnc.Study, "study", "study.json"),
+        (tnc.Study, "varied-study", "study.json"),
+        (tnc.Backtest, "backtest", "summary.json"),
+        (tnc.Forecast, "forecast", "summary.json"),
+    ],
+)
+def test_a_result_opens_whole(kind, folder, summary, tmp_path):
+    result = kind.load(RELEASE / folder)
+    stored = json.loads((RELEASE / folder / summary).read_text(encoding="utf-8"))
+    stored.pop("series", None)
+    assert result.summary.items() >= stored.items()
+    assert str(result)
+    result.save(tmp_path)
+    for table in (RELEASE / folder).glob("*.csv"):
+        old = pd.read_csv(table)
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / table.name)[old.columns], old)
+
+
+def test_an_interrupted_study_with_variants_gives_the_same_prices(tmp_path):
+    shutil.copy(RELEASE / "interrupted-study" / "checkpoint.npz", tmp_path)
+    how = {"vary": {"sources.well.capacity": [6, 8]}, "step": 0.5, "solver": "piqp"}
+    scenario = tnc.load(RELEASE / "scenario.toml")
+    resumed = tnc.study(scenario, 10, settings=["MS2"], out=tmp_path, progress=False, **how)
+    stored = tnc.Study.load(RELEASE / "varied-study")
+    np.testing.assert_allclose(*(s.to_frame()["cost:price"] for s in (resumed, stored)), rtol=1e-5)
+
+
+def test_a_fit_opens_as_part_of_a_scenario(tmp_path):
+    head = '[time]\nstart = 2022-10-30T00:00:00\nend = 24\n[[arcs]]\nfrom = "a"\nto = "Süd"\n'
+    fitted = (RELEASE / "fit.toml").read_text(encoding="utf-8")
+    (tmp_path / "town.toml").write_text(f"{head}delay = 1\n{fitted}", encoding="utf-8")
+    assert f"kappa = {tnc.load(tmp_path / 'town.toml').demands['Süd'].kappa}" in fitted
+
+
+@pytest.mark.parametrize(
+    ("time", "options", "code", "answer"),
+    [(3, "", 0, "set-points.json"), (2, "max_iter 1", 3, "fallback.json")],
+)
+def test_the_command_goes_on_from_a_state_and_its_waiting_readings(
+    time, options, code, answer, tmp_path
+):
+    for name in ("state.json", "state.json.waiting"):
+        shutil.copy(RELEASE / name, tmp_path)
+    (tmp_path / "readings.json").write_text(json.dumps({"Süd": 7.0}))
+    (tmp_path / "piqp.opt").write_text(options)
+    flags = ["--time", time, "--solver-options", tmp_path / "piqp.opt"]
+    flags += [f"--{name}={tmp_path / name}.json" for name in ("state", "readings", "out")]
+    scenario = STORED / "format-2" / "scenario.toml"
+    assert exit_code("step", scenario, *flags) == code
+    new, old = (json.loads(f.read_bytes()) for f in (tmp_path / "out.json", RELEASE / answer))
+    assert new.keys() >= old.keys()
+    assert new["status"] == old["status"]
+    new, old = (pd.DataFrame(each["plan"]) for each in (new, old))
+    pd.testing.assert_frame_equal(new[old.columns], old, atol=1e-3)
