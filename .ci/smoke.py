@@ -13,7 +13,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli.app import main
-from tnc_pyomo.solving.functions import beta_shortage, normal_shortage
+from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_shortage
 
 warnings.filterwarnings("error", module="tnc_pyomo")
 

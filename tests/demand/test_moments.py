@@ -5,8 +5,7 @@ import pytest
 from scipy import integrate
 
 import tnc_pyomo as tnc
-from tnc_pyomo.demand.kinds import forecast_of
-from tnc_pyomo.demand.processes import checked_process
+from tnc_pyomo.demand.processes import checked_process, forecast_of
 
 V2 = tnc.Jacobi("0.45 + 0.2*sin(pi*t + 1)", kappa=2, sigma=2.25, initial=0.4)
 V3 = tnc.Jacobi("0.5 + 0.3*sin(pi*t - 0.5)", kappa=1, sigma=1.5, initial=0.6)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.solver import Solver
 
 # IPOPT 3.13's executable takes these on its command line and in `ipopt_options`, among others
 # that the product never sets. It takes any option from a file, and stops at one that it lacks.

@@ -10,11 +10,12 @@ import pytest
 from networks import gap, line
 
 import tnc_pyomo as tnc
-from tnc_pyomo.solving import ipopt_bundled, solvers
+from tnc_pyomo.solving import ipopt_bundled
 from tnc_pyomo.solving.derivatives import derivatives_of
 from tnc_pyomo.solving.padding import BLOCK, padding
-from tnc_pyomo.solving.problem import ModelReader
+from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.reduction import Reduction
+from tnc_pyomo.solving.solver import Solver
 
 LIMITED = tnc.load("capacity-limited")
 needs_cyipopt = pytest.mark.skipif(sys.version_info >= (3, 14), reason="it has no wheel there")
@@ -84,11 +85,11 @@ def test_every_route_gives_the_same_run_and_is_recorded(solver, request):
 
 @needs_cyipopt
 def test_ipopt_prefers_cyipopt_and_falls_back(monkeypatch):
-    assert solvers.Solver("ipopt").name == "cyipopt"
+    assert Solver("ipopt").name == "cyipopt"
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    assert solvers.Solver("ipopt").name == "ipopt-bundled"
+    assert Solver("ipopt").name == "ipopt-bundled"
     with pytest.raises(tnc.InputError, match="extra cyipopt"):
-        solvers.Solver("cyipopt")
+        Solver("cyipopt")
 
 
 @pytest.mark.parametrize("solver", IPOPTS)

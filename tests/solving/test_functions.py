@@ -10,12 +10,12 @@ from scipy import integrate, stats
 
 import tnc_pyomo as tnc
 from tnc_pyomo.solving.derivatives import derivatives_of
-from tnc_pyomo.solving.elementary import spell_out_shortages
-from tnc_pyomo.solving.functions import beta_shortage, normal_shortage
-from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program
+from tnc_pyomo.solving.reading.elementary import spell_out_shortages
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_shortage
 from tnc_pyomo.solving.reduction import Reduction
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.solver import Solver
 
 SHAPES = [(), (2, 5), (0.6, 3.3), (1, 1), (40.5, 7.2), (290, 2500), (3e4, 9e5)]
 

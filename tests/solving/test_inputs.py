@@ -6,9 +6,9 @@ import pytest
 
 import tnc_pyomo as tnc
 from tnc_pyomo.solving import layout, program
-from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.solver import Solver
 
 STEPS, NAMES = range(4), ("gain", "weight", "wanted", "price", "length", "capacity", "share")
 

@@ -14,10 +14,10 @@ from pyomo.contrib.solver.solvers.ipopt import Ipopt
 import tnc_pyomo as tnc
 from tnc_pyomo.cli.app import main
 from tnc_pyomo.solving import ipopt_trial
-from tnc_pyomo.solving.options import for_ipopt, given_options
-from tnc_pyomo.solving.problem import ModelReader
+from tnc_pyomo.solving.engines.options import for_ipopt, given_options
 from tnc_pyomo.solving.program import Program
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.solver import Solver
 
 
 def nearest_point():

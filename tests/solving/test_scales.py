@@ -9,8 +9,8 @@ from tanks.big_lp import least_bill, random_network, scenario_of
 import tnc_pyomo as tnc
 from tnc_pyomo.solving import runner
 from tnc_pyomo.solving.active_set import ActiveSets
-from tnc_pyomo.solving.scales import vouch_for_scales
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.scales import vouch_for_scales
+from tnc_pyomo.solving.solver import Solver
 
 SOLVERS = ["piqp", "ipopt-bundled"]
 ABSURD = [0, -1, 1e-14, 1e14, float("nan"), float("inf"), "large", None]

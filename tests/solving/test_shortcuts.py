@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 from tnc_pyomo.solving.active_set import ActiveSets
-from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.solver import Solver
 
 pytestmark = pytest.mark.usefixtures("shortcuts")
 STEPS = 150

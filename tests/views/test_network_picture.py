@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.scenario.heights import TIGHT_ROW
-from tnc_pyomo.scenario.layout import LETTER, ROW, lay_out
+from tnc_pyomo.scenario.layout import LETTER, ROW, TIGHT_ROW, lay_out
 from tnc_pyomo.scenario.picture import network_figure
 
 

@@ -14,8 +14,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.demand.kinds import forecast_of, is_built_in
-from tnc_pyomo.demand.processes import Jacobi
+from tnc_pyomo.demand.processes import Jacobi, forecast_of, is_built_in
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.passage import Passage
 

@@ -21,11 +21,11 @@ from tnc_pyomo.nlp.planner import NlpPlanner
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.solving.elementary import spell_out_shortages
-from tnc_pyomo.solving.options import SolverOptions
-from tnc_pyomo.solving.problem import ModelReader
+from tnc_pyomo.solving.engines.options import SolverOptions
 from tnc_pyomo.solving.program import Program, Solution
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.elementary import spell_out_shortages
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.transport.decision_log import Prices
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import Window

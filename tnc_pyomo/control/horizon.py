@@ -65,7 +65,7 @@ class RollingHorizon:
             with ONE_AT_A_TIME:  # Pyomo takes longer to import than the formulas take to run
                 from tnc_pyomo.nlp.builder import require_room
                 from tnc_pyomo.nlp.planner import NlpPlanner
-                from tnc_pyomo.solving.solvers import Solver
+                from tnc_pyomo.solving.solver import Solver
 
                 require_room(network, step, self.lookahead)
                 solver = Solver(options.solver, options.solver_options, shortcuts=shortcuts)

@@ -8,8 +8,8 @@ import numpy as np
 from tnc_pyomo.control.observations import Observations
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.demand.kinds import bounds_of
-from tnc_pyomo.demand.learned.lookup import LearnedForecasts
+from tnc_pyomo.demand.learned.learner import LearnedForecasts
+from tnc_pyomo.demand.processes import bounds_of
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.forecasts import Forecasts, LatestReadings
 

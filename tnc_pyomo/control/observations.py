@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.kinds import stated_mean
-from tnc_pyomo.demand.learned.lookup import LearnedForecasts
+from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.demand.paths import sample_paths, streams
-from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.demand.processes import Deterministic, stated_mean
 from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.forecasts import LatestReadings

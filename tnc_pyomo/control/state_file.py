@@ -16,8 +16,7 @@ from tnc_pyomo.control.state_options import options_document
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.stored import as_base64, read_json, unless_damaged
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.demand.learned.learner import Learner
-from tnc_pyomo.demand.learned.lookup import LearnedForecasts
+from tnc_pyomo.demand.learned.learner import LearnedForecasts, Learner
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.stretch import Stretch

@@ -7,7 +7,7 @@ from typing import Any
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import unless_damaged
 from tnc_pyomo.scenario.options import Extend, SolveOptions
-from tnc_pyomo.solving.options import given_options
+from tnc_pyomo.solving.engines.options import given_options
 
 KEYS = ("method", "formulation", "solver_options", "step", "dx", "lookahead", "clip", "guard")
 

@@ -13,11 +13,10 @@ from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.times import duration, time_zone, unit_length
 from tnc_pyomo.datafiles.cells import Received, read_cells
-from tnc_pyomo.datafiles.description import described
 from tnc_pyomo.datafiles.layouts.recognise import recognise
 from tnc_pyomo.datafiles.layouts.table import LAYOUTS, Hints, Table
 from tnc_pyomo.datafiles.merging import wide_frame
-from tnc_pyomo.datafiles.notes import doubt, listed, tell
+from tnc_pyomo.datafiles.notes import described, doubt, listed, tell
 from tnc_pyomo.datafiles.numerals import read_numbers, rough_numbers
 from tnc_pyomo.datafiles.series import Series, find_series
 from tnc_pyomo.datafiles.timeline import Timeline

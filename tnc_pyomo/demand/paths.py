@@ -10,8 +10,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
-from tnc_pyomo.demand.kinds import is_built_in
-from tnc_pyomo.demand.processes import dynamics_of
+from tnc_pyomo.demand.processes import dynamics_of, is_built_in
 
 
 def sample_paths(

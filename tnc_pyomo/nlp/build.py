@@ -14,7 +14,7 @@ from tnc_pyomo.nlp.objective import add_objective, cost_factor
 from tnc_pyomo.nlp.tanks import add_cuts
 from tnc_pyomo.nlp.upwind import Upwind
 from tnc_pyomo.nlp.vocabulary import add_past_inputs, add_vocabulary
-from tnc_pyomo.solving.scales import vouch_for_scales
+from tnc_pyomo.solving.reading.scales import vouch_for_scales
 
 FORMULATIONS: dict[str, type[Characteristics | Upwind]] = {
     "characteristics": Characteristics,

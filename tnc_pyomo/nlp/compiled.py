@@ -10,9 +10,9 @@ from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.cutting import Steps
 from tnc_pyomo.nlp.infeasibility import NamedRows, Places, explain
-from tnc_pyomo.solving.problem import ModelReader
 from tnc_pyomo.solving.program import Program, Solution
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.transport.decision_log import Prices
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit

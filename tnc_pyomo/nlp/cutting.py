@@ -7,7 +7,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Indices, Mask
 from tnc_pyomo.nlp.builder import ModelBuilder
-from tnc_pyomo.solving.problem import ModelReader
+from tnc_pyomo.solving.reading.model_reader import ModelReader
 
 
 class Kept(NamedTuple):

@@ -10,9 +10,9 @@ from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.limits import limits_in
-from tnc_pyomo.solving.elastic import conflicts
-from tnc_pyomo.solving.problem import ModelReader
+from tnc_pyomo.solving.checking.conflicts import conflicts
 from tnc_pyomo.solving.program import Program
+from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.transport.audit import conflict, describe
 from tnc_pyomo.transport.gridded import Window
 

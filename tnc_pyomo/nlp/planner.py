@@ -9,8 +9,8 @@ from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.compiled import CompiledModel
 from tnc_pyomo.scenario.options import SolveOptions
-from tnc_pyomo.solving.problem import ModelReader
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.transport.decision_log import Prices
 from tnc_pyomo.transport.gridded import GriddedNetwork, Window
 from tnc_pyomo.transport.subproblems import Subproblem

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.law import Law
 from tnc_pyomo.nlp.builder import ModelBuilder
-from tnc_pyomo.solving.functions import beta_shortage, normal_shortage
+from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_shortage
 from tnc_pyomo.transport.gridded import Window
 
 

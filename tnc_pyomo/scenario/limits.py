@@ -7,8 +7,8 @@ import numpy as np
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import is_number, not_negative, pair
-from tnc_pyomo.demand.kinds import is_built_in
 from tnc_pyomo.demand.learned.process import Learned
+from tnc_pyomo.demand.processes import is_built_in
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.checked_parts import checked_probability
 from tnc_pyomo.scenario.forest import Forest

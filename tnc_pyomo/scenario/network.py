@@ -8,10 +8,9 @@ import numpy as np
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.values import is_number
-from tnc_pyomo.demand.kinds import is_built_in, theta_of
-from tnc_pyomo.demand.learned.days import checked_holidays
+from tnc_pyomo.demand.learned.clock import checked_holidays
 from tnc_pyomo.demand.learned.process import Learned, Learning
-from tnc_pyomo.demand.processes import checked_process
+from tnc_pyomo.demand.processes import checked_process, is_built_in, theta_of
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.profiles.units import Units, checked_units
 from tnc_pyomo.scenario.checked_parts import (

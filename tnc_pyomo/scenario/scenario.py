@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.demand.kinds import is_built_in, keys_of, with_keys
 from tnc_pyomo.demand.learned.process import with_own_histories
-from tnc_pyomo.demand.processes import DemandProcess
+from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of, with_keys
 from tnc_pyomo.scenario.graphs import graph_arguments
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, Source, Tank, arc_names

@@ -14,8 +14,8 @@ from tnc_pyomo.core.errors import InputError, require_choice, suggestion
 from tnc_pyomo.core.times import unit_length
 from tnc_pyomo.core.values import finite, pair
 from tnc_pyomo.datafiles.meter import read_demand
-from tnc_pyomo.demand.kinds import BUILT_IN, keys_of
 from tnc_pyomo.demand.learned.process import Learned
+from tnc_pyomo.demand.processes import BUILT_IN, keys_of
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import index_times
 from tnc_pyomo.profiles.table import Table

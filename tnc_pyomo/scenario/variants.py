@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.values import finite, is_number
-from tnc_pyomo.demand.kinds import is_built_in, keys_of, with_keys
+from tnc_pyomo.demand.processes import is_built_in, keys_of, with_keys
 from tnc_pyomo.profiles.table import Table
 from tnc_pyomo.scenario.parts import arc_names
 from tnc_pyomo.scenario.scenario import Scenario, network_of

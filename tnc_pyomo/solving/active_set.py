@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.solving.inputs import rows_of, times
 from tnc_pyomo.solving.newton import Band, Springs, Step, general_step
 from tnc_pyomo.solving.optimality import Point, own_costs
 from tnc_pyomo.solving.ramps import Ramps
+from tnc_pyomo.solving.reading.inputs import rows_of, times
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 MOST_GUESSES = 14

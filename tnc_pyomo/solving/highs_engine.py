@@ -9,7 +9,7 @@ from scipy import sparse
 
 from tnc_pyomo.core.errors import require_choice
 from tnc_pyomo.solving import piqp_engine
-from tnc_pyomo.solving.options import refusal
+from tnc_pyomo.solving.engines.options import refusal
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 SETTINGS = {

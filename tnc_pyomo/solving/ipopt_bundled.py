@@ -8,7 +8,7 @@ import casadi
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.options import NO_OPTION_FILE
+from tnc_pyomo.solving.engines.options import NO_OPTION_FILE
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.options import NO_OPTION_FILE
+from tnc_pyomo.solving.engines.options import NO_OPTION_FILE
 from tnc_pyomo.solving.padding import padding
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tnc_pyomo.solving.options import file_text, refusal, rejection
+from tnc_pyomo.solving.engines.options import file_text, refusal, rejection
 
 # Each minimises x² + y² on x + y = 1, which calls the linear solver.
 TRIALS = {

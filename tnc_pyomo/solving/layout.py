@@ -5,8 +5,8 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Indices, Mask
 from tnc_pyomo.solving.aliases import Aliases
-from tnc_pyomo.solving.inputs import compressed, rows_of
-from tnc_pyomo.solving.matrices import Problem
+from tnc_pyomo.solving.reading.inputs import compressed, rows_of
+from tnc_pyomo.solving.reading.matrices import Problem
 
 
 def nonzeros(problem: Problem) -> Mask:

@@ -9,8 +9,8 @@ limits meet than it takes, as they do at an empty tank.
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.inputs import rows_of, with_entries
 from tnc_pyomo.solving.optimality import ROUNDING, Point, own_costs
+from tnc_pyomo.solving.reading.inputs import rows_of, with_entries
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 # After magnifying, to hold a variable or a row at its limit. Less is more exact, but may not hold.

@@ -12,8 +12,8 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph, linalg
 
 from tnc_pyomo.core.arrays import Floats, Mask
-from tnc_pyomo.solving.inputs import rows_of, times, with_entries
 from tnc_pyomo.solving.optimality import Point
+from tnc_pyomo.solving.reading.inputs import rows_of, times, with_entries
 
 ADDED_CURVATURE = 1e-6  # of a variable's stiffness
 PLAY = 1e-13  # of how far a row moves under a unit force

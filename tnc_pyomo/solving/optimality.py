@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.inputs import times, with_entries
+from tnc_pyomo.solving.reading.inputs import times, with_entries
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 # Tolerances in the scaled problem, where variables and rows are of size 1.

@@ -8,7 +8,7 @@ import piqp
 from scipy import sparse
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.solving.inputs import with_entries
+from tnc_pyomo.solving.reading.inputs import with_entries
 from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
 
 # PIQP's own defaults leave a ramp-limited objective off in the seventh digit.

@@ -7,11 +7,11 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.solving.layout import Layout, nonzeros
-from tnc_pyomo.solving.matrices import Problem
 from tnc_pyomo.solving.optimality import FEASIBILITY
+from tnc_pyomo.solving.reading.matrices import Problem
 from tnc_pyomo.solving.reduction import Reduction
 from tnc_pyomo.solving.runner import Runner
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.solving.standard import Numbers
 
 KEPT_LAYOUTS = 16

@@ -16,8 +16,8 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.solving.engines.options import file_text, for_ipopt, rejection
 from tnc_pyomo.solving.ipopt_trial import own_words
-from tnc_pyomo.solving.options import file_text, for_ipopt, rejection
 from tnc_pyomo.solving.pyomo_model import scaled_model
 from tnc_pyomo.solving.standard import Answer, Numbers
 

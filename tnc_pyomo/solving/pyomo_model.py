@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.solving.elementary import Elementary
+from tnc_pyomo.solving.reading.elementary import Elementary
 from tnc_pyomo.solving.standard import Numbers, ScaledProblem
 
 

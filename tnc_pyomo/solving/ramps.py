@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.solving.inputs import rows_of
+from tnc_pyomo.solving.reading.inputs import rows_of
 
 WALL = 10.0  # more than any excess in a scaled problem
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.solving.inputs import rows_of, with_entries
 from tnc_pyomo.solving.layout import Layout, nonzeros
-from tnc_pyomo.solving.matrices import Problem
+from tnc_pyomo.solving.reading.inputs import rows_of, with_entries
+from tnc_pyomo.solving.reading.matrices import Problem
 from tnc_pyomo.solving.standard import Numbers, ScaledNonlinear, ScaledProblem
 
 CANCELLED = 1e-13  # of its row: an entry this small is what rounding left of terms that cancel

@@ -18,7 +18,7 @@ from tnc_pyomo.solving.optimality import (
     own_costs,
     quadratic_point,
 )
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.solving.standard import Answer, Engine, Numbers, ScaledProblem
 from tnc_pyomo.solving.unbounded import runaway
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.solving.nonlinear import Nonlinear
+from tnc_pyomo.solving.reading.nonlinear import Nonlinear
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,7 @@ import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, suggestion
-from tnc_pyomo.demand.kinds import stated_mean
-from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.demand.processes import Deterministic, stated_mean
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.simulator.fluxes import Control, Flux, HeldFlux
 from tnc_pyomo.transport.simulator.tank import tank_times

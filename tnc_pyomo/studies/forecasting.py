@@ -11,8 +11,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.version import __version__
-from tnc_pyomo.demand.learned.clock import Clock, nearest
-from tnc_pyomo.demand.learned.days import checked_holidays
+from tnc_pyomo.demand.learned.clock import Clock, checked_holidays, nearest
 from tnc_pyomo.demand.learned.learner import Learner
 from tnc_pyomo.demand.readings import Data, checked_readings, usable
 from tnc_pyomo.profiles.calendar import Calendar

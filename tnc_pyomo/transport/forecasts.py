@@ -9,9 +9,9 @@ from scipy import special
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.forecast import Forecast
-from tnc_pyomo.demand.kinds import bounds_of, forecast_of, is_random, theta_of
 from tnc_pyomo.demand.law import Law, volume_variance
-from tnc_pyomo.demand.learned.lookup import LearnedForecasts
+from tnc_pyomo.demand.learned.learner import LearnedForecasts
+from tnc_pyomo.demand.processes import bounds_of, forecast_of, is_random, theta_of
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.grid import TIE, ParcelGrid

@@ -12,8 +12,7 @@ from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.stored import as_json, read_json, write_text
 from tnc_pyomo.core.times import stamp, time_zone
 from tnc_pyomo.datafiles.cells import Received
-from tnc_pyomo.datafiles.json_readings import Reading, as_number
-from tnc_pyomo.datafiles.latest import read_latest
+from tnc_pyomo.datafiles.latest import Reading, as_number, read_latest
 from tnc_pyomo.datafiles.notes import listed
 from tnc_pyomo.profiles.profile import index_times
 from tnc_pyomo.scenario.scenario import Scenario, network_of

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.learned.days import SATURDAY
+from tnc_pyomo.demand.learned.clock import SATURDAY
 
 DAYS = 70  # that the guesses look back on
 COUNT = 9

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.learned.days import WEEK, Holidays, kinds
+from tnc_pyomo.demand.learned.clock import WEEK, Holidays, kinds
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned import guesses
-from tnc_pyomo.demand.learned.days import SATURDAY, WEEK, Holidays, kinds
+from tnc_pyomo.demand.learned.clock import SATURDAY, WEEK, Holidays, kinds
 from tnc_pyomo.demand.learned.outlook import Outlook
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast

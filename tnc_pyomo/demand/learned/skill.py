@@ -11,7 +11,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned import terms
-from tnc_pyomo.demand.learned.days import WEEK
+from tnc_pyomo.demand.learned.clock import WEEK
 from tnc_pyomo.demand.learned.fitting import fitted
 from tnc_pyomo.demand.learned.record import REWIND, Record
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned import guesses
-from tnc_pyomo.demand.learned.days import WEEK
+from tnc_pyomo.demand.learned.clock import WEEK
 from tnc_pyomo.demand.learned.outlook import Outlook
 
 SPANS = 7  # over which misses are averaged

@@ -10,7 +10,7 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.version import __version__
-from tnc_pyomo.demand.learned.days import checked_holidays
+from tnc_pyomo.demand.learned.clock import checked_holidays
 from tnc_pyomo.demand.readings import Data, usable
 from tnc_pyomo.results.backtest import FORMAT, Backtest
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords

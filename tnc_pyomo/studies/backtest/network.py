@@ -11,9 +11,8 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.values import is_number
-from tnc_pyomo.demand.kinds import is_built_in
 from tnc_pyomo.demand.learned.process import Learned
-from tnc_pyomo.demand.processes import Deterministic
+from tnc_pyomo.demand.processes import Deterministic, is_built_in
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, index_times, profile
 from tnc_pyomo.scenario.parts import Arc

@@ -13,7 +13,7 @@ import numpy as np
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.core.version import __version__
-from tnc_pyomo.solving.options import given_options
+from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.fingerprint import default_of, fingerprint
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants

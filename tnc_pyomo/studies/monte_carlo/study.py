@@ -21,7 +21,7 @@ from tnc_pyomo.scenario.options import (
 )
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.variants import checked_vary
-from tnc_pyomo.solving.options import given_options
+from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint, Progress
 from tnc_pyomo.studies.monte_carlo.cluster import WorkersLost
 from tnc_pyomo.studies.monte_carlo.job import StudyJob

@@ -8,8 +8,8 @@ import casadi
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.taylor import TaylorTerms
-from tnc_pyomo.solving.translation import Translator, stacked
+from tnc_pyomo.solving.reading.taylor import TaylorTerms
+from tnc_pyomo.solving.reading.translation import Translator, stacked
 
 
 class Nonlinear:

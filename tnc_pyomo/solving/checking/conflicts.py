@@ -9,10 +9,10 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.solving.matrices import Problem
 from tnc_pyomo.solving.optimality import FEASIBILITY
 from tnc_pyomo.solving.program import Program
-from tnc_pyomo.solving.solvers import Solver
+from tnc_pyomo.solving.reading.matrices import Problem
+from tnc_pyomo.solving.solver import Solver
 
 MOST_FAMILIES = 8
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Mask
-from tnc_pyomo.solving.inputs import Products, compressed, rows_of, with_entries
-from tnc_pyomo.solving.nonlinear import Nonlinear
+from tnc_pyomo.solving.reading.inputs import Products, compressed, rows_of, with_entries
+from tnc_pyomo.solving.reading.nonlinear import Nonlinear
 
 BY_COLUMN = ("gradient", "gradient_shift", "x_lower", "x_upper", "start", "scale")
 

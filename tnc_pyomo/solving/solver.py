@@ -5,8 +5,8 @@ from typing import Any
 
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.solving import ipopt_bundled, pyomo_engine
+from tnc_pyomo.solving.engines.options import SolverOptions, for_ipopt, given_options, ipopt_options
 from tnc_pyomo.solving.ipopt_trial import try_options
-from tnc_pyomo.solving.options import SolverOptions, for_ipopt, given_options, ipopt_options
 from tnc_pyomo.solving.standard import Engine, ScaledProblem
 from tnc_pyomo.solving.widening import Widening
 

@@ -14,12 +14,12 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving import scales
-from tnc_pyomo.solving.inputs import Products
-from tnc_pyomo.solving.matrices import Problem
-from tnc_pyomo.solving.nonlinear import Nonlinear
-from tnc_pyomo.solving.polynomial import Polynomial
-from tnc_pyomo.solving.unsupported import refuse_unsupported
+from tnc_pyomo.solving.reading import scales
+from tnc_pyomo.solving.reading.inputs import Products
+from tnc_pyomo.solving.reading.matrices import Problem
+from tnc_pyomo.solving.reading.nonlinear import Nonlinear
+from tnc_pyomo.solving.reading.polynomial import Polynomial
+from tnc_pyomo.solving.reading.unsupported import refuse_unsupported
 
 
 class ModelReader:

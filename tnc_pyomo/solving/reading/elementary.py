@@ -18,7 +18,7 @@ from pyomo.core.expr import (
 from scipy import special
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.functions import Shortage
+from tnc_pyomo.solving.reading.shortage_functions import Shortage
 
 ACCURACY = 1e-12
 # With a and b above BELL, a Beta law is as smooth as the normal, and ends within REACH deviations.

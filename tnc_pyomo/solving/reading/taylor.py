@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.functions import beta_expansion
+from tnc_pyomo.solving.reading.shortage_functions import beta_expansion
 
 
 class TaylorTerms:

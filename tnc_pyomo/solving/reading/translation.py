@@ -12,8 +12,8 @@ from pyomo.core import expr
 from pyomo.core.expr.relational_expr import NotEqualExpression
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.functions import NormalShortage, Shortage
-from tnc_pyomo.solving.taylor import TaylorTerms
+from tnc_pyomo.solving.reading.shortage_functions import NormalShortage, Shortage
+from tnc_pyomo.solving.reading.taylor import TaylorTerms
 
 Operation = Callable[..., Any]
 

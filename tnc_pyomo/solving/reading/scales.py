@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.inputs import rows_of
-from tnc_pyomo.solving.matrices import Problem
+from tnc_pyomo.solving.reading.inputs import rows_of
+from tnc_pyomo.solving.reading.matrices import Problem
 
 LEEWAY = 100.0  # the factor by which a hint may differ from what the model suggests
 MOST_LINKS = 10  # rows between a variable and one whose size is known
