@@ -14,7 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+
+PACKED_TYPES = {"<f4": np.float32, "<f8": np.float64}
 
 
 def make_folder(folder: str | os.PathLike[str]) -> Path:
@@ -107,6 +110,21 @@ def unless_damaged(path: Path) -> Iterator[None]:
         raise
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error!r}") from None
+
+
+def packed(array: Floats) -> dict[str, Any]:
+    """An array of floats as JSON: to the last bit, in a size that does not depend on the values."""
+    kind = f"<f{array.itemsize}"  # little-endian on every machine
+    data = base64.b64encode(array.astype(kind).tobytes()).decode()
+    return {"type": kind, "shape": list(array.shape), "data": data}
+
+
+def unpacked(document: dict[str, Any]) -> Floats:
+    """What `packed` was given. Damage raises KeyError, TypeError or ValueError."""
+    if (kind := document["type"]) not in PACKED_TYPES:
+        raise ValueError(f"an array has the type {kind!r}")
+    data = base64.b64decode(document["data"], validate=True)
+    return np.frombuffer(data, kind).reshape(document["shape"]).astype(PACKED_TYPES[kind])
 
 
 def as_base64(values: ArrayLike) -> str:

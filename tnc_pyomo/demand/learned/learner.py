@@ -8,11 +8,11 @@ import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.stored import packed, unpacked
 from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, checked_holidays, nearest
 from tnc_pyomo.demand.learned.forecaster import Forecaster
 from tnc_pyomo.demand.learned.history import typical, warn_of
-from tnc_pyomo.demand.learned.packing import packed, unpacked
 from tnc_pyomo.demand.learned.record import Record
 from tnc_pyomo.demand.learned.skill import Skill
 from tnc_pyomo.profiles.calendar import Calendar
@@ -133,16 +133,16 @@ class Learner(Forecaster):
             names = tuple(document["names"])
             blank = cls._blank(names, scale, clock, holidays, int(document["today"]), scale)
             record: dict[str, Any] = {
-                name: unpacked(document["record"][name], getattr(blank.record, name), True)
+                name: _restored(document["record"][name], getattr(blank.record, name), True)
                 for name in RECORDED
             }
-            skill = {n: unpacked(document["skill"][n], x) for n, x in vars(blank.skill).items()}
+            skill = {n: _restored(document["skill"][n], x) for n, x in vars(blank.skill).items()}
             return replace(
                 blank,
                 least=np.where(document["may_be_negative"], -np.inf, blank.least),
                 record=replace(blank.record, **record),
                 skill=Skill(**skill),
-                last=unpacked(document["last"], blank.last, True),
+                last=_restored(document["last"], blank.last, True),
                 is_frozen=bool(document["is_frozen"]),
             )
         except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
@@ -175,6 +175,14 @@ class Learner(Forecaster):
         last = np.concatenate([ticks[latest], np.take_along_axis(values, latest, axis=-1)], axis=-1)
         last = np.where(is_read.any(axis=-1, keepdims=True), last, self.last)
         return replace(self, record=self.record.with_readings(cells, moved), last=last)
+
+
+def _restored(document: dict[str, Any], like: Floats, has_paths: bool = False) -> Floats:
+    """Raises ValueError unless it has the shape of `like`, but for the number of paths."""
+    array = unpacked(document)
+    if array.shape[has_paths:] != like.shape[has_paths:]:
+        raise ValueError(f"an array has the shape {array.shape}, and not {like.shape}")
+    return array.astype(like.dtype)
 
 
 class LearnedForecasts:
