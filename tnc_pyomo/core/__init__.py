@@ -1,1 +1,1 @@
-"""Errors, size limits, atomic files and the version."""
+"""Errors, size limits, checks of values, stored files and the version."""

@@ -8,6 +8,9 @@ import numpy as np
 
 from tnc_pyomo.core.errors import InputError
 
+LARGEST = 1e150  # of any number: its square has to fit a float
+LARGEST_READING = 1e100  # so that sums of many squares fit too
+
 
 def is_number(value: Any) -> bool:
     """Python takes a truth value for a whole number, and NumPy a duration."""
@@ -17,7 +20,7 @@ def is_number(value: Any) -> bool:
 def finite(place: str, value: Any) -> float:
     if not is_number(value):
         raise InputError(f"{place} is {value!r}; it must be a number")
-    if not abs(value) < 1e150:  # its square has to fit a float
+    if not abs(value) < LARGEST:
         shown = "too large" if isinstance(value, int) or math.isfinite(value) else value
         raise InputError(f"{place} is {shown}; it must be a finite number")
     return float(value)
@@ -39,6 +42,11 @@ def whole(place: str, value: Any, least: int = 0) -> int:
     if not (is_number(value) and isinstance(value, Integral)) or int(value) < least:
         raise InputError(f"{place} is {value!r}; it must be a whole number, {least} or more")
     return int(value)
+
+
+def true_or_false(place: str, value: Any) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{place} is {value!r}; it must be true or false")
 
 
 def pair(place: str, value: Any) -> tuple[Any, Any]:

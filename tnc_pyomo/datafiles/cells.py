@@ -18,10 +18,8 @@ from numpy.typing import NDArray
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.datafiles.formats import refuse_foreign_bytes, refuse_foreign_text
-from tnc_pyomo.datafiles.parquet import parquet_rows
-from tnc_pyomo.datafiles.text import decode, read_bytes
-from tnc_pyomo.datafiles.workbook import Stored, require_cells, workbook_rows
+from tnc_pyomo.datafiles.binary_tables import Stored, parquet_rows, require_cells, workbook_rows
+from tnc_pyomo.datafiles.text import decode, read_bytes, refuse_foreign_bytes, refuse_foreign_text
 
 SAMPLE_ROWS = 200  # the layout of a file is recognised from this many rows
 

@@ -9,21 +9,29 @@ import numpy as np
 
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.times import unit_length
+from tnc_pyomo.core.values import true_or_false
 from tnc_pyomo.datafiles.cells import Cells, read_cells
 from tnc_pyomo.datafiles.notes import counted, listed, tell
 from tnc_pyomo.datafiles.orientation import Edge, require_no_cycle, turned_away
-from tnc_pyomo.datafiles.pipes.attributes import attributes, warn_of_missed_lengths
-from tnc_pyomo.datafiles.pipes.columns import (
+from tnc_pyomo.datafiles.pipe_columns import (
     ENDS,
     MARKS,
     checked_names,
     column_of,
     edge_table,
+    in_service,
+    is_marked,
+    length_unit,
     matches,
+    switch_hint,
 )
-from tnc_pyomo.datafiles.pipes.service import in_service, is_marked, switch_hint
-from tnc_pyomo.datafiles.pipes.units import length_unit
-from tnc_pyomo.datafiles.pipes.velocities import mean_velocities, metres_of, pipe_flows
+from tnc_pyomo.datafiles.pipe_values import (
+    attributes,
+    mean_velocities,
+    metres_of,
+    pipe_flows,
+    warn_of_missed_lengths,
+)
 
 
 def read_network(
@@ -52,8 +60,7 @@ def read_network(
             as "0.5 L/s"; a mapping of such flows by node; or a column with each pipe's flow.
         per: derived velocities are in the file's unit of length per "s", "min", "h" or "d".
     """
-    if not isinstance(directed, bool):
-        raise InputError(f"directed is {directed!r}; it must be true or false")
+    true_or_false("directed", directed)
     named, seconds = checked_names(columns), unit_length("per", per).total_seconds()
     every_row, found = edge_table(read_cells(path, encoding, sheet), named)
     cells, switches = in_service(every_row, found)

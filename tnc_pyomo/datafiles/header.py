@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
-from tnc_pyomo.datafiles.clocks import CLOCK, CLOCK_RANGE
-from tnc_pyomo.datafiles.dates import DATE
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER
-from tnc_pyomo.datafiles.stamps import STAMP, split_range
+from tnc_pyomo.datafiles.stamps import CLOCK, CLOCK_RANGE, DATE, STAMP, split_range
 from tnc_pyomo.datafiles.vocabulary import CONSUMER, IDENTIFIER, TIME, words
 
 UNIT = re.compile(r"|[(\[].*[)\]]|(1|\D+[23]?)/\D+|[kMG]?Wh?|k?m|m[3³]|[lLshd%]|min|UTC|[-=:]+")

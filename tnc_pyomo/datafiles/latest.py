@@ -15,12 +15,12 @@ import pandas as pd
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, InputWarning, require_choice
-from tnc_pyomo.core.values import is_number
+from tnc_pyomo.core.values import LARGEST_READING, is_number
 from tnc_pyomo.datafiles.cells import Cells, Received, read_cells
-from tnc_pyomo.datafiles.clocks import CLOCK
 from tnc_pyomo.datafiles.header import names_time, sample_kinds
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.datafiles.numerals import GAP, read_numbers
+from tnc_pyomo.datafiles.stamps import CLOCK
 from tnc_pyomo.datafiles.text import decode, read_bytes
 from tnc_pyomo.datafiles.vocabulary import CONSUMER, VALUE
 
@@ -60,7 +60,7 @@ def as_number(value: Any) -> float | None:
         number = float(value) if isinstance(value, str) or is_number(value) else math.inf
     except (ValueError, OverflowError):
         return None
-    return None if abs(number) >= 1e100 else number
+    return None if abs(number) >= LARGEST_READING else number
 
 
 def _rows(rows: Any, when: Any, prefix: str, names: Collection[str]) -> Iterator[Reading]:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import require_choice
+from tnc_pyomo.core.values import LARGEST, LARGEST_READING
+from tnc_pyomo.datafiles.binary_tables import Stored
 from tnc_pyomo.datafiles.cells import Cells
-from tnc_pyomo.datafiles.workbook import Stored
 
 _GAP = r"(?i:nan|n[./]?a\.?|<na>|null|none|nil|missing|#[\w/]+[!?]?|\\N|[-–—?.]+|)"
 _SPACES = " '’\u2009\u202f"
@@ -53,7 +54,7 @@ def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> F
             raise cells.refusal(row, columns[column], mend)
         plain = _GAP_LINE.sub("nan", joined).translate(_PLAIN[mark])
         numbers[is_typed] = np.array(plain.split("\n"), dtype=float)
-    for row, column in np.argwhere(np.abs(numbers) >= 1e150)[:1]:
+    for row, column in np.argwhere(np.abs(numbers) >= LARGEST)[:1]:
         raise cells.refusal(row, columns[column], "it must be a finite number")
     return numbers
 
@@ -72,7 +73,7 @@ def rough_numbers(texts: NDArray[np.object_]) -> Floats:
     """Numbers that are good enough to judge a shape by, before the decimal mark is known."""
     plain = pd.Series(texts.ravel(), dtype=object).str.replace(r"[.,\s'](?=.*[.,])", "", regex=True)
     numbers = pd.to_numeric(plain.str.replace(",", "."), errors="coerce").to_numpy(float)
-    return np.where(np.abs(numbers) < 1e100, numbers, np.nan).reshape(texts.shape)
+    return np.where(np.abs(numbers) < LARGEST_READING, numbers, np.nan).reshape(texts.shape)
 
 
 def _decimal_mark(joined: str, decimal: str | None, separator: str) -> tuple[str, int, str]:

@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.core import sizes
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.datafiles.columns import Column, is_no_reading, named_columns
-from tnc_pyomo.datafiles.labelling import label_columns
+from tnc_pyomo.datafiles.columns import Column, is_no_reading, label_columns, named_columns
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt, listed
+from tnc_pyomo.datafiles.timeline import CHANGE_MONTHS
 from tnc_pyomo.datafiles.vocabulary import UNIT, VALUE, words
+
+FEWEST_TO_JUDGE = 12  # rows, before a constant column is worth a word
+_CHANGE_HOURS = (23, 0, 1, 2, 3)  # clocks go back at night
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +148,7 @@ def _warn_of_wide(table: Table, columns: list[Column], readings: list[Column]) -
             mend = "if it names consumers, read the file with --layout long"
             doubt(f"{path}: column {column.name!r} holds no numbers and is left out; {mend}")
     constant = [column for column in readings if column.is_constant]
-    if table.has_dates and rows >= 12 and len(constant) < len(readings):
+    if table.has_dates and rows >= FEWEST_TO_JUDGE and len(constant) < len(readings):
         for column in (each for each in constant if each.is_whole and len(each.texts[0]) >= 3):
             doubt(
                 f"{path}: column {column.name!r} is {column.texts[0]} in every row, like the "
@@ -159,3 +164,49 @@ def _check_unit(table: Table, column: Column, series: Any) -> None:
         for row in np.flatnonzero(units.notna() & (units != first))[:1]:
             mend = f"earlier rows have {first[row]!r}, and units are not converted: use one"
             doubt(table.cells.refusal(row, column.number, mend))
+
+
+def wide_frame(table: Table, series: Series, times: pd.Index, values: Floats) -> pd.DataFrame:
+    """A column for each wanted label and each column of readings."""
+    cells, position = table.cells, {label: code for code, label in enumerate(series.labels)}
+    codes = [position[label] for label in series.wanted]
+    rows = np.flatnonzero(np.isin(series.label_of_row, codes) & ~times.isna())
+    frame = _merged(table, rows, times[rows], series.label_of_row[rows], values[rows])
+    size = frame.index.levshape[0] * len(codes) * len(series.readings)
+    too_many = f"{cells.path} comes to {{}} cells as a wide table", "split it by consumer"
+    sizes.require_at_most(size, sizes.GRID_POINTS, *too_many)
+
+    pairs = [(column, code) for code in codes for column in range(len(series.readings))]
+    frame = frame.unstack().reindex(columns=pd.MultiIndex.from_tuples(pairs))
+    names = [cells.names[column] for column in series.readings]
+    if series.labels != [""]:
+        suffixes = [f" {name}" for name in names] if len(names) > 1 else [""]
+        names = [label + suffix for label in series.wanted for suffix in suffixes]
+    frame.columns = pd.Index(names)
+    return frame
+
+
+def _merged(
+    table: Table, rows: np.ndarray, times: pd.Index, labels: np.ndarray, values: Floats
+) -> pd.DataFrame:
+    """One row for each time and label. Rows that repeat both must agree."""
+    groups = pd.DataFrame(values).groupby([times, labels], sort=True)
+    lowest = groups.min()
+    if len(lowest) == len(values):
+        return lowest
+    differs = (groups.transform("max") > groups.transform("min")).any(axis=1).to_numpy()
+    is_doubled_hour = np.zeros(len(times), dtype=bool)
+    if isinstance(times, pd.DatetimeIndex) and times.tz is None:
+        is_doubled_hour = times.month.isin(CHANGE_MONTHS) & times.hour.isin(_CHANGE_HOURS)
+        is_doubled_hour &= groups[0].transform("size").to_numpy() == 2
+    cells = table.cells
+    for row in np.flatnonzero(differs & ~is_doubled_hour)[:1]:
+        other = rows[np.flatnonzero((times == times[row]) & (labels == labels[row]))[-1]]
+        mend = f"{cells.place(other)} has the same time and another reading: remove one"
+        raise cells.refusal(rows[row], table.time, mend)
+    for row in np.flatnonzero(differs)[:1]:
+        doubt(
+            f"{cells.path}, {cells.place(rows[row])}: {times[row]} comes twice, as when clocks go "
+            "back, and its readings are averaged; to keep both, name the zone with --timezone"
+        )
+    return groups.mean()

@@ -1,7 +1,8 @@
 """Time stamps: a date, a time of day, and perhaps an offset from UTC."""
 
+import datetime
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,48 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import require_choice
+from tnc_pyomo.core.times import SECONDS
 from tnc_pyomo.datafiles.cells import Cells
-from tnc_pyomo.datafiles.clocks import (
-    CLOCK,
-    LOOSE_CLOCK,
-    OFFSET,
-    PLAIN_CLOCK,
-    UNTIL,
-    seconds_ahead,
-    seconds_of,
+
+DAY = SECONDS["d"]
+_CENTURY_TURN = 70  # a year of two digits is 19xx from here on, as Unix time begins in 1970
+_FARTHEST_OFFSET = 15 * 3600  # no zone is so many seconds from UTC
+_JITTER, _MOSTLY = 0.02, 0.7  # a step is the usual one if this share of all are that close to it
+
+# Only abbreviations that mean one thing the world over, in hours ahead of UTC.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_ZONES |= {"eet": 2, "eest": 3}
+_HALF_DAY = r"\s?[ap]\.?m\.?"
+PLAIN_CLOCK = rf"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d\d?{_HALF_DAY}"
+LOOSE_CLOCK = r"\d\d?[.h]\d\d(?:\.\d\d)?|\d{4}(?:\d\d)?|\d\d"
+OFFSET = rf"(?:utc|gmt)?[-+−]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)}"
+UNTIL = r" *(?:[-–—~/→]|->|\.\.) *| +[^\W\d_]{1,5} +"  # a dash, or a word such as "to"
+
+CLOCK = re.compile(rf"(?:{PLAIN_CLOCK}) *(?:{OFFSET})?", re.IGNORECASE)
+CLOCK_RANGE = re.compile(rf"({PLAIN_CLOCK})(?:{UNTIL})({PLAIN_CLOCK})(?: uhr)?", re.IGNORECASE)
+
+ORDERS = ("dmy", "mdy", "ymd")
+# How each month begins in English, German, Dutch, French, Spanish, Portuguese and Italian.
+_BEGINNINGS = [
+    "jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei mag maj",
+    "jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov",
+    "dec dez déc dic",
+]  # fmt: skip
+_MONTHS = {each: month for month, some in enumerate(_BEGINNINGS, 1) for each in some.split()}
+_MONTH = f"(?:{'|'.join(_MONTHS)})[a-zçéû]*"
+_DAY, _YEAR = r"\d\d?(?:st|nd|rd|th)?", r"\d\d(?:\d\d)?"
+DATE = "|".join(
+    [
+        *(rf"\d{{4}}{mark}\d\d?{mark}\d\d?" for mark in ("-", "/", r"\. ?")),
+        *(rf"\d\d?{mark}\d\d?{mark}{_YEAR}" for mark in ("-", "/", r"\. ?")),
+        rf"{_DAY}[-./ ]*(?:de )?{_MONTH}[-./, ]*(?:de )?{_YEAR}",
+        rf"{_MONTH}[-./ ]+{_DAY}[-./, ]+{_YEAR}",
+        rf"\d{{4}}[-./ ]{_MONTH}[-./ ]\d\d?",
+        r"\d{4}年\d\d?月\d\d?日",
+        r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d",
+    ]
 )
-from tnc_pyomo.datafiles.dates import DATE, DateError, read_dates
 
 _WEEKDAY = (
     r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|mié|jeu|jue|gio|ven|vie|sam|s[aá]b|dim|dom)"
@@ -33,6 +65,90 @@ STAMP = re.compile(
 )
 _UNTIL = re.compile(f"(?=({UNTIL}))")
 _AROUND_RANGE = re.compile(r"(?i)^(?:from|vo[nm]|van|d[eu]|del|dal?) +| *\(\w+/\w+\)$| uhr$")
+
+
+def seconds_of(clock: str) -> float:
+    """Seconds after midnight. 24:00 is the end of the day."""
+    second = r"\d\d(?:[.,]\d+)?"
+    parts = re.match(rf"(\d?\d?)[:.h]?(\d\d)?[:.]?({second})?\s?([ap]?)", clock.lower())
+    assert parts  # every part is optional
+    hours, minutes, seconds = (float(part.replace(",", ".") or 0) for part in parts.groups("")[:3])
+    if parts[4]:
+        hours = hours % 12 + 12 * (parts[4] == "p") if hours <= 12 else np.nan
+    total = 3600 * hours + 60 * minutes + seconds
+    return total if minutes < 60 and seconds < 61 and total <= DAY else np.nan
+
+
+def seconds_ahead(offset: str) -> float:
+    if parts := re.search(r"([-+−])(\d\d??):?(\d\d)?$", offset):
+        return (1 if parts[1] == "+" else -1) * (3600 * int(parts[2]) + 60 * int(parts[3] or 0))
+    return 3600 * _ZONES.get(offset.lower(), np.nan)
+
+
+class DateError(Exception):
+    """The date with the number `position` cannot be read."""
+
+    def __init__(self, position: int, mend: str) -> None:
+        self.position, self.mend = position, mend
+
+
+def read_dates(texts: Sequence[str], order: str | None, header: str) -> list[datetime.date]:
+    """Dates that match DATE, in the stated order, or else in the only one that fits them all."""
+    if order is not None:
+        require_choice("--date-order", order, ORDERS)
+    readings = {each: _leading_dates(texts, each) for each in ([order] if order else ORDERS)}
+    fitting = {each: dates for each, dates in readings.items() if len(dates) == len(texts)}
+    if not fitting:
+        best = max(readings, key=lambda each: len(readings[each]))
+        mend = "there is no such date"
+        if any(_date(texts[len(readings[best])], each) for each in ORDERS):
+            mend += f" in the order {best}: use one order throughout, named with --date-order"
+        raise DateError(len(readings[best]), mend)
+
+    # The header may show the order, as in "Date (DD/MM/YYYY)".
+    shown = re.search(r"\b([dmy])\1+\W([dmy])\2+\W([dmy])\3+\b", header.lower())
+    if shown and "".join(shown.groups()) in fitting:
+        return fitting["".join(shown.groups())]
+    spans = {each: max(dates) - min(dates) for each, dates in fitting.items()}
+    if "ymd" in spans and any(spans["ymd"] >= spans[each] for each in spans.keys() - {"ymd"}):
+        del fitting["ymd"]  # short years come last, unless that scatters the days over the years
+    if "dmy" in fitting and all("." in text for text in texts):
+        fitting.pop("mdy", None)  # nobody writes the month first with points
+    for position, dates in enumerate(zip(*fitting.values(), strict=True)):
+        if len(set(dates)) > 1:
+            meanings = " or ".join(f"{date:%d %B %Y}" for date in dict.fromkeys(dates))
+            flags = " or ".join(f"--date-order {each}" for each in fitting)
+            raise DateError(position, f"that is {meanings}: say which with {flags}")
+    return next(iter(fitting.values()))
+
+
+def _leading_dates(texts: Sequence[str], order: str) -> list[datetime.date]:
+    """The dates up to the first that does not exist in this order."""
+    dates = []
+    for text in texts:
+        if (date := _date(text, order)) is None:
+            break
+        dates.append(date)
+    return dates
+
+
+def _date(text: str, order: str) -> datetime.date | None:
+    if text.isdigit():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.findall(rf"\d+|{_MONTH}", text.lower())
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif not parts[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit():
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    century = 0 if len(year) == 4 else 2000 if int(year) < _CENTURY_TURN else 1900
+    number = int(month) if month.isdigit() else _MONTHS.get(month[:4]) or _MONTHS[month[:3]]
+    try:
+        return datetime.date(century + int(year), number, int(day)) if len(year) > 1 else None
+    except ValueError:
+        return None
 
 
 def split_range(text: str) -> tuple[str, str] | None:
@@ -77,7 +193,7 @@ def read_stamps(
     for row in np.flatnonzero((wall < np.datetime64("1700")) | (wall > np.datetime64("2250")))[:1]:
         raise cells.refusal(row, column, "the year must lie between 1700 and 2249")
     seconds, ahead = each_distinct(clocks, seconds_of), each_distinct(offsets, seconds_ahead)
-    for row in np.flatnonzero(np.isnan(seconds) | (np.abs(ahead) > 15 * 3600))[:1]:
+    for row in np.flatnonzero(np.isnan(seconds) | (np.abs(ahead) > _FARTHEST_OFFSET))[:1]:
         faulty = column if clock_column is None else clock_column
         raise cells.refusal(row, faulty, "there is no such time of day")
     return wall + elapsed(seconds), ahead
@@ -100,4 +216,4 @@ def usual_step(times: NDArray[Any]) -> float | None:
     if not steps.size:
         return None
     middle = float(np.sort(steps)[(steps.size - 1) // 2])
-    return middle if np.isclose(steps, middle, rtol=0.02, atol=0).mean() > 0.7 else None
+    return middle if np.isclose(steps, middle, rtol=_JITTER, atol=0).mean() > _MOSTLY else None

@@ -3,11 +3,11 @@
 import codecs
 import re
 import stat
-import warnings
 from pathlib import Path
 
-from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.sizes import require_at_most
+from tnc_pyomo.datafiles.notes import doubt
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -19,7 +19,37 @@ _BYTE_ORDER_MARKS = {
 }
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _FOREIGN_OUTSIDE_COMMENT = re.compile(r"^(?![ \t]*#).*[^\x00-\x7f].*", re.MULTILINE)
+_HEAD_BYTES, _HEAD_CHARACTERS = 4096, 50_000  # enough to tell an encoding, and a format
 _MEND = "save it as UTF-8, or name the encoding of a data file with --encoding"
+
+# Files that are no tables: each is named for what it is, with what to export in its place.
+_TABLE = "export the table as CSV, xlsx or Parquet"
+_PIPES = "save the pipes as a CSV edge list with the columns from, to and length"
+_JSON = r'\s*(?:\{\s*"|\[\s*[{\[])'
+
+_BY_FIRST_BYTES = {
+    b"\xd0\xcf\x11\xe0": "an old or protected Excel file; save it as xlsx or CSV",
+    b"SQLite format 3": f"a SQLite database or GeoPackage; {_TABLE}",
+    b"\x00\x00\x27\x0a": f"a shapefile; {_PIPES}, from its attribute table",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"\x89HDF": f"an HDF5 file; {_TABLE}",
+    b"ARROW1": f"an Arrow or Feather file; {_TABLE}",
+    b"MATLAB ": f"a MATLAB file; {_TABLE}",
+    b"%PDF": f"a PDF document; {_TABLE}",
+}
+_BY_TEXT = {
+    rf"\A{_JSON}(?s:.*)pandapipes": (
+        f"a pandapipes network in JSON; {_PIPES}: net.pipe.to_csv('pipes.csv') does that"
+    ),
+    rf'\A{_JSON}(?s:.*)"(?:FeatureCollection|Feature|LineString)"': (
+        f"GeoJSON; {_PIPES}, from the layer's attribute table"
+    ),
+    rf"\A{_JSON}": f"JSON; {_TABLE}, or {_PIPES}",
+    r"(?im)^[ \t]*\[(?:PIPES|JUNCTIONS|RESERVOIRS)\][ \t]*(?:;.*)?$": (
+        f"an EPANET input file; {_PIPES}: they are Node1, Node2 and Length under [PIPES]"
+    ),
+    r"(?i)\A\s*<(?:\?xml|!doctype|html|table)": f"XML or HTML; {_TABLE}",
+}
 
 
 def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
@@ -72,7 +102,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 def _wide_encoding(content: bytes) -> str | None:
     """Recognise unmarked UTF-16 and UTF-32 by where digits and separators leave zero bytes."""
-    head = content[:4096]
+    head = content[:_HEAD_BYTES]
     if head.count(0) <= len(head) / 10:
         return None
     if not any(head[2::4] + head[3::4]):
@@ -86,9 +116,19 @@ def _warn_of_guess(text: str, path: Path) -> None:
     """Code pages agree on ASCII, so only other characters outside comment lines can be wrong."""
     if found := _FOREIGN_OUTSIDE_COMMENT.search(text.replace("\xa0", " ")):
         line = text.count("\n", 0, found.start()) + 1
-        warnings.warn(
+        doubt(
             f"{path} is not UTF-8 and was read as Windows-1252, which makes line {line} "
-            f"{found[0][:80]!r}; if that is wrong, {_MEND}",
-            InputWarning,
-            stacklevel=2,
+            f"{found[0][:80]!r}; if that is wrong, {_MEND}"
         )
+
+
+def refuse_foreign_bytes(content: bytes, path: Path) -> None:
+    for mark, verdict in _BY_FIRST_BYTES.items():
+        if content.startswith(mark):
+            raise InputError(f"{path} is {verdict}")
+
+
+def refuse_foreign_text(text: str, path: Path) -> None:
+    for pattern, verdict in _BY_TEXT.items():
+        if re.search(pattern, text[:_HEAD_CHARACTERS]):
+            raise InputError(f"{path} is {verdict}")

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS
-from tnc_pyomo.datafiles.clocks import DAY
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
-from tnc_pyomo.datafiles.numbered_days import numbered_starts
-from tnc_pyomo.datafiles.stamps import elapsed, read_stamps, usual_step
+from tnc_pyomo.datafiles.notes import doubt
+from tnc_pyomo.datafiles.stamps import DAY, elapsed, read_stamps, usual_step
 from tnc_pyomo.datafiles.vocabulary import ENDING, words
-from tnc_pyomo.datafiles.zones import faults, instants, starts
+
+CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which clocks change, in either hemisphere
 
 
 class Timeline:
@@ -61,7 +61,7 @@ class Timeline:
                 raise table.cells.refusal(row, table.time, mend)
             zone = datetime.timezone(datetime.timedelta(seconds=self._ahead[moments.argmin()]))
         if table.is_numbered and is_local.all():
-            moments, side = numbered_starts(table, self._days, series, sizes, zone), table.side
+            moments, side = _numbered_starts(table, self._days, series, sizes, zone), table.side
         elif zone and is_local.any():
             local = self._wall[is_local], series[is_local], ~np.isnan(sizes[is_local])
             moments[is_local], side = self._localised(*local, side, zone)
@@ -83,15 +83,15 @@ class Timeline:
         self, wall: Any, series: Any, is_filled: Any, side: str | None, zone: datetime.tzinfo
     ) -> tuple[NDArray[Any], str | None]:
         """Local times in UTC, and the side that they mark: a clock change may show it."""
-        moments = instants(wall, series, zone)
+        moments = _instants(wall, series, zone)
         if side == "start" or (side and self._hints.cumulative and not self._step()):
             return moments, side
-        is_faulty = faults(moments, series, is_filled)
+        is_faulty = _faults(moments, series, is_filled)
         if side is None and not (self._step() and (wall[is_faulty] < wall.max()).any()):
             return moments, side
         step = self._interval()
-        ends = starts(wall, step, series, is_filled, zone) + elapsed(step)
-        if side or faults(ends, series, is_filled).sum() < is_faulty.sum():
+        ends = _starts(wall, step, series, is_filled, zone) + elapsed(step)
+        if side or _faults(ends, series, is_filled).sum() < is_faulty.sum():
             return ends, "end"
         return moments, side
 
@@ -130,3 +130,156 @@ def _names_utc(table: Table) -> bool:
     """As in "Time (UTC)", but not in "Time (UTC+1)" or "Local time, not UTC"."""
     name = " ".join(table.cells.names[c] for c in (table.time, table.clock) if c is not None)
     return "utc" in words(name) and not re.search(r"(?i)utc *[-+−/]|/utc|lo[ck]al", name)
+
+
+def _numbered_starts(
+    table: Table,
+    days: NDArray[Any],
+    series: NDArray[Any],
+    sizes: Floats,
+    zone: datetime.tzinfo | None,
+) -> NDArray[Any]:
+    """When each period starts: in UTC, or on the clock without a zone. NaT if past its day's end.
+
+    Periods count the time since midnight, unless a day shows that they follow the clock: by a hole
+    at the skipped hour, or by a number that comes twice.
+
+    Args:
+        sizes: of each row's largest reading; NaN where it has only gaps.
+    """
+    assert table.seconds is not None and table.interval is not None
+    seconds, length = table.seconds.copy(), table.interval
+    first = days if zone is None else _midnights(days, zone)
+    last = days + elapsed(DAY) if zone is None else _midnights(days + elapsed(DAY), zone)
+    lasting = (last - first) / np.timedelta64(1, "s")
+    _check_days(table, days, lasting, sizes, zone)
+    moments = np.where(seconds < lasting, first + elapsed(seconds), np.datetime64("NaT", "us"))
+    for day in np.unique(days[lasting != DAY]) if zone else ():
+        assert zone is not None
+        rows = np.flatnonzero(days == day)
+        if lasting[rows[0]] < DAY:
+            is_on_clock = _skips_with_the_clock(day, seconds[rows], sizes[rows], zone)
+        else:
+            seconds[rows] = _with_repeat_in_place(seconds[rows], series[rows])
+            is_on_clock = _repeats_with_the_clock(table, rows, seconds, series, sizes)
+        if is_on_clock:
+            ends = day + elapsed(seconds[rows] + length)
+            placed = _starts(ends, length, series[rows], sizes[rows] > 0, zone)
+            moments[rows] = np.where(seconds[rows] < DAY, placed, np.datetime64("NaT", "us"))
+    return moments
+
+
+def _check_days(
+    table: Table, days: NDArray[Any], lasting: Floats, sizes: Floats, zone: datetime.tzinfo | None
+) -> None:
+    """A day with more periods than the zone gives it, or an hour's fewer, needs another zone."""
+    assert table.seconds is not None and table.interval is not None
+    ends = table.seconds + table.interval
+    counts = ~np.isnan(sizes) & ((ends <= DAY) | (sizes > 0))
+    reach = pd.Series(np.where(counts, ends, 0)).groupby(days).transform("max").to_numpy()
+    dates = pd.DatetimeIndex(days)
+    is_short = (reach == DAY - 3600) & (lasting == DAY) & dates.month.isin(CHANGE_MONTHS)
+    is_short &= (dates.day_of_week == 6) & (reach.max() >= DAY or table.interval < 3600)
+    is_long = reach > np.maximum(lasting, DAY)
+    for row in [*np.flatnonzero(is_long)[:1], *np.flatnonzero(is_short)[:1]]:
+        fact = f"that day has {reach[row] / table.interval:g} periods, as when clocks change"
+        mend = f"those in {zone} do not: check" if zone else "name the zone with"
+        refusal = table.cells.refusal(row, table.time, f"{fact}; {mend} --timezone")
+        if is_long[row] or zone is None:
+            raise refusal
+        doubt(refusal)
+
+
+def _skips_with_the_clock(day: Any, seconds: Floats, sizes: Floats, zone: datetime.tzinfo) -> bool:
+    is_skipped = np.isnat(_instants(day + elapsed(seconds), np.zeros(len(seconds)), zone))
+    is_late, is_read = seconds >= DAY - 3600, ~np.isnan(sizes)
+    if (is_late & is_read).any():  # some files pad the short day with zeros, here or there
+        return bool((sizes[is_late] > 0).any() or not (sizes[is_skipped] > 0).any())
+    return not (is_skipped & is_read).any() and seconds[is_read].min(initial=DAY) < 3600
+
+
+def _with_repeat_in_place(seconds: Floats, series: NDArray[Any]) -> Floats:
+    """Some files number the doubled hour 25, and list it where it happens: 1, 2, 25, 3."""
+    own = pd.Series(seconds).groupby(series)
+    before, after = own.shift(1).to_numpy(), own.shift(-1).to_numpy()
+    return np.where(
+        (seconds == DAY) & (after - before == 3600) & (before <= 3 * 3600), before, seconds
+    )
+
+
+def _repeats_with_the_clock(
+    table: Table, rows: NDArray[Any], seconds: Floats, series: NDArray[Any], sizes: Floats
+) -> bool:
+    assert table.interval is not None
+    read = rows[~np.isnan(sizes[rows])]
+    reach = seconds[read].max(initial=0) + table.interval
+    if reach > DAY:
+        return False
+    if pd.DataFrame({"series": series[read], "seconds": seconds[read]}).duplicated().any():
+        return True
+    if reach == DAY:
+        mend = (
+            "clocks go back that day, but it has no extra hour, so that is a gap; if the file "
+            "keeps standard time all year, name a fixed zone such as --timezone Etc/GMT+5"
+        )
+        doubt(table.cells.refusal(read[0], table.time, mend))
+    return bool(reach == DAY)
+
+
+def _instants(wall: NDArray[Any], series: NDArray[Any], zone: datetime.tzinfo) -> NDArray[Any]:
+    """Local times in UTC, with NaT for those that a clock change skips.
+
+    A doubled time is taken in the order of the file, which may run backwards. One that appears only
+    once in its series is the later, so that nothing is known early, unless the file ends there.
+    """
+    rows = pd.DataFrame({"series": series, "wall": wall})
+    steps = rows.drop_duplicates(keep=False).groupby("series")["wall"].diff().dt.total_seconds()
+    is_backwards = (steps < 0).sum() > 0.9 * (steps.abs() > 0).sum()
+    is_earlier = rows.duplicated(keep="first" if is_backwards else "last").to_numpy()
+    is_earlier = is_earlier | _awaits_its_double(rows[::-1] if is_backwards else rows, zone)
+    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=is_earlier, nonexistent="NaT")
+    return local.tz_convert(None).to_numpy(copy=True)
+
+
+def _awaits_its_double(rows: pd.DataFrame, zone: datetime.tzinfo) -> NDArray[np.bool_]:
+    """In an export that ends within the doubled hour, the rows before the clock goes back."""
+    wall, hour = rows["wall"], pd.Timedelta(hours=1)
+    ends = pd.DatetimeIndex([wall.min(), wall.max()])
+    begins, stops = ends.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    if begins or not stops:
+        return np.zeros(len(rows), dtype=bool)
+    is_last_hour = wall > wall.max() - hour
+    goes_back = is_last_hour & (wall.groupby(rows["series"]).diff() <= pd.Timedelta(0))
+    return (is_last_hour & ~goes_back.groupby(rows["series"]).cummax()).sort_index().to_numpy()
+
+
+def _faults(moments: NDArray[Any], series: NDArray[Any], is_filled: NDArray[Any]) -> NDArray[Any]:
+    """The rows with a reading at a time that does not exist, or that their series already has."""
+    rows = pd.DataFrame({"series": series, "moment": moments})
+    return is_filled & (np.isnat(moments) | rows.duplicated().to_numpy())
+
+
+def _starts(
+    ends: NDArray[Any],
+    seconds: float,
+    series: NDArray[Any],
+    is_filled: NDArray[Any],
+    zone: datetime.tzinfo,
+) -> NDArray[Any]:
+    """In UTC, the starts of intervals that are stamped with the local time of their end.
+
+    The interval that ends as the clocks change bears the old time in some files, and the new one in
+    others. The reading that leaves fewer faults is taken.
+    """
+    step = elapsed(seconds)
+    readings = _instants(ends - step, series, zone), _instants(ends, series, zone) - step
+    return min(readings, key=lambda moments: _faults(moments, series, is_filled).sum())
+
+
+def _midnights(days: NDArray[Any], zone: datetime.tzinfo) -> NDArray[Any]:
+    """In UTC, the first moment of each day."""
+    is_earlier = np.ones(len(days), dtype=bool)
+    local = pd.DatetimeIndex(days).tz_localize(
+        zone, ambiguous=is_earlier, nonexistent="shift_forward"
+    )
+    return local.tz_convert(None).to_numpy()

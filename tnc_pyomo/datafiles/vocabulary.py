@@ -35,7 +35,7 @@ class Meaning:
 
 
 TIME = Meaning("t time date datetime timestamp hour hours datum zeit")
-CLOCK = Meaning("time -zeit -tijd tijdstip heure hora ora orario tid klo czas čas время hhmm")
+TIME_OF_DAY = Meaning("time -zeit -tijd tijdstip heure hora ora orario tid klo czas čas время hhmm")
 HOUR = Meaning(
     "h he hb hr hrs hour hours hourending -stunde std uhr uur u heure heures hora horas ora ore "
     "timme tim tunti godzina godz hodina saat час 時 时"

@@ -13,6 +13,10 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.profiles.integrals import relax, tabulate
 from tnc_pyomo.profiles.profile import Profile
 
+ROUNDING = 1e-13  # of the bounds' size: what a difference of such numbers may be off by
+NUDGE = 1e-4  # of a deviation, to measure a slope
+CERTAIN = 1e12  # a + b, from which a Beta law is taken for its mean
+
 
 class Forecast(Protocol):
     """The law of D(t) given D(since) = value. Results broadcast `t` against `value`."""
@@ -92,7 +96,7 @@ class JacobiForecast(NormalForecast):
         m, lo, hi = self._m, self._lo, self._hi
         span = (m.x[0], m.x[-1], m.x)
         # A mean that rests on a bound, or midway, leaves only rounding errors in one table.
-        noise = 1e-13 * max(abs(lo), abs(hi))
+        noise = ROUNDING * max(abs(lo), abs(hi))
         constant = tabulate(lambda t: (m(t) - lo) * (hi - m(t)), *span, noise * (hi - lo))
         linear = tabulate(lambda t: lo + hi - 2 * m(t), *span, noise)
         return (
@@ -116,9 +120,9 @@ class JacobiForecast(NormalForecast):
         width = self._hi - self._lo
         mean = np.clip((self.mean(t, since, value) - self._lo) / width, 1e-12, 1 - 1e-12)
         variance = self.variance(t, since, value) / width**2
-        total = np.clip(mean * (1 - mean) / np.maximum(variance, 1e-30) - 1, 1e-6, 1e12)
+        total = np.clip(mean * (1 - mean) / np.maximum(variance, 1e-30) - 1, 1e-6, CERTAIN)
         beta = special.betaincinv(mean * total, (1 - mean) * total, level)
-        return self._lo + width * np.where(total < 1e12, beta, mean)
+        return self._lo + width * np.where(total < CERTAIN, beta, mean)
 
 
 class UsersForecast:
@@ -139,7 +143,7 @@ class UsersForecast:
     def fading(self, t: Floats, since: float, value: Floats) -> float:
         """Told from how the mean answers to a slightly lower observation."""
         start = np.full((1, 1), self._process.initial)
-        nudge = 1e-4 * float(np.sqrt(self.variance(t, since, start)).item()) or 1e-9
+        nudge = NUDGE * float(np.sqrt(self.variance(t, since, start)).item()) or 1e-9
         kept = (self.mean(t, since, start) - self.mean(t, since, start - nudge)).item() / nudge
         return float(-np.log(np.clip(kept, 1e-6, 1)) / max(t.item() - since, 1e-300))
 

@@ -23,6 +23,8 @@ STUCK_READINGS = 6  # the fewest equal readings in a row that count as stuck
 STUCK_CHANCE = 1e-6  # how unlikely such a row must be, given how often the meter repeats itself
 STUCK_DEVIATIONS = 2  # how far the forecast must have moved meanwhile
 NEVER_OFF, OFF_READINGS = 200, 48  # zeros after so many other readings are stuck, up to so many
+PATIENCE = 1.5  # by this factor, each row that seemed stuck lengthens those that may pass
+RARE_REPEATS = 0.1  # of its readings: such a meter is stuck even under a flat forecast
 MEMORY = 2000  # readings
 
 Flag = tuple[str, str, str]
@@ -96,7 +98,7 @@ class Meter:
         self.running = min(self.running + self.equal, NEVER_OFF) if self.value else 0
         if self.fault == "stuck":
             # A meter that is asked more often than it measures seems stuck again and again.
-            self.resting, self.longest = self.value, min(1.5 * self.longest + 1, self.equal)
+            self.resting, self.longest = self.value, min(PATIENCE * self.longest + 1, self.equal)
         elif self.value and not self.fault:
             self.readings = fade * self.readings + self.equal
             self.repeats = fade * self.repeats + self.equal - 1
@@ -131,7 +133,7 @@ class Meter:
             return False
         chance = ((self.repeats + 1) / (self.readings + 2)) ** (self.equal - 1)
         has_moved = self.highest - self.lowest > STUCK_DEVIATIONS * deviation
-        return chance < STUCK_CHANCE and (has_moved or self.repeats < 0.1 * self.readings)
+        return chance < STUCK_CHANCE and (has_moved or self.repeats < RARE_REPEATS * self.readings)
 
     def sentence(self, name: str, mean: float) -> str:
         if self.fault == "stuck":

@@ -13,10 +13,10 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import finite, interval, not_negative, positive, whole
-from tnc_pyomo.demand import jacobi_law
 from tnc_pyomo.demand.dynamics import Dynamics
 from tnc_pyomo.demand.euler import euler_paths
 from tnc_pyomo.demand.forecast import Forecast, UsersForecast
+from tnc_pyomo.demand.law import JacobiLaw
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, Varying, profile
 
@@ -193,9 +193,9 @@ class Jacobi(_Process):
         known = self.initial if value is None else value
         return self._law().density(_numbers("demand", demand), elapsed, known)
 
-    def _law(self) -> jacobi_law.JacobiLaw:
+    def _law(self) -> JacobiLaw:
         process = checked_process("demand", self, (0.0, 1.0), None)
-        return jacobi_law.JacobiLaw(process.theta.constant, self.kappa, self.sigma, self.bounds)
+        return JacobiLaw(process.theta.constant, self.kappa, self.sigma, self.bounds)
 
 
 def _numbers(place: str, value: ArrayLike) -> Floats:

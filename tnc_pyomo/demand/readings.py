@@ -1,17 +1,17 @@
 """The measured demand that users hand over as a file or a frame, checked."""
 
 import os
-import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.times import is_stamp, stamp
-from tnc_pyomo.core.values import finite
+from tnc_pyomo.core.values import LARGEST_READING, finite
 from tnc_pyomo.datafiles.meter import read_demand
+from tnc_pyomo.datafiles.notes import doubt
 
 Data: TypeAlias = "pd.DataFrame | pd.Series | str | os.PathLike[str]"
 
@@ -45,7 +45,7 @@ def usable(readings: pd.DataFrame, is_usable: pd.Series, fault: str) -> pd.DataF
         raise InputError(f"data: every consumer has {fault}; use more data")
     if names:
         listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
-        warnings.warn(f"data: left out, with {fault}: {listed}", InputWarning, stacklevel=3)
+        doubt(f"data: left out, with {fault}: {listed}")
     return readings.loc[:, is_usable]
 
 
@@ -77,7 +77,7 @@ def _with_times_as_index(table: pd.DataFrame) -> pd.DataFrame:
 def as_numbers(place: str, name: str, column: pd.Series) -> Floats:
     """One consumer's readings, with NaN for gaps."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    if (is_bad := column.notna().to_numpy() & ~(np.abs(values) < 1e100)).any():
+    if (is_bad := column.notna().to_numpy() & ~(np.abs(values) < LARGEST_READING)).any():
         row = int(is_bad.argmax())
         raise InputError(
             f"{place}: {name!r} reads {column.tolist()[row]!r} at {column.index[row]}; "

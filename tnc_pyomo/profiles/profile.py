@@ -11,12 +11,17 @@ from numpy.typing import ArrayLike
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.times import stamp
-from tnc_pyomo.core.values import finite, is_number
+from tnc_pyomo.core.values import LARGEST, finite, is_number
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.formula import Formula
 from tnc_pyomo.profiles.table import Interpolant, Table
 
 Varying: TypeAlias = "float | str | Table | pd.Series | Callable[[Any], Any]"
+
+SAMPLES = 2049  # times at which the range of a formula or function is checked
+ZOOMS, ZOOM_SAMPLES = 4, 33  # each zoom on an extreme narrows its time to a sixteenth
+OFFSET_SAMPLES = 400  # enough to meet every offset from UTC that a horizon has
+ROUNDING = 1e-12  # of a value or a span
 
 
 def _no_knots(start: float, end: float) -> Floats:
@@ -46,7 +51,7 @@ class Profile:
     def __call__(self, times: ArrayLike) -> Floats:
         points = np.asarray(times, dtype=float)
         values = self.function(points)
-        if not (is_finite := np.abs(values) < 1e150).all():
+        if not (is_finite := np.abs(values) < LARGEST).all():
             first = np.argmin(is_finite)
             raise self.refusal(points.flat[first], np.ravel(values)[first], "be a finite number")
         return values
@@ -81,23 +86,23 @@ class Profile:
         when = "" if self.constant is not None else f" at {self.variable} = {time:.6g}"
         return InputError(f"{self.place} is {value:.6g}{when}; it must {duty}")
 
-    def samples(self, start: float, end: float, count: int = 2049) -> Floats:
+    def samples(self, start: float, end: float, count: int = SAMPLES) -> Floats:
         """Times in rising order that show its course, on both sides of every knot."""
         if self.constant is not None:
             return np.array([start, end])
         knots = self.knots(start, end)
-        before = np.maximum(knots - 1e-12 * (end - start), start)
+        before = np.maximum(knots - ROUNDING * (end - start), start)
         return np.unique(np.concatenate([np.linspace(start, end, count), knots, before]))
 
     def lowest(self, start: float, end: float, sign: int = 1) -> tuple[float, float]:
         """When it is lowest (with sign −1, highest), and its value there."""
         times = self.samples(start, end)
-        for _ in range(1 if self.constant is not None else 4):
+        for _ in range(1 if self.constant is not None else ZOOMS):
             values = self(times)
             best = int(np.argmin(sign * values))
             time, value = float(times[best]), float(values[best])
             left, right = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
-            times = np.union1d(np.linspace(left, right, 33), [time])
+            times = np.union1d(np.linspace(left, right, ZOOM_SAMPLES), [time])
         return time, value
 
     def require_within(
@@ -116,13 +121,13 @@ class Profile:
         for sign, bound in ((1, lower), (-1, upper)):
             if np.isfinite(bound) or sign == 1:
                 time, value = self.lowest(start, end, sign)
-                if sign * (bound - value) > 1e-12 * (abs(bound) + abs(float(self(start)))):
+                if sign * (bound - value) > ROUNDING * (abs(bound) + abs(float(self(start)))):
                     raise self.refusal(time, value, duty)
 
     def require_positive(self, start: float, end: float) -> None:
         time, value = self.lowest(start, end)
         # A curve that only touches zero is found to within rounding.
-        if value <= 1e-12 * float(self(start)):
+        if value <= ROUNDING * float(self(start)):
             raise self.refusal(time, round(value, 12), "stay positive")
 
 
@@ -189,7 +194,7 @@ def _table_profile(place: str, table: Table, calendar: Calendar | None, variable
         return calendar.wall_clock(np.ravel(times), origin).reshape(np.shape(times))
 
     def knots(start: float, end: float) -> Floats:
-        days = np.linspace(start, end, 400)
+        days = np.linspace(start, end, OFFSET_SAMPLES)
         shifts = np.unique(np.round(shown(days) - days, 6))
         return np.concatenate([curve.knots(start + s, end + s) - s for s in shifts])
 

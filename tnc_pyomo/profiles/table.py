@@ -9,7 +9,7 @@ import numpy as np
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.core.values import is_number, positive
+from tnc_pyomo.core.values import LARGEST, is_number, positive
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _numbers(name: str, column: Any) -> tuple[float, ...]:
     sizes.require_at_most(len(column), sizes.TABLE_POINTS, "the table has {} rows", "thin it out")
     entries = column.tolist() if hasattr(column, "tolist") else column
     for row, entry in enumerate(entries):
-        if not ((type(entry) is float or is_number(entry)) and abs(entry) < 1e150):
+        if not ((type(entry) is float or is_number(entry)) and abs(entry) < LARGEST):
             raise InputError(f"the table's {name}[{row}] is {entry!r}; it must be a finite number")
     return tuple(map(float, entries))
 

@@ -19,7 +19,8 @@ MARKERS = {
 }
 LARGEST, SMALLEST = 2400.0, 480.0  # of the picture's sides, in points
 HEAD, FOOT = 34.0, 34.0
-SMALLEST_FONT = 3.5
+SMALLEST_FONT = 3.5  # below it, names are left out
+INCH = 72  # points
 
 
 def network_figure(
@@ -29,7 +30,7 @@ def network_figure(
     layout = lay_out(description)
     scale = min(1.0, LARGEST / layout.width, LARGEST / layout.height)
     width, height = max(layout.width * scale, SMALLEST), layout.height * scale + HEAD + FOOT
-    with drawing(width / 72, height / 72, path) as figure:
+    with drawing(width / INCH, height / INCH, path) as figure:
         figure.set_layout_engine("none")
         axes = figure.add_axes((0, FOOT / height, 1, 1 - (HEAD + FOOT) / height))
         spare = (width / scale - layout.width) / 2

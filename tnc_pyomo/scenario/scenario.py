@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.core.values import true_or_false
+from tnc_pyomo.datafiles.orientation import Edge, turned_away
 from tnc_pyomo.demand.learned.process import with_own_histories
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of, with_keys
-from tnc_pyomo.scenario.graphs import graph_arguments
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, Source, Tank, arc_names
 from tnc_pyomo.scenario.schedule import checked_schedule
@@ -66,8 +67,7 @@ class Scenario:
             raise InputError("demands must map each consumer's node to its process")
         if not isinstance(self.source, Source):
             raise InputError(f"source is {self.source!r}; it must be a Source")
-        if not isinstance(self.allow_negative, bool):
-            raise InputError(f"allow_negative is {self.allow_negative!r}; it must be true or false")
+        true_or_false("allow_negative", self.allow_negative)
         if not isinstance(self.arcs, Iterable):
             raise InputError(f"arcs is {self.arcs!r}; it must be a list of Arcs")
         object.__setattr__(self, "arcs", tuple(map(_detached, self.arcs)))
@@ -147,7 +147,7 @@ class Scenario:
             require_choice("from_graph", key, known)
         if demands is not None:
             settings["demands"] = demands
-        return cls(**graph_arguments(graph, root, settings))
+        return cls(**_graph_arguments(graph, root, settings))
 
 
 def network_of(scenario: Scenario, *, needs_end: bool = True) -> Network:
@@ -197,3 +197,73 @@ class _Frozen(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(self._parts)
+
+
+def _graph_arguments(graph: nx.Graph, root: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `Scenario`. Keys of `Arc` among the `settings` serve edges without them."""
+    defaults = {key: settings[key] for key in ARC_KEYS if key in settings and key != "name"}
+    arguments: dict[str, Any] = {
+        f"{kind}s": {node: each for node, each in graph.nodes(data=kind) if each is not None}
+        for kind in ("demand", "tank", "source")
+    }
+    arguments |= {key: value for key, value in settings.items() if key not in defaults}
+    edges = _directed_edges(graph, root)
+    keeps_names = _names_serve(edges, bool(arguments["tanks"] or arguments["sources"]))
+    wanted = [key for key in ARC_KEYS if keeps_names or key != "name"]
+    require_velocity_unit("graph", graph, settings.get("units"), settings.get("time_unit"))
+    arcs = []
+    for tail, head, attributes in edges:
+        own = {key: attributes[key] for key in wanted if key in attributes}
+        keys = with_defaults(own, defaults)
+        if not keys.keys() & {"velocity", "delay"}:
+            raise InputError(
+                f"graph: the edge {tail!r} -> {head!r} has no velocity; "
+                "give it one or a delay, or pass velocity= for all edges without"
+                + velocity_hint(graph)
+            )
+        arcs.append(Arc(tail, head, **keys))
+    return arguments | {"arcs": arcs}
+
+
+def _directed_edges(graph: nx.Graph, root: Any) -> list[Edge]:
+    if len({str(node) for node in graph}) < len(graph):
+        raise InputError("graph: two nodes have the same name when written as text")
+    edges = [(str(tail), str(head), keys) for tail, head, keys in graph.edges(data=True)]
+    if root is not None:
+        return turned_away("graph", str(root), edges)
+    if not graph.is_directed():
+        raise InputError("graph: an undirected graph needs root=, its source")
+    return edges
+
+
+def _names_serve(edges: list[Edge], has_tanks_or_sources: bool) -> bool:
+    """Other programs' graphs name their edges too. In a plain tree, the heads name them better."""
+    names = {str(keys.get("name", row)) for row, (*_, keys) in enumerate(edges)}
+    has_merges = len({head for _, head, _ in edges}) < len(edges)
+    return len(names) == len(edges) and (has_merges or has_tanks_or_sources)
+
+
+def require_velocity_unit(place: str, graph: nx.Graph, units: Any, time_unit: str | None) -> None:
+    """Velocities that `read_network` has derived come in a unit of its choice."""
+    if (derived := graph.graph.get("velocity_unit")) is None:
+        return
+    stated = (units if isinstance(units, Mapping) else {}).get("velocity")
+    if stated != derived and (stated or not derived.endswith(f"/{time_unit or 'h'}")):
+        raise InputError(
+            f"{place}: the velocities that come from the diameters are in {derived}; "
+            f"set units.velocity to {derived!r}"
+        )
+
+
+def velocity_hint(graph: nx.Graph) -> str:
+    return f" ({graph.graph['velocity_hint']})" if "velocity_hint" in graph.graph else ""
+
+
+def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """An arc's keys. Its own way to state the travel time replaces the default way."""
+    replaced: tuple[str, ...] = ()
+    if "delay" in own:
+        replaced = ("length", "velocity")
+    elif "velocity" in own:
+        replaced = ("delay",)
+    return {key: value for key, value in defaults.items() if key not in replaced} | own

@@ -17,6 +17,7 @@ from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, profile
 
 FIRST_CHECKED_UPDATES = 168  # of a scenario without end; later ones are checked as they come
+ROUNDING = 1e-9  # of an interval: times that are closer are the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,9 @@ class Schedule:
         """Another stretch of a schedule without end."""
         assert self.every is not None
         first, last = (np.array([start, end]) - self.beginning) / self.every
-        updates = self.beginning + self.every * np.arange(np.floor(first + 1e-9) + 1, last - 1e-9)
+        updates = self.beginning + self.every * np.arange(
+            np.floor(first + ROUNDING) + 1, last - ROUNDING
+        )
         starts = np.append(start, updates)
         return replace(self, start=start, end=end, window_starts=starts, memory=memory)
 
@@ -80,7 +83,7 @@ class Schedule:
 
     def next_update(self, time: float) -> float:
         """The first update after `time`; infinite if there is none."""
-        after = time + 1e-9 * (self.end - self.start) / len(self.window_starts)
+        after = time + ROUNDING * (self.end - self.start) / len(self.window_starts)
         row = np.searchsorted(self.window_starts, after, side="right")
         return float(self.window_starts[row]) if row < len(self.window_starts) else np.inf
 
@@ -101,7 +104,7 @@ def checked_schedule(
         endless = Schedule(first, first, np.empty(0), calendar, length, first, every)
         return endless.leg(first, first + FIRST_CHECKED_UPDATES * every)
     last = _time("time.end", end, calendar)
-    if not last - first > 1e-9 * abs(first):
+    if not last - first > ROUNDING * abs(first):
         raise InputError(f"time.end is {end}; it must come well after time.start, which is {start}")
     if calendar and last * length.total_seconds() > LONGEST_SECONDS:
         raise InputError(f"time.end is {end}; a calendar horizon can span 200 years at most")
@@ -109,7 +112,7 @@ def checked_schedule(
     too_many = ("time.updates comes to {} updates", "update less often")
     if isinstance(updates, str | datetime.timedelta):
         every = duration("time.updates", updates) / length
-        count = np.ceil((last - first) / every - 1e-9) if every > 0 else np.inf
+        count = np.ceil((last - first) / every - ROUNDING) if every > 0 else np.inf
         sizes.require_at_most(count, sizes.UPDATES, *too_many)
         starts = first + every * np.arange(max(count, 1))
     elif isinstance(updates, Integral) or not hasattr(updates, "__len__"):

@@ -20,6 +20,7 @@ from tnc_pyomo.results.fit import FORMAT, Fit
 FEWEST_READINGS = 12
 DAYS = {"day": 1, "week": 7}
 HARMONICS_A_DAY = 24
+WHOLE = 0.95  # of a period counts as one, since its last reading comes before its end
 
 
 def fit(
@@ -96,7 +97,7 @@ def _period(place: str, period: Any, span: float, day: float | None) -> Period:
     if isinstance(period, str):
         require_choice("period", period, ["auto", "none", *DAYS])
     if period == "auto":
-        fitting = (name for name in ("week", "day") if day and span >= 1.9 * DAYS[name] * day)
+        fitting = (name for name in ("week", "day") if day and span >= 2 * WHOLE * DAYS[name] * day)
         period = next(fitting, None)
     if period in (None, "none"):
         return Period(1.0, 1, 0)
@@ -106,7 +107,7 @@ def _period(place: str, period: Any, span: float, day: float | None) -> Period:
         raise InputError(f"period is {period!r}, but the data's times are numbers; give a number")
     else:
         chosen = Period(DAYS[period] * day, DAYS[period], DAYS[period] * HARMONICS_A_DAY)
-    if span < 0.95 * chosen.length:
+    if span < WHOLE * chosen.length:
         raise InputError(
             f"{place} has readings for {span / chosen.length:.0%} of one period; "
             "use more data, or a shorter period"

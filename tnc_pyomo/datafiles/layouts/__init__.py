@@ -1,1 +1,1 @@
-"""The ways in which a meter file states its times. Each module recognises one."""
+"""The ways in which a meter file states its times."""

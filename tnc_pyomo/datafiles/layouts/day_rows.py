@@ -9,15 +9,23 @@ import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.datafiles.clocks import DAY, seconds_of
 from tnc_pyomo.datafiles.header import sample_kinds
-from tnc_pyomo.datafiles.layouts.labels import Label, names_periods, read_label, times_of_day
-from tnc_pyomo.datafiles.layouts.numbering import numbered, per_day
-from tnc_pyomo.datafiles.layouts.table import Hints, Table, has_daily_shape
+from tnc_pyomo.datafiles.layouts.periods import numbered, per_day
+from tnc_pyomo.datafiles.layouts.table import (
+    Hints,
+    Label,
+    Table,
+    has_daily_shape,
+    names_periods,
+    read_label,
+    times_of_day,
+)
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import rough_numbers
-from tnc_pyomo.datafiles.stamps import usual_step
+from tnc_pyomo.datafiles.stamps import DAY, seconds_of, usual_step
 from tnc_pyomo.datafiles.vocabulary import CONSUMER, ENDING, REMARK
+
+_SHAPE_DAYS = 400  # enough to see a daily shape in
 
 
 def day_rows(table: Table, hints: Hints) -> Table | None:
@@ -123,7 +131,7 @@ def _count_parts_of_a_day(
         return True
     if not (fills_day or is_spelled_out or (is_dense and count >= 12 and not prefix)):
         return False
-    values = rough_numbers(table.cells.text[:400, columns])
+    values = rough_numbers(table.cells.text[:_SHAPE_DAYS, columns])
     if (fills_day or may_fill_day) and has_daily_shape(
         np.tile(numbers, len(values)), values.ravel()
     ):

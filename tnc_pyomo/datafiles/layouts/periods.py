@@ -10,12 +10,21 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS
 from tnc_pyomo.datafiles.header import names_time
-from tnc_pyomo.datafiles.layouts.labels import names_periods, read_label
-from tnc_pyomo.datafiles.layouts.numbering import PER_HOUR, numbered, per_day
-from tnc_pyomo.datafiles.layouts.table import Hints, Table, has_daily_shape
+from tnc_pyomo.datafiles.layouts.table import (
+    Hints,
+    Table,
+    has_daily_shape,
+    names_periods,
+    read_label,
+)
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import NUMBER, rough_numbers, whole_numbers
-from tnc_pyomo.datafiles.vocabulary import CONSUMER, HOUR, IDENTIFIER, MINUTE, PERIOD
+from tnc_pyomo.datafiles.stamps import DAY
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, ENDING, HOUR, IDENTIFIER, MINUTE, PERIOD
+
+PER_HOUR = (1, 2, 3, 4, 6, 12, 60)  # the counts of periods that meters divide an hour into
+_MOST_PERIODS = 25 * 60  # the minutes of the day on which clocks go back
+_SHAPE_ROWS = 20_000  # enough to see a daily shape in
 
 
 def periods(table: Table, hints: Hints) -> Table | None:
@@ -49,11 +58,13 @@ def _refuse_odd_clock(table: Table, column: int, days: Any, hints: Hints) -> Non
 def _counted(texts: Any) -> tuple[Any, str] | None:
     """The number in each cell, such as 7 in "HE07" or "7*", and the word before it."""
     if (numbers := whole_numbers(texts)) is not None:
-        return (numbers, "") if numbers.max() <= 1500 else None
+        return (numbers, "") if numbers.max() <= _MOST_PERIODS else None
     if read_label(texts[0]) is None:
         return None
     codes, distinct = pd.factorize(texts)
-    labels = [each for each in map(read_label, distinct[:1500]) if each and each.first.isdigit()]
+    labels = [
+        each for each in map(read_label, distinct[:_MOST_PERIODS]) if each and each.first.isdigit()
+    ]
     if len(labels) < len(distinct) or len({label.prefix for label in labels}) > 1:
         return None
     word = labels[0].prefix if len(labels[0].prefix) > 1 else ""  # H1 to H6 may be houses
@@ -90,7 +101,7 @@ def _counts_by_its_values(
         return False
     if len(set(zip(days, numbers, strict=True))) < 0.4 * count * (days.max() + 1):
         return False
-    top = table.cells.text[:20_000]
+    top = table.cells.text[:_SHAPE_ROWS]
     others = (rough_numbers(top[:, each]) for each in table.free if each != column)
     shapes = (has_daily_shape(numbers[: len(top)], values) for values in others)
     if (per_day(count) or count == 12) and (hints.interval or any(shapes)):
@@ -130,3 +141,50 @@ def _with_minutes(table: Table, hints: Hints) -> Table:
         seconds = seconds + 60 * numbers - length * (parts[-1] == 60)
         return replace(table, seconds=seconds, interval=length, spent=spent)
     return table
+
+
+def per_day(count: int) -> int | None:
+    """The periods of an ordinary day, if the longest has `count`, give or take an hour."""
+    return next((24 * k for k in PER_HOUR if count in (23 * k, 24 * k, 25 * k)), None)
+
+
+def numbered(table: Table, column: int, name: str, numbers: Any, hints: Hints) -> Table:
+    """The table whose rows have these numbers in their day. `name` may say what they count."""
+    cells, first, last = table.cells, int(numbers.min()), int(numbers.max())
+    is_hours = HOUR.within(name) and not PERIOD.within(name) and last <= 25 and not hints.interval
+    if is_hours and (hints.stamps == "start" or (first == 0 and (hints.stamps or last == 24))):
+        return table.noting("hours of the day", seconds=3600.0 * numbers)
+    if is_hours and not (first == 0 or last >= 24 or hints.stamps or ENDING.within(name)):
+        mend = (
+            "say whether it is the hour that begins or ends then with --stamps start or "
+            "--stamps end, or write the time of day like 06:00"
+        )
+        raise cells.refusal(0, column, mend)
+    base, step = min(first, 1), int(np.gcd.reduce(numbers))
+    if is_hours and step > 1 and last == 24 == step * len(set(numbers)):  # such as 3, 6, ..., 24
+        seconds = 3600.0 * numbers
+        return table.noting("hours of the day", seconds=seconds, side="end", interval=3600.0 * step)
+    length = 3600.0 if is_hours else hints.interval or _length(table, column, numbers, base)
+    return table.noting(
+        f"{'hours' if length == 3600 else 'periods'} numbered from {base}",
+        seconds=length * (numbers - base),
+        # A few hours here and there cannot show that they count, and go by the clock.
+        is_numbered=not is_hours or 2 * len(set(numbers)) > last + 1,
+        interval=length,
+        side="start" if base else None,
+    )
+
+
+def _length(table: Table, column: int, numbers: Any, base: int) -> float:
+    """Of a period in seconds, from the day that has the most."""
+    cells, count = table.cells, int(numbers.max()) + 1 - base
+    days = cells.text[:, table.time]
+    full = per_day(count)
+    if full is None and 24 % count == 0 and len(set(days[numbers == numbers.max()])) > 1:
+        full = count
+    mend = "name the length of a period with --interval, such as --interval 30min"
+    if full is None or len(set(numbers)) < full / 2:
+        raise cells.refusal(0, column, f"no day is complete, so {mend}")
+    if len(set(days)) == 1 and full < 96 and table.value is None:
+        doubt(f"{cells.path}: its only day is taken to have {full} periods; if it has more, {mend}")
+    return DAY / full

@@ -1,6 +1,5 @@
 """One consumer's fitted process: θ from the mean, within the bounds, with standard errors."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +7,14 @@ import numpy as np
 from scipy import optimize
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError, InputWarning
-from tnc_pyomo.demand.fit.cycle import Cycle, Steps, fitted_cycle, waves
-from tnc_pyomo.demand.fit.noise import Leftover, Noise
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.notes import doubt
+from tnc_pyomo.demand.fit.cycle import Cycle, Leftover, Noise, Steps, fitted_cycle, waves
 
 MARGIN = 0.1  # around the range of the readings and θ, for bounds that cannot be estimated
 FEWEST_POINTS = 48  # in the table of θ, for each day or other period
 POINTS_IN_A_WAVE = 4
+NOTICEABLE = 0.01  # of the width of the bounds, as a move of the mean
 SATURATED = 30  # σ² over κ or the sampling rate, past which the readings cannot tell σ
 
 
@@ -101,23 +101,19 @@ def estimate(
         noise = _with_own_bounds(leftover, period.length, np.append(values, theta))
     if noise.bounds and noise.sigma**2 > (most := SATURATED * max(cycle.kappa, 1 / steps.usual)):
         noise = replace(noise, sigma=most**0.5, errors=np.array([noise.errors[0], most**0.5 / 2]))
-        warnings.warn(
+        doubt(
             f"{place} jumps between its bounds, so that any larger σ fits as well; σ is held at "
-            f"{noise.sigma:.3g}, and the process ornstein-uhlenbeck may suit it better",
-            InputWarning,
-            stacklevel=3,
+            f"{noise.sigma:.3g}, and the process ornstein-uhlenbeck may suit it better"
         )
     variance = ((level + slope) @ noise.covariance * (level + slope)).sum(axis=1)
     variance += (slope @ cycle.coefficients * np.nan_to_num(noise.errors[0]) / cycle.kappa) ** 2
     if bounds and ((theta < bounds[0]) | (theta > bounds[1])).any():
         theta, moved = _within(theta, bounds, cycle.kappa * length)
         mean = mean + moved
-        if np.abs(moved).max() > 0.01 * (bounds[1] - bounds[0]):
-            warnings.warn(
+        if np.abs(moved).max() > NOTICEABLE * (bounds[1] - bounds[0]):
+            doubt(
                 f"{place}: θ is held within the bounds, so the mean misses the readings' by up to "
-                f"{np.abs(moved).max():.3g}; wider bounds would let it follow them",
-                InputWarning,
-                stacklevel=3,
+                f"{np.abs(moved).max():.3g}; wider bounds would let it follow them"
             )
     errors, readings = np.sqrt(np.maximum(variance, 0)), (clock % length, values)
     return Estimate(cycle.kappa, noise, length if finest else None, theta, errors, mean, readings)

@@ -26,6 +26,9 @@ EPOCH = datetime.date(1970, 1, 1)  # day 0, a Thursday
 HOUR, DAY = 3600, 86400
 YEAR = 365 * DAY
 FINEST = 60.0  # seconds between samples. Of readings that come faster, the latest counts
+IN_PHASE = 0.1  # stamps whose mean on the unit circle is shorter keep to no phase
+LOCAL_EDGE = 1e-6  # where the local and the elapsed clock fit alike, the local one wins
+LATE = 0.01  # of an interval, so that rounding never puts a tick into the cell before its own
 
 
 def checked_holidays(place: str, value: Any) -> Holidays:
@@ -93,10 +96,12 @@ def _public_holidays(code: str, year: int) -> tuple[datetime.date, ...]:
 
 @dataclass(frozen=True)
 class Clock:
-    """Attributes:
-    seconds: between samples.
-    phase: the time of tick 0, in seconds since 1970.
-    is_local: whether samples keep to the local clock, as those of a daily meter do.
+    """The times at which the meters are read.
+
+    Attributes:
+        seconds: between samples.
+        phase: the time of tick 0, in seconds since 1970.
+        is_local: whether samples keep to the local clock, as those of a daily meter do.
     """
 
     calendar: Calendar
@@ -119,9 +124,11 @@ class Clock:
         for is_local in (False, True)[: 1 + (seconds > HOUR)]:
             turns = cls(calendar, seconds, 0.0, is_local).ticks(times) % 1
             centre = np.exp(2j * np.pi * turns).mean()
-            centre = centre if abs(centre) > 0.1 else 0  # the stamps keep to no phase
+            centre = centre if abs(centre) > IN_PHASE else 0
             phase = round(float(np.angle(centre)) / (2 * np.pi) * seconds) % seconds
-            clocks.append((abs(centre) + 1e-6 * is_local, cls(calendar, seconds, phase, is_local)))
+            clocks.append(
+                (abs(centre) + LOCAL_EDGE * is_local, cls(calendar, seconds, phase, is_local))
+            )
         return max(clocks, key=lambda each: each[0])[1]
 
     @cached_property
@@ -151,7 +158,7 @@ class Clock:
         seconds = self.phase + ticks * self.seconds
         if not self.is_local:
             seconds = seconds + self._offsets(seconds)
-        return ((seconds + 0.01 * self.seconds) * (self.slots / DAY) // 1).astype(int)
+        return ((seconds + LATE * self.seconds) * (self.slots / DAY) // 1).astype(int)
 
     @cached_property
     def _origin(self) -> float:

@@ -9,12 +9,14 @@ import numpy as np
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.clock import Clock, nearest
-from tnc_pyomo.demand.learned.noise import standard_errors
-from tnc_pyomo.demand.learned.record import REWIND, Record
+from tnc_pyomo.demand.learned.record import REWIND, SPIKE, Record
 from tnc_pyomo.demand.learned.skill import Skill, leads
 from tnc_pyomo.demand.learned.terms import Terms, kept_share
 
 BLOCK = 20_000  # means that are worked out at once, which bounds the memory of their terms
+PARTS = 5  # of a sampled error, which fade at rates from a third of a sample to two weeks
+GROWTH, MOST_WEEKS = 0.4, 26  # beyond a week, the variance grows as this power, for half a year
+LONE_PEERS = 0.1  # as much weight of peers says "no miss", so that a few do not speak for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ class Forecaster:
             sizes.require_at_most(
                 count, sizes.EULER_STEPS, "a sampled demand has {} samples", "end sooner"
             )
-            errors = standard_errors(self.skill, self.clock.slots, count, generators)
+            errors = _standard_errors(self.skill, self.clock.slots, count, generators)
             return errors[..., np.maximum(ticks - start - 1, 0)] * np.sqrt(self._variance_at(ticks))
 
         return self.mean(times) + self._between(times, error_at, 0.0)
@@ -109,15 +111,14 @@ class Forecaster:
             spread, peers = self.record.outlook().spread_at(cells), self.skill.peers
             lost = 1 - kept_share(silence, self.clock.slots)
             weights = peers * self.skill.correlation
-            told = weights @ ((1 - lost) * (added / spread).clip(-4, 4))
-            added = added + lost * spread * told / (peers @ (1 - lost) + 0.1)
+            told = weights @ ((1 - lost) * (added / spread).clip(-SPIKE, SPIKE))
+            added = added + lost * spread * told / (peers @ (1 - lost) + LONE_PEERS)
         return base[:, :, 0] + added
 
     def _variance_at(self, ticks: Indices) -> Floats:
         ahead = self._ahead(ticks)
         squares = self._at_leads(self.skill.flow[..., 0] / self.skill.flow[..., 1], ahead)
-        # Errors are measured up to a week ahead. Beyond it they are taken to grow slowly.
-        growth = np.clip(ahead / leads(self.clock.slots)[-1], 1, 26) ** 0.4
+        growth = np.clip(ahead / leads(self.clock.slots)[-1], 1, MOST_WEEKS) ** GROWTH
         spread = self.record.outlook().spread_at(self.clock.cells(ticks)) * self.scale[:, None]
         return squares * growth * spread**2
 
@@ -145,3 +146,38 @@ class Forecaster:
         flat = table.reshape(-1, *table.shape[2:])
         first = flat.take(rows, axis=0)
         return first + share * (flat.take(rows + 1, axis=0) - first)
+
+
+def _standard_errors(
+    skill: Skill, slots: int, count: int, generators: Sequence[np.random.Generator]
+) -> Floats:
+    """Errors[path, consumer, lead − 1] of variance 1. Fewer leads give the start of the same path.
+
+    An error is a sum of autoregressions that start at zero and fade at different rates.
+    """
+    kept = np.exp(-1 / np.geomspace(0.3, 14 * slots, PARTS))
+    sizes = np.sqrt(_shares(skill, slots, kept))
+    mixing = np.linalg.cholesky(skill.correlation)
+    errors = np.empty((len(generators), len(sizes), count))
+    parts, block = np.zeros((len(generators), *sizes.shape)), 256
+    for first in range(0, count, block):
+        shocks = np.stack([mixing @ g.standard_normal((block, *sizes.shape)) for g in generators])
+        for lead in range(first, min(first + block, count)):
+            parts = kept * parts + np.sqrt(1 - kept**2) * sizes * shocks[:, lead - first]
+            errors[..., lead] = parts.sum(axis=-1)
+    return errors / np.sqrt(sizes**2 @ (1 - kept[:, None] ** (2 * np.arange(1, count + 1))))
+
+
+def _shares(skill: Skill, slots: int, kept: Floats) -> Floats:
+    """The variance of each [consumer, part] that best gives the errors of flow and volume."""
+    from scipy.optimize import nnls
+
+    ahead = leads(slots)[1:]
+    flow = 1 - kept ** (2 * ahead[:, None])
+    powers = kept ** np.arange(ahead[-1])[:, None]
+    volume = ((powers.cumsum(axis=0) - powers / 2) ** 2 * (1 - kept**2)).cumsum(axis=0)
+    model = np.concatenate([flow, volume[ahead - 1] / ahead[:, None] ** 2])
+    sums = np.concatenate([skill.flow[:, 1:], skill.volume[:, 1:]], axis=1)
+    measured = sums[..., 0] / sums[..., 1] + 1e-12
+    fitted = [nnls(model / each[:, None], np.ones(len(each)))[0] for each in measured]
+    return np.array(fitted) + 1e-18

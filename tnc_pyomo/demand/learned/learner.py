@@ -1,27 +1,29 @@
 """The forecaster of learned demand: one for all such consumers of a network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import packed, unpacked
-from tnc_pyomo.demand.guard import Guard
+from tnc_pyomo.datafiles.notes import doubt
+from tnc_pyomo.demand.guard import ERROR_CODES, Flag, Guard
 from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, checked_holidays, nearest
 from tnc_pyomo.demand.learned.forecaster import Forecaster
-from tnc_pyomo.demand.learned.history import typical, warn_of
 from tnc_pyomo.demand.learned.record import Record
 from tnc_pyomo.demand.learned.skill import Skill
 from tnc_pyomo.profiles.calendar import Calendar
 
-__all__ = ["Learner", "checked_holidays"]
-
 LONGEST_GAP_DAYS = 12 * WEEK  # by then the record holds no reading, and whole weeks can be skipped
 RECORDED = ("readings", "days", "squares", "seen")
-NEAR_TICKS = 50
+NEAR_TICKS = 50  # a forecast that begins so soon after the last reading is made from there on
+SHORT_DAYS = 14  # a history with fewer has not seen each weekday twice
+WILD_SIZES = 1e4  # a reading of so many typical sizes says nothing of the range
+FORGOTTEN_DAYS = 400.0  # the age of the last reading before there is one: it then has no say
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class Learner(Forecaster):
         ticks = clock.ticks(times)
         cells = clock.cells(nearest(ticks))
         days = cells // clock.slots
-        scale, levels, low, high = np.array([typical(each, days) for each in values]).T
+        scale, levels, low, high = np.array([_typical(each, days) for each in values]).T
         holidays = checked_holidays("holidays", holidays)
         learner = cls._blank(names, scale, clock, holidays, int(days[0]), levels)
         screen = Guard.at_start(names, zip(low.tolist(), high.tolist(), strict=True))
@@ -70,7 +72,7 @@ class Learner(Forecaster):
                 held += flags
             is_negative |= (kept < 0).any(axis=1)
             learner = learner._with_readings(ticks[rows], kept[None])
-        warn_of(names, learner.record.tomorrow().seen[0, :, -1], held)
+        _warn_of(names, learner.record.tomorrow().seen[0, :, -1], held)
         counts = tuple(sum(flag[0] == name for flag in held) for name in names)
         least = np.where(is_negative, -np.inf, 0.0)
         return replace(learner, least=least, guard=screen, held_back=counts)
@@ -86,7 +88,7 @@ class Learner(Forecaster):
         levels: Floats,
     ) -> "Learner":
         record = Record.flat(holidays, today, levels / scale, clock.slots)
-        long_ago = (today - 400.0) * DAY // clock.seconds
+        long_ago = (today - FORGOTTEN_DAYS) * DAY // clock.seconds
         last = np.column_stack([np.full(len(names), long_ago), levels])
         skill = Skill.untaught(len(names), clock.slots)
         return cls(names, scale, np.zeros(len(names)), clock, record, skill, last[None])
@@ -226,3 +228,33 @@ class LearnedForecasts:
             distinct, places = np.unique(times, return_inverse=True)
             self._volumes[key] = self.learner.volume_variance(since, distinct)[..., places]
         return self._volumes[key][:, row]
+
+
+def _typical(readings: Floats, days: Indices) -> tuple[float, float, float, float]:
+    """One consumer's size, its level at first, and its lowest and highest reading on a usual day.
+
+    All are medians, which wild readings cannot sway.
+    """
+    series = pd.Series(readings, days).dropna()
+    if not (is_code := series.abs().isin(ERROR_CODES)).all():
+        series = series[~is_code]
+    size = float(series[series != 0].abs().median()) if series.any() else 1.0
+    series = series[series.abs() < WILD_SIZES * size]
+    daily = series.groupby(level=0)
+    low, high = float(daily.min().median()), float(daily.max().median())
+    first = series.iloc[: max(daily.size().max(), 5)].median()
+    return size, float(np.clip(first, low - size, high + size)), low, high
+
+
+def _warn_of(names: Sequence[str], days_seen: Floats, held: list[Flag]) -> None:
+    if held:
+        doubt(
+            f"history: readings that seem faulty do not teach, {len(held)} in all. "
+            f"The first: {held[0][2]}"
+        )
+    if short := [repr(n) for n, d in zip(names, days_seen, strict=True) if d < SHORT_DAYS - 0.5]:
+        doubt(
+            f"history: it is short, with under {SHORT_DAYS} days of readings for "
+            f"{', '.join(short[:5])}{', ...' * (len(short) > 5)}; until there are more, forecasts "
+            "fall back on the last readings and days, and their deviations are rough"
+        )

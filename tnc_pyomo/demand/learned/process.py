@@ -19,7 +19,8 @@ from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Varying, index_times
 
 RECENT_READINGS = 1000
-SOME_MONDAY = pd.Timestamp("2001-01-01")
+TYPICAL = 0.7  # the quantile of those that gives a size; one wild reading would sway a mean
+SOME_MONDAY = pd.Timestamp("2001-01-01")  # stands for t = 0 in a scenario without dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +101,9 @@ class Learning:
         read = [each.dropna() for each in series.values()]
         self.times = np.array([each.index[-1] for each in read])
         self.values = np.array([each.iloc[-1] for each in read])
-        # Not the mean, which one wild reading would sway.
-        self.scale = np.array([each.iloc[-RECENT_READINGS:].abs().quantile(0.7) for each in read])
+        self.scale = np.array(
+            [each.iloc[-RECENT_READINGS:].abs().quantile(TYPICAL) for each in read]
+        )
         self.interval = (
             float(np.median(np.diff(self._history.index))) if len(self._history) > 1 else np.inf
         )

@@ -1,23 +1,66 @@
-"""The last weeks of readings, by the local clock, on each path."""
+"""The last weeks of readings on each path, by the local clock, and the guesses made from them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.learned import guesses
 from tnc_pyomo.demand.learned.clock import SATURDAY, WEEK, Holidays, kinds
-from tnc_pyomo.demand.learned.outlook import Outlook
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast
 SPREAD_RATE = 0.1  # the weight of the last day in the spread
 POOLED_DAYS = 14  # after so many, a time of day's own misses count as much as the whole day's
 FIRST_SPREAD = 0.3  # of the typical size, until there are errors to measure
 LEAST_SPREAD = 1e-6
+DAY_SHARE = 0.1  # of the whole day's misses in the spread at one time of day
 LEAST_SPIKE = 0.05  # of the typical size
 LONGEST_BRIDGE = 1 / 6  # of a day: a gap up to this is filled from the readings at its ends
 SPIKE = 4  # spreads, beyond which a reading is cut back before it enters the guesses
+GUESS_DAYS = 70  # that the guesses look back on
+GUESSES = 9  # of a day's course, each a weighted mean of the days before it
+PLAINER_GUESSES = (1, 7, 8)  # with no weekly course, with no course at all, and a smoother one
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What the days before today say of any other day.
+
+    Attributes:
+        guesses: indexed [path, consumer, kind of day × slot, guess].
+        spread: how far the base guess usually misses, indexed [path, consumer, slot].
+        calm: the same, before the last days could widen it.
+    """
+
+    holidays: Holidays
+    today: int
+    guesses: Floats
+    spread: Floats
+    calm: Floats
+
+    def places(self, cells: Indices) -> Indices:
+        """Where each cell's guesses are, for each of the three readings of its day in `kinds`."""
+        days, slot = np.divmod(cells, self.spread.shape[-1])
+        first = int(days.min())
+        kind = kinds(self.holidays, first, int(days.max()) - first + 1)[:, days - first]
+        return kind * self.spread.shape[-1] + slot
+
+    def base(self, cells: Indices) -> Floats:
+        return self.guesses[:, :, self.places(cells)[0], 0]
+
+    def spread_at(self, cells: Indices) -> Floats:
+        return self.spread[:, :, cells % self.spread.shape[-1]]
+
+    @cached_property
+    def week_places(self) -> Indices:
+        """Of the week before today, and of today."""
+        slots = self.spread.shape[-1]
+        return self.places(np.arange((self.today - WEEK) * slots, (self.today + 1) * slots))[0]
+
+    @cached_property
+    def week(self) -> Floats:
+        """The base guess at those places."""
+        return self.guesses[:, :, self.week_places, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +93,7 @@ class Record:
             holidays,
             today,
             readings=filled(REWIND + WEEK + 1, np.nan),
-            days=filled(REWIND + guesses.DAYS, levels[:, None, None]),
+            days=filled(REWIND + GUESS_DAYS, levels[:, None, None]),
             squares=filled(REWIND + WEEK, FIRST_SPREAD**2),
             seen=np.zeros((1, len(levels), REWIND + 1)),
         )
@@ -66,21 +109,22 @@ class Record:
         return (self._outlook(0),)
 
     def _outlook(self, age: int) -> Outlook:
-        days = self.days[:, :, REWIND - age :][:, :, : guesses.DAYS]
-        past = kinds(self.holidays, self.today - age - guesses.DAYS, guesses.DAYS)[0]
-        if ((seen := self.seen[:, :, REWIND - age]) < guesses.DAYS).any():
+        days = self.days[:, :, REWIND - age :][:, :, :GUESS_DAYS]
+        past = kinds(self.holidays, self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
+        if ((seen := self.seen[:, :, REWIND - age]) < GUESS_DAYS).any():
             days = _backfilled(days, past, seen)
         week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
         squares = np.stack([week[:, :, -1], week.min(axis=2)])
-        mixed = 0.45 * (squares + guesses.smoothed(squares)) + 0.1 * squares.mean(-1, keepdims=True)
+        own, whole_day = squares + smoothed(squares), squares.mean(-1, keepdims=True)
+        mixed = (1 - DAY_SHARE) / 2 * own + DAY_SHARE * whole_day
         spread, calm = np.sqrt(mixed + LEAST_SPREAD**2)
-        return Outlook(self.holidays, self.today - age, guesses.guesses(days, past), spread, calm)
+        return Outlook(self.holidays, self.today - age, guesses(days, past), spread, calm)
 
     def with_readings(self, cells: Indices, values: Floats) -> "Record":
         """With values[path, consumer, cell] of today. In each cell the last reading counts."""
         slots = cells - self.today * self.readings.shape[-1]
         readings = _widened(self.readings, len(values)).copy()
-        path, consumer, column = np.nonzero(values == values)
+        path, consumer, column = np.nonzero(~np.isnan(values))
         readings[path, consumer, -1, slots[column]] = values[path, consumer, column]
         return replace(self, readings=readings)._keeping(self._outlooks)
 
@@ -130,6 +174,7 @@ def _backfilled(days: Floats, kind: Indices, seen: Floats) -> Floats:
     is_real = (np.arange(len(kind), 0, -1) <= np.ceil(seen - 1e-9)[..., None])[..., None]
     is_free = kind >= SATURDAY
     is_alike = is_free[:, None] == is_free
+    # A working day may stand in for another, a free day hardly, and any day if there is no other.
     likeness = (kind[:, None] == kind) + is_alike * np.where(is_free, 1e-3, 0.3) + 1e-6
     total = likeness @ is_real
     return np.where(is_real | (total == 0), days, likeness @ (days * is_real) / (total + 1e-300))
@@ -137,7 +182,7 @@ def _backfilled(days: Floats, kind: Indices, seen: Floats) -> Floats:
 
 def _bridged(missed: Floats) -> Floats:
     """With straight lines across the short gaps of a day. Slots are the last axis."""
-    slots, is_read = missed.shape[-1], missed == missed
+    slots, is_read = missed.shape[-1], ~np.isnan(missed)
     if is_read.all():
         return missed
     cells = np.arange(slots)
@@ -155,3 +200,58 @@ def _widened(array: Floats, paths: int) -> Floats:
 
 def _pushed(days: Floats, day: Floats) -> Floats:
     return np.concatenate([_widened(days, len(day))[:, :, 1:], day[:, :, None]], axis=2)
+
+
+def guesses(days: Floats, kinds: Indices) -> Floats:
+    """From days[path, consumer, day, slot] to guesses[path, consumer, kind × slot, guess].
+
+    The first guess is the *base*. Each of the others is given as its difference from the base.
+    """
+    *rows, _, slots = days.shape
+    means = (_weights(kinds.tobytes()) @ days).reshape(*rows, -1, 7, slots)
+    base, daily = means[..., :1, :, :], means[..., 1:2, :, :]
+    level = np.broadcast_to(daily.mean(axis=-1, keepdims=True), base.shape)
+    found = np.concatenate([means, level, smoothed(base)], axis=-3)
+    found[..., 1:, :, :] -= base
+    return np.ascontiguousarray(found.reshape(*rows, GUESSES, -1).swapaxes(-1, -2))
+
+
+def smoothed(course: Floats) -> Floats:
+    """Averaged over about an hour to each side, round the clock. Slots are the last axis."""
+    reach = max(course.shape[-1] // 24, 1)
+    for _ in range(2):
+        sums = np.concatenate([course[..., -1:], course, course[..., :reach]], axis=-1).cumsum(-1)
+        course = (sums[..., reach + 1 :] - sums[..., : -reach - 1]) / (reach + 1)
+    return np.roll(course, reach, axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _weights(packed_kinds: bytes) -> Floats:
+    """Of each past day, indexed [guess × kind of the day that is guessed, past day]."""
+    kinds = np.frombuffer(packed_kinds, dtype=int)
+    age, kind = np.arange(len(kinds))[::-1], np.arange(7)[:, None]
+    is_same = kinds == kind
+    is_alike = is_same | ((kinds < SATURDAY) & (kind < SATURDAY))
+
+    def fading(half_life: float, counts: Floats) -> Floats:
+        weights = 0.5 ** (age / half_life) * (counts + 1e-9)
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def renewed(usual: Floats, half_life: float) -> Floats:
+        """The usual course, plus how the last days differed from theirs."""
+        recent = fading(half_life, np.ones((1, len(kinds))))
+        return usual + recent - recent @ usual[kinds]
+
+    # The numbers are half-lives in days, from long memories to short ones.
+    weekly, alike = fading(42, is_same), fading(28, is_alike)
+    return np.concatenate(
+        [
+            renewed((weekly + alike) / 2, 7),
+            fading(5, np.ones_like(weekly)),
+            weekly,
+            alike,
+            fading(7, is_same),
+            fading(3, is_alike),
+            renewed(alike, 1.5),
+        ]
+    )

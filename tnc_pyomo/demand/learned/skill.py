@@ -12,8 +12,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned import terms
 from tnc_pyomo.demand.learned.clock import WEEK
-from tnc_pyomo.demand.learned.fitting import fitted
-from tnc_pyomo.demand.learned.record import REWIND, Record
+from tnc_pyomo.demand.learned.record import PLAINER_GUESSES, REWIND, Record
 
 MEMORY_DAYS = 240  # the half-life of what the regressions know
 ERROR_DAYS = 45  # and of the measured errors
@@ -24,6 +23,11 @@ FAR = 3.0  # deviations, beyond which an error counts less
 MOST_SWAY = 10.0  # spreads, beyond which the terms of one forecast count less
 FLOW_CUT, VOLUME_CUT = 3.0, 6.0  # deviations, at which errors are cut back when they are measured
 CUT_SHARE = 0.995  # of the variance of a normal law that is left after FLOW_CUT
+UNRELATED_SAMPLES = 100  # the evidence at first that consumers err independently
+MOST_GAPS = 0.05  # of its samples, for the error of a volume to be measured
+BROAD_RIDGE = 12  # the evidence, in samples, that it takes to make a broad change
+RIDGE = 40  # and to move a single weight
+CHANCE = 0.7  # of the squared error, what a term explains by chance. Similar terms share it
 
 
 @lru_cache
@@ -65,7 +69,7 @@ class Skill:
 
         products = np.zeros((len(ahead), len(_TRIANGLE[0])), dtype=np.float32)
         volume = flow * np.where(ahead == 1, 0.25, 0.5)
-        together = 100 * np.eye(consumers)
+        together = UNRELATED_SAMPLES * np.eye(consumers)
         return cls(each(first), each(products), guessed(flow), guessed(volume), together)
 
     @cached_property
@@ -110,7 +114,7 @@ class Skill:
         _, consumers, _, slots = record.readings.shape
         outlook, ahead, taught = record.outlook(age), leads(slots)[:last], slice(first, last)
         stride = -(-slots // most)
-        origins = np.arange(record.today * 7 % stride, slots, stride)
+        origins = np.arange(record.today * WEEK % stride, slots, stride)  # others on each day
         start = outlook.today * slots
         known = record.readings[:, :, REWIND - age :][:, :, : WEEK + 1]
         source = terms.Terms(outlook, known, start + origins[None, None], self.peers)
@@ -125,7 +129,8 @@ class Skill:
         missed[seen < 0.5] = np.nan
         spread = outlook.spread_at(cells)[0]
         outcome, unit = missed[:, targets.T], spread[:, targets.T]
-        errors = ((outcome - added) / unit + 0 * outcome[:, :1])[:, taught]
+        is_unread = np.isnan(outcome[:, :1])  # at its origin, so that no forecast was made there
+        errors = np.where(is_unread, np.nan, (outcome - added) / unit)[:, taught]
         in_volume = _volume_errors(missed, spread, added, targets.T)[:, taught]
 
         # With few samples a day, it takes more days to know as much. A young record changes fast.
@@ -159,7 +164,7 @@ class Skill:
         sums = self.products[:, 1:].astype(float).take(_SQUARE, axis=-1)
         noise = self.flow[:, 1:, 0] / self.flow[:, 1:, 1]
         weights = self.weights.copy()
-        weights[:, 1:] = fitted(sums, noise, leads(slots)[1:], slots, max(slots / ORIGINS, 1))
+        weights[:, 1:] = _fitted(sums, noise, leads(slots)[1:], slots, max(slots / ORIGINS, 1))
         return replace(self, weights=weights)
 
 
@@ -180,7 +185,7 @@ def _volume_errors(missed: Floats, spread: Floats, added: Floats, targets: Indic
     drawn, unit, gaps = sums - sums[:, :, :1]
     steps = np.diff(targets, axis=0) * (added[:, 1:] + added[:, :-1]) / 2
     drawn[:, 1:] -= steps.cumsum(axis=1)
-    is_known = (gaps < 0.05 * (targets - targets[0])) & ~is_gap[:, targets[:1]]
+    is_known = (gaps < MOST_GAPS * (targets - targets[0])) & ~is_gap[:, targets[:1]]
     return np.where(is_known, drawn / np.maximum(unit, 1e-300), np.nan)
 
 
@@ -188,3 +193,56 @@ _TRIANGLE = np.triu_indices(terms.COUNT + 1)
 _FLAT = np.ravel_multi_index(_TRIANGLE, (terms.COUNT + 1,) * 2)
 _SQUARE = np.zeros((terms.COUNT + 1,) * 2, dtype=int)
 _SQUARE[_TRIANGLE] = _SQUARE[_TRIANGLE[::-1]] = np.arange(len(_FLAT))
+
+
+def _fitted(sums: Floats, noise: Floats, leads: Indices, slots: int, stride: float) -> Floats:
+    """Weights[consumer, lead, term], as far as the evidence goes.
+
+    A few weeks of readings cannot settle the weights of all terms, but they can settle a few broad
+    questions, such as whether there is a daily course at all. So those are fitted first. A ridge
+    regression on all terms then refines them, by as much as it explains more than chance would.
+
+    `sums` are the products of the terms and, last, the miss. `noise` is the mean squared error,
+    indexed [consumer, lead]. The forecasts that taught were `stride` samples apart.
+    """
+    products, wanted = sums[..., :-1, :-1], sums[..., :-1, -1:]
+    noise = np.maximum(noise, 1e-2)[..., None, None]
+    # Forecasts that overlap repeat each other's errors, and so are less evidence.
+    overlap = np.maximum(leads / stride, 1)[:, None, None]
+    sample = noise * np.sqrt(overlap)
+    first, changes = _start(tuple(leads), slots)
+
+    across = changes.swapaxes(-1, -2)
+    along = across @ products
+    doubt = BROAD_RIDGE * sample * overlap  # far ahead, the first weights are hard to beat
+    broad = _ridge(along @ changes, across @ wanted - along @ first, doubt)
+    weights = first + changes @ broad
+
+    left = wanted - products @ weights
+    fine = _ridge(products, left, RIDGE * sample)
+    explained = (fine * left).sum(axis=-2, keepdims=True)
+    sizes = products.diagonal(axis1=-2, axis2=-1)[..., None]
+    free = (sizes / (sizes + RIDGE * sample)).sum(axis=-2, keepdims=True)
+    belief = np.maximum(1 - CHANCE * free * noise / np.maximum(explained, 1e-30), 0)
+    return (weights + belief * fine)[..., 0]
+
+
+def _ridge(products: Floats, wanted: Floats, ridge: Floats) -> Floats:
+    matrix = products.copy()
+    np.einsum("...ii->...i", matrix)[...] += ridge[..., 0]
+    return np.linalg.solve(matrix, wanted)
+
+
+@lru_cache
+def _start(leads: tuple[int, ...], slots: int) -> tuple[Floats, Floats]:
+    """The first weights[lead, term, 0], and the broad changes[lead, term, change] to them.
+
+    The first change keeps the last miss and nothing else. Each of the others follows a plainer
+    course from the origin on, in place of the base. With the flat one, that is persistence.
+    """
+    first = terms.first_weights(np.array(leads), slots)[..., None]
+    each = np.eye(terms.COUNT)
+    changes = [each[terms.MISSES + terms.LAST] - first[..., 0]]
+    for guess in PLAINER_GUESSES:
+        changes.append(each[terms.AT_TARGET + guess - 1] - each[terms.AT_ORIGIN + guess - 1])
+    return first, np.stack(np.broadcast_arrays(*changes), axis=-1)

@@ -9,9 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.demand.learned import guesses
 from tnc_pyomo.demand.learned.clock import WEEK
-from tnc_pyomo.demand.learned.outlook import Outlook
+from tnc_pyomo.demand.learned.record import GUESSES, SPIKE, Outlook
 
 SPANS = 7  # over which misses are averaged
 LAST, DAY = 0, 4  # two of those spans
@@ -20,13 +19,14 @@ SHARED = [LAST, 2, DAY]  # these also count in spreads, and for the peers
 # Where each group of terms begins.
 MISSES = 0  # the mean over each span
 AT_ORIGIN = MISSES + SPANS  # the other guesses there, which tell how they missed
-IN_SPREADS = AT_ORIGIN + guesses.COUNT - 1  # misses, scaled to the time of day of the target
+IN_SPREADS = AT_ORIGIN + GUESSES - 1  # misses, scaled to the time of day of the target
 OF_PEERS = IN_SPREADS + len(SHARED)  # the same of the other consumers
 AT_TARGET = OF_PEERS + len(SHARED)  # the other guesses
-SAME_TIME = AT_TARGET + guesses.COUNT - 1  # the last miss at that time of day, and those around it
+SAME_TIME = AT_TARGET + GUESSES - 1  # the last miss at that time of day, and those around it
 ODD_DAY = SAME_TIME + 2  # a holiday as its weekday, and a day between free days as a Saturday
 COUNT = ODD_DAY + 2
 
+FEW_PEERS = 0.2  # as much weight of peers says "no miss", so that a few do not speak for all
 JUMP_READINGS = 3  # so many misses in a row are a jump of the level,
 JUMP_SPREADS = (4, 7)  # from this size on partly, and from that size on fully
 JUMP_LIFE = 8  # a jump fades by half in so many times the time that it has lasted
@@ -44,22 +44,26 @@ class Terms:
         self._outlook, self._slots = outlook, slots
         self._first = (outlook.today - WEEK) * slots
         missed = readings.reshape(paths, consumers, -1) - outlook.week
-        is_read = missed == missed
+        is_read = ~np.isnan(missed)
         missed = np.where(is_read, missed, 0.0)
         in_spreads = missed.reshape(readings.shape) / outlook.spread[:, :, None]
 
-        # Running sums, from which a mean over any span is one difference.
+        # Running sums, from which a mean over any span is one difference: of the readings, the
+        # misses, the misses in spreads, and the peers' misses and readings.
         series = np.zeros((5, paths, consumers, missed.shape[-1] + 1))
         series[0, ..., 1:], series[1, ..., 1:] = is_read, missed
         series[2, ..., 1:] = in_spreads.reshape(missed.shape)
-        series[3], series[4] = peers @ series[2].clip(-4, 4), peers @ series[0]
+        series[3], series[4] = peers @ series[2].clip(-SPIKE, SPIKE), peers @ series[0]
         self._sums = series.cumsum(axis=-1, out=series).reshape(5, -1)
         self._rows = np.arange(paths * consumers).reshape(paths, consumers, 1, 1) * series.shape[-1]
         self._origins = np.maximum(origins - self._first, -1)[..., None]
 
         found = self._sums.take(self._rows + np.maximum(self._origins + 1 - _spans(slots), 0), 1)
         totals = found[..., :1] - found[..., 1:]
-        means, of_peers = totals[1:3] / np.maximum(totals[0], 1), totals[3] / (totals[4] + 0.2)
+        means, of_peers = (
+            totals[1:3] / np.maximum(totals[0], 1),
+            totals[3] / (totals[4] + FEW_PEERS),
+        )
         at_origin = _along(outlook.guesses, outlook.week_places[self._origins])[..., 1:]
         self._plain = np.concatenate([means[0], at_origin * (self._origins >= 0)], axis=-1)
         self._scaled = np.concatenate([means[1][..., SHARED], of_peers[..., SHARED]], axis=-1)

@@ -1,4 +1,4 @@
-"""One sheet of an xlsx workbook, as rows of text."""
+"""An xlsx sheet or a Parquet file as rows of text, so that it has the layouts of any table."""
 
 import datetime
 import io
@@ -8,6 +8,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, require_choice
 
@@ -15,7 +17,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 
 class Stored(str):
-    """A number that a workbook holds as a number, so that its point is a decimal point."""
+    """A number that the file holds as a number, so that its point is a decimal point."""
 
     __slots__ = ()
 
@@ -103,3 +105,42 @@ def _text(value: Any) -> str:
             near = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
             return str(near if abs((near - value).total_seconds()) < 0.01 else value)
     return str(value)
+
+
+def parquet_rows(content: bytes, path: Path) -> tuple[list[list[str]], str | None]:
+    """The header and the rows, and the time zone that the file names."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        require_cells(file.metadata.num_rows * file.metadata.num_columns, path)
+        frame = file.read(use_threads=False).to_pandas(use_threads=False)
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} cannot be read as Parquet ({error}); save it anew") from None
+    names = [_name(name) for name in frame.columns]
+    columns = [frame.iloc[:, column] for column in range(len(names))]
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        index = frame.index.get_level_values(level)
+        if name is not None or not pd.api.types.is_integer_dtype(index):
+            names.insert(0, _name(name))
+            columns.insert(0, index.to_series())
+    zones = (getattr(getattr(column.dtype, "tz", None), "key", None) for column in columns)
+    rows = zip(*map(_texts, columns), strict=True)
+    return [names, *map(list, rows)], next(filter(None, zones), None)
+
+
+def _name(name: object) -> str:
+    return (
+        " ".join(map(str, name)) if isinstance(name, tuple) else "" if name is None else str(name)
+    )
+
+
+def _texts(column: pd.Series) -> list[str]:
+    is_number = column.dtype.kind in "iuf"
+    gap = "NaN" if is_number else ""
+    return [
+        gap if is_gap else Stored(text.removesuffix(".0")) if is_number else text
+        for text, is_gap in zip(column.astype(str).tolist(), column.isna().tolist(), strict=True)
+    ]
