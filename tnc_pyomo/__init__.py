@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tnc_pyomo.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tnc_pyomo.control.bare import build_model, solve_model
+    from tnc_pyomo.control.build_model import build_model, solve_model
     from tnc_pyomo.control.controller import Controller
     from tnc_pyomo.control.decision import Decision
     from tnc_pyomo.control.solve import solve
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 # Each name loads when first used, so that `tnc-pyomo --help` does not wait for Pyomo.
 _HOMES = {
-    "control.bare": ["build_model", "solve_model"],
+    "control.build_model": ["build_model", "solve_model"],
     "control.controller": ["Controller"],
     "control.decision": ["Decision"],
     "control.solve": ["solve"],

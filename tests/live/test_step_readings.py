@@ -10,8 +10,8 @@ from live.commands import OPTIONS, numbers, step
 from live.towers import meters, towers
 
 import tnc_pyomo as tnc
-from tnc_pyomo.control.stepping import timing
-from tnc_pyomo.control.stepping.inbox import Inbox
+from tnc_pyomo.control.stepping import call
+from tnc_pyomo.control.stepping.readings_file import Inbox
 from tnc_pyomo.datafiles.cells import Received
 from tnc_pyomo.scenario.scenario import network_of
 
@@ -157,8 +157,8 @@ def test_a_growing_export_gives_what_the_controller_does_through_a_clock_change(
 )
 def test_the_time_of_a_call_that_names_none(clock, read, last, time, flag, town, monkeypatch):
     schedule = network_of(tnc.load(town), needs_end=False).schedule
-    monkeypatch.setattr(timing, "present", lambda: schedule.calendar.stamps([clock])[0])
-    chosen, flags = timing.chosen_time(schedule, read, last)
+    monkeypatch.setattr(call, "present", lambda: schedule.calendar.stamps([clock])[0])
+    chosen, flags = call.chosen_time(schedule, read, last)
     assert chosen == pytest.approx(time)
     assert [flag in each for each in flags] == [True] * bool(flag)
 

@@ -5,8 +5,7 @@ import numpy as np
 from tnc_pyomo.analytic.redistribution import clip_and_rescale, lemma, water_filling
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.transport.decision_log import Prices
-from tnc_pyomo.transport.gridded import GriddedNetwork, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
 
 
 class AnalyticPlanner:

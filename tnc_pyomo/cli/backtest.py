@@ -40,7 +40,7 @@ def backtest(
     **flags: Any,
 ) -> None:
     """Replay measured demand, and score the control against naive policies."""
-    from tnc_pyomo.control.tables import read_observed
+    from tnc_pyomo.control.readings.tables import read_observed
     from tnc_pyomo.core.stored import make_folder
 
     reading = options.among(flags, READING_FLAGS)

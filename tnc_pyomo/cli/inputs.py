@@ -19,6 +19,6 @@ def scenario_from(name: str, updates: int | None, out: Path | None) -> "tnc.Scen
 
 
 def observed_from(path: Path | None, scenario: "tnc.Scenario", **reading: Any) -> Any:
-    from tnc_pyomo.control.tables import read_observed
+    from tnc_pyomo.control.readings.tables import read_observed
 
     return None if path is None else read_observed(scenario, path, **reading)

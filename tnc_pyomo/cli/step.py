@@ -40,7 +40,7 @@ def step(
 ) -> None:
     """Make one live update: readings in, set points out, and the state kept in a file."""
     from tnc_pyomo.control.stepping.call import Files, call
-    from tnc_pyomo.control.stepping.inbox import Inbox
+    from tnc_pyomo.control.stepping.readings_file import Inbox
     from tnc_pyomo.datafiles.latest import receive
 
     files = Files.checked(state, None if out == Path("-") else out, as_json, name, readings)

@@ -10,15 +10,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from tnc_pyomo.control.call_time import call_time
+from tnc_pyomo.control.advance import News, advance
 from tnc_pyomo.control.decision import Decision
-from tnc_pyomo.control.legs import Legs
-from tnc_pyomo.control.live import advance
-from tnc_pyomo.control.news import News
-from tnc_pyomo.control.state import State
-from tnc_pyomo.control.state_file import as_document, read_document, state_of
-from tnc_pyomo.control.state_options import stored_options
-from tnc_pyomo.control.tables import dated_values, live_table, own_forecasts
+from tnc_pyomo.control.legs import Legs, call_time
+from tnc_pyomo.control.readings.tables import dated_values, live_table, own_forecasts
+from tnc_pyomo.control.state.document import as_document, read_document, state_of, stored_options
+from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.core.stored import plain, write_json
 from tnc_pyomo.core.threads import ONE_AT_A_TIME

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.series import ClockReader, frame_of
-from tnc_pyomo.control.state import State
+from tnc_pyomo.accounts.clock_reader import ClockReader, frame_of
+from tnc_pyomo.control.state.state import State
+from tnc_pyomo.transport.flows import Stretch
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
-from tnc_pyomo.transport.stretch import Stretch
 from tnc_pyomo.transport.tanks import settle
 
 

@@ -4,8 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
+from tnc_pyomo.accounts.balance import balance, warn_if_open
+from tnc_pyomo.accounts.decision_log import DecisionLog
 from tnc_pyomo.analytic.planner import AnalyticPlanner
-from tnc_pyomo.control.observations import Observations
+from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
@@ -13,12 +15,10 @@ from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.audit import audit, require_possible
-from tnc_pyomo.transport.balance import balance, warn_if_open
-from tnc_pyomo.transport.decision_log import DecisionLog, Prices
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import TIE
-from tnc_pyomo.transport.gridded import GriddedNetwork, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
 from tnc_pyomo.transport.step import step_for, warn_if_coarse
 from tnc_pyomo.transport.subproblems import Subproblem, Windows
 from tnc_pyomo.transport.tanks import settle

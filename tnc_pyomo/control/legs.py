@@ -6,17 +6,19 @@ import math
 import numpy as np
 
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.observations import BRIDGED_UPDATES
+from tnc_pyomo.control.readings.observations import BRIDGED_UPDATES
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.times import LONGEST_SECONDS
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import LONGEST_VIEW, SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
-from tnc_pyomo.transport.grid import ticks_at
+from tnc_pyomo.transport.grid import TIE, ticks_at
 from tnc_pyomo.transport.step import step_for
 
 LEG = {"updates": 2048, "steps": 8192}  # whichever is shorter
 FEWEST_UPDATES, VIEW_UPDATES = 8, 24
+LEEWAY_SECONDS, LEEWAY_SHARE = 120, 0.05
 
 
 def usual_view(schedule: Schedule, step: float) -> float:
@@ -84,3 +86,42 @@ class Legs:
         start, end = ticks_at(schedule.start, step, ticks).tolist()
         leg = schedule.leg(start if ticks[0] else schedule.start, end, memory)
         return Network(self._scenario, leg, self.network.learning)
+
+
+def call_time(legs: Legs, called: float, last: float | None) -> float:
+    """That of an update or a tick if it is near one, and else its own.
+
+    A call so late that no tick is left before the next update counts for the tick that it missed.
+    """
+    calendar = legs.network.schedule.calendar
+    if calendar and abs(called) > LONGEST_SECONDS / calendar.unit.total_seconds():
+        raise InputError(f"time is t = {called:g}; it must lie within 200 years of the start")
+    horizon = legs.at(called + LEEWAY_SHARE * legs.network.schedule.interval)
+    schedule, clock, step = horizon.network.schedule, horizon.grid.clock, horizon.grid.step
+    seconds = LEEWAY_SECONDS / schedule.unit.total_seconds()
+    updates = np.unique(np.append(schedule.window_starts, schedule.end))
+    row = int(np.abs(updates - called).argmin())
+    gap = np.diff(updates[max(row - 1, 0) : row + 2]).min()
+    tick = clock[np.abs(clock - called).argmin()]
+    leeway = min(LEEWAY_SHARE * gap, max(step / 2, seconds))
+    now = called
+    if abs(updates[row] - called) <= max(leeway, TIE * step):
+        now = float(updates[row])
+    elif TIE * step < abs(tick - called) <= min(LEEWAY_SHARE * step, seconds):
+        now = float(tick)
+    elif schedule.start < called < schedule.end:
+        passed = clock.searchsorted(called - TIE * step)
+        if passed < len(clock) and clock[passed] >= schedule.next_update(called) - TIE * step:
+            now = float(max(clock[passed - 1], updates[updates <= called][-1]))
+    if not schedule.beginning <= now <= schedule.end:
+        until = "on" if schedule.every else f"to {schedule.label(schedule.end)}"
+        raise InputError(
+            f"time is {schedule.label(called)}; it must lie within the horizon, from "
+            f"{schedule.label(schedule.beginning)} {until}"
+        )
+    if last is not None and max(now, called) < last:
+        raise InputError(
+            f"time is {schedule.label(called)}, before the last step at {schedule.label(last)}; "
+            "pass a late reading as a pair (when, reading)"
+        )
+    return now if last is None else max(now, last)

@@ -88,6 +88,10 @@ class ModelBuilder:
             return m.release[name, k]
         return m.source_inflow[name, k] if len(tree.sources) > 1 else m.inflow[k]
 
+    def entering(self, m: Any, node: int, k: int) -> Any:
+        """The flux at a top node of the model: decided at a root, and given at a junction."""
+        return self.flux(m, node, k) if m.injections else m.given_flux[k]
+
     def outlets(self, m: Any, node: int, k: int) -> Iterator[Any]:
         """What leaves a node: the fluxes of its arcs, then its own consumer's supply."""
         for child in self.tree.children[node]:

@@ -6,10 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.nlp.arc_grid import cell_count
 from tnc_pyomo.nlp.builder import ModelBuilder
-from tnc_pyomo.nlp.core import entering
-from tnc_pyomo.nlp.on_demand import OnDemand
+from tnc_pyomo.nlp.model import OnDemand
+from tnc_pyomo.nlp.upwind import cell_count
 from tnc_pyomo.transport.gridded import Window
 
 
@@ -55,7 +54,7 @@ class Characteristics:
 
     def arriving(self, m: Any, node: int, k: int) -> Any:
         if node not in self._kept:
-            return entering(m, self._builder, node, k)
+            return self._builder.entering(m, node, k)
         if k not in self._kept[node]:
             return m.under_way[self._builder.tree.names[node], k]
         return self._kept[node][k] * m.flux[self._builder.tree.arc_names[node], k]

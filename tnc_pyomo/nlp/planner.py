@@ -11,8 +11,7 @@ from tnc_pyomo.nlp.compiled import CompiledModel
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.decision_log import Prices
-from tnc_pyomo.transport.gridded import GriddedNetwork, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
 from tnc_pyomo.transport.subproblems import Subproblem
 
 KEPT_VARIABLES = 2_000_000

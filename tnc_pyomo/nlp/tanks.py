@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.law import Law
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
-from tnc_pyomo.nlp.shortage import expected_shortage
+from tnc_pyomo.nlp.objective import expected_shortage
 from tnc_pyomo.scenario.forest import Cut
 from tnc_pyomo.transport.costs import SMOOTHING
 from tnc_pyomo.transport.grid import TIE

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.characteristics import Characteristics
-from tnc_pyomo.nlp.on_demand import OnDemand
+from tnc_pyomo.nlp.model import OnDemand
 from tnc_pyomo.nlp.upwind import Upwind
 from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.transport.gridded import Window

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.course import course_of_demand
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.outcome import steer
-from tnc_pyomo.control.tables import Observed
+from tnc_pyomo.control.readings.tables import Observed, course_of_demand
+from tnc_pyomo.control.solve import steer
 from tnc_pyomo.core.values import positive
 from tnc_pyomo.results.check import Check
 from tnc_pyomo.scenario.options import SETTINGS, SolveOptions, solve_keywords
@@ -47,7 +46,7 @@ def check(
     analytic = dataclasses.replace(options, method="analytic")
     analytic.require_suited(network)
     nlp, formulas = RollingHorizon(free, options, shortcuts=False), RollingHorizon(free, analytic)
-    demand, about = course_of_demand(scenario, nlp, seed, observed)
+    demand, about = course_of_demand(scenario, nlp.forecasts, options.guard, seed, observed)
     scales = nlp.forecasts.supply_scale
     scales = np.maximum(scales, scales.max() / 10)  # an idle consumer has no size of its own
     sizes = {"inflow": nlp.forecasts.flux_scale[0]} | {

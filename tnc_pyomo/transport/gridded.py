@@ -15,6 +15,8 @@ from tnc_pyomo.transport.limits import limits_on
 from tnc_pyomo.transport.subproblems import Subproblem, breaks
 from tnc_pyomo.transport.tanks import GriddedTank
 
+Prices = dict[str, tuple[slice, Floats]]
+
 
 class GriddedNetwork:
     """The grid, and on it the forecasts, limits, tanks and costs.

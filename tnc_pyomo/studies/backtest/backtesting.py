@@ -1,5 +1,7 @@
 """Replays measured demand through the live controller, and scores it against habit."""
 
+import dataclasses
+import math
 import sys
 import warnings
 from typing import Any
@@ -13,17 +15,21 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.demand.learned.clock import checked_holidays
 from tnc_pyomo.demand.readings import Data, usable
 from tnc_pyomo.results.backtest import FORMAT, Backtest
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest import scores
 from tnc_pyomo.studies.backtest.data import read_samples
-from tnc_pyomo.studies.backtest.defaults import settled
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
 from tnc_pyomo.studies.backtest.policies import LIVE, Policies
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.step import step_for
 from tnc_pyomo.views.terminal import progress_bar
 
 FEWEST_READINGS = 24
+STEPS_IN_A_SAMPLE = range(4, 13)
+LOOKAHEAD_SAMPLES = 4
 
 
 @solve_keywords("solver", "solver_options", "step", "lookahead", "extend", "guard")
@@ -162,3 +168,29 @@ def _require_history(name: Any, count: int, needed: int, scenario: Scenario | No
             f"data: {name!r} has {count} readings before the start, and the back-test needs "
             f"{needed} to learn from, better four weeks; start later"
         )
+
+
+def settled(options: SolveOptions, network: Network, is_live: bool) -> SolveOptions:
+    """A scenario that is written for live control, or has several zones, gets its defaults."""
+    if options.lookahead == math.inf:
+        raise InputError("lookahead is infinite; a back-test needs a finite one")
+    if options.lookahead is None and not options.couples_time(network):
+        options = dataclasses.replace(options, lookahead=0.0)  # it would change no decision
+    if is_live or network.tree.has_zones:
+        return options
+    interval = network.schedule.interval
+    lookahead = LOOKAHEAD_SAMPLES * interval if options.lookahead is None else options.lookahead
+    step = interval / _steps_in_a_sample(options, network)
+    return dataclasses.replace(options, step=step, lookahead=lookahead)
+
+
+def _steps_in_a_sample(options: SolveOptions, network: Network) -> int:
+    """The step divides the interval, and if it can the travel times, to hit the samples."""
+    interval = network.schedule.interval
+    if options.step is not None:
+        return math.ceil(np.clip(interval / options.step - TIE, 1, 1e15))
+    times = ParcelGrid(network, interval).times[:, -1]
+    travel = (times[network.tree.consumers] - times[0]) / interval
+    usual = round(interval / step_for(network, options))
+    counts = (usual, *(n for n in STEPS_IN_A_SAMPLE if n > usual))
+    return next((n for n in counts if np.allclose(travel * n, (travel * n).round())), max(usual, 8))

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.outcome import path_figures
-from tnc_pyomo.control.series import ClockReader
+from tnc_pyomo.accounts.clock_reader import ClockReader
+from tnc_pyomo.accounts.stock import stock_prices, stock_used
+from tnc_pyomo.control.solve import path_figures
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.scenario.options import SETTINGS
 from tnc_pyomo.studies.backtest.naive import NAIVE
-from tnc_pyomo.studies.backtest.policies import Outcome, Policies
-from tnc_pyomo.studies.backtest.replay import Heard
-from tnc_pyomo.studies.backtest.stock import stock_prices, stock_used
+from tnc_pyomo.studies.backtest.policies import Heard, Outcome, Policies
 from tnc_pyomo.transport.grid import TIE
 
 ORDER = (*SETTINGS, *NAIVE, "top_up", "foresight")

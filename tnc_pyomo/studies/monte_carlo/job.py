@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tnc_pyomo.accounts.clock_reader import ClockReader
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.observations import Observations, sampled
-from tnc_pyomo.control.outcome import path_figures
-from tnc_pyomo.control.series import ClockReader
+from tnc_pyomo.control.readings.observations import Observations, sampled
+from tnc_pyomo.control.solve import path_figures
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions

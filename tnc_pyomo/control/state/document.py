@@ -1,27 +1,31 @@
 """A live controller's state as a JSON document. Arrays are in base64, so its size is steady."""
 
 import base64
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.intake import first_guard
 from tnc_pyomo.control.legs import Legs
-from tnc_pyomo.control.observations import first_known
-from tnc_pyomo.control.state import State
-from tnc_pyomo.control.state_format_1 import from_format_1
-from tnc_pyomo.control.state_layout import layout_of, require_same_network, row_names
-from tnc_pyomo.control.state_options import options_document
+from tnc_pyomo.control.readings.observations import first_known
+from tnc_pyomo.control.readings.screening import first_guard
+from tnc_pyomo.control.state.layout import layout_of, require_same_network, row_names
+from tnc_pyomo.control.state.migrations import from_format_1
+from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import as_base64, read_json, unless_damaged
 from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.learner import LearnedForecasts, Learner
 from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.options import Extend, SolveOptions
+from tnc_pyomo.solving.engines.options import given_options
+from tnc_pyomo.transport.flows import Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.stretch import Stretch
 
 KIND, FORMAT = "controller state", 2
+KEYS = ("method", "formulation", "solver_options", "step", "dx", "lookahead", "clip", "guard")
 
 
 def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
@@ -105,3 +109,32 @@ def _finite(values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError("a number is missing")
     return values
+
+
+def options_document(options: SolveOptions) -> dict[str, Any]:
+    """A file holds no code, so it only tells that there were hooks or a solver object."""
+    stored = {key: getattr(options, key) for key in KEYS} | {
+        "solver": options.solver if isinstance(options.solver, str) else None,
+        "solver_options": given_options(options.solver_options),
+        "lookahead": "all" if options.lookahead == math.inf else options.lookahead,
+    }
+    return {"choices": stored, "hooks": len(options.hooks)}
+
+
+def stored_options(
+    path: Path, document: dict[str, Any], extend: Extend, solver: Any
+) -> tuple[str, dict[str, Any]]:
+    """The setting and the keywords that make its controller again."""
+    with unless_damaged(path):
+        stored, setting, hooks = document["choices"], document["setting"], document["hooks"]
+        options = {key: stored[key] for key in KEYS}
+        options |= {"extend": extend, "solver": solver or stored["solver"]}
+        if stored["solver"] and solver not in (None, stored["solver"]):
+            options["solver_options"] = None  # they were another solver's
+    if options["lookahead"] == "all":
+        options["lookahead"] = math.inf
+    if hooks and extend is None:
+        raise InputError(f"{path} was saved with a hook; pass it again as extend=, or extend=[]")
+    if options["solver"] is None:
+        raise InputError(f"{path} was saved with a solver object; pass it again as solver=")
+    return setting, options

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.control.series import NO_FLOW, ClockReader
+from tnc_pyomo.accounts.clock_reader import NO_FLOW, ClockReader
+from tnc_pyomo.accounts.decision_log import DecisionLog
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.transport.audit import excess
-from tnc_pyomo.transport.decision_log import DecisionLog
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork

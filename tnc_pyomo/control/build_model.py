@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tnc_pyomo.control.course import course_of_demand
 from tnc_pyomo.control.horizon import RollingHorizon
-from tnc_pyomo.control.observations import first_known
-from tnc_pyomo.control.outcome import steer
+from tnc_pyomo.control.readings.observations import first_known
+from tnc_pyomo.control.readings.tables import course_of_demand
+from tnc_pyomo.control.solve import steer
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.nlp.build import build
@@ -26,9 +26,8 @@ from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.reading.elementary import spell_out_shortages
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.decision_log import Prices
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.gridded import Window
+from tnc_pyomo.transport.gridded import Prices, Window
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,11 @@ def solve_model(
     horizon.gridded = copy.copy(horizon.gridded)
     horizon.gridded.limits = [limit for limit in horizon.limits if limit.name not in given_up]
     horizon.is_extended = True
-    return steer(horizon, "MS1", *course_of_demand(origin.scenario, horizon, seed, None))
+    return steer(
+        horizon,
+        "MS1",
+        *course_of_demand(origin.scenario, horizon.forecasts, horizon.options.guard, seed, None),
+    )
 
 
 class _GivenModel(NlpPlanner):

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from tnc_pyomo.accounts.account import KINDS, add_tanks
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.transport.bill import KINDS, add_tanks
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.gridded import GriddedNetwork, Window
-
-Prices = dict[str, tuple[slice, Floats]]
+from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
 
 
 class DecisionLog:

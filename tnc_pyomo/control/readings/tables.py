@@ -3,21 +3,24 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.observations import Observations
+from tnc_pyomo.control.readings.observations import Observations, first_known, sampled
+from tnc_pyomo.control.readings.screening import first_guard, take_in
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError, InputWarning, require_choice
-from tnc_pyomo.core.values import is_number
+from tnc_pyomo.core.errors import InputError, InputWarning, require_choice, suggestion
+from tnc_pyomo.core.values import is_number, whole
 from tnc_pyomo.datafiles.meter import read_demand
-from tnc_pyomo.demand.processes import Jacobi
+from tnc_pyomo.demand.processes import Deterministic, Jacobi
 from tnc_pyomo.demand.readings import as_numbers
 from tnc_pyomo.profiles.profile import Profile, index_times, profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.scenario import Scenario
+from tnc_pyomo.transport.forecasts import Forecasts
 
 Observed: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
 
@@ -120,3 +123,64 @@ def own_forecasts(network: Network, given: Any) -> dict[int, Profile]:
             raise InputError(f"{place} needs time stamps as its index")
         found[names.index(str(name))] = profile(place, value, network.schedule.calendar)
     return found
+
+
+def course_of_demand(
+    scenario: Scenario,
+    forecasts: Forecasts,
+    guard: bool,
+    seed: int | None,
+    observed: "Observed | None",
+) -> tuple[Observations, dict[str, Any]]:
+    """The demand, and what a result records of it."""
+    network = forecasts.grid.network
+    if observed is None:
+        seed = whole("seed", 0 if seed is None else seed)
+        drawn = sampled(network, forecasts.grid.clock, seed, [0], guard)
+        return drawn, {"scenario": scenario.name, "seed": seed}
+    if seed is not None:
+        raise InputError("seed draws a demand and observed gives one; pass only one of them")
+    if isinstance(observed, str | os.PathLike):
+        observed = read_observed(scenario, observed)
+    measured = replace(_measured(network, observed), is_guarded=guard)
+    if guard and network.learning is not None:
+        measured = _screened(forecasts, measured, list(network.learning.rows))
+    return measured, {"scenario": scenario.name, "seed": None}
+
+
+def _measured(network: Network, observed: pd.DataFrame) -> Observations:
+    """A table that has every random consumer, and reaches the end of the horizon."""
+    observations = from_table(network, observed)
+    for column, (name, process) in enumerate(network.demands.items()):
+        if np.isnan(observations.values[0, column]).all() and type(process) is not Deterministic:
+            hint = suggestion(name, map(str, observed.columns))
+            raise InputError(f"observed: there are no readings for the consumer {name!r}; {hint}")
+    times, schedule = observations.times, network.schedule
+    interval = np.median(np.diff(times)) if len(times) > 1 else 0.0
+    reach = times[-1] + 1.000001 * interval
+    if reach < schedule.end or times[-1] < schedule.window_starts[-1] - 1e-6 * interval:
+        raise InputError(
+            f"observed: the table ends early, at {schedule.label(times[-1])}; it must reach the "
+            f"end of the horizon, {schedule.label(schedule.end)}"
+        )
+    if times[0] > schedule.end:
+        raise InputError(f"observed: the table starts after the end, at {schedule.label(times[0])}")
+    return observations
+
+
+def _screened(forecasts: Forecasts, measured: Observations, columns: list[int]) -> Observations:
+    """With gaps in place of the readings that a live controller would have held back."""
+    network = measured.network
+    stop = measured.times.searchsorted(network.schedule.end) + 1
+    values = np.full_like(measured.values[..., :stop], np.nan)
+    values[:, columns] = measured.values[:, columns, :stop]
+    known = first_known(network, True)
+    rows = Observations(network, measured.times[:stop], values)
+    flags = take_in(forecasts, known, first_guard(network, known), rows).flags
+    if flags:
+        message = f"observed: {len(flags)} readings seem faulty, and count as gaps. The first: "
+        warnings.warn(message + flags[0].text, InputWarning, stacklevel=4)
+    values = measured.values.copy()
+    for flag in flags:
+        values[0, flag.column, flag.row] = np.nan
+    return replace(measured, values=values)

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from tnc_pyomo.control.intake import first_guard
 from tnc_pyomo.control.legs import Legs
-from tnc_pyomo.control.observations import first_known
+from tnc_pyomo.control.readings.observations import first_known
+from tnc_pyomo.control.readings.screening import first_guard
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.flows import Flows, Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.stretch import Stretch
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tnc_pyomo.control.observations import Observations
+from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.learner import LearnedForecasts

@@ -5,11 +5,10 @@ from typing import Any, Self
 
 import pandas as pd
 
-from tnc_pyomo.control.call_time import call_time
 from tnc_pyomo.control.controller import Controller
 from tnc_pyomo.control.decision import Decision
-from tnc_pyomo.control.legs import usual_view
-from tnc_pyomo.control.state_options import stored_options
+from tnc_pyomo.control.legs import call_time, usual_view
+from tnc_pyomo.control.state.document import stored_options
 from tnc_pyomo.control.stepping.set_points import Plan
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.notes import listed

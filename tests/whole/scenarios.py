@@ -1,0 +1,200 @@
+"""Whole scenarios drawn from a seed, so that every feature meets every other.
+
+A plant is drawn in m3, hours and EUR, and can be stated in other units. A new key belongs here.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+import tnc_pyomo as tnc
+
+START = pd.Timestamp("2024-03-30 21:00", tz="Europe/Rome")  # the clocks change five hours later
+KNOWN = ("constant", "table", "formula")
+RANDOM = ("ornstein-uhlenbeck", "jacobi", "learned", "own")
+
+
+@dataclass(frozen=True)
+class Units:
+    """How many of each unit make one m3/h, one m3 and one hour."""
+
+    names: dict
+    time_unit: str = "h"
+    flow: float = 1.0
+    volume: float = 1.0
+    time: float = 1.0
+
+
+USUAL = Units({"flow": "m3/h", "volume": "m3", "currency": "EUR"})
+OTHER = Units({"flow": "L/s", "volume": "L", "currency": "EUR"}, "min", 1 / 3.6, 1000.0, 60.0)
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """`options` are the keywords of `solve`, and `solvers` those that take the scenario."""
+
+    scenario: tnc.Scenario
+    setting: str
+    options: dict
+    solvers: tuple
+    is_known: bool
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A process of the user's own: a sine with a random phase, which no reading reveals."""
+
+    initial: float
+    rate: float
+    weight: float | None = None
+
+    def mean(self, t, since, value):
+        return np.full(np.shape(t), self.initial)
+
+    def variance(self, t, since, value):
+        return np.full(np.shape(t), (0.2 * self.initial) ** 2 / 2)
+
+    def sample(self, times, rng):
+        return self.initial * (1 + 0.2 * np.sin(self.rate * times + rng.uniform(0, 2 * np.pi)))
+
+
+def drawn(seed, units=USUAL, known=None):
+    """With `known`, all demand is known in advance. By default that is so in half the scenarios."""
+    return _Plant(seed, units, known).drawn()
+
+
+class _Plant:
+    def __init__(self, seed, units, known):
+        self.rng, self.u = np.random.default_rng(seed), units
+        self.is_known = self.chance(0.5) if known is None else known
+        self.hours, self.step = self.pick(6, 8, 10), self.pick(0.5, 1.0)
+        self.is_dated, self.needs_ipopt = self.chance(0.6), False
+        self.arcs, self.tanks, self.demands = [], {}, {}
+
+    def chance(self, probability):
+        return bool(self.rng.random() < probability)
+
+    def pick(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def between(self, low, high):
+        return float(self.rng.uniform(low, high))
+
+    def drawn(self):
+        u, names = self.u, self.pick(["well"], ["well", "river"])
+        for name in names:
+            self.add_arc(name, "works")
+        tails = ["works"]
+        for name in ("hill", "Süd", "vale")[: self.pick(1, 2, 2, 3)]:
+            tail = self.pick(*tails)
+            self.add_arc(tail, name, is_limited=self.chance(0.3))
+            if len(tails) > 1 and self.chance(0.2):
+                self.add_arc(next(each for each in tails if each != tail), name)
+            self.add_consumer(name, has_tank=self.chance(0.65))
+            tails.append(name)
+        if self.chance(0.25):
+            self.add_tank("works", None)
+        sources = {name: self.source(len(self.demands) / len(names)) for name in names}
+        dates = {"start": START, "timezone": "Europe/Rome"} if self.is_dated else {}
+        scenario = tnc.Scenario(
+            self.arcs,
+            self.demands,
+            sources=sources,
+            tanks=self.tanks,
+            end=self.hours * u.time,
+            updates=self.pick("1h", "2h", "2h", "3h"),
+            time_unit=u.time_unit,
+            units=u.names,
+            **dates,
+        )
+        options = {"step": self.step * u.time}
+        if self.chance(0.3):
+            options["lookahead"] = self.pick(5, 6) * u.time
+        solvers = ("ipopt",) if self.needs_ipopt else ("piqp", "highs", "ipopt")
+        return Drawn(scenario, self.pick("MS1", "MS2", "MS3"), options, solvers, self.is_known)
+
+    def hourly(self, low, high, unit):
+        """It repeats after a day, and may change in the middle of a step."""
+        times = (np.arange(24) + np.append(0, np.full(23, self.pick(0, 0, 0.3)))) * self.u.time
+        values = self.rng.uniform(low, high, 24) * unit
+        return tnc.Table(times, values, interpolation="step", period=24 * self.u.time)
+
+    def source(self, consumers):
+        """Now and then it is too small, so that tanks miss their bounds."""
+        u, need = self.u, 10 * consumers
+        keys = {"capacity": need * self.pick(0.7, 1.3, 1.3, 2) * self.between(0.9, 1.1) * u.flow}
+        if self.chance(0.2):
+            keys["ramp"] = need * self.between(0.2, 0.6) * u.flow / u.time
+        elif self.chance(0.15):
+            keys["budget"] = need * self.hours * self.between(0.7, 1.1) * u.volume
+        return tnc.Source(price=self.hourly(self.pick(0.5, 0.5, -0.5), 4, 1 / u.volume), **keys)
+
+    def add_arc(self, tail, head, is_limited=False):
+        u, keys = self.u, {"delay": self.pick(0, 0, 0.4, 1, 1) * self.u.time}
+        if keys["delay"] and self.chance(0.3):
+            keys["damping"] = self.between(0.01, 0.1) / u.time
+        if keys["delay"] and not is_limited and self.chance(0.2):
+            keys["initial_density"] = self.between(1, 3) * u.volume / u.time
+        if is_limited:
+            keys["capacity"] = self.between(9, 25) * u.flow
+        if self.chance(0.2):
+            keys["price"] = self.between(0.1, 0.5) / u.volume
+        self.arcs.append(tnc.Arc(tail, head, **keys))
+
+    def add_consumer(self, name, has_tank):
+        u, kind = self.u, self.pick(*(KNOWN if self.is_known else (*RANDOM, *RANDOM[:2], "table")))
+        kind = "jacobi" if kind == "learned" and not self.is_dated else kind
+        may_owe = has_tank and self.chance(0.15)
+        costs = {}
+        if not may_owe and kind != "own" and self.chance(0.3 if kind in RANDOM else 0.6):
+            costs["shortage_cost"] = self.between(8, 20) / u.volume
+        elif not has_tank:
+            costs["weight"] = self.between(1, 5) / u.flow**2 / u.time
+        self.needs_ipopt |= kind in RANDOM and (may_owe or "shortage_cost" in costs)
+        self.demands[name] = self.demand(name, kind, costs)
+        if has_tank:
+            self.add_tank(name, kind, may_owe)
+
+    def demand(self, name, kind, costs):
+        u, size = self.u, self.between(6, 12) * self.u.flow
+        kappa, wave = self.pick(0.3, 1, 8), f"{size} * (1 + 0.3*sin(t/{u.time}))"
+        match kind:
+            case "constant":
+                return tnc.Deterministic(size, **costs)
+            case "table":
+                return tnc.Deterministic(self.hourly(0.5, 1.4, size), **costs)
+            case "formula":
+                return tnc.Deterministic(wave, **costs)
+            case "ornstein-uhlenbeck":
+                sigma = 0.1 * size * np.sqrt(2 * kappa / u.time)
+                return tnc.OrnsteinUhlenbeck(
+                    mean=wave, kappa=kappa / u.time, sigma=sigma, initial=size, **costs
+                )
+            case "jacobi":
+                sigma = 0.3 * np.sqrt(kappa / u.time)
+                return tnc.Jacobi(size, kappa / u.time, sigma, size, (0, 2 * size), **costs)
+            case "own":
+                return Wave(size, 5 / u.time, **costs)
+        stamps = pd.date_range(end=START, periods=24 * 22, freq="h")
+        noise = np.random.default_rng(zlib.crc32(name.encode())).normal(0, 0.05, len(stamps))
+        daily = 1 + 0.3 * np.sin(2 * np.pi * stamps.hour / 24)
+        return tnc.Learned(pd.Series(size * (daily + noise), stamps), **costs)
+
+    def add_tank(self, name, kind, may_owe=False):
+        u, capacity = self.u, self.between(20, 60) * self.u.volume
+        keys = {"initial": capacity * self.between(0.1, 0.8)}
+        if self.chance(0.5):
+            keys["min_level"] = capacity * self.between(0.05, 0.3)
+        if self.chance(0.5):
+            keys["final"] = capacity * self.pick(0, 0.4)
+        if self.chance(0.25):
+            keys["loss"] = self.between(0.005, 0.03) / u.time
+        if may_owe or self.chance(0.3):
+            keys["holding_cost"] = self.between(0.02, 0.2) / u.volume / u.time
+        if may_owe:
+            keys["backlog_cost"] = self.between(1, 3) / u.volume / u.time
+        elif kind in RANDOM and self.chance(0.6):
+            keys["service_level"] = self.pick(0.9, 0.99)
+        self.tanks[name] = tnc.Tank(capacity, **keys)

@@ -1,0 +1,1 @@
+"""What a control cost and delivered, from the flows that were applied."""

@@ -1,0 +1,1 @@
+"""What is known of demand and levels, and how it comes in."""

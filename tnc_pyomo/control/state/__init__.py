@@ -1,0 +1,1 @@
+"""What a live controller remembers, and its file."""
