@@ -4,9 +4,11 @@ import base64
 import json
 import math
 import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +20,8 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 
 PACKED_TYPES = {"<f4": np.float32, "<f8": np.float64}
+NEW_FILE = 0o666  # less the umask, as for any program
+ACCESS_LIST = "system.posix_acl_access"  # where Linux keeps what setfacl grants
 
 
 def make_folder(folder: str | os.PathLike[str]) -> Path:
@@ -30,27 +34,75 @@ def make_folder(folder: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def replacing(path: Path, is_locked: bool = False) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete.
+    """A file that takes the place of `path` only once it is complete, and with its permissions.
 
-    Under a lock the draft has a fixed name, so that the next writer clears what a kill has left.
+    A link is followed, and a pipe or a device is written as it is.
     """
-    draft = make_folder(path.parent) / f".{path.name if is_locked else uuid.uuid4().hex}.partial"
     try:
-        draft.unlink(missing_ok=True)
-        with draft.open("xb") as file:
+        old = path.stat() if path.exists() else None
+        is_stream = old is not None and not stat.S_ISREG(old.st_mode)
+        target = Path(os.path.realpath(path))
+        with path.open("wb") if is_stream else _drafting(target, old, is_locked) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def _drafting(path: Path, old: os.stat_result | None, is_locked: bool) -> Iterator[IO[bytes]]:
+    """Under a lock the draft has a fixed name, so that the next writer clears what a kill left."""
+    draft = make_folder(path.parent) / f".{path.name if is_locked else uuid.uuid4().hex}.partial"
+    # Whoever opens a file keeps it open, so the draft is private before it has any content.
+    mode = NEW_FILE if old is None else old.st_mode & stat.S_IRWXU
+    try:
+        draft.unlink(missing_ok=True)
+        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
+            yield file
+            file.flush()
+            if old is not None:
+                _hand_over(file.fileno(), path, old)
+            os.fsync(file.fileno())
+        draft.replace(path)
+        _sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
 
+def _hand_over(draft: int, path: Path, old: os.stat_result) -> None:
+    """Give the draft the old file's group, owner, access list and mode, as far as is permitted."""
+    if not hasattr(os, "fchown"):  # on Windows, a file takes these from its folder
+        return
+    for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+        with suppress(OSError):
+            os.fchown(draft, owner, group)
+    mode = stat.S_IMODE(old.st_mode)
+    if os.fstat(draft).st_gid != old.st_gid:  # another group may do only what everyone could
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    elif hasattr(os, "getxattr"):
+        with suppress(OSError):
+            os.setxattr(draft, ACCESS_LIST, os.getxattr(path, ACCESS_LIST))
+    with suppress(OSError):  # some file systems have no modes
+        os.fchmod(draft, mode)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Until then, a power cut can undo the renaming. Not every system can open a folder."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def as_utf8(text: str) -> bytes:
+    """A lone surrogate, which UTF-8 cannot hold, is written as the escape that JSON has for it."""
+    return text.encode("utf-8", "backslashreplace")
+
+
 def write_text(path: Path, text: str, is_locked: bool = False) -> None:
     with replacing(path, is_locked) as file:
-        file.write(text.encode())
+        file.write(as_utf8(text))
 
 
 def plain(value: Any) -> Any:
@@ -79,7 +131,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 def read_csv(path: Path) -> pd.DataFrame:
     """A stored table of numbers, to the last digit. Its column `time` is left out."""
     try:
-        frame = pd.read_csv(path, dtype=object, usecols=lambda c: c != "time")
+        frame = pd.read_csv(path, encoding="utf-8", dtype=object, usecols=lambda c: c != "time")
         return pd.DataFrame(frame.to_numpy(float), columns=frame.columns)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
