@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.binary_tables import Stored, parquet_rows, require_cells, workbook_rows
+from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.text import decode, read_bytes, refuse_foreign_bytes, refuse_foreign_text
 
 SAMPLE_ROWS = 200  # the layout of a file is recognised from this many rows
@@ -108,6 +109,8 @@ def read_cells(
         refuse_foreign_text(text, path)
         separator, text = _separated(text)
         rows = _text_rows(text, separator, path)
+    if encoding is not None and not separator:
+        warn_unused(f"{path}: --encoding", "this is no text file; leave it out")
     table, lines = _table(rows, path)
     is_filled = table != ""
     if not is_filled.any():

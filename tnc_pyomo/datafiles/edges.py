@@ -11,7 +11,7 @@ from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.times import unit_length
 from tnc_pyomo.core.values import true_or_false
 from tnc_pyomo.datafiles.cells import Cells, read_cells
-from tnc_pyomo.datafiles.notes import counted, listed, tell
+from tnc_pyomo.datafiles.notes import counted, listed, tell, warn_unused
 from tnc_pyomo.datafiles.orientation import Edge, require_no_cycle, turned_away
 from tnc_pyomo.datafiles.pipe_columns import (
     ENDS,
@@ -78,7 +78,9 @@ def read_network(
         _add_velocities(cells, found, named, graph, edges, mean_flow, seconds, decimal)
         graph = _graph(cells, found, edges, root)
         graph.graph["velocity_unit"] = f"{length_unit(cells.names[found['length']])}/{per}"
-    elif diameters and not found.keys() & {"velocity", "delay"}:
+    elif "diameter" in named:
+        warn_unused(f"{cells.path}: columns.diameter", "only mean_flow uses it; give that too")
+    if mean_flow is None and diameters and not found.keys() & {"velocity", "delay"}:
         graph.graph["velocity_hint"] = (
             f"mean_flow derives velocity = flow / (π d² / 4) from {cells.names[diameters[0]]!r}"
         )
@@ -158,6 +160,8 @@ def _add_velocities(
         found[key] = column
     flows = pipe_flows(cells, graph, [head for _, head, _ in edges], mean_flow, decimal)
     needed = np.array([not keys.keys() & {"velocity", "delay"} for *_, keys in edges])
+    if not needed.any():
+        warn_unused(f"{cells.path}: mean_flow", "each pipe has a velocity or a delay; leave it out")
     velocities = mean_velocities(cells, found["diameter"], flows, needed, decimal)
     velocities *= seconds / metres_of(cells, found["length"])
     for row in np.flatnonzero(needed):

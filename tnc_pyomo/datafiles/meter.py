@@ -17,13 +17,14 @@ from tnc_pyomo.core.values import true_or_false
 from tnc_pyomo.datafiles.cells import Received, read_cells
 from tnc_pyomo.datafiles.layouts.recognise import recognise
 from tnc_pyomo.datafiles.layouts.table import LAYOUTS, Hints, Table
-from tnc_pyomo.datafiles.notes import counted, doubt, listed, tell
+from tnc_pyomo.datafiles.notes import counted, doubt, listed, tell, warn_unused
 from tnc_pyomo.datafiles.numerals import read_numbers, rough_numbers
 from tnc_pyomo.datafiles.series import FEWEST_TO_JUDGE, Series, find_series, wide_frame
 from tnc_pyomo.datafiles.stamps import DAY, usual_step
 from tnc_pyomo.datafiles.timeline import Timeline
 
 _SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
+NO_DATES = "the times of this file are numbers, and no dates; leave it out"
 _GAP_CODES = [-999, -9999, -99999, -999999, -999.9, -9999.9]
 _DATE_CODES = [
     ("a spreadsheet's day number", 30_000, 60_000),
@@ -85,6 +86,9 @@ def read_demand(
     else:
         if stamps == "end":
             raise InputError(f"{cells.path}: --stamps end needs dates, and its times are numbers")
+        options = {"--date-order": date_order, "--stamps": stamps, "--interval": interval}
+        for flag in (flag for flag, value in options.items() if value is not None):
+            warn_unused(f"{cells.path}: {flag}", NO_DATES)
         written = rough_numbers(cells.text[:, table.time])
         series = find_series(table, np.nan_to_num(written), hints, chosen)
         numbers = read_numbers(cells, [table.time, *series.readings], decimal)

@@ -23,6 +23,11 @@ def doubt(message: object) -> None:
     warnings.warn(str(message), InputWarning, stacklevel=level)
 
 
+def warn_unused(key: str, reason: str) -> None:
+    """Of input that is accepted and changes nothing. `reason` says why, and what to do instead."""
+    doubt(f"{key} has no effect: {reason}")
+
+
 def listed(names: Iterable[object], most: int = 6) -> str:
     shown = [repr(name) for name in names]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""

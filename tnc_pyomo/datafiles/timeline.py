@@ -12,7 +12,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
-from tnc_pyomo.datafiles.notes import doubt
+from tnc_pyomo.datafiles.notes import doubt, warn_unused
 from tnc_pyomo.datafiles.stamps import DAY, elapsed, read_stamps, usual_step
 from tnc_pyomo.datafiles.vocabulary import ENDING, words
 
@@ -76,6 +76,8 @@ class Timeline:
             self.notes.append(
                 "the times seem to mark ends of intervals, and stay unless --stamps end"
             )
+        if side != "end" and table.seconds is None and not table.side:
+            self._warn_of_other_interval()
         index = pd.DatetimeIndex(moments, name="time")
         return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
@@ -94,6 +96,11 @@ class Timeline:
         if side or _faults(ends, series, is_filled).sum() < is_faulty.sum():
             return ends, "end"
         return moments, side
+
+    def _warn_of_other_interval(self) -> None:
+        if (stated := self._hints.interval) and usual_step(self.written) not in (None, stated):
+            reason = "each row has its own time, and rows are never resampled; leave it out"
+            warn_unused(f"{self._table.cells.path}: --interval", reason)
 
     def _step(self) -> float | None:
         return self._hints.interval or self._table.interval or usual_step(self.written)

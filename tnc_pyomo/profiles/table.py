@@ -22,7 +22,7 @@ class Table:
         interpolation: "linear", or "step" to hold each value until the next time.
         period: repeat the table after this long.
         origin: the date and local time at which the table's t is 0. In a scenario with a start
-            date, the table then follows the wall clock; any other scenario ignores it.
+            date, the table then follows the wall clock; any other scenario warns that it cannot.
     """
 
     t: Sequence[float]

@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import os
 import re
+import sys
 import tomllib
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -22,7 +23,8 @@ from tnc_pyomo.core.stored import require_format
 from tnc_pyomo.core.times import unit_length
 from tnc_pyomo.core.values import finite, pair
 from tnc_pyomo.datafiles.edges import read_network
-from tnc_pyomo.datafiles.meter import read_demand
+from tnc_pyomo.datafiles.meter import NO_DATES, read_demand
+from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.text import read_text
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import BUILT_IN, keys_of
@@ -113,8 +115,13 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
         timezone=timezone,
         holidays=time.get("holidays"),
         allow_negative=document.get("allow_negative", False),
-        name=name("name", document.get("name", path.stem)),
+        name=name("name", document.get("name", _title(path))),
     )
+
+
+def _title(path: Path) -> str:
+    """The file's name as text. Bytes that the locale could not decode are taken for UTF-8."""
+    return path.stem.encode("utf-8", sys.getfilesystemencodeerrors()).decode("utf-8", "replace")
 
 
 def _by_node(key: str, document: dict[str, Any], context: Context, kind: type) -> dict[str, Any]:
@@ -170,16 +177,14 @@ def _network(stated: Any, context: Context, demands: dict[str, Any], units: Any)
                 f"network: consumer {node!r} has no demand; give it a section of its own, "
                 "or give all such consumers one in [network.demand]"
             )
-    defaults = context.values("network", keys)
-    arcs = []
-    for tail, head, own in graph.edges(data=True):
-        keys = with_defaults(own, defaults)
-        if not keys.keys() & {"velocity", "delay"}:
-            raise InputError(
-                f"network: the arc to {head!r} has no velocity; set network.velocity, "
-                "or name its column in network.columns" + velocity_hint(graph)
-            )
-        arcs.append(Arc(tail, head, **keys))
+    if common is not None and not any(each is common for each in demands.values()):
+        warn_unused("network.demand", "every consumer has a section of its own; remove it")
+    arcs = with_defaults("network.", graph.edges(data=True), context.values("network", keys))
+    for arc in (arc for arc in arcs if arc.velocity is None and arc.delay is None):
+        raise InputError(
+            f"network: the arc to {arc.head!r} has no velocity; set network.velocity, "
+            "or name its column in network.columns" + velocity_hint(graph)
+        )
     return arcs
 
 
@@ -275,6 +280,8 @@ class Context:
         del keys["process"]
         if isinstance(file := keys.pop("history"), dict):  # spelled like any other file
             file = section(f"{place}.history", file, ["file"], ["column", *READING_KEYS])
+            for key in (key for key in file if keys.get(key, file[key]) != file[key]):
+                warn_unused(f"{place}.{key}", f"history.{key} takes its place; remove one")
             keys, file = keys | file, file["file"]
             del keys["file"]
         history = self._read(f"{place}.history", self.path(f"{place}.history", file), keys)
@@ -283,6 +290,7 @@ class Context:
     def _read(self, place: str, path: Path, keys: dict[str, Any]) -> pd.DataFrame:
         """Takes the options of the reader out of `keys`. Several keys may name one file."""
         reading = {key: keys.pop(key) for key in READING_KEYS if key in keys}
+        names_zone = "timezone" in reading
         if self.calendar is not None and (zone := getattr(self.calendar.origin.tz, "key", None)):
             reading.setdefault("timezone", zone)
         if (asked := repr((path, reading))) not in self.files:
@@ -290,6 +298,8 @@ class Context:
                 self.files[asked] = read_demand(path, per=self.time_unit or "h", **reading)
             except InputError as error:
                 raise InputError(f"{place}: {as_keys(error)}") from None
+        if names_zone and not isinstance(self.files[asked].index, pd.DatetimeIndex):
+            warn_unused(f"{place}: the key timezone", NO_DATES)
         return self.files[asked]
 
     def _varying(self, place: str, value: Any) -> Any:
@@ -328,6 +338,9 @@ def _convert(place: str, keys: dict[str, Any], ratio: float) -> None:
     """Restate a demand whose unit of time is `ratio` times the scenario's."""
     if ratio == 1:
         return
+    if "kappa" not in keys and not any(isinstance(each, Table | str) for each in keys.values()):
+        reason = "it converts kappa, sigma and the times of tables, never a level; remove it"
+        warn_unused(f"{place}.time_unit", reason)
     for key, power in (("kappa", 1.0), ("sigma", 0.5)):
         if key in keys:
             keys[key] = finite(f"{place}.{key}", keys[key]) / ratio**power

@@ -14,6 +14,7 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.values import true_or_false
+from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.orientation import Edge, turned_away
 from tnc_pyomo.demand.learned.process import with_own_histories
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of, with_keys
@@ -211,17 +212,13 @@ def _graph_arguments(graph: nx.Graph, root: Any, settings: dict[str, Any]) -> di
     keeps_names = _names_serve(edges, bool(arguments["tanks"] or arguments["sources"]))
     wanted = [key for key in ARC_KEYS if keeps_names or key != "name"]
     require_velocity_unit("graph", graph, settings.get("units"), settings.get("time_unit"))
-    arcs = []
-    for tail, head, attributes in edges:
-        own = {key: attributes[key] for key in wanted if key in attributes}
-        keys = with_defaults(own, defaults)
-        if not keys.keys() & {"velocity", "delay"}:
-            raise InputError(
-                f"graph: the edge {tail!r} -> {head!r} has no velocity; "
-                "give it one or a delay, or pass velocity= for all edges without"
-                + velocity_hint(graph)
-            )
-        arcs.append(Arc(tail, head, **keys))
+    edges = [(tail, head, {k: own[k] for k in wanted if k in own}) for tail, head, own in edges]
+    arcs = with_defaults("from_graph: ", edges, defaults)
+    for arc in (arc for arc in arcs if arc.velocity is None and arc.delay is None):
+        raise InputError(
+            f"graph: the edge {arc.tail!r} -> {arc.head!r} has no velocity; "
+            "give it one or a delay, or pass velocity= for all edges without" + velocity_hint(graph)
+        )
     return arguments | {"arcs": arcs}
 
 
@@ -259,11 +256,18 @@ def velocity_hint(graph: nx.Graph) -> str:
     return f" ({graph.graph['velocity_hint']})" if "velocity_hint" in graph.graph else ""
 
 
-def with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    """An arc's keys. Its own way to state the travel time replaces the default way."""
-    replaced: tuple[str, ...] = ()
-    if "delay" in own:
-        replaced = ("length", "velocity")
-    elif "velocity" in own:
-        replaced = ("delay",)
-    return {key: value for key, value in defaults.items() if key not in replaced} | own
+def with_defaults(prefix: str, edges: Iterable[Edge], defaults: dict[str, Any]) -> list[Arc]:
+    """The arcs of some edges. An edge's own way to state the travel time replaces the default."""
+    arcs, used = [], set[str]()
+    for tail, head, own in edges:
+        replaced: tuple[str, ...] = ()
+        if "delay" in own:
+            replaced = ("length", "velocity")
+        elif "velocity" in own:
+            replaced = ("delay",)
+        taken = {key: value for key, value in defaults.items() if key not in (*replaced, *own)}
+        used.update(taken)
+        arcs.append(Arc(tail, head, **taken, **own))
+    for key in (key for key in defaults if arcs and key not in used):
+        warn_unused(prefix + key, "it is a default, and every edge has its own; remove it")
+    return arcs

@@ -89,7 +89,8 @@ class Learning:
         unit: pd.Timedelta,
         holidays: Any,
     ) -> None:
-        self.holidays = checked_holidays("time.holidays", holidays)
+        # Without dates, they would be those of the year that SOME_MONDAY happens to lie in.
+        self.holidays = checked_holidays("time.holidays", holidays if calendar else None)
         self.calendar = calendar or Calendar(SOME_MONDAY, unit)
         learned = {n: demands[n] for n in sorted(demands) if isinstance(demands[n], Learned)}
         self.names = tuple(learned)
