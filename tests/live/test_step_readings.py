@@ -11,7 +11,7 @@ from live.towers import meters, towers
 
 import tnc_pyomo as tnc
 from tnc_pyomo.control.stepping import call
-from tnc_pyomo.control.stepping.readings_file import Inbox
+from tnc_pyomo.control.stepping.readings_file import ReadingsFile
 from tnc_pyomo.datafiles.cells import Received
 from tnc_pyomo.scenario.scenario import network_of
 
@@ -48,7 +48,7 @@ DATED = [
 
 def inbox(content, **reading):
     text = content if isinstance(content, str) else json.dumps(content)
-    return Inbox.read(Received("file", text.encode()), tnc.load("town.toml"), **reading)
+    return ReadingsFile.read(Received("file", text.encode()), tnc.load("town.toml"), **reading)
 
 
 @pytest.mark.parametrize("content", UNDATED + DATED)
@@ -114,7 +114,7 @@ def test_what_cannot_be_read_is_refused(content, message, town):
 def test_a_learned_demand_is_known_by_its_column_too():
     history = meters(days_after=0).add_prefix("m ")
     scenario = towers({"hill": tnc.Learned(history, "m hill"), "vale": tnc.Deterministic(1)})
-    table = Inbox.read(Received("file", b"m hill,vale,note\n3,4,ok"), scenario).table
+    table = ReadingsFile.read(Received("file", b"m hill,vale,note\n3,4,ok"), scenario).table
     assert table.iloc[0].to_dict() == {"demand:hill": 3, "demand:vale": 4}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputWarning
-from tnc_pyomo.transport.flows import Flows, first_present
+from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.tanks import GriddedTank
 
@@ -23,15 +23,10 @@ def balance(gridded: GriddedNetwork, flows: Flows, end: float) -> dict[str, floa
     start, parcels = grid.network.schedule.start, np.arange(grid.count)
     volumes = dict.fromkeys(("initial", "injected", "delivered", "lost", "in_transit"), 0.0)
 
-    def gone_before(node: int) -> Floats:
-        """The share of each parcel that had passed the node at the start."""
-        is_early = parcels < first_present(grid, node)
-        if grid.is_held and not tree.children[node]:
-            return np.maximum(grid.share_past(node, start), is_early)
-        return 1.0 * is_early
-
     def passing(node: int) -> Floats:
-        return grid.duration[node] * np.maximum(grid.share_past(node, end) - gone_before(node), 0)
+        return grid.duration[node] * np.maximum(
+            grid.share_past(node, end) - grid.gone_before(node), 0
+        )
 
     for source in tree.sources.values():
         volumes["injected"] += float(flows.flux[0, source] @ passing(source))
@@ -43,7 +38,7 @@ def balance(gridded: GriddedNetwork, flows: Flows, end: float) -> dict[str, floa
         entering = flows.flux[0, arc] * grid.duration[tail]
         gone = passing(arc) / grid.duration[arc]
         is_initial = parcels < grid.first_from(tail, start)
-        entered = np.where(is_initial, 1 - gone_before(arc), grid.share_past(tail, end))
+        entered = np.where(is_initial, 1 - grid.gone_before(arc), grid.share_past(tail, end))
         kept = np.exp(-passage.loss(entry, np.clip(end, entry, leaving))).mean(axis=0)
         delivered_share = np.exp(-passage.loss(entry, leaving)).mean(axis=0)
         inside = entered - gone

@@ -11,8 +11,6 @@ from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.limits import Limit
-from tnc_pyomo.transport.resample import reader, step_at
-from tnc_pyomo.transport.subproblems import breaks
 
 NO_FLOW = 1e-6  # of the typical flux: below it, a split would only be the solver's rounding
 ORDER = (
@@ -33,16 +31,16 @@ class ClockReader:
         self, gridded: GriddedNetwork, setting: str, window_starts: Floats, times: Floats
     ) -> None:
         self._gridded, self._grid, self._times = gridded, gridded.grid, times
-        self.breaks = breaks(self._grid, setting, window_starts, gridded.is_plain)
+        self.breaks = self._grid.breaks(setting, window_starts, gridded.is_plain)
         self._readers: dict[int, Callable[[Floats], Floats]] = {}
         self._limits: dict[int, dict[str, Limit]] = defaultdict(dict)
         for limit in gridded.limits:
-            if limit.kind.endswith("split") or not self._grid.is_held:  # a held flow keeps them
+            if limit.kind.endswith("split") or not gridded.tree.has_zones:  # a held flow keeps them
                 self._limits[limit.node][limit.kind] = limit
 
     def reader(self, node: int) -> Callable[[Floats], Floats]:
         if node not in self._readers:
-            self._readers[node] = reader(self._grid, node, self.breaks[node], self._times)
+            self._readers[node] = self._grid.reader(node, self.breaks[node], self._times)
         return self._readers[node]
 
     def supplies(self, flows: Flows, demand: Floats | None = None) -> Floats:
@@ -102,7 +100,7 @@ class ClockReader:
     def _tank_columns(self, flows: Flows) -> dict[str, Floats]:
         columns, grid = {}, self._grid
         for tank in self._gridded.tanks:
-            steps = step_at(grid, self._times)
+            steps = grid.step_at(self._times)
             begun, ended = flows.level[0, tank.row, [steps, steps + 1]]
             part = (self._times - grid.edges[steps]) / grid.duration[0, steps]
             columns[f"level:{tank.name}"] = begun + part * (ended - begun)

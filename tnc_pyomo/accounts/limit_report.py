@@ -9,7 +9,6 @@ from tnc_pyomo.accounts.decision_log import DecisionLog
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.transport.audit import excess
 from tnc_pyomo.transport.flows import Flows
-from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 from tnc_pyomo.transport.tanks import GriddedTank
@@ -139,10 +138,8 @@ class LimitReport:
     def columns(self, series: ClockReader, times: Floats) -> dict[str, Floats]:
         """A row's level is that at the end of the step before it."""
         limit, grid = self._limit, self._grid
-        position = grid.position(limit.at, times)
-        parcel = np.floor(position + TIE - self._is_level) if grid.is_held else position.round()
-        nearest = np.clip(parcel.astype(int), 0, grid.count - 1)
-        has_begun = np.minimum(position, parcel) >= 0
+        nearest = grid.parcel_at(limit.at, times, ended=self._is_level)
+        has_begun = nearest >= 0
 
         def on_clock(values: Floats | Mask) -> Floats:
             return np.where(has_begun, values[nearest], 0.0)

@@ -40,15 +40,15 @@ def step(
 ) -> None:
     """Make one live update: readings in, set points out, and the state kept in a file."""
     from tnc_pyomo.control.stepping.call import Files, call
-    from tnc_pyomo.control.stepping.readings_file import Inbox
+    from tnc_pyomo.control.stepping.readings_file import ReadingsFile
     from tnc_pyomo.datafiles.latest import receive
 
     files = Files.checked(state, None if out == Path("-") else out, as_json, name, readings)
     scenario = tnc.load(name)
     file = None if readings is None else receive(readings)
-    inbox = Inbox.read(file, scenario, **options.among(flags, READING_FLAGS))
+    read = ReadingsFile.read(file, scenario, **options.among(flags, READING_FLAGS))
     given = options.among(flags, _SOLVING_FLAGS) | {"setting": setting, "guard": guard}
-    points = call(scenario, files, inbox, time, {k: v for k, v in given.items() if v is not None})
+    points = call(scenario, files, read, time, {k: v for k, v in given.items() if v is not None})
     print(points.to_json() if as_json else f"{points}\n" if files.out else points.to_csv(), end="")
     for text in points.flags:
         if points.error is None or str(points.error) not in text:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tnc_pyomo.control.flags import of_late_news, of_plan, of_tables
-from tnc_pyomo.control.horizon import RollingHorizon
+from tnc_pyomo.control.horizon import Driver, RollingHorizon
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.readings.observations import Observations
-from tnc_pyomo.control.readings.screening import Intake, take_in
+from tnc_pyomo.control.readings.screening import Screened, take_in
 from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.errors import InfeasibleError
 from tnc_pyomo.profiles.profile import Profile
@@ -17,7 +17,7 @@ from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
 
-WILD_LEVELS = (-1, 3)  # capacities
+WILD_LEVELS = (-1, 3)  # in capacities: a level outside them is held back
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +27,13 @@ class News:
     Attributes:
         levels: by tank, when it was measured and what it was.
         forecasts: the user's own, by consumer. They hold for this update only.
-        intake: the readings as taken in already, for controllers that have all heard the same.
+        screened: the readings as taken in already, for controllers that have all heard the same.
     """
 
     readings: Observations | None = None
     levels: dict[str, tuple[float, float]] = field(default_factory=dict)
     forecasts: dict[int, Profile] = field(default_factory=dict)
-    intake: Intake | None = None
+    screened: Screened | None = None
 
 
 def with_readings(
@@ -45,8 +45,8 @@ def with_readings(
     if table is None:
         nothing = np.full((1, len(before.times), 1), np.nan)
         return replace(state, held_back=held_back), Observations(network, np.array([now]), nothing)
-    intake = news.intake or take_in(horizon.forecasts, before, state.guard, table)
-    known, guard, values, flags = intake
+    screened = news.screened or take_in(horizon.forecasts, before, state.guard, table)
+    known, guard, values, flags = screened
     texts = [flag.text for flag in flags if flag.text not in state.held_back]
     heard = -np.inf if state.heard is None else state.heard
     after = replace(
@@ -104,24 +104,22 @@ def with_levels(
 def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> State:
     """Decide from `now` to the next update. The state that is passed stays as it is."""
     horizon = legs.at(now)
-    grid, schedule = horizon.grid, horizon.network.schedule
+    grid, schedule, before = horizon.grid, horizon.network.schedule, state.known
     flows, flags = state.stretch.on(grid), of_tables(horizon, now)
+    since = schedule.start if state.time is None else state.time
     starts = [start for start in state.window_starts if start >= now - schedule.memory]
+    driver = Driver(horizon, horizon.windows(setting), flows, before, since, starts)
     planned = max(state.stretch.parcels(grid).stop, grid.first_from(0, now + horizon.lookahead))
 
-    def decide(start: float, stop: float, known: LatestReadings) -> Window | None:
-        starts[:] = [each for each in starts if each < start]
+    def plan(start: float, stop: float, known: LatestReadings) -> Window | None:
         flows.forget(slice(grid.first_from(0, start), planned))
-        subproblems = horizon.windows(setting).subproblems(start, stop)
-        window = horizon.decide(len(starts), subproblems, known, flows)
-        starts.append(start)
-        return window
+        return driver.plan(start, stop, known)
 
-    before, assumed = state, list(state.assumed if now == state.time else ())
+    assumed = list(state.assumed if now == state.time else ())
     if setting != "MS1" and (gap := _uncovered(legs, state, flows, now)) is not None:
         guess = "what it would have planned without news"
         try:
-            decide(gap, now, state.known)
+            plan(gap, now, before)
         except InfeasibleError:  # limits that the past cannot keep must not block the present
             flows.hold(slice(grid.first_from(0, gap), grid.first_from(0, now)))
             guess = "the last planned flows"
@@ -134,23 +132,21 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     if setting == "MS1" and not starts:  # its one plan begins at the start, whenever it is made
         if now == schedule.start:
             state = with_levels(horizon, flows, state, now, news.levels, flags)
-        decide(schedule.start, np.inf, replace(state.known, foreseen=news.forecasts))
-    since = schedule.start if before.time is None else before.time
-    horizon.settle(flows, readings, before.known, state.known, (since, now))
+        plan(schedule.start, np.inf, replace(state.known, foreseen=news.forecasts))
+    driver.follow(readings, state.known, now)
     state = with_levels(horizon, flows, state, now, news.levels, flags)
-    assumed += of_late_news(horizon, flows, before.known, state.known, news.levels)
+    assumed += of_late_news(horizon, flows, before, state.known, news.levels)
     stop = np.inf if setting == "MS1" else schedule.next_update(now)
     if setting != "MS1":
-        window = decide(now, stop, replace(state.known, foreseen=news.forecasts))
+        window = plan(now, stop, replace(state.known, foreseen=news.forecasts))
         flags += of_plan(window) if window else []
     if schedule.every is None:  # otherwise the past is forgotten, and the balance with it
-        horizon.warn_if_open(flows, min(stop, schedule.end))
+        driver.warn_if_open(min(stop, schedule.end))
     remembered = max(grid.first_from(0, now - schedule.memory), flows.first)
-    stretch = Stretch.of(flows, remembered, grid.first_from(0, stop + horizon.lookahead))
     return replace(
         state,
-        stretch=stretch,
-        window_starts=tuple(starts),
+        stretch=Stretch.of(flows, remembered, grid.first_from(0, stop + horizon.lookahead)),
+        window_starts=tuple(driver.starts),
         until=stop,
         time=now,
         flags=tuple(flags),
@@ -169,7 +165,7 @@ def _uncovered(legs: Legs, state: State, flows: Flows, now: float) -> float | No
     grid, schedule = horizon.grid, horizon.network.schedule
     planned, since = state.stretch.parcels(grid).stop, state.until
     # One tree that is planned to its end is planned again, under the limits that hold now.
-    if (horizon.lookahead < np.inf or grid.is_held) and planned > grid.first_from(0, since):
+    if (horizon.lookahead < np.inf or grid.tree.has_zones) and planned > grid.first_from(0, since):
         since = float(grid.times[0, planned]) if planned < grid.count else np.inf
     if schedule.every is not None:
         recent = now - legs.travel(max(now - schedule.memory, schedule.start), now) - schedule.every

@@ -26,7 +26,6 @@ from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.reading.elementary import spell_out_shortages
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import Prices, Window
 
 
@@ -46,11 +45,11 @@ class _Origin:
 def build_model(scenario: Scenario, **options: Any) -> Any:
     """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1."""
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
-    known, flows = first_known(horizon.network, True), Flows.at_start(horizon.grid, 1)
-    *initial, plan = horizon.windows("MS1").subproblems(horizon.network.schedule.start, np.inf)
-    horizon.decide(0, initial, known, flows)
-    window = Window(horizon.gridded, plan, flows, known, horizon.forecasts.mean(known, plan.reach))
-    builder = ModelBuilder(horizon.gridded, horizon.options, plan, given=window)
+    driver = horizon.driver("MS1", first_known(horizon.network, True))
+    *initial, window = driver.decisions(horizon.network.schedule.start, np.inf, driver.known)
+    for each in initial:
+        driver.decide(each)
+    builder = ModelBuilder(horizon.gridded, horizon.options, window.subproblem, given=window)
     with ONE_AT_A_TIME:
         model = build(builder)
         with contextlib.suppress(InputError):  # then only `solve_model` reads it, and others say so
@@ -84,7 +83,7 @@ def solve_model(
         if not (block.active and all(row.active for row in block.holds.values()))
     }
     horizon.gridded = copy.copy(horizon.gridded)
-    horizon.gridded.limits = [limit for limit in horizon.limits if limit.name not in given_up]
+    horizon.gridded.limits = [x for x in horizon.gridded.limits if x.name not in given_up]
     horizon.is_extended = True
     return steer(
         horizon,

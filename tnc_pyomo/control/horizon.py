@@ -1,5 +1,9 @@
-"""The one rolling-horizon loop, over an analytic or an NLP planner."""
+"""A horizon that is ready to be steered, and the one way from a window to the next."""
 
+import bisect
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -17,10 +21,9 @@ from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.audit import audit, require_possible
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
 from tnc_pyomo.transport.step import step_for, warn_if_coarse
-from tnc_pyomo.transport.subproblems import Subproblem, Windows
+from tnc_pyomo.transport.subproblems import Windows
 from tnc_pyomo.transport.tanks import settle
 
 
@@ -38,9 +41,9 @@ class Planner(Protocol):
 
 
 class RollingHorizon:
-    """Steers any number of demand paths at once through the windows of one scenario.
+    """The grid and the planner of one scenario, which any number of drivers may share.
 
-    With `reuse`, all compiled models are kept for the next call of `run`. Without `shortcuts`,
+    With `reuse`, all compiled models are kept for the next driver. Without `shortcuts`,
     every model goes to the solver, from a cold start. With `plans_ahead`, a stated lookahead is
     planned even where it changes no decision.
     """
@@ -70,7 +73,7 @@ class RollingHorizon:
                 require_room(network, step, self.lookahead)
                 solver = Solver(options.solver, options.solver_options, shortcuts=shortcuts)
         self.gridded = gridded = GriddedNetwork(network, step, self.is_extended)
-        self.grid, self.forecasts, self.limits = gridded.grid, gridded.forecasts, gridded.limits
+        self.grid, self.forecasts = gridded.grid, gridded.forecasts
         self.planner: Planner
         if options.method == "nlp":
             self.planner = NlpPlanner(gridded, options, solver, reuse)
@@ -78,7 +81,7 @@ class RollingHorizon:
                 cautions.warn_of_small_consumers(gridded)
         else:
             self.planner = AnalyticPlanner(gridded, options.clip)
-        require_possible(self.forecasts, self.limits)
+        require_possible(self.forecasts, gridded.limits)
         cautions.require_bounded(gridded, self.is_extended)
         cautions.require_lookahead(gridded, self.lookahead)
         cautions.warn_of_default_weights(gridded)
@@ -87,92 +90,113 @@ class RollingHorizon:
     def window_starts(self, setting: str) -> Floats:
         return self.network.schedule.window_starts[: 1 if setting == "MS1" else None]
 
+    def driver(self, setting: str, known: LatestReadings) -> "Driver":
+        flows = Flows.at_start(self.grid, len(known.values))
+        return Driver(self, self.windows(setting), flows, known, self.network.schedule.start)
+
     def windows(self, setting: str) -> Windows:
         return Windows(self.grid, setting, self.lookahead, self.gridded.is_plain)
 
-    def run(
-        self, setting: str, observed: Observations, flows: Flows, log: DecisionLog | None = None
-    ) -> None:
-        """Decide all windows into `flows`, and let the tanks follow the demand."""
-        starts, windows = self.window_starts(setting).tolist(), self.windows(setting)
-        known = observed.known(starts[0])
-        for number, (start, stop) in enumerate(zip(starts, [*starts[1:], np.inf], strict=True)):
-            self.decide(number, windows.subproblems(start, stop), known, flows, log)
-            if stop < np.inf or self.gridded.tanks:
-                before, known = known, observed.known(stop, known)
-                self.settle(flows, observed, before, known, (start, stop))
-        self.warn_if_open(flows, self.network.schedule.end)
 
-    def decide(
-        self,
-        number: int,
-        subproblems: list[Subproblem],
-        known: LatestReadings,
-        flows: Flows,
-        log: DecisionLog | None = None,
-    ) -> Window | None:
-        """Make the decisions of one window, and check them against the limits. Returns the last."""
-        if not subproblems:
-            return None
-        first = min(subproblem.reach.start for subproblem in subproblems)
-        means = self.forecasts.mean(known, slice(first, max(s.reach.stop for s in subproblems)))
-        for subproblem in subproblems:
-            own = slice(subproblem.reach.start - first, subproblem.reach.stop - first)
-            window = Window(self.gridded, subproblem, flows, known, means[..., own])
-            try:
-                prices = self.planner.decide(window, log is not None)
-                audit(window)
-            except SolveError as error:
-                error.window, error.node = number, self.network.tree.names[subproblem.node]
-                when = self.network.schedule.label(subproblem.time)
-                message = f"window {number} (from {when}), node {error.node!r}: {error}"
-                error.args = (message + self._advice(error),)
-                raise
-            for tank in self.gridded.tanks:
-                flows.drawn[:, tank.row, subproblem.view] = window.draw(tank)
-            if log is not None:
-                log.record(window, prices)
+@dataclass(eq=False)
+class Driver:
+    """Takes any number of demand paths through the windows of a horizon, and fills their flows.
+
+    Runs, studies, live control and back-tests all go by its two moves: `plan` decides a window,
+    and `follow` lets the tanks follow the demand that came.
+
+    Attributes:
+        known, time: what the tanks have followed, and up to when.
+        starts: of the windows that are decided.
+    """
+
+    horizon: RollingHorizon
+    windows: Windows
+    flows: Flows
+    known: LatestReadings
+    time: float
+    starts: list[float] = field(default_factory=list)
+    log: DecisionLog | None = None
+
+    def run(self, starts: Floats, observed: Observations | None = None) -> Flows:
+        """Decide the windows that begin at `starts`, with any news that `observed` brings."""
+        for start, stop in itertools.pairwise([*starts.tolist(), np.inf]):
+            self.plan(start, stop, self.known)
+            if observed is not None and (stop < np.inf or self.horizon.gridded.tanks):
+                self.follow(observed, observed.known(stop, self.known), stop)
+        self.warn_if_open(self.horizon.network.schedule.end)
+        return self.flows
+
+    def plan(self, start: float, stop: float, known: LatestReadings) -> Window | None:
+        """Decide the window [start, stop). Returns its last decision, which covers the most."""
+        del self.starts[bisect.bisect_left(self.starts, start) :]
+        window = None
+        for window in self.decisions(start, stop, known):
+            self.decide(window)
+        self.starts.append(start)
         return window
 
-    def settle(
-        self,
-        flows: Flows,
-        observed: Observations,
-        before: LatestReadings,
-        known: LatestReadings,
-        span: tuple[float, float],
-    ) -> None:
-        """Bring the levels up to the end of a span, by the readings up to then and no later one.
+    def decisions(self, start: float, stop: float, known: LatestReadings) -> Iterator[Window]:
+        """Those of a window, in the order in which to make them."""
+        if not (subproblems := self.windows.subproblems(start, stop)):
+            return
+        gridded = self.horizon.gridded
+        first = min(subproblem.reach.start for subproblem in subproblems)
+        means = gridded.forecasts.mean(known, slice(first, max(s.reach.stop for s in subproblems)))
+        for subproblem in subproblems:
+            own = slice(subproblem.reach.start - first, subproblem.reach.stop - first)
+            yield Window(gridded, subproblem, self.flows, known, means[..., own])
+
+    def decide(self, window: Window) -> None:
+        """Make one decision, and check it against the limits."""
+        subproblem, network = window.subproblem, self.horizon.network
+        try:
+            prices = self.horizon.planner.decide(window, self.log is not None)
+            audit(window)
+        except SolveError as error:
+            error.window, error.node = len(self.starts), network.tree.names[subproblem.node]
+            place = f"window {error.window} (from {network.schedule.label(subproblem.time)})"
+            error.args = (f"{place}, node {error.node!r}: {error}{self._advice(error)}",)
+            raise
+        for tank in window.gridded.tanks:
+            self.flows.drawn[:, tank.row, subproblem.view] = window.draw(tank)
+        if self.log is not None:
+            self.log.record(window, prices)
+
+    def follow(self, observed: Observations, known: LatestReadings, now: float) -> None:
+        """Bring the levels up to `now`, by the readings up to then and no later one.
 
         Where there are none, the forecast stands in. A new reading mends that back to the last.
         """
-        grid, tanks = self.grid, self.gridded.tanks
-        if not tanks:
+        gridded, grid, flows = self.horizon.gridded, self.horizon.grid, self.flows
+        before, since = self.known, self.time
+        self.known, self.time = known, now
+        if not gridded.tanks:
             return
-        fed = [tank for tank in tanks if tank.column is not None and observed.is_read(tank.column)]
-        columns = [grid.tree.column[tank.root] for tank in fed]
-        since = before.times[columns][known.times[columns] > before.times[columns]]
-        first = grid.edges.searchsorted(since.min(initial=span[0]) + TIE * grid.step) - 1
-        steps = slice(max(int(first), flows.first_whole_step), grid.first_from(0, span[1]))
-        for tank in fed:
-            met = observed.met(grid, grid.tree.column[tank.root], steps, span[1])
-            drawn = flows.drawn[:, tank.row, steps]
+        fed = {t.column: t for t in gridded.tanks if t.column is not None}
+        fed = {column: tank for column, tank in fed.items() if observed.is_read(column)}
+        last_read = [before.times[c] for c in fed if known.times[c] > before.times[c]]
+        first = max(int(grid.step_at(min([since, *last_read]))), flows.first_whole_step)
+        steps = slice(first, grid.first_from(0, now))
+        for column, tank in fed.items():
+            met, drawn = observed.met(grid, column, steps, now), flows.drawn[:, tank.row, steps]
             drawn[:] = np.where(np.isnan(met), drawn, np.maximum(met, 0))
-        gauged = [grid.first_from(0, before.gauged.get(tank.name, -np.inf)) for tank in tanks]
-        settle(flows, self.forecasts, tanks, steps, gauged)
+        gauged = [grid.first_from(0, before.gauged.get(t.name, -np.inf)) for t in gridded.tanks]
+        settle(flows, gridded.forecasts, gridded.tanks, steps, gauged)
 
-    def warn_if_open(self, flows: Flows, end: float) -> None:
+    def warn_if_open(self, end: float) -> None:
         """The parcels conserve volume by themselves, unless an arc grid or a hook interferes."""
-        if self.options.formulation == "upwind" and self.options.method == "nlp":
-            warn_if_open(balance(self.gridded, flows, end), "use a smaller dx")
-        elif self.is_extended:
-            warn_if_open(
-                balance(self.gridded, flows, end), "see what your changes to the model remove"
-            )
+        horizon, options = self.horizon, self.horizon.options
+        if options.formulation == "upwind" and options.method == "nlp":
+            warn_if_open(balance(horizon.gridded, self.flows, end), "use a smaller dx")
+        elif horizon.is_extended:
+            mend = "see what your changes to the model remove"
+            warn_if_open(balance(horizon.gridded, self.flows, end), mend)
 
     def _advice(self, error: SolveError) -> str:
+        horizon = self.horizon
         if isinstance(error, InfeasibleError):
-            is_short = self.options.couples_time(self.network) and self.lookahead < np.inf
+            is_short = horizon.options.couples_time(horizon.network) and horizon.lookahead < np.inf
             return "\nA longer lookahead may avoid this." * is_short
-        is_rough = self.is_extended and error.status != "limit broken"
+        is_rough = horizon.is_extended and error.status != "limit broken"
         return "\nA hook's terms must be smooth and defined; abs() is not." * is_rough

@@ -17,7 +17,9 @@ from tnc_pyomo.transport.grid import TIE, ticks_at
 from tnc_pyomo.transport.step import step_for
 
 LEG = {"updates": 2048, "steps": 8192}  # whichever is shorter
-FEWEST_UPDATES, VIEW_UPDATES = 8, 24
+FEWEST_UPDATES = 8  # in a leg
+VIEW_UPDATES, VIEW_TRAVELS = 24, 3  # the default lookahead covers at least so many of each
+SPARE_TICKS = (-4, 5)  # around a leg, whose first and last parcels are special
 LEEWAY_SECONDS, LEEWAY_SHARE = 120, 0.05
 
 
@@ -48,7 +50,7 @@ class Legs:
             raise InputError("lookahead is infinite; a scenario without end needs a finite one")
         if options.lookahead is None:
             travel = self.travel(*schedule.span, through_cuts=True)
-            view = max(usual_view(schedule, step), 3 * travel)
+            view = max(usual_view(schedule, step), VIEW_TRAVELS * travel)
             self.options = dataclasses.replace(self.options, lookahead=view)
         updates = min(LEG["updates"], max(LEG["steps"] * step // every, FEWEST_UPDATES))
         self._length = updates * every
@@ -82,7 +84,7 @@ class Legs:
         travel = self.travel(max(first - self._length, schedule.start), last)
         memory = travel + max(lookahead, (BRIDGED_UPDATES + 1) * every) + 2 * step
         margins = np.array([first - memory - 2 * every, last + lookahead + 2 * every])
-        ticks = np.maximum((margins - schedule.start) // step + [-4, 5], 0)
+        ticks = np.maximum((margins - schedule.start) // step + SPARE_TICKS, 0)
         start, end = ticks_at(schedule.start, step, ticks).tolist()
         leg = schedule.leg(start if ticks[0] else schedule.start, end, memory)
         return Network(self._scenario, leg, self.network.learning)

@@ -69,10 +69,11 @@ def steer(
     horizon: RollingHorizon, setting: str, observed: Observations, about: dict[str, Any]
 ) -> Run:
     """Run the loop. If a window fails, the error carries the run up to it."""
-    flows = Flows.at_start(horizon.grid, 1)
-    log = DecisionLog(horizon.gridded, observed.known(horizon.network.schedule.start))
+    driver = horizon.driver(setting, observed.known(horizon.network.schedule.start))
+    flows = driver.flows
+    log = driver.log = DecisionLog(horizon.gridded, driver.known)
     try:
-        horizon.run(setting, observed, flows, log)
+        driver.run(horizon.window_starts(setting), observed)
     except SolveError as error:
         if error.window:
             until = float(horizon.window_starts(setting)[error.window])
@@ -138,7 +139,7 @@ def _run(
             for name, figures in tanks.items()
         },
         "has_costs": network.has_costs,
-        "held": grid.is_held,
+        "held": network.tree.has_zones,
         "units": network.units.labels,
         "network": network.description(),
     }

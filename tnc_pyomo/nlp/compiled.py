@@ -16,7 +16,7 @@ from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.transport.gridded import Prices, Window
 from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 
-LEVEL_SHIFT = 1e-6
+LEVEL_SHIFT = 1e-6  # of a service level, to tell how fast the supply that meets it rises
 
 
 class CompiledModel:

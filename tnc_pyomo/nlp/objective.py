@@ -13,6 +13,10 @@ from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_s
 from tnc_pyomo.transport.costs import SMOOTHING
 from tnc_pyomo.transport.gridded import Window
 
+SIZE_SPAN = 100  # scaling leans to a small consumer only down to this fraction of the largest
+COST_SPAN = 1e4  # and likewise to the smaller of the squared errors and the prices
+SAMPLED_PARCELS = 100  # enough to tell a typical weight
+
 
 def add_objective(m: Any, builder: ModelBuilder) -> None:
     """Σ duration·(weight·E(D − s)² + shortage·E(D − s)⁺ + surplus·E(s − D)⁺ + price·flux).
@@ -103,8 +107,8 @@ def cost_factor(builder: ModelBuilder) -> float:
     subproblem, costs, grid = builder.subproblem, builder.costs, builder.grid
     columns = range(len(builder.tree.consumers))[subproblem.columns(builder.tree)]
     sizes = builder.forecasts.supply_scale[columns]
-    square = sizes.max() * max(sizes.min(), sizes.max() / 100)
-    parcels = slice(grid.origin, None, max(grid.count // 100, 1))
+    square = sizes.max() * max(sizes.min(), sizes.max() / SIZE_SPAN)
+    parcels = slice(grid.origin, None, max(grid.count // SAMPLED_PARCELS, 1))
     weights = np.array(
         [
             costs.weight[c][parcels]
@@ -116,7 +120,7 @@ def cost_factor(builder: ModelBuilder) -> float:
     typical = [np.median(weights[weights > 0]) * square] if weights.any() else []
     if grid.network.has_costs or not typical:
         typical.append(costs.worth * grid.step * np.sqrt(square))
-    return float(1 / max(min(typical), 1e-4 * max(typical)))
+    return float(1 / max(min(typical), max(typical) / COST_SPAN))
 
 
 def expected_shortage(

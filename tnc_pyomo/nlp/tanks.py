@@ -17,6 +17,13 @@ from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank
 
 STEADINESS = 0.002  # of a step's typical cost, for a change by the typical flux
+MISS_CURVATURE = 1e-3  # a slight square shares a miss among the tanks, so that all solvers agree
+SPILL_MARKUP = 1.1  # a spill costs a little more than it could gain, so that it never pays
+# A unit that a consumer does not get stays in its tank, where it may mend a miss of `final` once,
+# and one of `min_level` at each step that is left. So it has to cost more than all of those.
+UNMET_MISSES = 2.0  # the misses that it costs at the least
+UNMET_MISSES_A_STEP = 1.2  # and for each step that is left, if any tank has a `min_level`
+EARLY_SHORTAGE = 10 * SMOOTHING  # how much dearer the first step's shortage is than the last's
 
 
 def add_cuts(m: Any, builder: ModelBuilder) -> None:
@@ -90,6 +97,7 @@ def _steadiness(m: Any, builder: ModelBuilder, inlet: int) -> Iterator[Any]:
     """
     grid, tail = builder.grid, builder.grid.tail(inlet)
     part = grid.position(0, grid.times[inlet]) % 1
+    # 0 if a parcel arrives within one step, and 1 if it is halved between two.
     across = np.where(np.minimum(part, 1 - part) > TIE, 4 * part * (1 - part), 0.0)
     across[: grid.first_from(tail, grid.network.schedule.start) + 1] = 0.0
     if not across.any():
@@ -182,7 +190,9 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
         else:
             miss = builder.add_variable(block, "miss", tank.size, steps)
             rows = {k: m.level[tank.name, k] + miss[k] - margin[k] - bound[k] >= 0 for k in steps}
-            yield from (price[k] * (miss[k] + 1e-3 * miss[k] ** 2 / tank.size) for k in steps)
+            yield from (
+                price[k] * (miss[k] + MISS_CURVATURE * miss[k] ** 2 / tank.size) for k in steps
+            )
         block.holds = pyo.Constraint(steps, rule=rows)
         if kind == "final":
             builder.at_the_end += [block.miss, block.holds]
@@ -194,9 +204,9 @@ def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[A
     It costs no more than that, or the plan would push an overflow onto the consumers.
     """
     costs, step = builder.costs, builder.grid.step
-    reward = 1.1 * max(-costs.price_range[:, 0].min(), 0) + SMOOTHING * costs.worth
+    reward = SPILL_MARKUP * max(-costs.price_range[:, 0].min(), 0) + SMOOTHING * costs.worth
     keeping = max(each.holding.max() for each in builder.gridded.tanks)
-    keeping = 1.1 * keeping * step * builder.grid.network.units.volume
+    keeping = SPILL_MARKUP * keeping * step * builder.grid.network.units.volume
     price = builder.by_steps_left(
         m,
         lambda left: step * (reward + (keeping + SMOOTHING * costs.worth / len(left)) * left),
@@ -219,15 +229,15 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
     )
     if len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0:
         price = builder.by_step(m, costs.shortage[tank.column] * builder.grid.duration[0])
-        rise = builder.by_steps_left(m, lambda left: 1 + 10 * SMOOTHING * left / len(left))
+        rise = builder.by_steps_left(m, lambda left: 1 + EARLY_SHORTAGE * left / len(left))
         yield from (price[k] * (rise[k] * unmet[k]) for k in steps)
         return
     step = builder.grid.step
     has_floors = any("min_level" in each.limits for each in builder.gridded.tanks)
 
     def outbidding(left: Indices) -> Floats:
-        rise = 0.6 if has_floors else 1 / len(left)
-        return 2 * costs.reserve_price(len(left) * step) * step * (1 + rise * left)
+        a_step = UNMET_MISSES_A_STEP if has_floors else UNMET_MISSES / len(left)
+        return costs.reserve_price(len(left) * step) * step * (UNMET_MISSES + a_step * left)
 
     price = builder.by_steps_left(m, outbidding)
     yield from (price[k] * unmet[k] for k in steps)

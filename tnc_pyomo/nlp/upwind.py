@@ -12,7 +12,8 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.builder import ModelBuilder, require_size
 from tnc_pyomo.transport.grid import TIE
 
-SMOOTHING = 0.1
+SMOOTHING = 0.1  # see `_add_smoothing`
+THINNEST_SLUG = 1e-3  # of a cell: a cut nearer to a cell's edge takes its place
 
 
 def _dx(builder: ModelBuilder, arc: int) -> float:
@@ -89,14 +90,14 @@ def _cell_edges(cut_at: Floats, dx: float) -> Floats:
     regular = dx * np.arange(math.ceil(cut_at[0] / dx), math.floor(cut_at[-1] / dx) + 1)
     after = np.clip(cut_at.searchsorted(regular), 1, len(cut_at) - 1)
     room = np.minimum(regular - cut_at[after - 1], cut_at[after] - regular)
-    return np.union1d(regular[room > 1e-3 * dx], cut_at)
+    return np.union1d(regular[room > THINNEST_SLUG * dx], cut_at)
 
 
 def _overlap(rows: Floats, columns: Floats) -> sparse.csr_array:
     """The length that each interval between `rows` shares with each between `columns`."""
     edges = np.union1d(rows, columns)
     widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    real = widths > 1e-6 * min(np.diff(rows).min(), np.diff(columns).min())
+    real = widths > TIE * min(np.diff(rows).min(), np.diff(columns).min())
     at = (rows.searchsorted(middles[real]) - 1, columns.searchsorted(middles[real]) - 1)
     return sparse.csr_array((widths[real], at), shape=(len(rows) - 1, len(columns) - 1))
 

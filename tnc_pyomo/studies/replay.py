@@ -130,7 +130,8 @@ class ControlTable:
         return float(np.nanmax(inflows.to_numpy(float, na_value=np.nan), initial=0.0))
 
     def _shares(self, node: str, branches: list[str]) -> dict[str, Flux]:
-        frame, is_consumer, ones = self._frame, node in self._network.demands, 0 * self.rows + 1
+        frame, is_consumer = self._frame, node in self._network.demands
+        ones = np.ones_like(self.rows)
         shares = {}
         for column in (f"split:{name}" for name in branches):
             is_implied = len(branches) + is_consumer == 1 and column not in frame

@@ -13,7 +13,10 @@ SMOOTHING = 1e-5
 TIE_WEIGHT = {"known": 1e-4, "random": 1e-6}
 # A unit short of a service level costs as much as a squared error whose slope is this many demands.
 SHORTFALL_PRICE = 100.0
-OUTBID = 10.0
+OUTBID = 10.0  # a penalty is so many times what it has to outweigh
+LEAST_FORECAST = 1e-4  # of a consumer's size: proportional sharing must not divide by nothing
+USUAL_STAY = 10  # steps in a tank, to turn a holding cost into the typical cost of a unit
+STEEPEST_ERROR = 6  # the slope of a squared error, per weight and size, at three times that size
 
 
 class Costs:
@@ -59,7 +62,7 @@ class Costs:
         if not self._grid.network.is_proportional:
             return np.ones((1, mean.shape[-1]))
         scale = self._forecasts.supply_scale
-        return scale.mean() / np.maximum(mean, 1e-4 * scale[column])
+        return scale.mean() / np.maximum(mean, LEAST_FORECAST * scale[column])
 
     def toll(self) -> Floats:
         """What a parcel pays from its root to each node, for each unit of flux at the root."""
@@ -90,7 +93,7 @@ class Costs:
     def worth(self) -> float:
         """What a unit typically costs: by the prices if there are any, or else by what there is."""
         grid, scale = self._grid, self._forecasts.supply_scale
-        keeping = 10 * grid.step * grid.network.units.volume
+        keeping = USUAL_STAY * grid.step * grid.network.units.volume
         candidates = (
             [np.abs(price).mean() for price in self.price.values()],
             [keeping * (tank.holding + tank.backlog).mean() for tank in self._tanks],
@@ -107,9 +110,12 @@ class Costs:
         keeping = length * grid.network.units.volume
         gains = [
             self.worth,
-            2 * np.abs(self.price_range).max(),
+            2 * np.abs(self.price_range).max(),  # from the most negative price to the highest
             *(each.max() for each in self.shortage + self.surplus),
-            *(6 * self.weight[column].max() * sizes[column] for column in self.steered),
+            *(
+                STEEPEST_ERROR * self.weight[column].max() * sizes[column]
+                for column in self.steered
+            ),
             *(keeping * (tank.holding + tank.backlog).max() for tank in self._tanks),
         ]
         return float(max(gains))

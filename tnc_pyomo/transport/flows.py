@@ -47,7 +47,7 @@ class Flows:
         start = grid.network.schedule.start
         for arc in tree.arcs if grid.origin else ():
             passage, tail = grid.passages[arc], tree.parent[arc]
-            inside = slice(first_present(grid, arc), grid.first_from(tail, start))
+            inside = slice(int((grid.gone_before(arc) == 1).sum()), grid.first_from(tail, start))
             speed, entry = passage.velocity(start), grid.moments(tail, inside)
             position = np.clip(speed * (start - entry), 0, passage.length)
             density = grid.network.pipes[tree.arc_names[arc]].initial_density(position)
@@ -96,16 +96,6 @@ class Flows:
         """The volume that a source has sent before the given parcel, for each path."""
         parcels, unit = slice(self.grid.origin, before), self.grid.network.units.volume
         return unit * (self.flux[:, source, parcels] * self.grid.duration[0, parcels]).sum(axis=1)
-
-
-def first_present(grid: ParcelGrid, node: int) -> int:
-    """The first parcel that reaches a node after the start.
-
-    At the end of a zone, a held parcel counts even if only its rest does.
-    """
-    if grid.is_held and not grid.tree.children[node]:
-        return int(grid.passed(node)[grid.origin])
-    return grid.first_from(node, grid.network.schedule.start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,9 @@ from tnc_pyomo.transport.passage import warn_if_held
 
 _GRADED = np.linspace(0, 1, 65) ** 2  # short at first, where the variance grows fastest
 REMEMBERED = 1000  # updates: without an end, an older reading counts as that old
+SAMPLED_PARCELS = 500  # enough to tell a typical size
+IDLE = 1e-14  # of the largest consumer: a smaller one has no size of its own
+SUREST = 1e-12  # how near to 0 and 1 a service level is taken, so that its quantile is finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ class Forecasts:
         def quantile(known: LatestReadings, column: int, times: Floats) -> Floats:
             given = self._given(known, column, times)
             level = self._levels[column](np.minimum(given[0], self.grid.network.schedule.end))
-            level = np.clip(level + shift, 1e-12, 1 - 1e-12)
+            level = np.clip(level + shift, SUREST, 1 - SUREST)
             if column in self._learned:
                 above = special.ndtri(level) * np.sqrt(self.variance_at(known, column, times))
             elif column in known.foreseen:
@@ -162,14 +165,14 @@ class Forecasts:
     def supply_scale(self) -> Floats:
         """A typical size of each consumer's demand, so that no tolerance depends on the units."""
         network, known = self.grid.network, LatestReadings.at_start(self.grid.network)
-        some = slice(self.grid.origin, None, max(self.grid.count // 500, 1))
+        some = slice(self.grid.origin, None, max(self.grid.count // SAMPLED_PARCELS, 1))
         scale = np.zeros(len(network.demands))
         for column in self.by_consumer:
             mean = self._along(self.mean_at, known, column, some)
             scale[column] = np.sqrt(np.mean(mean**2 + self.variance(known, column, some)))
         if network.learning is not None:
             scale[list(self._learned)] = network.learning.scale
-        is_idle = scale <= 1e-14 * scale.max()
+        is_idle = scale <= IDLE * scale.max()
         return np.where(is_idle, 1.0 if is_idle.all() else scale[~is_idle].min(), scale)
 
     @cached_property

@@ -1,6 +1,9 @@
 """The parcel grid: what leaves a source or a tank at each step, followed down its zone."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +17,22 @@ from tnc_pyomo.transport.passage import Passage, warn_if_held
 
 TIE = 1e-6  # of a step: a parcel this close to a time passes at that time
 MOST_GAIN = 1e12
-MOMENTS = (np.arange(4)[:, None] + 0.5) / 4
+TOTAL_LOSS = 100.0  # of ∫μ: far past MOST_GAIN, and still far from an overflow
+FINEST_STEP = 1e4  # in units of the last place of the times
+PARTS = 4  # a held parcel stands for its mean, which the midpoint rule takes from so many parts
 
 
-class ParcelGrid:
+Course = Callable[[Floats], Floats]  # from times to values, indexed [..., time]
+
+
+class ParcelGrid(ABC):
     """Times and gains of every parcel at every node, in arrays indexed [node, parcel].
 
     One parcel leaves the root of each zone at each tick of the clock. If arcs hold material at the
     start, earlier parcels stand for it, as though they had left before the start.
 
-    In one zone a parcel is a sample of the flow at its tick. Several zones must exchange volumes,
-    so there the flow is *held* from the tick to the next, and a parcel is that whole stretch.
+    A parcel is a sample of the flow at its tick (`SampledGrid`), or the whole stretch up to the
+    next tick (`HeldGrid`). The grid averages and reads its own flows, so nobody else has to ask.
 
     Attributes:
         clock: the uniform times on which results are reported.
@@ -36,20 +44,17 @@ class ParcelGrid:
     """
 
     def __init__(self, network: Network, step: float) -> None:
-        self.network, self.tree, self.is_held = network, network.tree, network.tree.has_zones
+        self.network, self.tree = network, network.tree
         start, end = network.schedule.span
         self.step = positive("step", step)
         if self.step > end - start:
             raise InputError(
                 f"step is {self.step:g}; it must not exceed the horizon: use a smaller step or dx"
             )
-        self.edges = ticks = self._ticks()
-        self.count = len(ticks) - self.is_held
+        ticks = self._ticks()
+        self.edges = self._edges(ticks)
+        self.count = len(self.edges) - 1
         self._numbers = np.arange(len(ticks), dtype=float)
-        if not self.is_held:
-            # The trapezoid rule on the horizon, and the rest of the time to the earlier parcels.
-            self.edges = np.concatenate([ticks[:1], (ticks[1:] + ticks[:-1]) / 2, [end]])
-            self.edges[self.origin] = start
 
         self._followed = np.tile(ticks, (len(self.tree), 1))
         self.times = self._followed[:, : self.count]
@@ -61,6 +66,41 @@ class ParcelGrid:
         self._passed: dict[int, Floats] = {}
         self.first_arrival = self.earliest(start)
 
+    @abstractmethod
+    def _edges(self, ticks: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _stretch(self, passage: Passage, entry: Floats, leaving: Floats) -> Floats:
+        """How much longer each parcel takes to leave an arc than to enter it."""
+
+    @abstractmethod
+    def moments(self, node: int, parcels: slice = slice(None)) -> Floats:
+        """The times whose average stands for a parcel at a node, indexed [moment, parcel]."""
+
+    @abstractmethod
+    def limiting_moments(self, node: int) -> Floats:
+        """The times at which a parcel has to keep a limit, indexed [moment, parcel]."""
+
+    @abstractmethod
+    def meeting(self, course: Course, knots: Floats, node: int, parcels: slice) -> Floats:
+        """A course of time, which may kink or jump at `knots`, as parcels meet it at a node."""
+
+    @abstractmethod
+    def gone_before(self, node: int) -> Floats:
+        """The share of each parcel that had passed the node at the start."""
+
+    @abstractmethod
+    def parcel_at(self, node: int, times: Floats, *, ended: bool = False) -> Indices:
+        """The parcel that stands for each time at a node, or that has just `ended`; or −1."""
+
+    @abstractmethod
+    def breaks(self, setting: str, window_starts: Floats, is_plain: bool = True) -> list[Floats]:
+        """For each node, the positions among the parcels that a reading must not reach across."""
+
+    @abstractmethod
+    def reader(self, node: int, breaks: Floats, times: Floats) -> Callable[[Floats], Floats]:
+        """Turns fluxes at a node that are indexed [..., parcel] into ones indexed [..., time]."""
+
     def _ticks(self) -> Floats:
         start, end = self.network.schedule.span
         steps, earlier = (end - start) / self.step, self._initial_travel() / self.step
@@ -70,7 +110,7 @@ class ParcelGrid:
             f"a step of {self.step:g} makes a grid of {{}} points (nodes times steps)",
             "use a larger step",
         )
-        if self.step < 1e4 * np.spacing(max(abs(start), abs(end))):
+        if self.step < FINEST_STEP * np.spacing(max(abs(start), abs(end))):
             raise InputError(f"step is {self.step:g}, too fine so far from t = 0; shift the times")
         self.origin = math.ceil(earlier) + 1 if earlier else 0
         numbers = np.arange(-self.origin, math.floor(steps + TIE) + 1)
@@ -98,11 +138,8 @@ class ParcelGrid:
         self._followed[arc] = leaving = passage.exit_time(entry)
         if not (np.diff(leaving) > 0).all():
             raise InputError(f"{pipe.velocity.place}: travel takes too long for this step")
-        if self.is_held:
-            stretch = np.diff(leaving) / np.diff(entry)
-        else:
-            stretch = passage.velocity(entry) / passage.velocity(leaving)
-        loss = np.minimum(passage.loss(self.moments(tail), self.moments(arc)), 100.0)
+        stretch = self._stretch(passage, entry, leaving)
+        loss = np.minimum(passage.loss(self.moments(tail), self.moments(arc)), TOTAL_LOSS)
         self.duration[arc] = self.duration[tail] * stretch
         self.gain[arc] = self.gain[tail] * stretch / np.exp(-loss).mean(axis=0)
         if self.gain[arc].max() > MOST_GAIN:
@@ -123,12 +160,7 @@ class ParcelGrid:
 
     def ends(self, node: int) -> Floats:
         """When each parcel has passed the node."""
-        return self._followed[node, self.is_held :]
-
-    def moments(self, node: int, parcels: slice = slice(None)) -> Floats:
-        """The times whose average stands for a parcel at a node, indexed [moment, parcel]."""
-        times = self.times[node, parcels]
-        return times + MOMENTS * (self.ends(node)[parcels] - times) if self.is_held else times[None]
+        return self._followed[node, -self.count :]
 
     def average(self, profile: Profile, node: int) -> Floats:
         """A profile as each parcel meets it at a node."""
@@ -146,6 +178,10 @@ class ParcelGrid:
     def first_from(self, node: int, time: float) -> int:
         """The first parcel to pass the node at or after `time`."""
         return int(self.times[node].searchsorted(time - TIE * self.step))
+
+    def step_at(self, times: Floats | float) -> Any:
+        """The step of the clock that each time lies in. The end belongs to the last."""
+        return np.minimum(self.edges.searchsorted(times + TIE * self.step), self.count) - 1
 
     def share_past(self, node: int, time: float) -> Floats:
         """How much of each parcel has passed a node by `time`."""
@@ -186,6 +222,68 @@ class ParcelGrid:
         padded = np.concatenate([volumes, zero], axis=-1)
         total = padded.cumsum(axis=-1)[..., whole] - (whole + 1 - passed) * padded[..., whole]
         return np.diff(total)
+
+
+class HeldGrid(ParcelGrid):
+    """Each flow is held from its tick to the next, so that several zones can exchange volumes."""
+
+    def _edges(self, ticks: Floats) -> Floats:
+        return ticks
+
+    def _stretch(self, passage: Passage, entry: Floats, leaving: Floats) -> Floats:
+        return np.diff(leaving) / np.diff(entry)
+
+    def moments(self, node: int, parcels: slice = slice(None)) -> Floats:
+        begins, middles = self.times[node, parcels], (np.arange(PARTS)[:, None] + 0.5) / PARTS
+        return begins + middles * (self.ends(node)[parcels] - begins)
+
+    def limiting_moments(self, node: int) -> Floats:
+        inside = TIE * self.step
+        return np.vstack([self.times[node] + inside, self.moments(node), self.ends(node) - inside])
+
+    def meeting(self, course: Course, knots: Floats, node: int, parcels: slice) -> Floats:
+        edges = np.append(self.times[node, parcels], self.ends(node)[parcels][-1:])
+        return means(course, knots, edges)
+
+    def gone_before(self, node: int) -> Floats:
+        """At the end of a zone, a parcel counts even if only its rest is still to come."""
+        start = self.network.schedule.start
+        if self.tree.children[node]:
+            return 1.0 * (np.arange(self.count) < self.first_from(node, start))
+        is_early = np.arange(self.count) < int(self.passed(node)[self.origin])
+        return np.maximum(self.share_past(node, start), is_early)
+
+    def parcel_at(self, node: int, times: Floats, *, ended: bool = False) -> Indices:
+        parcel = np.floor(self.position(node, times) + TIE - ended)
+        return np.clip(parcel.astype(int), -1, self.count - 1)
+
+    def breaks(self, setting: str, window_starts: Floats, is_plain: bool = True) -> list[Floats]:
+        return [np.empty(0)] * len(self.tree)
+
+    def reader(self, node: int, breaks: Floats, times: Floats) -> Callable[[Floats], Floats]:
+        """A flow is read as its mean over the step that the time lies in."""
+        own = self.step_at(times)
+        steps = slice(int(own[0]), int(own[-1]) + 1)
+        parcels = slice(int(self.passed(node)[steps.start]), steps.stop)
+
+        def mean(values: Floats) -> Floats:
+            if self.tree.parent[node] < 0:
+                return values[..., own]
+            volumes = values[..., parcels] * self.duration[node, parcels]
+            passing = self.by_step(node, volumes, parcels.start, steps)
+            return (passing / self.duration[0, steps])[..., own - steps.start]
+
+        return mean
+
+
+def means(course: Course, knots: Floats, edges: Floats) -> Floats:
+    """From each edge to the next. They are exact for a course that is straight between knots."""
+    widths = np.diff(edges)
+    parts = edges[:-1, None] + widths[:, None] * np.arange(PARTS) / PARTS
+    inner = knots[(knots > edges[0]) & (knots < edges[-1])]
+    points = np.unique(np.concatenate([parts.ravel(), inner, edges[-1:]]))
+    areas = course((points[1:] + points[:-1]) / 2) * np.diff(points)
+    return np.add.reduceat(areas, points.searchsorted(edges[:-1]), axis=-1) / widths
 
 
 def ticks_at(start: float, step: float, numbers: Floats | Indices) -> Floats:

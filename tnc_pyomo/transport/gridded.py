@@ -10,9 +10,10 @@ from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.costs import Costs
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import Forecasts, LatestReadings
-from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.grid import TIE, HeldGrid
 from tnc_pyomo.transport.limits import limits_on
-from tnc_pyomo.transport.subproblems import Subproblem, breaks
+from tnc_pyomo.transport.sampled_grid import SampledGrid
+from tnc_pyomo.transport.subproblems import Subproblem
 from tnc_pyomo.transport.tanks import GriddedTank
 
 Prices = dict[str, tuple[slice, Floats]]
@@ -30,7 +31,7 @@ class GriddedNetwork:
     def __init__(self, network: Network, step: float, has_hooks: bool = False) -> None:
         self.network, self.tree = network, network.tree
         self.is_plain = network.is_plain and not has_hooks
-        self.grid = grid = ParcelGrid(network, step)
+        self.grid = grid = (HeldGrid if network.tree.has_zones else SampledGrid)(network, step)
         self.forecasts, self.limits = Forecasts(grid), limits_on(grid)
         cuts = [cut for cut in network.tree.cuts if cut.name in network.tanks]
         self.tanks = [GriddedTank(self.forecasts, cut, row) for row, cut in enumerate(cuts)]
@@ -43,7 +44,7 @@ class GriddedNetwork:
     def breaks(self) -> dict[bool, list[Floats]]:
         """Where the subproblems of a run may begin and end: with updates, and without."""
         starts = self.network.schedule.window_starts
-        return {True: breaks(self.grid, "MS3", starts), False: breaks(self.grid, "MS1", starts[:1])}
+        return {True: self.grid.breaks("MS3", starts), False: self.grid.breaks("MS1", starts[:1])}
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.limits import StatedLimit
-from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 
 LOWER_KINDS = ("min_flux", "min_split", "service_level", "min_level", "final")
+LARGEST_EXPONENT = 700  # that a float can take
 LEVEL_KINDS = ("max_level", "min_level", "final")
 
 
@@ -49,12 +50,8 @@ def limits_on(grid: ParcelGrid) -> list[Limit]:
 def _limit(grid: ParcelGrid, stated: StatedLimit) -> Limit:
     start = grid.network.schedule.start
     at = stated.node if stated.kind == "service_level" else grid.tail(stated.node)
-    times = grid.moments(at)
+    times = grid.limiting_moments(at)
     factor: Floats = np.ones(grid.count)
-    if grid.is_held:  # a held flow has to keep the limit throughout its step
-        times = np.vstack(
-            [grid.times[at] + TIE * grid.step, times, grid.ends(at) - TIE * grid.step]
-        )
     first = grid.first_from(at, start)
     if stated.kind == "min_flux":  # until injected material gets there, nobody can make it flow
         first = grid.first_from(at, grid.first_arrival[at])
@@ -84,7 +81,9 @@ def _tightest_moments(grid: ParcelGrid, stated: StatedLimit) -> tuple[Floats, Fl
     if stated.value.constant is None:
         ends = np.maximum(np.append(entry, leaving), start)
         times = np.union1d(ends, stated.value.samples(start, float(leaving[-1])))
-        room = stated.value(times) * np.exp(np.minimum(passage.loss(start, times), 700))
+        room = stated.value(times) * np.exp(
+            np.minimum(passage.loss(start, times), LARGEST_EXPONENT)
+        )
         spans = np.searchsorted(times, ends).reshape(2, -1).T.tolist()
         moments = times[[first + room[first : last + 1].argmin() for first, last in spans]]
     return moments, np.exp(-passage.loss(entry, moments)) / passage.velocity(entry)

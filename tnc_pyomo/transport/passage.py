@@ -12,6 +12,8 @@ from tnc_pyomo.profiles.integrals import tabulate
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.checked_parts import Pipe
 
+MOST_TRIES = 60  # of a search that halves its error or lengthens its reach each time
+
 
 class Passage:
     """An arc's distance Λ = ∫λ and loss M = ∫μ, from `start` until `last_entry` has left it.
@@ -49,8 +51,8 @@ class Passage:
     def _distance_until_exit(self, last_entry: float) -> "_Integral":
         velocity = self._pipe.velocity
         velocity.require_positive(self._start, last_entry)
-        travel = 1.1 * self.length / float(velocity(last_entry))
-        for _ in range(60):
+        travel = 1.1 * self.length / float(velocity(last_entry))  # a first guess, with some spare
+        for _ in range(MOST_TRIES):
             stop = last_entry + travel
             # The guess may overshoot into times at which the velocity no longer has to make sense.
             distance = _Integral(
@@ -90,7 +92,7 @@ class _Integral:
         panel = np.searchsorted(at_edges, values, side="left")
         lower, upper = np.append(-np.inf, edges)[panel], np.append(edges, np.inf)[panel]
         times = np.interp(values, at_edges, edges)
-        for _ in range(50):
+        for _ in range(MOST_TRIES):
             slope = np.maximum(self._rate(np.clip(times, self._start, self._stop)), 1e-300)
             times, before = np.clip(times - (self(times) - values) / slope, lower, upper), times
             if np.abs(times - before).max(initial=0) <= 1e-11 * (self._stop - self._start):

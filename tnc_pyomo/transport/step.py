@@ -17,6 +17,11 @@ from tnc_pyomo.transport.grid import ticks_at
 # at twelve, seven and four steps to the cycle.
 FINE, FAIR, COARSE = 0.02, 0.05, 0.15
 MOST_POINTS = 500_000  # nodes times steps, for a step that the user did not ask for
+MOST_REFINED = 1000  # how many times finer such a step may become to follow a profile
+FLAT = 0.1  # of a profile's mean: less variation than that is not worth following
+# The default has at least so many steps in all, and between two updates.
+FEWEST_SAMPLED, FEWEST_HELD = (1000, 2), (240, 4)
+QUARTER_HOURS = 96  # in a day
 ROUND_SECONDS = (86400, 21600, 3600, 1800, 900, 600, 300, 120, 60, 30, 15, 10, 5, 2, 1)
 
 _SPREAD = (np.arange(1, 2000) * (math.sqrt(5) - 1) / 2) % 1  # in tune with no cycle
@@ -58,18 +63,19 @@ def _default_step(network: Network) -> float:
     """
     schedule = network.schedule
     length, windows = schedule.end - schedule.start, len(schedule.window_starts)
-    count = max(240, 4 * windows) if network.tree.has_zones else max(1000, 2 * windows)
+    in_all, in_a_window = FEWEST_HELD if network.tree.has_zones else FEWEST_SAMPLED
+    count = max(in_all, in_a_window * windows)
     most = min(length / count, network.learning.interval if network.learning else np.inf)
     steps = _round_steps(network, most)
     if schedule.every is not None:  # it divides the interval
-        parts = 1 if schedule.every <= schedule.day / 96 * (1 + 1e-9) else 4
+        parts = 1 if schedule.every <= schedule.day / QUARTER_HOURS * (1 + 1e-9) else 4
         if network.learning:
             parts = max(parts, math.ceil(schedule.every / network.learning.interval - 1e-9))
         steps = (schedule.every / parts / 2**halvings for halvings in itertools.count())
     first = next(steps)
     if _worst_miss(network, first)[0] <= FAIR:
         return first
-    finest = max(length * len(network.tree) / MOST_POINTS, first / 1000)
+    finest = max(length * len(network.tree) / MOST_POINTS, first / MOST_REFINED)
     finer = list(itertools.takewhile(lambda step: step >= finest, steps))
     for allowed in (FINE, COARSE):
         for step in [first, *finer]:
@@ -110,5 +116,5 @@ def _miss(profile: Profile, start: float, end: float, step: float) -> float:
     left, right = (profile(np.clip(ticks_at(start, step, number + n), start, end)) for n in (0, 1))
     gap = np.abs(values - [left, right, left + part * (right - left)]).min(axis=0)
     mean = np.average(values, weights=widths)
-    variation = max(np.average((values - mean) ** 2, weights=widths), (0.1 * mean) ** 2, 1e-300)
+    variation = max(np.average((values - mean) ** 2, weights=widths), (FLAT * mean) ** 2, 1e-300)
     return math.sqrt(np.average(gap**2, weights=widths) / variation)

@@ -3,10 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.transport.grid import ParcelGrid
 
@@ -79,12 +75,12 @@ class Windows:
     def subproblems(self, start: float, stop: float) -> list[Subproblem]:
         """The decisions of the window [start, stop), in the order in which to make them."""
         grid, first = self._grid, self._grid.first_from
-        is_rolling = self._setting != "MS1"
+        is_rolling, is_one_tree = self._setting != "MS1", not grid.tree.has_zones
         resplits = start == grid.network.schedule.start or self._setting == "MS3"
-        subproblems = self._at_junctions(start, stop) if resplits and not grid.is_held else []
+        subproblems = self._at_junctions(start, stop) if resplits and is_one_tree else []
         if own := range(first(0, start), first(0, stop)):
             parcels = range(own.start, first(0, stop + self._lookahead))
-            earlier = self._earlier(start) if resplits and grid.is_held else ()
+            earlier = self._earlier(start) if resplits and not is_one_tree else ()
             nodes = range(len(grid.tree))
             subproblems.append(
                 Subproblem("horizon", nodes, parcels, own.stop, start, is_rolling, earlier=earlier)
@@ -118,31 +114,3 @@ class Windows:
             own = first(0, time) - first(arc, time)
             earlier[arc] = own if tree.is_junction[arc] else earlier[tree.parent[arc]]
         return tuple(earlier) if any(earlier) else ()
-
-
-def breaks(
-    grid: ParcelGrid, setting: str, window_starts: Floats, is_plain: bool = True
-) -> list[Floats]:
-    """For each node, the positions among the parcels at which the flows that leave it may jump.
-
-    They jump where an update met the parcels at a node that decides, here or upstream, and where
-    the initial material of one arc gives way to that of the next. Held flows need none.
-    """
-    tree = grid.tree
-    if grid.is_held:
-        return [np.empty(0)] * len(tree)
-    found = [grid.position(0, window_starts)]
-    for node in tree.arcs:
-        times = window_starts[: 1 if grid.origin else 0]
-        if setting == "MS3" and tree.is_junction[node]:
-            times = window_starts
-        inherited = found[tree.parent[node]]
-        found.append(np.union1d(inherited, grid.position(node, times)) if len(times) else inherited)
-    is_known = all(type(each) is Deterministic for each in grid.network.demands.values())
-    if is_known and (setting == "MS2" or (setting == "MS3" and not is_plain)):
-        # Updates bring no news, and a break would show beside each kink that a limit makes. Only
-        # near the source must a reading stop at what is decided.
-        unbroken = breaks(grid, "MS1", window_starts[:1])
-        is_far = (grid.times - grid.times[0]).min(axis=1) > grid.step
-        return [unbroken[node] if is_far[node] else found[node] for node in range(len(tree))]
-    return found

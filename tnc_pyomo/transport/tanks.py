@@ -12,6 +12,7 @@ from tnc_pyomo.transport.grid import TIE, ParcelGrid
 from tnc_pyomo.transport.limits import Limit
 
 ROUNDING = 1e-7  # of what passes in a typical step: a solver may miss a bound by that much
+USUAL_SWING = 4  # a level typically changes by what passes in so many steps
 
 
 class GriddedTank:
@@ -33,7 +34,8 @@ class GriddedTank:
         self.column = grid.tree.column.get(cut.root)
         self.is_random = self.column is not None and forecasts.is_random[self.column]
         self.may_owe = stated.backlog_cost is not None
-        self.size = 4 * grid.step * grid.network.units.volume * forecasts.arriving_scale[cut.root]
+        passing = grid.step * grid.network.units.volume * forecasts.arriving_scale[cut.root]
+        self.size = USUAL_SWING * passing
         lost = grid.average(stated.loss, cut.root) * grid.duration[0]
         self.decay, self.kept = np.exp(-lost), special.exprel(-lost)
         self.holding = grid.average(stated.holding_cost, cut.root)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -95,20 +95,14 @@ class Observations:
         mean, moments = stated_mean(process), grid.moments(node, parcels)
         if not moments.size or (type(process) is Deterministic and np.isnan(values).all()):
             return mean(moments).mean(axis=0)[None] if mean else np.zeros((1, 0))
-        beyond = until == np.inf  # then the last reading is held, as it is in the frame
-        edges = np.append(starts, ends[-1])
 
         def along(times: Floats, values: Floats, holds: bool) -> Floats:
-            if not grid.is_held:
-                return _between(times, values, moments[0], self.rounding, holds)
-            points = np.union1d(edges, times[(times > edges[0]) & (times < edges[-1])])
-            line = _between(times, values, points, self.rounding, holds)
-            areas = (line[..., 1:] + line[..., :-1]) / 2 * np.diff(points)
-            return np.add.reduceat(areas, points.searchsorted(edges[:-1]), axis=-1) / np.diff(edges)
+            line = partial(_between, times, values, rounding=self.rounding, holds=holds)
+            return grid.meeting(line, times, node, parcels)
 
-        met = along(times, values, beyond)
+        met = along(times, values, until == np.inf)  # then the last holds, as it does in the frame
         if mean is not None and mean.constant is None:
-            first, stop = grid.clock.searchsorted(edges[[0, -1]])
+            first, stop = grid.clock.searchsorted([starts[0], ends[-1]])
             knots = np.union1d(times, grid.clock[max(first - 1, 0) : stop + 1])
             met = met + mean(moments).mean(axis=0) - along(knots, mean(knots), True)
         return met

@@ -20,7 +20,7 @@ class HeldBack(NamedTuple):
     text: str
 
 
-class Intake(NamedTuple):
+class Screened(NamedTuple):
     """`values` are the table's, with NaN for all that was held back or was no news."""
 
     known: LatestReadings
@@ -37,7 +37,7 @@ def first_guard(network: Network, known: LatestReadings) -> Guard:
 
 def take_in(
     forecasts: Forecasts, known: LatestReadings, guard: Guard | None, table: Observations
-) -> Intake:
+) -> Screened:
     """A reading counts if it is newer than its consumer's last, or corrects that one."""
     network, values, flags = table.network, table.values[0].copy(), []
     learned = list(network.learning.rows) if network.learning else []
@@ -65,7 +65,7 @@ def take_in(
         if known.learned is not None and is_read[learned].any():
             learner = known.learned.learner.observe(time, values[None, learned, row])
             known = replace(known, learned=LearnedForecasts(learner))
-    return Intake(known, guard, values[None], flags)
+    return Screened(known, guard, values[None], flags)
 
 
 def _screened(

@@ -9,6 +9,8 @@ from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.scenario.network import Network
 
+PROBED_PARCELS = 7  # whose travel times and gains stand for those of the whole grid
+
 
 def row_names(network: Network) -> dict[str, list[str]]:
     """The names of the rows of each array, which do not depend on the order of the arcs."""
@@ -28,7 +30,7 @@ def layout_of(legs: Legs) -> dict[str, Any]:
     horizon: list[float | None]
     if schedule.every is None:
         grid = legs.at(schedule.start).grid
-        some = np.linspace(0, grid.count - 1, 7).astype(int)
+        some = np.linspace(0, grid.count - 1, PROBED_PARCELS).astype(int)
         travel = (grid.times[:, some] - grid.times[0, some]) / grid.step
         passage = dict(zip(rows, np.hstack([travel, grid.gain[:, some]]), strict=True))
         horizon = [*schedule.span, grid.origin]

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from tnc_pyomo.control.legs import LEEWAY_SECONDS, LEEWAY_SHARE
 from tnc_pyomo.control.state.document import read_document
-from tnc_pyomo.control.stepping.readings_file import Inbox, keep_waiting, model_time
+from tnc_pyomo.control.stepping.readings_file import ReadingsFile, keep_waiting, model_time
 from tnc_pyomo.control.stepping.set_points import Plan, SetPoints
 from tnc_pyomo.control.stepping.stored_controller import StoredController
 from tnc_pyomo.core.errors import InputError, SolveError
@@ -85,22 +85,22 @@ class Files:
 
 
 def call(
-    scenario: Scenario, files: Files, inbox: Inbox, time: str | None, given: dict[str, Any]
+    scenario: Scenario, files: Files, read: ReadingsFile, time: str | None, given: dict[str, Any]
 ) -> SetPoints:
     """If the solver fails, the state stays as it is, and the readings wait for the next call."""
-    schedule, flags = network_of(scenario, needs_end=False).schedule, list(inbox.flags)
+    schedule, flags = network_of(scenario, needs_end=False).schedule, list(read.flags)
     with files.locked():
         document = read_document(files.state) if files.state.exists() else None
         if time is None:
             last = (document or {}).get("time")
-            called, told = chosen_time(schedule, inbox.last_time, last if is_number(last) else None)
+            called, told = chosen_time(schedule, read.last_time, last if is_number(last) else None)
             flags += told
         else:
             called = model_time("--time", time, schedule)
         controller, now = None, called
 
         def rows() -> Any:
-            table = inbox.rows(now, files.waiting)
+            table = read.rows(now, files.waiting)
             return table[table.index <= max(now, called) + 1e-9 * schedule.interval]
 
         try:
@@ -112,9 +112,9 @@ def call(
             plan = _last_plan(files.state, document, controller)
             files.write(points := SetPoints.left_of(schedule, plan, now, flags, error), None)
         else:
-            if inbox.last_time is not None and rows().empty:
+            if read.last_time is not None and rows().empty:
                 flags.append("all readings are later than this step, and are left out")
-            flags += controller.silent_meters(now) if inbox.table.size else []
+            flags += controller.silent_meters(now) if read.table.size else []
             points = SetPoints.decided(schedule, decision, flags)
             files.write(points, controller.to_document(decision))
     return points

@@ -24,7 +24,7 @@ UNIX_TIMES = 5e8  # a number from here on is no model time, where the scenario h
 
 
 @dataclass(frozen=True, eq=False)
-class Inbox:
+class ReadingsFile:
     """The readings and levels in one call's file.
 
     Attributes:
@@ -37,7 +37,7 @@ class Inbox:
     flags: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, file: Received | None, scenario: Scenario, **reading: Any) -> "Inbox":
+    def read(cls, file: Received | None, scenario: Scenario, **reading: Any) -> "ReadingsFile":
         if file is None:
             return cls(pd.DataFrame(index=pd.Index([], dtype=float)))
         schedule, known = network_of(scenario, needs_end=False).schedule, _columns(scenario)

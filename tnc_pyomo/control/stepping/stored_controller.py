@@ -51,7 +51,7 @@ class StoredController(Controller):
         return call_time(self._legs, called, self._state.time)
 
     def step_with(self, called: float, rows: pd.DataFrame) -> Decision:
-        """`rows` has the columns of an `Inbox`, and none that is still to come."""
+        """`rows` has the columns of a `ReadingsFile`, and none that is still to come."""
         levels = {}
         for name in self._legs.network.tanks:
             if len(read := rows.get(f"level:{name}", pd.Series()).dropna()):

@@ -23,7 +23,8 @@ from tnc_pyomo.studies.backtest.data import read_samples
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
 from tnc_pyomo.studies.backtest.policies import LIVE, Policies
-from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.grid import TIE
+from tnc_pyomo.transport.sampled_grid import SampledGrid
 from tnc_pyomo.transport.step import step_for
 from tnc_pyomo.views.terminal import progress_bar
 
@@ -189,7 +190,7 @@ def _steps_in_a_sample(options: SolveOptions, network: Network) -> int:
     interval = network.schedule.interval
     if options.step is not None:
         return math.ceil(np.clip(interval / options.step - TIE, 1, 1e15))
-    times = ParcelGrid(network, interval).times[:, -1]
+    times = SampledGrid(network, interval).times[:, -1]
     travel = (times[network.tree.consumers] - times[0]) / interval
     usual = round(interval / step_for(network, options))
     counts = (usual, *(n for n in STEPS_IN_A_SAMPLE if n > usual))

@@ -100,7 +100,7 @@ class Policies:
         }
         for name, plan in plans.items():
             with named(name):
-                flows = carried_out(plan(), self.once.gridded, demand)
+                flows = carried_out(plan(), self.once, demand)
             updates = self.updates[: -1 if name == "top_up" else 1]
             outcomes[name] = Outcome(self.once.gridded, flows, "MS1", updates)
         return outcomes, heard
@@ -199,19 +199,19 @@ def replay(
     heard = Heard(readings.values[0].copy(), np.full_like(readings.values[0], np.nan), [])
     stops = readings.times.searchsorted(updates + readings.rounding).tolist()
     for now, first, stop in zip(updates.tolist(), [0, *stops], stops, strict=False):
-        horizon, table, intake = legs.at(now), None, None
+        horizon, table, screened = legs.at(now), None, None
         if first < stop:
             times = np.minimum(readings.times[first:stop], now)
             table = Observations(horizon.network, times, readings.values[..., first:stop])
-            intake = take_in(horizon.forecasts, state.known, state.guard, table)
-            heard.held_back.extend(intake.flags)
-            for flag in intake.flags:
+            screened = take_in(horizon.forecasts, state.known, state.guard, table)
+            heard.held_back.extend(screened.flags)
+            for flag in screened.flags:
                 heard.passed[flag.column, first + flag.row] = np.nan
             for column in np.flatnonzero(np.isnan(heard.passed[:, first:stop]).any(axis=1)):
                 expected = horizon.forecasts.mean_at(state.known, int(column), times)
                 heard.expected[column, first:stop] = expected[0]
         for name, policy in policies.items():
-            news = News(table, forecasts=policy.forecasts(stop - 1), intake=intake)
+            news = News(table, forecasts=policy.forecasts(stop - 1), screened=screened)
             with named(name):
                 state = states[name] = advance(legs, policy.setting, states[name], now, news)
             state.stretch.lay(policy.flows)

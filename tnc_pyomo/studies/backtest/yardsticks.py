@@ -1,4 +1,4 @@
-"""The two ends of the scale of costs: sending what was just drawn, and knowing all demand."""
+"""Plans made once for a whole back-test, such as the two yardsticks of its costs."""
 
 import dataclasses
 from typing import Any
@@ -22,7 +22,6 @@ from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import TIE, ParcelGrid
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.subproblems import Windows
-from tnc_pyomo.transport.tanks import settle
 
 PLAY = 0.025  # of a tank's typical change of level: room for parcels that arrive across two steps
 RELUCTANCE = 1e-3  # of a unit's worth, for each step that it stays in that room
@@ -142,26 +141,22 @@ def planned(horizon: RollingHorizon, known: LatestReadings, view: float) -> Flow
     Each piece sees at least `view` past its end. A single model of many weeks would be slow to
     build, and its penalties would span more digits than a solver can keep.
     """
-    grid, flows = horizon.grid, Flows.at_start(horizon.grid, 1)
+    grid, driver = horizon.grid, horizon.driver("MS1", known)
     piece = PIECE_STEPS * grid.step
     view, starts = max(view, piece), [0.0]
     while starts[-1] + piece + view < grid.clock[-1]:
         starts.append(len(starts) * piece)
-    windows = Windows(grid, "MS1", view, is_plain=False)
-    for number, (start, stop) in enumerate(zip(starts, [*starts[1:], np.inf], strict=True)):
-        horizon.decide(number, windows.subproblems(start, stop), known, flows)
-    horizon.warn_if_open(flows, grid.network.schedule.end)
-    return flows
+    driver.windows = Windows(grid, "MS1", view, is_plain=False)
+    return driver.run(np.array(starts))
 
 
-def carried_out(plan: Flows, gridded: GriddedNetwork, demand: Observations) -> Flows:
+def carried_out(plan: Flows, horizon: RollingHorizon, demand: Observations) -> Flows:
     """The plan's fluxes in the real network, whose tanks follow the real demand."""
-    grid, tanks = gridded.grid, gridded.tanks
-    flows = Flows.at_start(grid, 1)
+    driver, grid = horizon.driver("MS1", LatestReadings.at_start(horizon.network)), horizon.grid
+    flows = driver.flows
     flows.flux, flows.supply = plan.flux[..., : grid.count], plan.supply[..., : grid.count]
-    steps = slice(grid.origin, grid.count)
-    for tank in tanks:
-        if tank.column is not None:
-            flows.drawn[:, tank.row, steps] = np.maximum(demand.met(grid, tank.column, steps), 0)
-    settle(flows, gridded.forecasts, tanks, steps, [0] * len(tanks))
+    for tank in horizon.gridded.tanks:
+        if tank.column is not None and not demand.is_read(tank.column):  # it is known
+            flows.drawn[:, tank.row] = np.maximum(demand.met(grid, tank.column, slice(None)), 0)
+    driver.follow(demand, driver.known, np.inf)
     return flows

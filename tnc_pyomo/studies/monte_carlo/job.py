@@ -147,9 +147,9 @@ class StudyRunner:
             return self._unchanging
         if is_unchanging:
             observed = dataclasses.replace(observed, values=observed.values[:1])
-        flows = Flows.at_start(horizon.grid, len(observed.values))
+        driver = horizon.driver(setting, observed.known(horizon.network.schedule.start))
         try:
-            horizon.run(setting, observed, flows)
+            flows = driver.run(horizon.window_starts(setting), observed)
         except SolveError as error:
             error.args = (f"{setting}, {error}",)
             if has_one_plan:  # so no path is to blame

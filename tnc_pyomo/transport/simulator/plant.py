@@ -48,7 +48,9 @@ class SteppedTank:
         per_flow = unit * np.diff(times)
 
         def by_step(*fluxes: Flux) -> list[float]:
-            return sum((flux.at(times)[:-1] * per_flow for flux in fluxes), 0 * per_flow).tolist()
+            return sum(
+                (flux.at(times)[:-1] * per_flow for flux in fluxes), np.zeros_like(per_flow)
+            ).tolist()
 
         def as_flux(values: Floats) -> Flux:
             return HeldFlux(times, np.append(values, values[-1]))
