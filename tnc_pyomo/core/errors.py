@@ -1,6 +1,7 @@
 """What can go wrong, and the wording that messages share."""
 
 import difflib
+import enum
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,32 @@ class InputWarning(UserWarning):
     """The input is usable, but may not mean what was intended."""
 
 
+class Ending(enum.Enum):
+    """How a solve ended, whatever the solver calls it."""
+
+    SOLVED = enum.auto()
+    INFEASIBLE = enum.auto()
+    UNBOUNDED = enum.auto()
+    OUT_OF_TIME = enum.auto()  # or out of the iterations that the caller allowed
+    BAD_OPTION = enum.auto()
+    BROKE_DOWN = enum.auto()
+
+    @property
+    def may_be_a_conflict(self) -> bool:
+        """Whether limits may be the cause. Solvers often break down on an infeasible problem."""
+        return self in (Ending.INFEASIBLE, Ending.BROKE_DOWN)
+
+    def error(self, message: str, status: str) -> "SolveError":
+        """The error for this ending, which `Ending.of` reads back."""
+        error = SolveError(message, status)
+        error._ending = self
+        return error
+
+    @staticmethod
+    def of(error: "SolveError") -> "Ending":
+        return error._ending
+
+
 class SolveError(RuntimeError):
     """A model was not solved, so no control comes from it.
 
@@ -22,6 +49,8 @@ class SolveError(RuntimeError):
         node: the node whose model failed; the source for a horizon model.
         partial: the `Run` up to the failed window, if any window was solved.
     """
+
+    _ending = Ending.BROKE_DOWN
 
     def __init__(self, message: str, status: str = "") -> None:
         super().__init__(message)
@@ -38,6 +67,8 @@ class InfeasibleError(SolveError):
         conflicts: one mapping for each limit that takes part, with the keys `limit`, `from`, `to`
             and `excess`: how far it would have to give way, in its own unit.
     """
+
+    _ending = Ending.INFEASIBLE
 
     def __init__(
         self, message: str, status: str = "", conflicts: Iterable[dict[str, object]] = ()

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import InputWarning, SolveError
+from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
 from tnc_pyomo.solving.active_set import ActiveSets
 from tnc_pyomo.solving.magnified import HOLDING_FORCES, magnified
 from tnc_pyomo.solving.optimality import (
@@ -42,6 +42,9 @@ class Runner:
 
     def run(self, numbers: Numbers, roughly: bool) -> tuple[Floats, Floats]:
         """y and the multipliers of the rows, for each path."""
+        if (deadline := self._solver.deadline).has_passed():
+            message = f"the time_limit of {deadline.seconds:g} s ran out"
+            raise Ending.OUT_OF_TIME.error(message, "time limit")
         y, multipliers = np.empty_like(numbers.gradient), np.empty_like(numbers.lower)
         left, record = np.arange(len(y)), self._solver.record
         if self._solver.shortcuts:

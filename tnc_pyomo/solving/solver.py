@@ -5,6 +5,7 @@ from typing import Any
 
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.solving import ipopt_bundled, pyomo_engine
+from tnc_pyomo.solving.deadline import Deadline
 from tnc_pyomo.solving.engines.options import SolverOptions, for_ipopt, given_options, ipopt_options
 from tnc_pyomo.solving.ipopt_trial import try_options
 from tnc_pyomo.solving.standard import Engine, ScaledProblem
@@ -30,8 +31,14 @@ class Solver:
     """
 
     def __init__(
-        self, choice: Any = "ipopt", options: SolverOptions = None, *, shortcuts: bool = True
+        self,
+        choice: Any = "ipopt",
+        options: SolverOptions = None,
+        *,
+        shortcuts: bool = True,
+        time_limit: float | None = None,
     ) -> None:
+        self.deadline = Deadline(time_limit)
         if choice == "ipopt":
             choice = "ipopt-bundled" if _import_fault("cyipopt") else "cyipopt"
         self._choice, self._options = choice, given_options(options)
@@ -53,6 +60,10 @@ class Solver:
             self.version = module.version()
             if self._is_ipopt:
                 try_options(self.name, self._options)
+
+    def start_window(self) -> None:
+        """Start the `time_limit` anew. Without this call, it starts with the first solve."""
+        self.deadline.start()
 
     def attempts(self, standard: ScaledProblem) -> list[Widening]:
         """IPOPT stalls without an interior, so its QPs get a hair's width from the start.
