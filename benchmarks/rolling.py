@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from workloads import ALWAYS_IPOPT, PAPER, limited_tree
 
 import tnc_pyomo as tnc
-from tnc_pyomo.solving.ipopt_bundled import BundledIpopt
+from tnc_pyomo.solving.engines.bundled_ipopt import BundledIpopt
 
 
 def hourly(windows, **options):

@@ -10,11 +10,10 @@ import pytest
 from networks import gap, line
 
 import tnc_pyomo as tnc
-from tnc_pyomo.solving import ipopt_bundled
-from tnc_pyomo.solving.derivatives import derivatives_of
-from tnc_pyomo.solving.padding import BLOCK, padding
+from tnc_pyomo.solving.engines import bundled_ipopt
+from tnc_pyomo.solving.presolve.reduction import Reduction
+from tnc_pyomo.solving.presolve.scaled_problem import derivatives_of
 from tnc_pyomo.solving.reading.model_reader import ModelReader
-from tnc_pyomo.solving.reduction import Reduction
 from tnc_pyomo.solving.solver import Solver
 
 LIMITED = tnc.load("capacity-limited")
@@ -51,7 +50,7 @@ def test_derivatives_are_exact():
     m.cost = pyo.Objective(expr=pyo.exp(m.x) * pyo.sin(m.y) + 3 * m.x * m.y)
     m.row = pyo.Constraint(expr=pyo.log(m.x) / m.y + 2 * m.y <= 9)
     reduction = Reduction(ModelReader(m).problem)
-    derivatives, (x, y) = derivatives_of(reduction.standard), (0.7, 1.3)
+    derivatives, (x, y) = derivatives_of(reduction.scaled), (0.7, 1.3)
     size = reduction.row_factor[0]
     slope = derivatives.gradient([x, y], [0, 0])[1].full().ravel()
     np.testing.assert_allclose(
@@ -113,8 +112,13 @@ def test_options_that_the_convex_profile_excludes_still_work(solver):
 
 
 def test_the_shipped_profiles_are_read(monkeypatch):
-    seen, build = [], ipopt_bundled.BundledIpopt
-    monkeypatch.setattr(ipopt_bundled, "BundledIpopt", lambda s, o: seen.append(o) or build(s, o))
+    seen, build = [], bundled_ipopt.BundledIpopt.__init__
+
+    def watched(self, scaled, setup):
+        seen.append(setup.options)
+        build(self, scaled, setup)
+
+    monkeypatch.setattr(bundled_ipopt.BundledIpopt, "__init__", watched)
     tnc.solve(LIMITED, "MS1", solver="ipopt-bundled", step=0.1)
     lines = (Path(__file__).parents[2] / "solvers" / "convex.opt").read_text().splitlines()
     assert {line.split()[0] for line in lines if line[:1].isalpha()} < seen[0].keys()
@@ -139,13 +143,13 @@ def test_a_failure_in_a_node_model_carries_the_windows_before():
     ("error", "message"), [(1.0, "breaks a constraint"), (-0.01, "optimality")]
 )
 def test_a_claimed_success_is_checked(error, message, monkeypatch):
-    honest = ipopt_bundled.BundledIpopt.solve
+    honest = bundled_ipopt.BundledIpopt.solve
 
     def wrong(self, numbers):
         answer = honest(self, numbers)
         return answer._replace(y=answer.y + error)
 
-    monkeypatch.setattr(ipopt_bundled.BundledIpopt, "solve", wrong)
+    monkeypatch.setattr(bundled_ipopt.BundledIpopt, "solve", wrong)
     scenario = line(1.0, source=tnc.Source(capacity=1.3))
     with pytest.raises(tnc.SolveError, match=message):
         tnc.solve(scenario, solver="ipopt-bundled", step=0.1)
@@ -172,6 +176,9 @@ def test_an_unknown_or_missing_solver_is_named(monkeypatch, tmp_path):
 
 def test_padding_fills_blocks_of_neighbours_and_stays_in_proportion():
     """A chain of 1,000 unknowns, with a row between each and the next."""
+    pytest.importorskip("cyipopt")
+    from tnc_pyomo.solving.engines.cyipopt_engine import BLOCK, padding
+
     row = np.arange(999)
     jacobian = np.array([np.tile(row, 2), np.append(row, row + 1)])
     hessian, rows = padding(np.empty((2, 0), dtype=int), jacobian, (999, 1000))

@@ -9,12 +9,12 @@ import pytest
 from scipy import integrate, stats
 
 import tnc_pyomo as tnc
-from tnc_pyomo.solving.derivatives import derivatives_of
+from tnc_pyomo.solving.presolve.reduction import Reduction
+from tnc_pyomo.solving.presolve.scaled_problem import derivatives_of
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reading.elementary import spell_out_shortages
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_shortage
-from tnc_pyomo.solving.reduction import Reduction
 from tnc_pyomo.solving.solver import Solver
 
 SHAPES = [(), (2, 5), (0.6, 3.3), (1, 1), (40.5, 7.2), (290, 2500), (3e4, 9e5)]
@@ -48,7 +48,7 @@ def test_values_and_derivatives_follow_the_law(shape):
     spelled = pickle.loads(pickle.dumps(m)).clone()
     spell_out_shortages(spelled)
     assert "shortage" not in str(spelled.cost.expr)
-    derivatives = derivatives_of(Reduction(ModelReader(m).problem).standard)
+    derivatives = derivatives_of(Reduction(ModelReader(m).problem).scaled)
     lowest, highest = np.clip(exact.support(), -12, 40)
     for z in (-9, -3.1, -0.7, 0, 0.05, 1.3, 4.2, 9):
         m.z[0].value = spelled.z[0].value = z

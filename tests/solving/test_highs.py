@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.solving import highs_engine, piqp_engine
+from tnc_pyomo.solving.engines import highs_engine, piqp_engine
 
 
 def tank(steps, tie_break, seed=0):

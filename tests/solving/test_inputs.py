@@ -5,7 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.solving import layout, program
+from tnc_pyomo.solving import program
+from tnc_pyomo.solving.presolve import reduction
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
@@ -65,7 +66,7 @@ def test_new_coefficients_need_no_new_set_up(solver, is_nonlinear, monkeypatch):
     assert (reading.problem.nonlinear is not None) == is_nonlinear
     expected = [anew(drawn(seed)[0], is_nonlinear) for seed in range(3)]
     made = []
-    monkeypatch.setattr(program, "Layout", lambda *a: made.append(a) or layout.Layout(*a))
+    monkeypatch.setattr(program, "Layout", lambda *a: made.append(a) or reduction.Layout(*a))
     for seed, (x, multipliers) in enumerate(expected):
         solution = solving.solve(drawn(seed))
         np.testing.assert_allclose(solution.x[0], x, atol=1e-5)
@@ -74,8 +75,8 @@ def test_new_coefficients_need_no_new_set_up(solver, is_nonlinear, monkeypatch):
 
 
 def test_limits_become_bounds_and_gains_merge_variables():
-    standard = compiled(delivery(), "piqp")[1].reduction(drawn(0)[0]).standard
-    assert standard.matrix.shape == (2 * len(STEPS) + 1, 3 * len(STEPS))
+    scaled = compiled(delivery(), "piqp")[1].reduction(drawn(0)[0]).scaled
+    assert scaled.matrix.shape == (2 * len(STEPS) + 1, 3 * len(STEPS))
 
 
 @pytest.mark.parametrize("solver", ["piqp", "ipopt-bundled"])

@@ -13,8 +13,7 @@ from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli.app import main
-from tnc_pyomo.solving import ipopt_trial
-from tnc_pyomo.solving.engines.options import for_ipopt, given_options
+from tnc_pyomo.solving.engines.options import TRIALS, for_ipopt, given_options
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
@@ -81,7 +80,7 @@ def test_a_rejected_option_is_named_in_ipopts_words(any_ipopt, option, words, tm
 
 def test_an_option_that_kills_ipopt_kills_only_its_trial(monkeypatch):
     dying = "import os; print('bad library', flush=True); os._exit(9)"
-    monkeypatch.setitem(ipopt_trial.TRIALS, "ipopt-bundled", dying)
+    monkeypatch.setitem(TRIALS, "ipopt-bundled", dying)
     with pytest.raises(tnc.InputError, match=r"hsllib = 'half.so': it died \(9\). bad library"):
         Solver("ipopt-bundled", {"hsllib": "half.so"})
 

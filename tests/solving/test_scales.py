@@ -8,8 +8,8 @@ from tanks.big_lp import least_bill, random_network, scenario_of
 
 import tnc_pyomo as tnc
 from tnc_pyomo.solving import runner
-from tnc_pyomo.solving.active_set import ActiveSets
 from tnc_pyomo.solving.reading.scales import vouch_for_scales
+from tnc_pyomo.solving.shortcut.active_sets import ActiveSets
 from tnc_pyomo.solving.solver import Solver
 
 SOLVERS = ["piqp", "ipopt-bundled"]

@@ -4,9 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from tnc_pyomo.solving.active_set import ActiveSets
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.shortcut.active_sets import ActiveSets
 from tnc_pyomo.solving.solver import Solver
 
 pytestmark = pytest.mark.usefixtures("shortcuts")

@@ -13,9 +13,8 @@ from pyomo.core.expr.relational_expr import NotEqualExpression
 import tnc_pyomo as tnc
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reading.model_reader import ModelReader
+from tnc_pyomo.solving.reading.nonlinear import TaylorTerms, Translator
 from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_shortage
-from tnc_pyomo.solving.reading.taylor import TaylorTerms
-from tnc_pyomo.solving.reading.translation import Translator
 from tnc_pyomo.solving.solver import Solver
 
 POINT, INPUTS = [0.7310586, -0.4142136, 1.2599211], [1.0, 0.5]

@@ -6,15 +6,16 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.solving.layout import Layout, nonzeros
-from tnc_pyomo.solving.optimality import FEASIBILITY
-from tnc_pyomo.solving.reading.matrices import Problem
-from tnc_pyomo.solving.reduction import Reduction
+from tnc_pyomo.solving.checking.optimality import FEASIBILITY
+from tnc_pyomo.solving.presolve.reduction import Layout, Reduction, nonzeros
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers
+from tnc_pyomo.solving.reading.problem import Problem
 from tnc_pyomo.solving.runner import Runner
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.solving.standard import Numbers
 
-KEPT_LAYOUTS = 16
+KEPT_LAYOUTS = 16  # each holds its engines, and an input that is zero at times brings another
+DIAGNOSIS = {"compl_inf_tol": 1e-9, "max_iter": 200}  # it needs few digits
+NOT_FINITE = ("one of its numbers is not finite", "Invalid_Number_Detected")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,12 @@ class Program:
             reduction, runner = self._prepared(inputs[paths[0]])
             numbers, contradiction = reduction.numbers(inputs[paths])
             if np.isnan(contradiction).any() or not np.isfinite(numbers.gradient).all():
-                raise SolveError("one of its numbers is not finite", "Invalid_Number_Detected")
+                raise SolveError(*NOT_FINITE)
             if contradiction.max() > FEASIBILITY:
                 raise SolveError("its bounds contradict each other", "Infeasible_Problem_Detected")
             y, of_rows = runner.run(numbers, roughly)
-            x[paths], first = (
-                reduction.variables(y),
-                first or (y[0], of_rows[0], numbers.of_paths(slice(1))),
-            )
+            x[paths] = reduction.variables(y)
+            first = first or (y[0], of_rows[0], numbers.of_paths(slice(1)))
         assert first is not None
         return Solution(x, inputs[0], *first)
 
@@ -70,9 +69,18 @@ class Program:
         of_bounds = -point.slope(point.multipliers)[0]
         return reduction.multipliers(solution.inputs, solution.y, solution.of_rows, of_bounds)
 
-    def reduction(self, inputs: Floats) -> Reduction:
-        """The one for a path's inputs."""
-        return self._prepared(inputs)[0]
+    def row_sizes(self, inputs: Floats) -> Floats:
+        """The typical size of each row, for one path's inputs."""
+        return 1 / np.abs(self._prepared(inputs)[0].row_factor[: len(self.problem.lower)])
+
+    def solve_variant(self, variant: Problem, inputs: Floats) -> tuple[Floats, Floats] | None:
+        """x and the multipliers of a problem that diagnoses this one, unless that fails too."""
+        program = Program(variant, Solver("ipopt-bundled", DIAGNOSIS))
+        try:
+            solution = program.solve(inputs[None], roughly=True)
+        except SolveError:
+            return None
+        return solution.x[0], program.multipliers(solution)
 
     def _names(self, layout: Layout) -> list[str]:
         """For each unknown, the family of its last variable."""
@@ -94,14 +102,14 @@ class Program:
         coefficients = inputs[self._coefficients]
         if self._latest is None or self._latest[0] != coefficients.tobytes():
             if not np.isfinite(coefficients).all():
-                raise SolveError("one of its numbers is not finite", "Invalid_Number_Detected")
+                raise SolveError(*NOT_FINITE)
             problem = self.problem.at(inputs)
             pattern = nonzeros(problem)
             kept = self._layouts.pop(pattern.tobytes(), None)
             layout = kept[0] if kept else Layout(self.problem, pattern)
             reduction = Reduction(problem, layout, self.problem)
             runner = (
-                kept[1] if kept else Runner(reduction.standard, self._solver, self._names(layout))
+                kept[1] if kept else Runner(reduction.scaled, self._solver, self._names(layout))
             )
             self._layouts[pattern.tobytes()] = (layout, runner)
             if len(self._layouts) > KEPT_LAYOUTS:

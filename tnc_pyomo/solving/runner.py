@@ -7,9 +7,8 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
-from tnc_pyomo.solving.active_set import ActiveSets
-from tnc_pyomo.solving.magnified import HOLDING_FORCES, magnified
-from tnc_pyomo.solving.optimality import (
+from tnc_pyomo.solving.checking.magnified import HOLDING_FORCES, magnified
+from tnc_pyomo.solving.checking.optimality import (
     STATIONARITY,
     NonlinearPoints,
     Point,
@@ -18,9 +17,11 @@ from tnc_pyomo.solving.optimality import (
     own_costs,
     quadratic_point,
 )
+from tnc_pyomo.solving.checking.unbounded import runaway
+from tnc_pyomo.solving.engines.engine import Answer, Engine
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
+from tnc_pyomo.solving.shortcut.active_sets import ActiveSets
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.solving.standard import Answer, Engine, Numbers, ScaledProblem
-from tnc_pyomo.solving.unbounded import runaway
 
 # IPOPT spends a fixed time on each iteration however small the problem, so small problems of
 # several paths go to it as one.
@@ -34,10 +35,10 @@ class Runner:
     It keeps an engine for each number of paths and kind of attempt. `names` are the unknowns'.
     """
 
-    def __init__(self, standard: ScaledProblem, solver: Solver, names: list[str]) -> None:
-        self._standard, self._solver, self._names = standard, solver, names
-        self._point = quadratic_point if standard.nonlinear is None else NonlinearPoints(standard)
-        self._active_sets = ActiveSets(standard, self._point)
+    def __init__(self, scaled: ScaledProblem, solver: Solver, names: list[str]) -> None:
+        self._scaled, self._solver, self._names = scaled, solver, names
+        self._point = quadratic_point if scaled.nonlinear is None else NonlinearPoints(scaled)
+        self._active_sets = ActiveSets(scaled, self._point)
         self._engines: dict[tuple[int, bool, bool, bool], Engine] = {}
 
     def run(self, numbers: Numbers, roughly: bool) -> tuple[Floats, Floats]:
@@ -53,7 +54,7 @@ class Runner:
                 point, verdict = self._checked(numbers, y, multipliers)
                 y, left = point.y, np.flatnonzero(~verdict.passes)
             record["linear_algebra"] += len(y) - len(left)
-        for paths in _batches(left, numbers.standard):
+        for paths in _batches(left, numbers.scaled):
             point, verdict = self._attempts(numbers.of_paths(paths))
             y[paths], multipliers[paths] = point.y, point.multipliers
             record["solver"] += len(paths)
@@ -75,7 +76,7 @@ class Runner:
 
     def _attempts(self, numbers: Numbers) -> tuple[Point, Verdict]:
         whole, paths = numbers.as_one(), len(numbers.gradient)
-        for attempt, widening in enumerate(self._solver.attempts(whole.standard)):
+        for attempt, widening in enumerate(self._solver.attempts(whole.scaled)):
             answer = self._engine(whole, paths, attempt == 0).solve(widening.of(whole))
             if answer.solved:
                 point, verdict = self._checked(numbers, answer.y, answer.multipliers)
@@ -86,11 +87,11 @@ class Runner:
 
     def _engine(self, whole: Numbers, paths: int, is_first: bool) -> Engine:
         is_steep = bool(np.abs(whole.gradient).max() > STEEP)
-        if (key := (paths, is_first, is_steep, whole.standard.is_convex_qp)) not in self._engines:
+        if (key := (paths, is_first, is_steep, whole.scaled.is_convex_qp)) not in self._engines:
             # Nonlinear terms are compiled once, for the problem that the checks use too.
-            standard = whole.standard if self._standard.nonlinear is None else self._standard
+            scaled = whole.scaled if self._scaled.nonlinear is None else self._scaled
             self._engines[key] = self._solver.engine(
-                standard, is_first_attempt=is_first, is_steep=is_steep
+                scaled, is_first_attempt=is_first, is_steep=is_steep
             )
         return self._engines[key]
 
@@ -127,12 +128,12 @@ class Runner:
         return y, multipliers
 
 
-def _batches(paths: Indices, standard: ScaledProblem) -> list[Indices]:
+def _batches(paths: Indices, scaled: ScaledProblem) -> list[Indices]:
     """Their sizes are powers of two, so that few engines are ever set up."""
-    most = max(UNKNOWNS_PER_SOLVE // len(standard.start), 1) if standard.is_convex_qp else 1
+    most = max(UNKNOWNS_PER_SOLVE // len(scaled.start), 1) if scaled.is_convex_qp else 1
     batches = []
     while len(paths):
-        size = 1 << min(len(paths), most).bit_length() - 1
+        size = 2 ** int(np.log2(min(len(paths), most)))
         batches.append(paths[:size])
         paths = paths[size:]
     return batches

@@ -1,20 +1,66 @@
 """From a solver's name to its engine."""
 
 import importlib
+from dataclasses import dataclass
 from typing import Any
 
 from tnc_pyomo.core.errors import InputError, suggestion
-from tnc_pyomo.solving import ipopt_bundled, pyomo_engine
-from tnc_pyomo.solving.deadline import Deadline
-from tnc_pyomo.solving.engines.options import SolverOptions, for_ipopt, given_options, ipopt_options
-from tnc_pyomo.solving.ipopt_trial import try_options
-from tnc_pyomo.solving.standard import Engine, ScaledProblem
-from tnc_pyomo.solving.widening import Widening
+from tnc_pyomo.solving.engines import pyomo_engine
+from tnc_pyomo.solving.engines.engine import Deadline, Engine, Setup
+from tnc_pyomo.solving.engines.options import (
+    SolverOptions,
+    for_ipopt,
+    given_options,
+    ipopt_options,
+    try_options,
+)
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 
 IPOPTS = ("cyipopt", "ipopt-bundled", "ipopt-executable")
 QUADRATIC = ("piqp", "highs")
 NAMES = ("ipopt", *IPOPTS, *QUADRATIC)
+IN_PROCESS = {  # the module and the class of each engine that needs no Pyomo solver
+    "ipopt-bundled": ("bundled_ipopt", "BundledIpopt"),
+    "cyipopt": ("cyipopt_engine", "Cyipopt"),
+    "piqp": ("piqp_engine", "Piqp"),
+    "highs": ("highs_engine", "Highs"),
+}
 EXTRAS = {"cyipopt": "cyipopt", "highs": "highspy"}
+
+
+@dataclass(frozen=True)
+class Widening:
+    """Gives a problem a hair's width of room.
+
+    A closed arc, or a plan that an earlier window left exactly on its limits, leaves a problem no
+    interior, or misses feasibility by a rounding error.
+
+    Attributes:
+        width: added to each side of the scaled inequalities.
+        unpins: also frees the variables that their bounds pin, which can make equations redundant.
+        keeps_signs: leaves bounds at zero, past which a term like flux**1.5 is undefined, and
+            takes the room from the equations.
+    """
+
+    width: float
+    unpins: bool = False
+    keeps_signs: bool = False
+
+    def of(self, numbers: Numbers) -> Numbers:
+        rows = self.width * (~numbers.scaled.is_equality | self.keeps_signs)
+        bounds = self.width * ((numbers.y_lower < numbers.y_upper) | self.unpins)
+        return numbers._replace(
+            lower=numbers.lower - rows,
+            upper=numbers.upper + rows,
+            y_lower=numbers.y_lower - bounds * ((numbers.y_lower != 0) | (not self.keeps_signs)),
+            y_upper=numbers.y_upper + bounds,
+        )
+
+
+# All widths are below the check's tolerance, so a widened problem's answer can still pass.
+HAIR = 1e-10
+NONLINEAR_WIDENING = Widening(1e-8, keeps_signs=True)
+WIDENINGS = [Widening(3e-10), Widening(3e-9, unpins=True), Widening(3e-8, unpins=True)]
 
 
 class Solver:
@@ -51,68 +97,49 @@ class Solver:
                 f"solver: {fault}; install the extra {self.name}, or use "
                 f"{'ipopt-bundled' if self._is_ipopt else 'piqp'}"
             )
-        module = _module_of(self.name)
-        self.shortcuts = shortcuts and module is not None and not self._options
+        self.shortcuts = shortcuts and self.name in IN_PROCESS and not self._options
         self.record = {"solver": 0, "refined": 0, "linear_algebra": 0}
-        if module is None:
-            self.version = pyomo_engine.version(_pyomo_solver(choice))
-        else:
-            self.version = module.version()
+        if self.name in IN_PROCESS:
+            self.version = _engine_class(self.name).version()
             if self._is_ipopt:
                 try_options(self.name, self._options)
+        else:
+            self.version = pyomo_engine.version(_pyomo_solver(choice))
 
     def start_window(self) -> None:
         """Start the `time_limit` anew. Without this call, it starts with the first solve."""
         self.deadline.start()
 
-    def attempts(self, standard: ScaledProblem) -> list[Widening]:
+    def attempts(self, scaled: ScaledProblem) -> list[Widening]:
         """IPOPT stalls without an interior, so its QPs get a hair's width from the start.
 
         PIQP does better with no interior than with a thin one.
         """
-        outwards = [Widening(3e-10), Widening(3e-9, unpins=True), Widening(3e-8, unpins=True)]
-        if standard.nonlinear is not None:
-            return [Widening(0), Widening(1e-8, keeps_signs=True), *outwards]
-        return [Widening(1e-10 if self._is_ipopt and standard.is_convex_qp else 0), *outwards]
+        if scaled.nonlinear is not None:
+            return [Widening(0), NONLINEAR_WIDENING, *WIDENINGS]
+        return [Widening(HAIR if self._is_ipopt and scaled.is_convex_qp else 0), *WIDENINGS]
 
     def engine(
-        self, standard: ScaledProblem, *, is_first_attempt: bool, is_steep: bool = False
+        self, scaled: ScaledProblem, *, is_first_attempt: bool, is_steep: bool = False
     ) -> Engine:
-        options, module = self._options, _module_of(self.name)
+        options = self._options
         if self._is_ipopt:
-            is_bold = is_first_attempt and standard.is_convex_qp
+            is_bold = is_first_attempt and scaled.is_convex_qp
             options = ipopt_options(
-                options, is_qp=standard.nonlinear is None, is_bold=is_bold, is_steep=is_steep
+                options, is_qp=scaled.nonlinear is None, is_bold=is_bold, is_steep=is_steep
             )
         if self.name in QUADRATIC:
-            _require_convex_qp(self.name, standard)
-        match self.name:
-            case "ipopt-bundled":
-                return module.BundledIpopt(standard, options)
-            case "cyipopt":
-                return module.Cyipopt(standard, options)
-            case "piqp":
-                return module.Piqp(standard, options, is_first_attempt)
-            case "highs":
-                return module.Highs(standard, options, is_first_attempt)
-        return pyomo_engine.PyomoEngine(options, _pyomo_solver(self._choice), self._options)
+            _require_convex_qp(self.name, scaled)
+        setup = Setup(options, self._options, is_first_attempt, self.deadline)
+        if self.name in IN_PROCESS:
+            return _engine_class(self.name)(scaled, setup)
+        return pyomo_engine.PyomoEngine(_pyomo_solver(self._choice), setup)
 
 
-def _module_of(name: str) -> Any:
-    """The module of a route that runs in this process. Each loads its library when imported."""
-    if name == "cyipopt":
-        from tnc_pyomo.solving import ipopt_cyipopt
-
-        return ipopt_cyipopt
-    if name == "piqp":
-        from tnc_pyomo.solving import piqp_engine
-
-        return piqp_engine
-    if name == "highs":
-        from tnc_pyomo.solving import highs_engine
-
-        return highs_engine
-    return ipopt_bundled if name == "ipopt-bundled" else None
+def _engine_class(name: str) -> Any:
+    """Each module loads its solver's library, so it is imported only when it is needed."""
+    module, engine = IN_PROCESS[name]
+    return getattr(importlib.import_module(f"tnc_pyomo.solving.engines.{module}"), engine)
 
 
 def _pyomo_solver(choice: Any) -> Any:
@@ -141,12 +168,12 @@ def _import_fault(library: str) -> str | None:
     return None
 
 
-def _require_convex_qp(name: str, standard: ScaledProblem) -> None:
-    if standard.is_convex_qp:
+def _require_convex_qp(name: str, scaled: ScaledProblem) -> None:
+    if scaled.is_convex_qp:
         return
-    if standard.nonlinear is None:
+    if scaled.nonlinear is None:
         fault = "this model is not convex (from a hook, or the upwind formulation)"
-    elif standard.nonlinear.original.has_shortages:
+    elif scaled.nonlinear.original.has_shortages:
         fault = "expected shortage costs under random demand need IPOPT"
     else:
         fault = "this model has nonlinear terms (from a hook, or the upwind formulation)"

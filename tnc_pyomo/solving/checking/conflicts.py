@@ -2,19 +2,27 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.solving.optimality import FEASIBILITY
-from tnc_pyomo.solving.program import Program
-from tnc_pyomo.solving.reading.matrices import Problem
-from tnc_pyomo.solving.solver import Solver
+from tnc_pyomo.solving.checking.optimality import FEASIBILITY
+from tnc_pyomo.solving.reading.problem import Problem
 
-MOST_FAMILIES = 8
+MOST_FAMILIES = 8  # that are each tried alone, which takes a solve
+PUSH = 1e-5  # of the price of a violation: a smaller multiplier is the solver's rounding
+
+
+class Diagnosable(Protocol):
+    """What is needed of a `Program`. That uses the checks, so they cannot import it."""
+
+    problem: Problem
+
+    def row_sizes(self, inputs: Floats) -> Floats: ...
+
+    def solve_variant(self, variant: Problem, inputs: Floats) -> tuple[Floats, Floats] | None: ...
 
 
 class Conflict(NamedTuple):
@@ -32,23 +40,24 @@ class Conflict(NamedTuple):
     suffices: bool
 
 
-def conflicts(program: Program, inputs: Floats, families: Mapping[str, Indices]) -> list[Conflict]:
+def conflicts(
+    program: Diagnosable, inputs: Floats, families: Mapping[str, Indices]
+) -> list[Conflict]:
     """The families that conflict. None do if the problem is feasible, or if that cannot be told.
 
     With a price on every row's violation, the rows that are violated or that push back (a
     multiplier above zero) are those of the conflict.
     """
-    problem = program.problem.at(inputs)
     soft = np.concatenate([np.empty(0, dtype=int), *families.values()])
-    size = 1 / np.abs(program.reduction(inputs).row_factor[: len(problem.lower)])
+    size = program.row_sizes(inputs)
     each_alone = sparse.eye_array(len(size), format="csc")[:, soft] @ sparse.diags_array(size[soft])
-    if not soft.size or (relaxed := _relax(problem, inputs, each_alone)) is None:
+    if not soft.size or (relaxed := _relax(program, inputs, each_alone)) is None:
         return []
     violation = np.zeros(len(size))
     violation[soft] = relaxed[0]
     if violation.max() <= FEASIBILITY:
         return []
-    takes_part = (violation > FEASIBILITY) | (np.abs(relaxed[1]) * size > 1e-5)
+    takes_part = (violation > FEASIBILITY) | (np.abs(relaxed[1]) * size > PUSH)
 
     parties = {family: rows for family, rows in families.items() if takes_part[rows].any()}
     units = {family: float(size[rows].mean()) for family, rows in parties.items()}
@@ -58,7 +67,7 @@ def conflicts(program: Program, inputs: Floats, families: Mapping[str, Indices])
         give = np.zeros((len(size), 1))
         for family in giving:
             give[parties[family]] = units[family]
-        relaxed = _relax(problem, inputs, sparse.csc_array(give))
+        relaxed = _relax(program, inputs, sparse.csc_array(give))
         return None if relaxed is None else float(relaxed[0][0])
 
     alone = {family: least_give(family) for family in list(parties)[:MOST_FAMILIES]}
@@ -75,12 +84,14 @@ def conflicts(program: Program, inputs: Floats, families: Mapping[str, Indices])
     ]
 
 
-def _relax(problem: Problem, inputs: Floats, give: sparse.sparray) -> tuple[Floats, Floats] | None:
+def _relax(
+    program: Diagnosable, inputs: Floats, give: sparse.sparray
+) -> tuple[Floats, Floats] | None:
     """Minimise Σ s, where each row may miss its bounds by (give·s). Returns s and the multipliers.
 
     A row with two bounds gets slack of either sign from a new variable r, with |r| ≤ give·s.
     """
-    give = sparse.csr_array(give)
+    problem, give = program.problem.at(inputs), sparse.csr_array(give)
     rows, count, slacks = len(problem.lower), len(problem.start), give.shape[1]
     soft = np.flatnonzero(np.diff(give.indptr))
     unit = give[soft].max(axis=1).toarray().ravel()
@@ -107,9 +118,7 @@ def _relax(problem: Problem, inputs: Floats, give: sparse.sparray) -> tuple[Floa
         families=[*problem.families, *["slack"] * added],
         nonlinear=problem.nonlinear and problem.nonlinear.without_cost(),
     )
-    program = Program(elastic, Solver("ipopt-bundled", {"compl_inf_tol": 1e-9, "max_iter": 200}))
-    try:
-        solution = program.solve(inputs[None], roughly=True)
-    except SolveError:
+    if (solved := program.solve_variant(elastic, inputs)) is None:
         return None
-    return solution.x[0, size - slacks :], program.multipliers(solution)[:rows]
+    x, multipliers = solved
+    return x[size - slacks :], multipliers[:rows]

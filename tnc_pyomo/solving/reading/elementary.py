@@ -20,7 +20,7 @@ from scipy import special
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.reading.shortage_functions import Shortage
 
-ACCURACY = 1e-12
+ACCURACY = 1e-12  # to which a series or a continued fraction is carried
 # With a and b above BELL, a Beta law is as smooth as the normal, and ends within REACH deviations.
 BELL, REACH, SAMPLES = 300, 9.0, 64
 # Below BELL its continued fraction converges in fewer terms than these.

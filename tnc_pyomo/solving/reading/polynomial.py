@@ -12,7 +12,7 @@ from pyomo.core.base.expression import NamedExpressionData
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 
-MOST_FACTORS = 6
+MOST_FACTORS = 6  # in one term; a longer product is left to CasADi
 MOST_TERMS = 100_000  # that one product of more than two factors may expand to
 
 SUMS = frozenset({pyomo_expr.SumExpression, pyomo_expr.LinearExpression})

@@ -10,12 +10,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.reading.inputs import rows_of
-from tnc_pyomo.solving.reading.matrices import Problem
+from tnc_pyomo.solving.reading.problem import Problem, rows_of
 
 LEEWAY = 100.0  # the factor by which a hint may differ from what the model suggests
 MOST_LINKS = 10  # rows between a variable and one whose size is known
-MOST_CURVATURE = 1e7
+MOST_CURVATURE = 1e7  # beyond it, terms have been added that a vouched factor does not fit
+USABLE_HINTS = (1e-100, 1e100)  # their squares and quotients are still finite
 COST_RANGE = (1e-2, 1e4)  # for the largest term of an objective that is scaled well enough
 
 
@@ -40,7 +40,7 @@ def of_variables(model: Any, variables: list[Any], problem: Problem) -> tuple[Fl
 def cost_factor(model: Any, objective: Any, problem: Problem) -> float:
     hessian, scale, slope = problem.hessian, problem.scale, problem.gradient
     curvature = hessian.data * scale[rows_of(hessian)] * scale[hessian.indices]
-    factor = _vouched(model).get(id(objective))  # but terms may have been added since
+    factor = _vouched(model).get(id(objective))
     if factor is not None and factor * np.abs(curvature).max(initial=0) <= MOST_CURVATURE:
         return factor
     if (rest := problem.nonlinear) is not None:
@@ -67,7 +67,7 @@ def _hints(model: Any, members: list[Any]) -> Floats:
         return np.full(len(members), np.nan)
     given = (suffix.get(each) or suffix.get(each.parent_component()) for each in members)
     factors = np.array([_as_number(factor) for factor in given])
-    return np.where((factors > 1e-100) & (factors < 1e100), factors, np.nan)
+    return np.where((factors > USABLE_HINTS[0]) & (factors < USABLE_HINTS[1]), factors, np.nan)
 
 
 def _as_number(factor: Any) -> float:

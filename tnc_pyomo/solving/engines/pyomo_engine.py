@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,10 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.engines.options import file_text, for_ipopt, rejection
-from tnc_pyomo.solving.ipopt_trial import own_words
-from tnc_pyomo.solving.pyomo_model import scaled_model
-from tnc_pyomo.solving.standard import Answer, Numbers
+from tnc_pyomo.solving.engines.engine import Answer, Setup
+from tnc_pyomo.solving.engines.options import file_text, for_ipopt, own_words, rejection
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers
+from tnc_pyomo.solving.reading.elementary import Elementary
 
 # What the executable takes on its command line only. It takes every other option from a file.
 KEYWORDS = ("wantsol", "halt_on_ampl_error")
@@ -78,14 +77,11 @@ def version(solver: Any) -> str:
 
 
 class PyomoEngine:
-    """Hands the solver the scaled problem as a small Pyomo model of its own.
+    """Hands the solver the scaled problem as a small Pyomo model of its own."""
 
-    `given` are those of the `options` that the caller chose.
-    """
-
-    def __init__(self, options: Mapping[str, Any], solver: Any, given: Mapping[str, Any]) -> None:
+    def __init__(self, solver: Any, setup: Setup) -> None:
         self._solver = solver
-        self._options, self._given = dict(options), given
+        self._options, self._given = dict(setup.options), setup.given
         self._run = self._run_classic
         if isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper):
             self._run = self._run_contrib
@@ -96,7 +92,7 @@ class PyomoEngine:
             )
         elif isinstance(solver, IPOPT) and "option_file_name" not in solver.options:
             # Before 3.14, the executable knows only a few of its options as keywords.
-            options = for_ipopt(options)
+            options = for_ipopt(setup.options)
             options["print_level"] = options.get("print_level") or 1  # errors are of level 1
             self._options = {
                 name if name in KEYWORDS else f"OF_{name}": file_text(value)
@@ -104,7 +100,7 @@ class PyomoEngine:
             }
 
     def solve(self, numbers: Numbers) -> Answer:
-        model, name = scaled_model(numbers.standard, numbers), name_of(self._solver)
+        model, name = _scaled_model(numbers), name_of(self._solver)
         duals, words = None, ""
         with LoggingIntercept(module="pyomo") as log:
             try:
@@ -122,7 +118,7 @@ class PyomoEngine:
             if ABOUT_OPTIONS.search(words) and (fault := rejection(name, self._given, words)):
                 raise fault
             status += f" ({words})" if words and not TELLING.search(status) else ""
-            return Answer(False, status, numbers.standard.start, np.zeros(len(numbers.lower)))
+            return Answer(False, status, numbers.scaled.start, np.zeros(len(numbers.lower)))
         missing = 0.0 if len(duals) else np.nan
         multipliers = -np.array([duals.get(row, missing) for row in model.rows.values()])
         return Answer(True, "optimal", np.array([y.value for y in model.y.values()]), multipliers)
@@ -153,3 +149,46 @@ class PyomoEngine:
             return "optimal", "", results.solution_loader.get_duals()
         except (NotImplementedError, RuntimeError):
             return "optimal", "", {}
+
+
+def _scaled_model(numbers: Numbers) -> Any:
+    """A small Pyomo model with the variables `y`, the `cost` and the `rows`."""
+    scaled = numbers.scaled
+    start = np.clip(scaled.start, numbers.y_lower, numbers.y_upper).tolist()
+    bounds = list(zip(numbers.y_lower.tolist(), numbers.y_upper.tolist(), strict=True))
+    model = pyo.ConcreteModel()
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    model.y = pyo.Var(
+        range(len(start)), initialize=lambda _, j: start[j], bounds=lambda _, j: bounds[j]
+    )
+    y = list(model.y.values())
+
+    hessian, matrix = scaled.hessian.tocoo(), scaled.matrix.tocoo()
+    cost = sum(slope * y[j] for j, slope in enumerate(numbers.gradient.tolist()))
+    for i, j, entry in zip(hessian.row, hessian.col, hessian.data.tolist(), strict=True):
+        cost += entry / 2 * y[i] * y[j]
+    rows: list[Any] = [0] * len(numbers.lower)
+    for i, j, entry in zip(matrix.row, matrix.col, matrix.data.tolist(), strict=True):
+        rows[i] += entry * y[j]
+    if (terms := scaled.nonlinear) is not None:
+        original = terms.original
+        leaves = {
+            id(leaf): float(terms.factor[j]) * y[terms.group[j]]
+            if j < original.count
+            else float(numbers.inputs[j - original.count])
+            for j, leaf in original.leaves.items()
+        }
+        rewrite = Elementary(leaves).walk_expression
+        cost += terms.cost_factor * rewrite(original.cost)
+        for i, factor, term in zip(terms.rows, terms.row_factors, original.terms, strict=True):
+            rows[i] += float(factor) * rewrite(term)
+
+    lower, upper = numbers.lower.tolist(), numbers.upper.tolist()
+    model.cost = pyo.Objective(expr=cost)
+    model.rows = pyo.Constraint(
+        range(len(rows)),
+        rule=lambda _, i: (
+            rows[i] == lower[i] if lower[i] == upper[i] else (lower[i], rows[i], upper[i])
+        ),
+    )
+    return model

@@ -9,9 +9,11 @@ limits meet than it takes, as they do at an empty tank.
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.optimality import ROUNDING, Point, own_costs
-from tnc_pyomo.solving.reading.inputs import rows_of, with_entries
-from tnc_pyomo.solving.standard import Numbers, ScaledProblem
+from tnc_pyomo.solving.checking.optimality import ROUNDING, Point, own_costs
+from tnc_pyomo.solving.engines.engine import Deadline, Setup
+from tnc_pyomo.solving.engines.piqp_engine import Piqp
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
+from tnc_pyomo.solving.reading.problem import rows_of, with_entries
 
 # After magnifying, to hold a variable or a row at its limit. Less is more exact, but may not hold.
 HOLDING_FORCES = (1e2, 1e5)
@@ -20,9 +22,7 @@ STIFFEST = 1e6  # a variable with this curvature is as good as fixed
 
 def magnified(numbers: Numbers, point: Point, holding: float) -> tuple[Floats, Floats]:
     """y and the multipliers of one path, for the check to judge."""
-    from tnc_pyomo.solving.piqp_engine import Piqp
-
-    is_equality, y, values = numbers.standard.is_equality, point.y, point.values
+    is_equality, y, values = numbers.scaled.is_equality, point.y, point.values
     curvature, size = point.hessian, own_costs(numbers, point).min()
     if size < ROUNDING * curvature.diagonal().max():  # the check could not tell right from wrong
         return y, point.multipliers
@@ -30,8 +30,8 @@ def magnified(numbers: Numbers, point: Point, holding: float) -> tuple[Floats, F
     hessian = with_entries(
         curvature, curvature.data * eased[curvature.indices] * eased[rows_of(curvature)]
     )
-    standard = ScaledProblem(hessian, point.matrix, is_equality, np.zeros(y.size), None)
-    if np.isnan(point.multipliers).any() or not standard.is_convex_qp:
+    scaled = ScaledProblem(hessian, point.matrix, is_equality, np.zeros(y.size), None)
+    if np.isnan(point.multipliers).any() or not scaled.is_convex_qp:
         return y, point.multipliers
     most = holding * size
     left_on_rows = point.multipliers.clip(-most, most) * ~is_equality
@@ -40,8 +40,8 @@ def magnified(numbers: Numbers, point: Point, holding: float) -> tuple[Floats, F
     lower = np.minimum(numbers.lower - values, 0) * ~is_equality
     upper = np.maximum(numbers.upper - values, 0) * ~is_equality
     limits = lower, upper, numbers.y_lower - y, numbers.y_upper - y
-    around = Numbers._make([force / size, *limits, numbers.inputs, standard])
-    move = Piqp(standard, {}, is_first_attempt=False).solve(around.of_paths(0))
+    around = Numbers._make([force / size, *limits, numbers.inputs, scaled])
+    move = Piqp(scaled, Setup({}, {}, False, Deadline())).solve(around.of_paths(0))
     if not move.solved:  # what it misses the limits by could leave the next window no way out
         return y, point.multipliers
     return y + move.y, point.multipliers - left_on_rows + size * move.multipliers

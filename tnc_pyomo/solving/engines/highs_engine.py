@@ -1,6 +1,5 @@
 """HiGHS, for linear and convex quadratic programs."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -8,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.errors import require_choice
-from tnc_pyomo.solving import piqp_engine
+from tnc_pyomo.solving.engines.engine import Answer, Setup
 from tnc_pyomo.solving.engines.options import refusal
-from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
+from tnc_pyomo.solving.engines.piqp_engine import Piqp
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 
 SETTINGS = {
     "output_flag": False,
@@ -24,11 +24,9 @@ QP_SETTINGS = {"qp_allow_hot_start": True, "qp_regularization_value": 1e-10}
 # The active-set method changes one bound at a time and keeps a dense factor, so its time grows
 # with about the cube of the unknowns. An interior-point method's grows in proportion.
 MOST_FOR_ACTIVE_SET = 800
-LARGEST_COST = 1e5
-
-
-def version() -> str:
-    return f"HiGHS {highspy.Highs().version()} (with {piqp_engine.version()} for large QPs)"
+LARGEST_COST = 1e5  # to which the cost may be scaled up for that method
+# It can cycle for ever, so it gets some iterations, and some more for each row and unknown.
+QP_ITERATIONS, QP_ITERATIONS_EACH = 200, 3
 
 
 class Highs:
@@ -37,15 +35,17 @@ class Highs:
     With options of the caller's, HiGHS works alone.
     """
 
-    def __init__(
-        self, standard: ScaledProblem, options: Mapping[str, Any], is_first_attempt: bool
-    ) -> None:
-        self._options = dict(options)
+    def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
+        self._options = setup.options
         self._methods = [self._solve]
-        if standard.hessian.count_nonzero() and not options:
-            self._methods.append(piqp_engine.Piqp(standard, {}, is_first_attempt).solve)
-            if (len(standard.start) > MOST_FOR_ACTIVE_SET) == is_first_attempt:
+        if scaled.hessian.count_nonzero() and not setup.options:
+            self._methods.append(Piqp(scaled, setup).solve)
+            if (len(scaled.start) > MOST_FOR_ACTIVE_SET) == setup.is_first_attempt:
                 self._methods.reverse()
+
+    @staticmethod
+    def version() -> str:
+        return f"HiGHS {highspy.Highs().version()} (with {Piqp.version()} for large QPs)"
 
     def solve(self, numbers: Numbers) -> Answer:
         answers = []
@@ -57,12 +57,12 @@ class Highs:
 
     def _solve(self, numbers: Numbers) -> Answer:
         """On a new instance, so that no answer depends on what was solved before it."""
-        matrix = numbers.standard.matrix.tocsc()
-        hessian = sparse.tril(numbers.standard.hessian, format="csc")
+        matrix = numbers.scaled.matrix.tocsc()
+        hessian = sparse.tril(numbers.scaled.hessian, format="csc")
         hessian.eliminate_zeros()
         rows, count = matrix.shape
         factor = _cost_factor(hessian, numbers)
-        highs = self._instance(qp_iterations=200 + 3 * (rows + count))
+        highs = self._instance(QP_ITERATIONS + QP_ITERATIONS_EACH * (rows + count))
         lp: Any = highspy.HighsLp()
         lp.num_row_, lp.num_col_, lp.col_cost_ = rows, count, factor * numbers.gradient
         lp.col_lower_, lp.col_upper_ = numbers.y_lower, numbers.y_upper
@@ -93,7 +93,6 @@ class Highs:
         )
 
     def _instance(self, qp_iterations: int) -> Any:
-        """The active-set method can cycle for ever, so its iterations are limited."""
         highs = highspy.Highs()
         for name, value in (SETTINGS | QP_SETTINGS | {"qp_iteration_limit": qp_iterations}).items():
             highs.setOptionValue(name, value)

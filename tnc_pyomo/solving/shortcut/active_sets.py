@@ -4,19 +4,21 @@ Each guess takes one linear solve, whose result mends the guess. That need not c
 this is only a try, and what it finds is checked like a solver's answer.
 """
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.solving.newton import Band, Springs, Step, general_step
-from tnc_pyomo.solving.optimality import Point, own_costs
-from tnc_pyomo.solving.ramps import Ramps
-from tnc_pyomo.solving.reading.inputs import rows_of, times
-from tnc_pyomo.solving.standard import Numbers, ScaledProblem
+from tnc_pyomo.solving.checking.optimality import Point, own_costs
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
+from tnc_pyomo.solving.reading.problem import rows_of, times
+from tnc_pyomo.solving.shortcut.newton import Band, Springs, Step, general_step
 
 MOST_GUESSES = 14
 MOST_MENDS = 30  # of a solver's answer, where there is nothing else to turn to
@@ -24,6 +26,7 @@ EXACT = 1e-10  # in the scaled problem: a smaller excess, or a push that moves l
 LAST_MOVE = 1e-5  # the error that a step leaves is about a millionth of its length
 FARTHEST = 1e3  # an optimum without limits that lies beyond this says little about those that bind
 LARGEST_PUSH = 1e9  # limits that contradict each other push without end
+WALL = 10.0  # more than any excess in a scaled problem
 
 
 class Guess(NamedTuple):
@@ -42,17 +45,17 @@ class ActiveSets:
     """
 
     def __init__(
-        self, standard: ScaledProblem, point: Callable[[Numbers, Floats, Floats], Point]
+        self, scaled: ScaledProblem, point: Callable[[Numbers, Floats, Floats], Point]
     ) -> None:
-        self._pattern, self._point = standard, point
+        self._pattern, self._point = scaled, point
         self._latest: tuple[ScaledProblem, Springs] | None = None
 
     @cached_property
     def _band(self) -> Band | None:
-        standard = self._pattern
-        if (standard.hessian.indices != rows_of(standard.hessian)).any():
+        scaled = self._pattern
+        if (scaled.hessian.indices != rows_of(scaled.hessian)).any():
             return None
-        return band if (band := Band(standard.matrix)).is_narrow else None
+        return band if (band := Band(scaled.matrix)).is_narrow else None
 
     @cached_property
     def _ramps(self) -> Ramps:
@@ -60,13 +63,13 @@ class ActiveSets:
 
     def from_nothing(self, numbers: Numbers) -> tuple[Floats, Floats]:
         """Starts at each variable's own optimum. y is NaN for a path that does not settle."""
-        standard, none = numbers.standard, np.zeros(numbers.lower.shape)
+        scaled, none = numbers.scaled, np.zeros(numbers.lower.shape)
         found, multipliers = np.full(numbers.gradient.shape, np.nan), none.copy()
-        curvature = standard.hessian.diagonal()
-        if not standard.is_convex_qp or (np.abs(numbers.gradient) > FARTHEST * curvature).any():
+        curvature = scaled.hessian.diagonal()
+        if not scaled.is_convex_qp or (np.abs(numbers.gradient) > FARTHEST * curvature).any():
             return found, multipliers
-        if self._latest is None or self._latest[0] is not standard:
-            self._latest = standard, Springs(curvature, standard.matrix, standard.is_equality)
+        if self._latest is None or self._latest[0] is not scaled:
+            self._latest = scaled, Springs(curvature, scaled.matrix, scaled.is_equality)
         if not (springs := self._latest[1]).is_firm or self._band is None:
             return found, multipliers
         y = -numbers.gradient / springs.stiffness
@@ -88,7 +91,7 @@ class ActiveSets:
         """For one path. Starts with the limits that push harder than they are far away."""
         point = point._replace(multipliers=np.nan_to_num(point.multipliers))
         curvature, least = np.abs(point.hessian.diagonal()), own_costs(numbers, point).min()
-        springs = Springs(curvature, point.matrix, numbers.standard.is_equality, least)
+        springs = Springs(curvature, point.matrix, numbers.scaled.is_equality, least)
         y = point.y - point.slope(point.multipliers) / springs.stiffness
         values = point.values + point.multipliers * springs.row_give
         held = _side(y > numbers.y_upper, y < numbers.y_lower)
@@ -140,3 +143,58 @@ def _next_sides(sides: Indices, pull: Floats, at: Floats, lower: Floats, upper: 
 
 def _side(is_above: Mask, is_below: Mask) -> Indices:
     return is_above.view(np.int8) - is_below.view(np.int8)
+
+
+class Ramps:
+    """The inequalities of two variables that share one of them with the next row or the last.
+
+    A row that limits the change from one step to the next breaks only once the row before it binds.
+    Found one at a time, a stretch of a hundred such rows would take a hundred linear solves.
+
+    Attributes:
+        rows: those rows, in order.
+    """
+
+    def __init__(self, pattern: sparse.csc_array, is_equality: Mask) -> None:
+        is_pair = (np.bincount(pattern.indices, minlength=len(is_equality)) == 2) & ~is_equality
+        entries = np.flatnonzero(is_pair[pattern.indices])
+        entries = entries[np.argsort(pattern.indices[entries], kind="stable")]
+        ends = rows_of(pattern)[entries].reshape(-1, 2)
+        joined = ends[:-1, 1] == ends[1:, 0]
+        before, after = np.append(False, joined)[: len(ends)], np.append(joined, False)[: len(ends)]
+        kept = before | after
+        self.rows: Indices = np.flatnonzero(is_pair)[kept]
+        self._ends, self._is_end = ends[kept].T, (~before[kept], ~after[kept])
+
+    def extend(
+        self, excesses: tuple[Floats, Floats], was: Indices, sides: Indices, held: Indices
+    ) -> None:
+        """Pass each row's excess on to its neighbours, until their room has taken it up.
+
+        Args:
+            excesses: by how much all rows exceed their upper limits, and their lower ones.
+            was, sides: where all rows have bound, and where they will. `sides` gains the stretch.
+            held: where the variables will be held. Those that the stretch moves are let go.
+        """
+        was = was.take(self.rows, axis=1)
+        now = sides.take(self.rows, axis=1) * (was != 0)
+        # Where a stretch has just been cut short, the excesses stem from its wrong length.
+        may_grow = (now == was).all(axis=1)
+        is_held = [held.take(end, axis=1) != 0 for end in self._ends]
+        for side, excess in zip((1, -1), excesses, strict=True):
+            excess = np.where(was == 0, excess.take(self.rows, axis=1), -WALL).clip(-WALL)
+            if not (paths := np.flatnonzero(may_grow & (excess > 0).any(axis=1))).size:
+                continue
+            excess, bound = excess[paths], was[paths] != 0
+            for behind, way in enumerate((slice(None), slice(None, None, -1))):
+                steps, starts = excess[:, way], self._is_end[behind][way]
+                # With nothing firm behind it, a row passes half of its excess each way.
+                is_firm = is_held[behind][paths][:, way]
+                is_firm[:, 1:] |= bound[:, way][:, :-1] & ~starts[1:]
+                gain = np.maximum(steps, 0) * np.where(is_firm, 1.0, 0.5)
+                total = np.cumsum(gain + np.minimum(steps, 0) - WALL * starts, axis=1)
+                path, row = np.nonzero((total > np.minimum.accumulate(total - gain, 1))[:, way])
+                now[paths[path], row] = side
+                goes_on = ~self._is_end[1 - behind][row]
+                held[paths[path[goes_on]], self._ends[1 - behind][row[goes_on]]] = 0
+        sides[:, self.rows] = now

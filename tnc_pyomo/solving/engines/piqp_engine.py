@@ -1,6 +1,5 @@
 """PIQP, the fast engine for convex quadratic programs."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +7,9 @@ import piqp
 from scipy import sparse
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.solving.reading.inputs import with_entries
-from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
+from tnc_pyomo.solving.engines.engine import Answer, Setup
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
+from tnc_pyomo.solving.reading.problem import with_entries
 
 # PIQP's own defaults leave a ramp-limited objective off in the seventh digit.
 SETTINGS = {
@@ -19,7 +19,9 @@ SETTINGS = {
     # The problem arrives scaled, and rescaling at each update would leave traces in the last digit.
     "preconditioner_iter": 0,
 }
-GAP = 1e-10
+GAP = 1e-10  # between the cost and its dual bound, without penalty prices
+# What counts as vanished in an answer that has stalled: the residuals, and the complementarity.
+STALLED_RESIDUAL, STALLED_MU = 1e-8, 1e-13
 STEEP = 1e3  # a gradient beyond this holds penalty prices
 
 
@@ -40,30 +42,28 @@ FIRST_WAYS = [Way(False, 60), Way(True, 120)]
 LATER_WAYS = [Way(True, 250), Way(False, 250), Way(True, 250, 1e6), Way(False, 250, 1e4)]
 
 
-def version() -> str:
-    return f"PIQP {piqp.__version__}"
-
-
 class Piqp:
-    def __init__(
-        self, standard: ScaledProblem, options: Mapping[str, Any], is_first_attempt: bool
-    ) -> None:
-        self._given, self._is_first_attempt = set(options), is_first_attempt
-        self._standard, self._solver = standard, piqp.SparseSolver()
+    def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
+        self._given, self._is_first_attempt = set(setup.given), setup.is_first_attempt
+        self._scaled, self._solver = scaled, piqp.SparseSolver()
         self._is_set_up = False
-        hessian, rows = (
+        hessian, rows = (  # each entry holds its own number, from 1 because SciPy drops zeros
             with_entries(matrix, np.arange(1, matrix.nnz + 1))
-            for matrix in (standard.hessian, standard.matrix)
+            for matrix in (scaled.hessian, scaled.matrix)
         )
-        parts = {"P": hessian, "A": rows[standard.is_equality], "G": rows[~standard.is_equality]}
+        parts = {"P": hessian, "A": rows[scaled.is_equality], "G": rows[~scaled.is_equality]}
         self._places = {name: sparse.csc_matrix(part) for name, part in parts.items()}
-        for name, value in (SETTINGS | dict(options)).items():
+        for name, value in (SETTINGS | dict(setup.options)).items():
             try:
                 setattr(self._solver.settings, name, value)
             except (AttributeError, TypeError):
                 known = (each for each in dir(self._solver.settings) if not each.startswith("_"))
                 require_choice("solver options", name, known)
                 raise InputError(f"solver options: piqp refuses {name} = {value!r}") from None
+
+    @staticmethod
+    def version() -> str:
+        return f"PIQP {piqp.__version__}"
 
     def solve(self, numbers: Numbers) -> Answer:
         for way in FIRST_WAYS if self._is_first_attempt else LATER_WAYS:
@@ -72,7 +72,7 @@ class Piqp:
         return answer
 
     def _tried(self, numbers: Numbers, way: Way) -> Answer:
-        solver, equal = self._solver, self._standard.is_equality
+        solver, equal = self._solver, self._scaled.is_equality
         steepest = max(float(np.abs(numbers.gradient).max()), STEEP)
         factor = min(way.steepest / steepest, 1.0)
         given = {
@@ -84,10 +84,10 @@ class Piqp:
             "x_u": numbers.y_upper,
         }
         if not self._is_set_up:
-            solver.setup(**self._matrices(numbers.standard, factor), **given)
+            solver.setup(**self._matrices(numbers.scaled, factor), **given)
             self._is_set_up = True
-        if self._standard.varies or not self._is_first_attempt:
-            given |= self._matrices(numbers.standard, factor)
+        if self._scaled.varies or not self._is_first_attempt:
+            given |= self._matrices(numbers.scaled, factor)
         # Also the first time, so that not even the last digit depends on what was solved before.
         solver.update(**given)
         rounding = factor * steepest / STEEP  # by which penalty prices enlarge its errors
@@ -104,9 +104,9 @@ class Piqp:
         is_solved = status == piqp.PIQP_SOLVED or _has_stalled(result.info, rounding)
         return Answer(is_solved, status.name, result.x.copy(), multipliers / factor)
 
-    def _matrices(self, standard: ScaledProblem, factor: float) -> dict[str, Any]:
-        rows = standard.matrix.data
-        entries = {"P": factor * standard.hessian.data, "A": rows, "G": rows}
+    def _matrices(self, scaled: ScaledProblem, factor: float) -> dict[str, Any]:
+        rows = scaled.matrix.data
+        entries = {"P": factor * scaled.hessian.data, "A": rows, "G": rows}
         return {
             name: with_entries(places, entries[name][places.data - 1])
             for name, places in self._places.items()
@@ -120,4 +120,4 @@ def _has_stalled(info: Any, rounding: float) -> bool:
     """
     is_stalled = info.status == piqp.PIQP_MAX_ITER_REACHED
     residual = max(info.primal_res, info.dual_res / rounding)
-    return bool(is_stalled and residual < 1e-8 and info.mu < 1e-13 * rounding)
+    return bool(is_stalled and residual < STALLED_RESIDUAL and info.mu < STALLED_MU * rounding)

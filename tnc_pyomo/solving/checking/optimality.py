@@ -6,9 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
-from tnc_pyomo.solving.reading.inputs import times, with_entries
-from tnc_pyomo.solving.standard import Numbers, ScaledProblem
+from tnc_pyomo.solving.presolve.scaled_problem import (
+    Buffered,
+    Numbers,
+    ScaledProblem,
+    derivatives_of,
+)
+from tnc_pyomo.solving.reading.problem import times, with_entries
 
 # Tolerances in the scaled problem, where variables and rows are of size 1.
 FEASIBILITY = 1e-7
@@ -20,7 +24,7 @@ CANCELLING = 1e-3
 ROUNDING = 1e-14
 # Far out in the tail of an expected shortage, any value is as good as another.
 FLATTENED = 0.1
-TINY = 1e-10  # of the largest term of the objective
+TINY = 1e-10  # of the largest term of the objective: only multipliers can vouch for a smaller one
 
 
 class Point(NamedTuple):
@@ -47,25 +51,23 @@ class Point(NamedTuple):
 
 
 def quadratic_point(numbers: Numbers, y: Floats, multipliers: Floats) -> Point:
-    standard = numbers.standard
-    values, gradient = times(standard.matrix, y), times(standard.hessian, y) + numbers.gradient
-    return Point(
-        y, multipliers, values, gradient, standard.matrix, standard.transposed, standard.hessian
-    )
+    scaled = numbers.scaled
+    values, gradient = times(scaled.matrix, y), times(scaled.hessian, y) + numbers.gradient
+    return Point(y, multipliers, values, gradient, scaled.matrix, scaled.transposed, scaled.hessian)
 
 
 class NonlinearPoints:
     """Does the same for one path of a problem with nonlinear terms."""
 
-    def __init__(self, standard: ScaledProblem) -> None:
-        self._derivatives = derivatives = derivatives_of(standard)
+    def __init__(self, scaled: ScaledProblem) -> None:
+        self._derivatives = derivatives = derivatives_of(scaled)
         self._gradient, self._jacobian, self._hessian = (
             Buffered(each)
             for each in (derivatives.gradient, derivatives.jacobian, derivatives.hessian)
         )
         self._matrix = _numbered(derivatives.jacobian.sparsity_out(1))
         upper = _numbered(derivatives.hessian.sparsity_out(0))
-        self._curvature, self._start = upper.maximum(upper.T).tocsc(), standard.start
+        self._curvature, self._start = upper.maximum(upper.T).tocsc(), scaled.start
 
     def __call__(self, numbers: Numbers, y: Floats, multipliers: Floats) -> Point:
         p = self._derivatives.parameters(numbers.of_paths(0))
@@ -168,5 +170,6 @@ def _largest(array: Floats) -> Floats:
 
 
 def _numbered(pattern: Any) -> sparse.csc_array:
+    """A CasADi pattern whose entries hold their own numbers, from 1 because SciPy drops zeros."""
     starts, rows = pattern.get_ccs()
     return sparse.csc_array((np.arange(1, len(rows) + 1), rows, starts), shape=pattern.shape)

@@ -2,29 +2,25 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import casadi
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.derivatives import Buffered, derivatives_of
+from tnc_pyomo.solving.engines.engine import Answer, Setup
 from tnc_pyomo.solving.engines.options import NO_OPTION_FILE
-from tnc_pyomo.solving.standard import Answer, Numbers, ScaledProblem
-
-
-def version() -> str:
-    """CasADi does not report IPOPT's version, but ships the header that holds it."""
-    for header in Path(casadi.__file__).parent.glob("include/coin*/IpoptConfig.h"):
-        if found := re.search(r'IPOPT_VERSION\s+"(.+)"', header.read_text()):
-            return f"IPOPT {found[1]} (CasADi {casadi.__version__})"
-    return f"IPOPT of CasADi {casadi.__version__}"
+from tnc_pyomo.solving.presolve.scaled_problem import (
+    Buffered,
+    Numbers,
+    ScaledProblem,
+    derivatives_of,
+)
 
 
 class BundledIpopt:
-    def __init__(self, standard: ScaledProblem, options: dict[str, Any]) -> None:
-        self._derivatives = derivatives_of(standard)
+    def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
+        self._derivatives = derivatives_of(scaled)
         settings = {
-            "ipopt": options | NO_OPTION_FILE,
+            "ipopt": {**setup.options, **NO_OPTION_FILE},
             "grad_f": self._derivatives.gradient,
             "jac_g": self._derivatives.jacobian,
             "hess_lag": self._derivatives.hessian,
@@ -43,9 +39,17 @@ class BundledIpopt:
             )
             raise InputError(f"solver options: {cause}") from None
 
+    @staticmethod
+    def version() -> str:
+        """CasADi does not report IPOPT's version, but ships the header that holds it."""
+        for header in Path(casadi.__file__).parent.glob("include/coin*/IpoptConfig.h"):
+            if found := re.search(r'IPOPT_VERSION\s+"(.+)"', header.read_text()):
+                return f"IPOPT {found[1]} (CasADi {casadi.__version__})"
+        return f"IPOPT of CasADi {casadi.__version__}"
+
     def solve(self, numbers: Numbers) -> Answer:
         y, _, _, _, multipliers, _ = self._solve(
-            numbers.standard.start,
+            numbers.scaled.start,
             self._derivatives.parameters(numbers),
             numbers.y_lower,
             numbers.y_upper,

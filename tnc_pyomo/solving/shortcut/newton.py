@@ -12,13 +12,16 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph, linalg
 
 from tnc_pyomo.core.arrays import Floats, Mask
-from tnc_pyomo.solving.optimality import Point
-from tnc_pyomo.solving.reading.inputs import rows_of, times, with_entries
+from tnc_pyomo.solving.checking.optimality import Point
+from tnc_pyomo.solving.reading.problem import rows_of, times, with_entries
 
 ADDED_CURVATURE = 1e-6  # of a variable's stiffness
 PLAY = 1e-13  # of how far a row moves under a unit force
 SPREAD_PER_STEP = 6  # powers of ten between the stiffest and the softest variable
-WIDEST_BAND = 64
+LU_PLAY = 1e3 * PLAY  # pivoting rounds more than the band's Cholesky factors do
+STUCK_ROW_GIVE = 1e3  # stands in for the give of a row whose variables are all held
+LEAST_GIVE = 1e-30  # of a variable that an equation pins, so that its stiffness stays finite
+WIDEST_BAND = 64  # beyond it, a banded solve is no shortcut
 DEEPEST = 30  # equations between a variable without curvature and those that define it
 
 # (point, springs, the free variables, the binding rows, their misses) → changes of y, multipliers
@@ -48,7 +51,7 @@ class Springs:
             if not defined.any():
                 break
             of_row = np.bincount(row, np.where(is_open, 0, square * give[column]))[row[defined]]
-            np.fmin.at(give, column[defined], np.maximum(of_row / square[defined], 1e-30))
+            np.fmin.at(give, column[defined], np.maximum(of_row / square[defined], LEAST_GIVE))
         is_open = np.isnan(give)
         self.is_firm = not is_open[column].any()
         give[is_open] = 1 / least
@@ -99,7 +102,7 @@ class Band:
         kept = binds.take(self._order, axis=1).ravel()
         for below in range(1, min(width, rows)):
             band[:-below, below] *= kept[:-below] & kept[below:]
-        band[:, 0] += PLAY * np.where(band[:, 0] > 0, band[:, 0], 1e3)
+        band[:, 0] += PLAY * np.where(band[:, 0] > 0, band[:, 0], STUCK_ROW_GIVE)
         wanted = ((times(matrix, move) + miss) * binds).take(self._order, axis=1).ravel()
         _, push, failure = lapack.dpbsv(band.T, wanted, lower=1, overwrite_ab=1, overwrite_b=1)
         if failure:
@@ -116,7 +119,7 @@ def general_step(
     rows = point.matrix[bound][:, free]
     length = np.sqrt(rows**2 @ (1 / springs.stiffness[free]))
     scale = np.append(springs.stiffness[free] ** -0.5, 1 / np.where(length > 0, length, 1.0))
-    added = np.append(np.full(len(free), ADDED_CURVATURE), np.full(len(bound), -1e3 * PLAY))
+    added = np.append(np.full(len(free), ADDED_CURVATURE), np.full(len(bound), -LU_PLAY))
     system = sparse.block_array([[point.hessian[free][:, free], rows.T], [rows, None]])
     system = sparse.diags_array(scale) @ system @ sparse.diags_array(scale)
     wanted = -scale * np.append(point.slope(point.multipliers)[0, free], miss[0, bound])
