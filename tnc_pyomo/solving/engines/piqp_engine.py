@@ -1,0 +1,123 @@
+"""PIQP, the fast engine for convex quadratic programs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.solving.engines.engine import Answer, Setup
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
+from tnc_pyomo.solving.reading.problem import with_entries
+
+# PIQP's own defaults leave a ramp-limited objective off in the seventh digit.
+SETTINGS = {
+    "eps_abs": 1e-10,
+    "eps_rel": 1e-15,
+    "eps_duality_gap_rel": 1e-13,
+    # The problem arrives scaled, and rescaling at each update would leave traces in the last digit.
+    "preconditioner_iter": 0,
+}
+GAP = 1e-10  # between the cost and its dual bound, without penalty prices
+# What counts as vanished in an answer that has stalled: the residuals, and the complementarity.
+STALLED_RESIDUAL, STALLED_MU = 1e-8, 1e-13
+STEEP = 1e3  # a gradient beyond this holds penalty prices
+
+
+class Way(NamedTuple):
+    """One try at a problem. Beside high penalty prices, each way fails on some that another solves.
+
+    Attributes:
+        refines: its linear solves, which takes a third longer.
+        steepest: a cost with a steeper slope is scaled down to this.
+    """
+
+    refines: bool
+    iterations: int
+    steepest: float = np.inf
+
+
+FIRST_WAYS = [Way(False, 60), Way(True, 120)]
+LATER_WAYS = [Way(True, 250), Way(False, 250), Way(True, 250, 1e6), Way(False, 250, 1e4)]
+
+
+class Piqp:
+    def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
+        self._given, self._is_first_attempt = set(setup.given), setup.is_first_attempt
+        self._scaled, self._solver = scaled, piqp.SparseSolver()
+        self._is_set_up = False
+        hessian, rows = (  # each entry holds its own number, from 1 because SciPy drops zeros
+            with_entries(matrix, np.arange(1, matrix.nnz + 1))
+            for matrix in (scaled.hessian, scaled.matrix)
+        )
+        parts = {"P": hessian, "A": rows[scaled.is_equality], "G": rows[~scaled.is_equality]}
+        self._places = {name: sparse.csc_matrix(part) for name, part in parts.items()}
+        for name, value in (SETTINGS | dict(setup.options)).items():
+            try:
+                setattr(self._solver.settings, name, value)
+            except (AttributeError, TypeError):
+                known = (each for each in dir(self._solver.settings) if not each.startswith("_"))
+                require_choice("solver options", name, known)
+                raise InputError(f"solver options: piqp refuses {name} = {value!r}") from None
+
+    @staticmethod
+    def version() -> str:
+        return f"PIQP {piqp.__version__}"
+
+    def solve(self, numbers: Numbers) -> Answer:
+        for way in FIRST_WAYS if self._is_first_attempt else LATER_WAYS:
+            if (answer := self._tried(numbers, way)).solved:
+                break
+        return answer
+
+    def _tried(self, numbers: Numbers, way: Way) -> Answer:
+        solver, equal = self._solver, self._scaled.is_equality
+        steepest = max(float(np.abs(numbers.gradient).max()), STEEP)
+        factor = min(way.steepest / steepest, 1.0)
+        given = {
+            "c": factor * numbers.gradient,
+            "b": numbers.lower[equal],
+            "h_l": numbers.lower[~equal],
+            "h_u": numbers.upper[~equal],
+            "x_l": numbers.y_lower,
+            "x_u": numbers.y_upper,
+        }
+        if not self._is_set_up:
+            solver.setup(**self._matrices(numbers.scaled, factor), **given)
+            self._is_set_up = True
+        if self._scaled.varies or not self._is_first_attempt:
+            given |= self._matrices(numbers.scaled, factor)
+        # Also the first time, so that not even the last digit depends on what was solved before.
+        solver.update(**given)
+        rounding = factor * steepest / STEEP  # by which penalty prices enlarge its errors
+        settings = {
+            "eps_duality_gap_abs": GAP * rounding,
+            "iterative_refinement_always_enabled": way.refines,
+            "max_iter": way.iterations,
+        }
+        for name in settings.keys() - self._given:
+            setattr(solver.settings, name, settings[name])
+        status, result = solver.solve(), solver.result
+        multipliers = np.empty(len(equal))
+        multipliers[equal], multipliers[~equal] = result.y, result.z_u - result.z_l
+        is_solved = status == piqp.PIQP_SOLVED or _has_stalled(result.info, rounding)
+        return Answer(is_solved, status.name, result.x.copy(), multipliers / factor)
+
+    def _matrices(self, scaled: ScaledProblem, factor: float) -> dict[str, Any]:
+        rows = scaled.matrix.data
+        entries = {"P": factor * scaled.hessian.data, "A": rows, "G": rows}
+        return {
+            name: with_entries(places, entries[name][places.data - 1])
+            for name, places in self._places.items()
+        }
+
+
+def _has_stalled(info: Any, rounding: float) -> bool:
+    """Whether only the gap is left: the multipliers times what rounding leaves of the residuals.
+
+    With penalty prices that may never vanish, though all else has: mu is the complementarity.
+    """
+    is_stalled = info.status == piqp.PIQP_MAX_ITER_REACHED
+    residual = max(info.primal_res, info.dual_res / rounding)
+    return bool(is_stalled and residual < STALLED_RESIDUAL and info.mu < STALLED_MU * rounding)
