@@ -202,10 +202,14 @@ def test_a_hook_may_bring_a_shortage():
 
 def test_many_dead_ends_give_one_warning_and_a_default_on_all_arcs_none():
     graph, demands = nx.star_graph(4), {1: KNOWN}
-    common = tnc.Scenario.from_graph(graph, demands, root=0, delay=1, damping=0.1, end=1)
+    common = tnc.Scenario.from_graph(graph, demands, root=0, delay=1, price=0.1, end=1)
     assert unused(common) == []
-    (message,) = told(lambda: warn_of_unused_keys(common.replace_arc("1", damping=0)))
-    assert message.startswith("arcs.2.damping") and "'arcs.3.damping', 'arcs.4.damping'" in message
+    (message,) = told(lambda: warn_of_unused_keys(common.replace_arc("1", price=0)))
+    assert message.startswith("arcs.2.price") and "'arcs.3.price', 'arcs.4.price'" in message
+
+
+def test_damping_serves_as_soon_as_one_arc_has_time_for_it():
+    assert unused(no_length(damping=1).replace_arc("a", damping=2)) == []
 
 
 def test_the_warning_points_at_the_users_line():

@@ -79,14 +79,14 @@ def _of_arcs(scenario: Scenario, network: Network) -> Verdicts:
     arcs = dict(zip(arc_names(scenario.arcs), scenario.arcs, strict=True))
     for key in ("capacity", "max_density", "split_bounds", "price", "damping", "initial_density"):
         zero_counts = key in ("capacity", "max_density")
-        stated = {
-            name: value
+        reasons = {
+            name: _why_arc_ignores(key, name, network)
             for name, arc in arcs.items()
             if (value := getattr(arc, key)) is not None and (zero_counts or not _is_zero(value))
         }
-        reasons = {name: _why_arc_ignores(key, name, network) for name in stated}
-        # One value on all arcs is a default, as from [network], and serves if any arc uses it.
-        is_common = len(stated) == len(arcs) and len(set(map(id, stated.values()))) == 1
+        # A key on every arc is a default or a column of an edge list, and damping is a trait of
+        # what flows. Those serve if any arc uses them.
+        is_common = len(reasons) == len(arcs) or key == "damping"
         is_serving = is_common and not all(reasons.values())
         for name, reason in reasons.items():
             yield f"arcs.{name}.{key}", bool(reason) and not is_serving, reason
