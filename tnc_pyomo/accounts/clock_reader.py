@@ -17,6 +17,7 @@ ORDER = (
     *("inflow", "supply", "demand", "flux", "split", "draw"),
     *("level", "min_level", "spill", "tariff"),
     *("limit", "binds", "price", "shortfall"),
+    *("wanted", "delivered", "unmet"),
 )
 
 
@@ -101,9 +102,7 @@ class ClockReader:
         columns, grid = {}, self._grid
         for tank in self._gridded.tanks:
             steps = grid.step_at(self._times)
-            begun, ended = flows.level[0, tank.row, [steps, steps + 1]]
-            part = (self._times - grid.edges[steps]) / grid.duration[0, steps]
-            columns[f"level:{tank.name}"] = begun + part * (ended - begun)
+            columns[f"level:{tank.name}"] = flows.level_at(tank.row, self._times)[0]
             columns[f"min_level:{tank.name}"] = tank.stated.min_level(self._times)
             columns[f"spill:{tank.name}"] = flows.spill[0, tank.row, steps]
         return columns

@@ -1,12 +1,13 @@
-"""What was expected of each parcel, and what its limits cost, when it was last decided."""
+"""What was expected of each parcel, and how hard its limits pressed, when it was last decided."""
 
 import numpy as np
 
-from tnc_pyomo.accounts.account import KINDS, add_tanks
+from tnc_pyomo.accounts.account import KINDS, Account
+from tnc_pyomo.accounts.plan_prices import PlanPrices
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
 
 
 class DecisionLog:
@@ -14,50 +15,53 @@ class DecisionLog:
 
     Attributes:
         bounds: each limit's value for each parcel; for a service level, the supply that meets it.
-        prices: each limit's shadow price per unit of time, for each parcel.
+        pressure: the largest multiplier that each limit had for each parcel when it was decided.
+        mean: of each consumer's demand, as last expected.
         level, deviation: of each tank at the end of each step, as last planned.
     """
 
-    def __init__(self, gridded: GriddedNetwork, first_known: LatestReadings) -> None:
-        self._gridded, grid = gridded, gridded.grid
+    def __init__(
+        self, gridded: GriddedNetwork, first_known: LatestReadings, prices: PlanPrices | None
+    ) -> None:
+        self._gridded, self.prices, grid = gridded, prices, gridded.grid
         self._levels = {x.node: x.name for x in gridded.limits if x.kind == "service_level"}
-        self._mean, self._variance = np.zeros((2, len(grid.tree.consumers), grid.count))
+        self.mean, self._variance = np.zeros((2, len(grid.tree.consumers), grid.count))
         self.level, self.deviation = np.zeros((2, len(gridded.tanks), grid.count))
         self.bounds = {limit.name: limit.bound.copy() for limit in gridded.limits}
-        self.prices = {x.name: np.zeros(grid.count) for x in gridded.limits + gridded.level_limits}
+        self.pressure = {
+            x.name: np.zeros(grid.count) for x in gridded.limits + gridded.level_limits
+        }
         if grid.origin:
             before = slice(0, grid.origin)
             for column, mean in enumerate(gridded.forecasts.mean(first_known, before)[0]):
                 self._note(column, before, first_known, mean)
 
-    def record(self, window: Window, prices: Prices) -> None:
+    def record(self, window: Window, multipliers: Multipliers) -> None:
         subproblem, tree = window.subproblem, self._gridded.tree
         for column in range(len(tree.consumers))[subproblem.columns(tree)]:
             parcels = subproblem.decided(tree.consumers[column])
             self._note(column, parcels, window.known, window.mean(column, parcels)[0])
+        decided = {limit.name: subproblem.decided(limit.at) for limit in self._gridded.limits}
         for tank in self._gridded.tanks:
             steps, first = window.steered_steps(tank), subproblem.parcels.start
             self.level[tank.row, steps] = window.flows.level[0, tank.row, 1:][steps]
             deviation = window.deviations[tank.row][0]
             self.deviation[tank.row, steps] = deviation[steps.start - first : steps.stop - first]
-        for name in prices.keys() & self.prices.keys():
-            parcels, new = prices[name]
-            old = self.prices[name][parcels]
-            noise = 1e-6 * np.maximum(old, new).max(initial=0)
-            # A level is priced by the last window that it held back, which may be long before.
-            # A junction cannot change what arrives, so it sees only a part of a limit's cost.
-            # Where the limit already shaped the inflow, the earlier price is the whole one.
-            stands = new <= noise if name.startswith("tanks.") else old > noise
-            old[:] = np.where(stands, old, new)
+            decided |= {limit.name: steps for limit in tank.limits.values()}
+        for name in multipliers.keys() & decided.keys():
+            old, new = self.pressure[name][decided[name]], multipliers[name]
+            np.maximum(old, new[subproblem.in_reach(decided[name])], out=old)
+        if self.prices is not None:
+            self.prices.record(window, multipliers)
 
     def _note(self, column: int, parcels: slice, known: LatestReadings, mean: Floats) -> None:
         forecasts = self._gridded.forecasts
-        self._mean[column, parcels] = mean
+        self.mean[column, parcels] = mean
         self._variance[column, parcels] = forecasts.variance(known, column, parcels)[0]
         if name := self._levels.get(self._gridded.tree.consumers[column]):
             self.bounds[name][parcels] = forecasts.required(known, column, parcels)[0]
 
-    def expected_cost(self, flows: Flows, stop: int) -> float:
+    def expected_cost(self, flows: Flows, account: Account, stop: int) -> float:
         """Of the parcels before `stop`, all the way to their arrival. Tanks count as they fared."""
         gridded = self._gridded
         grid, costs = gridded.grid, gridded.costs
@@ -66,13 +70,12 @@ class DecisionLog:
             parcels = slice(grid.first_from(node, grid.network.schedule.start), stop)
             return float(rate[parcels] @ grid.duration[node, parcels])
 
-        of_tanks: dict[str, Floats] = {kind: np.zeros(1) for kind in KINDS}
-        add_tanks(of_tanks, gridded, flows, stop)
-        total = float(np.sum(list(of_tanks.values())))
+        of_tanks = account.cost(tank.column for tank in gridded.tanks if tank.column is not None)
+        total = sum(float(of_tanks[kind][0]) for kind in KINDS if kind != "price")
         for node, price in costs.price.items():
             total += integral(grid.tail(node), price * flows.flux[0, node])
         for column in costs.steered:
-            mean, variance = self._mean[column], self._variance[column]
+            mean, variance = self.mean[column], self._variance[column]
             supply = flows.supply[0, column]
             weight = costs.weight[column] * costs.sharing(column, mean[None])[0]
             rate = weight * ((supply - mean) ** 2 + variance)

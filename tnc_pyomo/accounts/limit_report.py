@@ -4,17 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from tnc_pyomo.accounts.account import TOUCHING
 from tnc_pyomo.accounts.clock_reader import NO_FLOW, ClockReader
 from tnc_pyomo.accounts.decision_log import DecisionLog
+from tnc_pyomo.accounts.shadow_prices import ShadowPrice
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.transport.audit import excess
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import GriddedNetwork
-from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
+from tnc_pyomo.transport.limits import Limit
 from tnc_pyomo.transport.tanks import GriddedTank
 
-TOUCHING = 1e-6  # of the typical flux
-PRICED_BY_VOLUME = ("capacity", "min_flux", "ramp", "budget", *LEVEL_KINDS)
+MISSED = 10 * TOUCHING  # of a typical size
+# Beside a much larger consumer the solver stops farther short of a limit. It still binds within
+# this distance, if its multiplier is at least this share of its largest.
+NEARLY, PRESSING = 100 * TOUCHING, 0.01
 
 
 def limit_reports(
@@ -32,17 +36,17 @@ def _on_flow(
 ) -> "LimitReport":
     forecasts, count = gridded.forecasts, gridded.grid.count
     applies = (np.arange(count) >= limit.first) & (np.arange(count) < stop)
-    price = log.prices[limit.name]
+    pressure = log.pressure[limit.name]
     if limit.kind == "service_level":
         column, required = gridded.tree.column[limit.node], log.bounds[limit.name]
         missing = required - flows.supply[0, column]
         share = missing / forecasts.supply_scale[column]
-        return LimitReport(limit, flows, applies, share, price, missing, required)
+        return LimitReport(limit, flows, applies, share, pressure, missing, required)
     share = excess(flows, forecasts, limit, slice(0, stop))[1][0]
     if limit.kind.endswith("split"):
         flowing = np.abs(flows.arriving(limit.at)[0])
         applies &= flowing > 100 * NO_FLOW * forecasts.arriving_scale[limit.at]
-    return LimitReport(limit, flows, applies, np.append(share, np.zeros(count - stop)), price)
+    return LimitReport(limit, flows, applies, np.append(share, np.zeros(count - stop)), pressure)
 
 
 def _on_level(
@@ -57,22 +61,17 @@ def _on_level(
         over = limit.sign * (planned - limit.bound) + (0.0 if kind == "final" else margin)
         applies = decided & (steps == grid.count - 1) if kind == "final" else decided
         missing = None if limit.sign > 0 else limit.bound - real
-        price = np.where(over > 10 * TOUCHING * tank.size, 0.0, log.prices[limit.name])
+        pressure = np.where(over > MISSED * tank.size, 0.0, log.pressure[limit.name])
         reports[limit.name] = LimitReport(
-            limit, flows, applies, over / tank.size, price, missing, size=tank.size
+            limit, flows, applies, over / tank.size, pressure, missing, size=tank.size
         )
         if kind != "final":
-            overs.append((over, price))
-    if tank.z is not None and (level := tank.stated.service_level) is not None:
-        over, price = np.max(overs, axis=0)
-        name, floor = f"tanks.{tank.name}.service_level", tank.limits["min_level"]
-        limit = Limit(
-            name, "margin", tank.root, tank.root, level, floor.first, floor.bound, floor.factor
-        )
-        price = price * deviation * np.sqrt(2 * np.pi) * np.exp(tank.z**2 / 2)  # dz/d(level)
-        reports[name] = LimitReport(
-            limit, flows, decided, over / tank.size, price, over, floor.bound + margin
-        )
+            overs.append((over, pressure))
+    if tank.margin_limit is not None:
+        limit = tank.margin_limit
+        (over, pressure), wanted = np.max(overs, axis=0), tank.min_level + margin
+        share = over / tank.size
+        reports[limit.name] = LimitReport(limit, flows, decided, share, pressure, over, wanted)
     return reports
 
 
@@ -81,6 +80,7 @@ class LimitReport:
 
     Args:
         share: how far it is past the limit, as a share of the typical size.
+        pressure: its multipliers.
         missing: for a limit that gives way, how far it is missed in its own unit.
         bound: for a service level, the supply or level that meets it.
         size: to measure `missing` by, if `share` does not.
@@ -92,7 +92,7 @@ class LimitReport:
         flows: Flows,
         applies: Mask,
         share: Floats,
-        price: Floats,
+        pressure: Floats,
         missing: Floats | None = None,
         bound: Floats | None = None,
         size: float | None = None,
@@ -100,34 +100,22 @@ class LimitReport:
         self._limit, self._flows, self._grid, self._bound = limit, flows, flows.grid, bound
         self._is_level = limit.name.startswith("tanks.")
         self._short: Floats | None = None
+        self._applies, self._duration = applies, self._grid.duration[limit.at]
         if missing is not None:
-            is_short = (share if size is None else missing / size) > 10 * TOUCHING
+            is_short = (share if size is None else missing / size) > MISSED
             self._short = np.where(applies & is_short, missing, 0.0)
-            applies = applies & (share <= 10 * TOUCHING)
-        # Beside a much larger consumer the solver stops farther short, and the price must tell.
-        is_pushing = (share > -100 * TOUCHING) & (price > 0.01 * price.max())
-        self._binds = applies & ((share > -TOUCHING) | is_pushing)
-        self._price = np.where(self._binds, price, 0.0)
-
-    def summary(self, penalty: float) -> dict[str, Any]:
-        """`penalty` is the least that a plan pays for a tank's miss, per unit of flow and time."""
-        limit, grid = self._limit, self._grid
-        duration = grid.duration[limit.at]
+            applies = applies & (share <= MISSED)
+        is_pressing = (share > -NEARLY) & (pressure > PRESSING * pressure.max())
+        self._binds = applies & ((share > -TOUCHING) | is_pressing)
         if limit.kind == "ramp":
-            duration = np.diff(grid.times[0], prepend=0.0)
-        price = self._price @ duration
-        if limit.kind == "budget":
-            # Each window prices the whole budget, so average them by the volume that they spent.
-            spent = np.abs(self._flows.flux[0, limit.node]) * duration + 1e-300
-            price = np.average(self._price, weights=spent)
-        summary = {"binds": self._spans(self._binds), "shadow_price": float(price)}
-        unit = grid.network.units.volume
-        per_flow = {"budget": unit, "ramp": 1 / grid.step}.get(limit.kind, 1.0)
-        per_flow = grid.step * unit if self._is_level else per_flow
-        if limit.kind in PRICED_BY_VOLUME and self._price.max() * per_flow > penalty / 2:
-            summary["includes_penalty"] = True
+            self._duration = np.diff(self._grid.times[0], prepend=0.0)
+
+    def summary(self, price: ShadowPrice) -> dict[str, Any]:
+        summary: dict[str, Any] = {"binds": self._spans(self._binds)}
+        summary["shadow_price"] = self._priced(price)[0]
+        summary |= {key: text for key in ("reason", "note") if (text := getattr(price, key))}
         if self._short is not None:
-            volume = self._short @ duration * unit
+            volume = self._short @ self._duration * self._grid.network.units.volume
             summary["shortfall"] = {
                 "during": self._spans(self._short > 0),
                 "volume": float(self._short.max() if self._is_level else volume),
@@ -135,7 +123,20 @@ class LimitReport:
             }
         return summary
 
-    def columns(self, series: ClockReader, times: Floats) -> dict[str, Floats]:
+    def _priced(self, price: ShadowPrice) -> tuple[float | None, Floats]:
+        """In all, and for each parcel per unit of time. A budget has its whole price throughout."""
+        is_budget = self._limit.kind == "budget"
+        if price.by_parcel is not None:
+            rate = np.where(self._binds, price.by_parcel, 0.0)
+            return float(rate.max() if is_budget else rate @ self._duration), rate
+        if price.total is None:
+            return None, np.full(self._grid.count, np.nan)
+        # Running again tells how much is saved, but not when.
+        during = self._binds if self._binds.any() else self._applies
+        length = 1.0 if is_budget else during @ self._duration or 1.0
+        return price.total, during * price.total / length
+
+    def columns(self, price: ShadowPrice, series: ClockReader, times: Floats) -> dict[str, Floats]:
         """A row's level is that at the end of the step before it."""
         limit, grid = self._limit, self._grid
         nearest = grid.parcel_at(limit.at, times, ended=self._is_level)
@@ -146,7 +147,7 @@ class LimitReport:
 
         columns = {
             f"binds:{limit.name}": on_clock(self._binds),
-            f"price:{limit.name}": on_clock(self._price),
+            f"price:{limit.name}": on_clock(self._priced(price)[1]),
         }
         if self._bound is None or self._short is None:
             return columns | {f"limit:{limit.name}": limit.stated(times)}

@@ -12,7 +12,8 @@ def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
     grid, prices = gridded.grid, np.zeros(len(gridded.tree))
     for node, price in gridded.costs.price.items():
         tail = grid.tail(node)
-        time = grid.duration[tail] * (grid.share_past(tail, end) - grid.share_past(tail, 0.0))
+        start = grid.network.schedule.start
+        time = grid.duration[tail] * (grid.share_past(tail, end) - grid.share_past(tail, start))
         prices[node] = np.average(price, weights=time) if time.any() else price[0]
     return prices / grid.network.units.volume
 
@@ -28,16 +29,17 @@ def stock_prices(gridded: GriddedNetwork, end: float) -> Floats:
     return prices
 
 
-def stock_used(gridded: GriddedNetwork, flows: Flows, end: float) -> float:
-    """The worth of the stock at the start, less that at the end.
+def stock_used(gridded: GriddedNetwork, flows: Flows, end: float) -> Floats:
+    """The worth of the stock at the start, less that at the end, for each path.
 
     What is under way counts at the price that was paid for it. At the mean price, a policy could
     gain by filling the pipes in the last hours.
     """
     grid, tree, unit = gridded.grid, gridded.tree, gridded.network.units.volume
-    prices, used = stock_prices(gridded, end), 0.0
+    prices, start = stock_prices(gridded, end), grid.network.schedule.start
+    used = np.zeros(len(flows.flux))
     for tank in gridded.tanks:
-        first, last = np.interp([0.0, end], grid.edges, flows.level[0, tank.row])
+        first, last = flows.level_at(tank.row, np.array([start, end])).T
         used += prices[tank.root] * (first - last)
 
     def inside(arc: int, time: float) -> Floats:
@@ -47,7 +49,7 @@ def stock_used(gridded: GriddedNetwork, flows: Flows, end: float) -> float:
     paid |= {n: gridded.costs.price.get(n, np.zeros(grid.count)) for n in tree.sources.values()}
     for arc in tree.arcs:
         entering = paid[tail := grid.tail(arc)] + gridded.costs.price.get(arc, 0.0)
-        emptied = grid.duration[tail] * (inside(arc, 0.0) - inside(arc, end))
-        used += flows.flux[0, arc] @ (entering * emptied)
+        emptied = grid.duration[tail] * (inside(arc, start) - inside(arc, end))
+        used += flows.flux[:, arc] @ (entering * emptied)
         paid[arc] = entering * gridded.costs.sent_for_one(arc)
-    return float(used)
+    return used

@@ -5,7 +5,7 @@ import numpy as np
 from tnc_pyomo.analytic.redistribution import clip_and_rescale, lemma, water_filling
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
 
 
 class AnalyticPlanner:
@@ -33,7 +33,10 @@ class AnalyticPlanner:
         if network.has_costs:  # what a parcel pays for each unit of supply
             self._price = gridded.costs.toll()[consumers] * gridded.grid.gain[consumers]
 
-    def decide(self, window: Window, priced: bool) -> Prices:
+    def start_window(self) -> None:
+        """The formulas take no time worth limiting."""
+
+    def decide(self, window: Window, priced: bool) -> Multipliers:
         grid, tree, flows, subproblem = self._grid, self._grid.tree, window.flows, window.subproblem
         columns, parcels = subproblem.columns(tree), subproblem.view
         gain = grid.gain[tree.consumers[columns], parcels]

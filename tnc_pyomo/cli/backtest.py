@@ -10,7 +10,10 @@ from tnc_pyomo.cli.reading import READING_FLAGS
 from tnc_pyomo.core.keywords import takes
 
 
-@takes(options.solving_flags("solver", "solver_options", "step", "lookahead") + READING_FLAGS)
+@takes(
+    options.solving_flags("solver", "solver_options", "step", "lookahead", "time_limit")
+    + READING_FLAGS
+)
 def backtest(
     file: options.MeterFile,
     start: Annotated[str, Option("--from", help="Steer from this date on.", metavar="DATE")],

@@ -17,7 +17,8 @@ Tolerance = Annotated[
 
 
 @takes(
-    options.solving_flags("formulation", "solver", "solver_options", "step", "dx") + READING_FLAGS
+    options.solving_flags("formulation", "solver", "solver_options", "step", "dx", "time_limit")
+    + READING_FLAGS
 )
 def check(
     name: options.ScenarioName,

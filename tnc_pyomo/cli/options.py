@@ -1,6 +1,7 @@
 """The arguments and flags that several commands share, and how they print a result."""
 
 import json
+import sys
 from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
@@ -94,6 +95,12 @@ _SOLVING_FLAGS = [
         ),
     ),
     keyword(
+        "time_limit",
+        float | None,
+        None,
+        flag("Give up on a window after so many seconds.", SOLVING, "SECONDS"),
+    ),
+    keyword(
         "clip",
         bool,
         False,
@@ -120,6 +127,21 @@ def holidays_of(text: str | None) -> str | list[str] | None:
 
 def show(result: Any, as_json: bool) -> None:
     """Print a result's `summary` as JSON, or else its text."""
+    if as_json:
+        print_json(result.summary)
+    else:
+        print(result)
+
+
+def print_json(document: dict[str, Any], indent: int = 2) -> None:
+    """In ASCII, with escapes, which is the same JSON whatever the locale."""
     from tnc_pyomo.core.stored import plain
 
-    print(json.dumps(plain(result.summary), indent=2) if as_json else result)
+    print(json.dumps(plain(document), indent=indent))
+
+
+def print_csv(text: str) -> None:
+    """CSV has no escapes, so a pipe gets UTF-8 whatever the locale, as a file does."""
+    if not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    print(text, end="")

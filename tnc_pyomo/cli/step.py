@@ -49,7 +49,12 @@ def step(
     read = ReadingsFile.read(file, scenario, **options.among(flags, READING_FLAGS))
     given = options.among(flags, _SOLVING_FLAGS) | {"setting": setting, "guard": guard}
     points = call(scenario, files, read, time, {k: v for k, v in given.items() if v is not None})
-    print(points.to_json() if as_json else f"{points}\n" if files.out else points.to_csv(), end="")
+    if as_json:
+        options.print_json(points.to_document(), indent=1)
+    elif files.out:
+        print(points)
+    else:
+        options.print_csv(points.to_csv())
     for text in points.flags:
         if points.error is None or str(points.error) not in text:
             print(f"warning: {text}", file=sys.stderr)

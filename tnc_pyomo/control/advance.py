@@ -104,6 +104,7 @@ def with_levels(
 def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> State:
     """Decide from `now` to the next update. The state that is passed stays as it is."""
     horizon = legs.at(now)
+    horizon.planner.start_window()  # once, even if a gap has to be planned as well
     grid, schedule, before = horizon.grid, horizon.network.schedule, state.known
     flows, flags = state.stretch.on(grid), of_tables(horizon, now)
     since = schedule.start if state.time is None else state.time

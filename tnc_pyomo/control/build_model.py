@@ -26,7 +26,7 @@ from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.reading.elementary import spell_out_shortages
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.gridded import Prices, Window
+from tnc_pyomo.transport.gridded import Multipliers, Window
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,12 @@ def build_model(scenario: Scenario, **options: Any) -> Any:
 
 
 def solve_model(
-    model: Any, *, solver: Any = "ipopt", solver_options: SolverOptions = None, seed: int = 0
+    model: Any,
+    *,
+    solver: Any = "ipopt",
+    solver_options: SolverOptions = None,
+    seed: int = 0,
+    time_limit: float | None = None,
 ) -> Run | None:
     """Solve a Pyomo model, and load its values, and its duals if it has a suffix `dual`.
 
@@ -69,7 +74,9 @@ def solve_model(
     if not isinstance(model, pyo.ConcreteModel):
         raise InputError(f"model is a {type(model).__name__}; pass a Pyomo ConcreteModel")
     with ONE_AT_A_TIME:
-        engine = Solver(solver, solver_options)
+        seconds = SolveOptions(time_limit=time_limit).time_limit
+        engine = Solver(solver, solver_options, time_limit=seconds)
+        engine.start_window()
         if (origin := getattr(model, "_origin", None)) is None:
             reader = ModelReader(model)
             program = Program(reader.problem, engine)
@@ -84,7 +91,7 @@ def solve_model(
     }
     horizon.gridded = copy.copy(horizon.gridded)
     horizon.gridded.limits = [x for x in horizon.gridded.limits if x.name not in given_up]
-    horizon.is_extended = True
+    horizon.is_extended, horizon.is_repeatable = True, False
     return steer(
         horizon,
         "MS1",
@@ -99,7 +106,7 @@ class _GivenModel(NlpPlanner):
         super().__init__(horizon.gridded, horizon.options, solver, reuse=False)
         self._model = model
 
-    def decide(self, window: Window, priced: bool) -> Prices:
+    def decide(self, window: Window, priced: bool) -> Multipliers:
         if window.subproblem.kind != "horizon":
             return super().decide(window, priced)
         model = self._model
@@ -109,7 +116,7 @@ class _GivenModel(NlpPlanner):
             solution = compiled.solve(window)
             _load(model, reader, compiled.program, solution)
             compiled.commit(solution, window)
-            return compiled.prices(solution, window)
+            return compiled.multipliers(solution, window)
 
 
 def _load(model: Any, reader: ModelReader, program: Program, solution: Solution) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from tnc_pyomo.control.advance import News, advance
-from tnc_pyomo.control.decision import Decision
+from tnc_pyomo.control.decision import Decision, decision_of
 from tnc_pyomo.control.legs import Legs, call_time
 from tnc_pyomo.control.readings.tables import dated_values, live_table, own_forecasts
 from tnc_pyomo.control.state.document import as_document, read_document, state_of, stored_options
@@ -72,7 +72,7 @@ class Controller:
             for text in state.held_back if self._warns else ():
                 warnings.warn(text, InputWarning, stacklevel=2)
             self._state = state
-            return Decision(legs.at(now).gridded, self._setting, state)
+            return decision_of(legs.at(now).gridded, self._setting, state)
 
     @property
     def last_decision(self) -> Decision | None:
@@ -80,7 +80,7 @@ class Controller:
         with ONE_AT_A_TIME:
             if (time := self._state.time) is None:
                 return None
-            return Decision(self._legs.at(time).gridded, self._setting, self._state)
+            return decision_of(self._legs.at(time).gridded, self._setting, self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state as JSON. The file is replaced only once the new one is complete."""
@@ -97,6 +97,7 @@ class Controller:
         solver_options: Any = None,
         lookahead: float | None = None,
         guard: bool | None = None,
+        time_limit: float | None = None,
     ) -> Controller:
         """Resume from a saved state, with its options except for those that are passed.
 
@@ -106,6 +107,7 @@ class Controller:
         document = read_document(Path(path))
         setting, options = stored_options(Path(path), document, extend, solver)
         given = {"solver_options": solver_options, "lookahead": lookahead, "guard": guard}
+        given["time_limit"] = time_limit
         options |= {key: value for key, value in given.items() if value is not None}
         return cls._resumed(Path(path), document, scenario, setting, options)
 

@@ -1,5 +1,6 @@
 """What a live controller answers."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,71 +14,87 @@ from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.tanks import settle
 
+READ_BACK = 4  # parcels before the oldest under way, from which a reading may take its slope
 
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Decision:
     """What to apply from `time` until the next update, on the clock of the controller's step.
 
     Attributes:
-        flags: sentences on readings that were held back, margins that cannot be kept, tables
-            that have run out, and a past that had to be guessed.
+        inflow: indexed by time. With several sources it is their sum; `to_frame` has each.
+        splits: indexed by time, with a column for each arc.
     """
 
-    def __init__(self, _gridded: GriddedNetwork, _setting: str, _state: State) -> None:
-        assert _state.time is not None
-        self._gridded, self._setting = _gridded, _setting
-        grid, schedule, now = _gridded.grid, _gridded.network.schedule, _state.time
-        self._span = (now, schedule.next_update(now))
-        self.flags = [*_state.held_back, *_state.assumed, *_state.flags]
-        # Users keep their decisions, so each holds no more than its frames will need.
-        oldest = max(min(grid.first_from(node, now) for node in range(len(grid.tree))) - 4, 0)
-        dropped = max(oldest - _state.stretch.parcels(grid).start, 0)
-        arrays = {name: each[:, dropped:].copy() for name, each in _state.stretch.arrays.items()}
-        self._stretch = Stretch(_state.stretch.first + dropped, arrays)
-        sent = grid.times[0, min(oldest, grid.count - 1)]
-        first = max(np.searchsorted(_state.window_starts, sent) - 1, 0)
-        self._starts, self._decided = _state.window_starts[first:], _state.until
+    time: Any
+    until: Any
+    inflow: pd.Series
+    splits: pd.DataFrame
+    _frame: pd.DataFrame
 
     @cached_property
-    def time(self) -> Any:
-        return self._shown(self._span[0])
-
-    @cached_property
-    def until(self) -> Any:
-        return self._shown(min(self._span[1], self._gridded.network.schedule.end))
-
-    @cached_property
-    def inflow(self) -> pd.Series:
-        """Indexed by time. With several sources it is their sum; `to_frame` has each."""
-        return self._indexed["inflow"]
-
-    @cached_property
-    def splits(self) -> pd.DataFrame:
-        """Indexed by time, with a column for each arc."""
-        splits = self._indexed.filter(regex="^split:")
-        return splits.rename(columns=lambda name: name.removeprefix("split:"))
+    def flags(self) -> list[str]:
+        """Sentences on held-back readings, missed margins, used-up tables and a guessed past."""
+        return []
 
     @cached_property
     def plan(self) -> pd.DataFrame:
         """The whole lookahead, with the columns of `to_frame`. Later updates will revise it."""
-        grid = self._gridded.grid
-        stop = self._stretch.parcels(grid).stop
-        end = max(self._span[1], grid.times[0, stop] if stop < grid.count else np.inf)
-        return self._read(end, end)
+        reader = vars(self).pop("_reader", None)
+        return self.to_frame() if reader is None else reader.whole_plan()
 
     def to_frame(self) -> pd.DataFrame:
         """With the columns of a run: `t`, `inflow`, `flux:ARC`, `level:TANK` and so on."""
         return self._frame.copy()
 
-    @cached_property
-    def _frame(self) -> pd.DataFrame:
-        return self._read(self._span[1], self._decided)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"plan": self.plan} | vars(self)
 
-    @cached_property
-    def _indexed(self) -> pd.DataFrame:
-        return self._frame.set_index("time" if "time" in self._frame else "t")
+    def __repr__(self) -> str:
+        return f"<Decision from {self.time} until {self.until}, with {len(self.flags)} flags>"
+
+
+def decision_of(gridded: GriddedNetwork, setting: str, state: State) -> Decision:
+    """Its plan is read only when asked for, since that takes longer than the rest."""
+    reader, schedule = _PlanReader(gridded, setting, state), gridded.network.schedule
+    frame, times = reader.until_next_update(), [reader.now, min(reader.next_update, schedule.end)]
+    if schedule.calendar is not None:
+        times = list(schedule.calendar.stamps(np.array(times)))
+    indexed = frame.set_index("time" if "time" in frame else "t")
+    splits = indexed.filter(regex="^split:")
+    splits.columns = [name.removeprefix("split:") for name in splits]
+    decision = Decision(times[0], times[1], indexed["inflow"], splits, frame)
+    vars(decision).update(flags=[*state.held_back, *state.assumed, *state.flags], _reader=reader)
+    return decision
+
+
+class _PlanReader:
+    """Users keep their decisions, so it holds no more of a state than its frames will need."""
+
+    def __init__(self, gridded: GriddedNetwork, setting: str, state: State) -> None:
+        assert state.time is not None
+        self._gridded, self._setting, grid = gridded, setting, gridded.grid
+        self.now, self.next_update = state.time, gridded.network.schedule.next_update(state.time)
+        under_way = min(grid.first_from(node, self.now) for node in range(len(grid.tree)))
+        oldest = max(under_way - READ_BACK, 0)
+        dropped = max(oldest - state.stretch.parcels(grid).start, 0)
+        arrays = {name: each[:, dropped:].copy() for name, each in state.stretch.arrays.items()}
+        self._stretch = Stretch(state.stretch.first + dropped, arrays)
+        sent = grid.times[0, min(oldest, grid.count - 1)]
+        first = max(np.searchsorted(state.window_starts, sent) - 1, 0)
+        self._starts, self._decided = state.window_starts[first:], state.until
+
+    def until_next_update(self) -> pd.DataFrame:
+        return self._read(self.next_update, self._decided)
+
+    def whole_plan(self) -> pd.DataFrame:
+        grid = self._gridded.grid
+        stop = self._stretch.parcels(grid).stop
+        end = max(self.next_update, grid.times[0, stop] if stop < grid.count else np.inf)
+        return self._read(end, end)
 
     def _read(self, until: float, known_until: float) -> pd.DataFrame:
-        gridded, grid, now = self._gridded, self._gridded.grid, self._span[0]
+        gridded, grid, now = self._gridded, self._gridded.grid, self.now
         first, stop = grid.clock.searchsorted(np.array([now, until]) - TIE * grid.step)
         times = grid.clock[first:stop]
         if not times.size or times[0] > now + TIE * grid.step:
@@ -88,14 +105,3 @@ class Decision:
             settle(flows, gridded.forecasts, gridded.tanks, steps, [0] * len(gridded.tanks))
         series = ClockReader(gridded, self._setting, np.array([*self._starts, known_until]), times)
         return frame_of(gridded.network, times, series.columns(flows))
-
-    def _shown(self, time: float) -> Any:
-        calendar = self._gridded.network.schedule.calendar
-        return time if calendar is None else calendar.stamps(np.array([time]))[0]
-
-    def __getstate__(self) -> dict[str, Any]:
-        kept = ("time", "until", "flags", "plan", "_frame")
-        return {name: getattr(self, name) for name in kept}
-
-    def __repr__(self) -> str:
-        return f"<Decision from {self.time} until {self.until}, with {len(self.flags)} flags>"

@@ -82,6 +82,10 @@ def _of_tank(window: Window, tank: GriddedTank) -> list[str]:
     amounts = {
         what: each.cumsum() * (each > NOTICEABLE * tank.size) for what, each in amounts.items()
     }
+    if tank.column is not None:
+        amounts["leaves out a negative demand, and so is too low"] = np.cumsum(
+            np.maximum(-window.mean(tank.column, view)[0], 0) * volume
+        )
     if "min_level" in tank.limits:
         amounts["falls below its min_level"] = below = tank.min_level[view] - level
         if tank.z is not None and below.max() <= NOTICEABLE * tank.size:

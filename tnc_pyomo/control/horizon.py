@@ -1,10 +1,11 @@
 """A horizon that is ready to be steered, and the one way from a window to the next."""
 
 import bisect
+import copy
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tnc_pyomo.accounts.decision_log import DecisionLog
 from tnc_pyomo.analytic.planner import AnalyticPlanner
 from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InfeasibleError, SolveError
+from tnc_pyomo.core.errors import Ending, InfeasibleError, SolveError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions
@@ -21,7 +22,7 @@ from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.audit import audit, require_possible
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
 from tnc_pyomo.transport.step import step_for, warn_if_coarse
 from tnc_pyomo.transport.subproblems import Windows
 from tnc_pyomo.transport.tanks import settle
@@ -36,8 +37,11 @@ class Planner(Protocol):
     def solves(self) -> dict[str, int] | None:
         """How many models it has answered, and how many linear algebra has."""
 
-    def decide(self, window: Window, priced: bool) -> Prices:
-        """Write a subproblem's plan into the flows. If asked, return the limits' prices."""
+    def start_window(self) -> None:
+        """Start the clock of the time limit anew."""
+
+    def decide(self, window: Window, priced: bool) -> Multipliers:
+        """Write a subproblem's plan into the flows. If asked, return the limits' multipliers."""
 
 
 class RollingHorizon:
@@ -46,6 +50,10 @@ class RollingHorizon:
     With `reuse`, all compiled models are kept for the next driver. Without `shortcuts`,
     every model goes to the solver, from a cold start. With `plans_ahead`, a stated lookahead is
     planned even where it changes no decision.
+
+    Attributes:
+        is_extended: whether the user has a hand in the models.
+        is_repeatable: whether they can be built again, which one that was changed by hand cannot.
     """
 
     def __init__(
@@ -58,12 +66,23 @@ class RollingHorizon:
         plans_ahead: bool = False,
     ) -> None:
         options.require_suited(network)
-        self.network, self.options = network, options
-        self.is_extended = bool(options.hooks)
+        self.options, self._reuse, self._shortcuts = options, reuse, shortcuts
+        self.is_extended, self.is_repeatable = bool(options.hooks), True
         step = step_for(network, options)
         self.lookahead = options.lookahead_for(network, step)
         if plans_ahead and options.lookahead is not None:
             self.lookahead = options.lookahead
+        self._lay(network, step)
+        require_possible(self.forecasts, self.gridded.limits)
+        cautions.require_bounded(self.gridded, self.is_extended)
+        cautions.require_lookahead(self.gridded, self.lookahead)
+        cautions.warn_of_default_weights(self.gridded)
+        if options.method == "nlp" and options.formulation == "upwind":
+            cautions.warn_of_small_consumers(self.gridded)
+        warn_if_coarse(network, step)
+
+    def _lay(self, network: Network, step: float) -> None:
+        options = self.options
         if options.method == "nlp":
             with ONE_AT_A_TIME:  # Pyomo takes longer to import than the formulas take to run
                 from tnc_pyomo.nlp.builder import require_room
@@ -71,21 +90,25 @@ class RollingHorizon:
                 from tnc_pyomo.solving.solver import Solver
 
                 require_room(network, step, self.lookahead)
-                solver = Solver(options.solver, options.solver_options, shortcuts=shortcuts)
-        self.gridded = gridded = GriddedNetwork(network, step, self.is_extended)
-        self.grid, self.forecasts = gridded.grid, gridded.forecasts
-        self.planner: Planner
-        if options.method == "nlp":
-            self.planner = NlpPlanner(gridded, options, solver, reuse)
-            if options.formulation == "upwind":
-                cautions.warn_of_small_consumers(gridded)
-        else:
-            self.planner = AnalyticPlanner(gridded, options.clip)
-        require_possible(self.forecasts, gridded.limits)
-        cautions.require_bounded(gridded, self.is_extended)
-        cautions.require_lookahead(gridded, self.lookahead)
-        cautions.warn_of_default_weights(gridded)
-        warn_if_coarse(network, step)
+                solver = Solver(
+                    options.solver,
+                    options.solver_options,
+                    shortcuts=self._shortcuts,
+                    time_limit=options.time_limit,
+                )
+        self.network, self.gridded = network, GriddedNetwork(network, step, self.is_extended)
+        self.grid, self.forecasts = self.gridded.grid, self.gridded.forecasts
+        self.planner: Planner = (
+            NlpPlanner(self.gridded, options, solver, self._reuse)
+            if options.method == "nlp"
+            else AnalyticPlanner(self.gridded, options.clip)
+        )
+
+    def with_limits_of(self, network: Network) -> Self:
+        """For a network that differs in the values of its limits, and needs no checks anew."""
+        other = copy.copy(self)
+        other._lay(network, self.grid.step)
+        return other
 
     def window_starts(self, setting: str) -> Floats:
         return self.network.schedule.window_starts[: 1 if setting == "MS1" else None]
@@ -121,6 +144,7 @@ class Driver:
     def run(self, starts: Floats, observed: Observations | None = None) -> Flows:
         """Decide the windows that begin at `starts`, with any news that `observed` brings."""
         for start, stop in itertools.pairwise([*starts.tolist(), np.inf]):
+            self.horizon.planner.start_window()
             self.plan(start, stop, self.known)
             if observed is not None and (stop < np.inf or self.horizon.gridded.tanks):
                 self.follow(observed, observed.known(stop, self.known), stop)
@@ -150,8 +174,9 @@ class Driver:
     def decide(self, window: Window) -> None:
         """Make one decision, and check it against the limits."""
         subproblem, network = window.subproblem, self.horizon.network
+        is_priced = self.log is not None and self.log.prices is not None
         try:
-            prices = self.horizon.planner.decide(window, self.log is not None)
+            multipliers = self.horizon.planner.decide(window, is_priced)
             audit(window)
         except SolveError as error:
             error.window, error.node = len(self.starts), network.tree.names[subproblem.node]
@@ -161,7 +186,7 @@ class Driver:
         for tank in window.gridded.tanks:
             self.flows.drawn[:, tank.row, subproblem.view] = window.draw(tank)
         if self.log is not None:
-            self.log.record(window, prices)
+            self.log.record(window, multipliers)
 
     def follow(self, observed: Observations, known: LatestReadings, now: float) -> None:
         """Bring the levels up to `now`, by the readings up to then and no later one.
@@ -198,5 +223,6 @@ class Driver:
         if isinstance(error, InfeasibleError):
             is_short = horizon.options.couples_time(horizon.network) and horizon.lookahead < np.inf
             return "\nA longer lookahead may avoid this." * is_short
-        is_rough = horizon.is_extended and error.status != "limit broken"
+        is_broken = Ending.of(error) is Ending.BROKE_DOWN and error.status != "limit broken"
+        is_rough = horizon.is_extended and is_broken
         return "\nA hook's terms must be smooth and defined; abs() is not." * is_rough

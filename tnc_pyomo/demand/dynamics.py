@@ -73,6 +73,7 @@ class Dynamics:
             )
         return replace(diffusion, theta=replace(theta, function=leading))
 
-    def added_mean(self, times: Floats) -> Floats | float:
+    def added_mean(self, times: Floats) -> Floats:
         """What to add to the paths of the diffusion."""
-        return self.theta(times) if self.theta_is_mean and self.bounds is None else 0.0
+        is_added = self.theta_is_mean and self.bounds is None
+        return self.theta(times) if is_added else np.zeros_like(times)

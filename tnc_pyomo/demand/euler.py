@@ -13,7 +13,7 @@ from tnc_pyomo.profiles.profile import Profile
 
 STEPS = 25_000  # the paper's 1e-4 on its horizon of 2.5
 STEPS_PER_RELAXATION = 200
-BLOCK_NUMBERS = 1_000_000
+BLOCK_NUMBERS, SHORTEST_BLOCK = 1_000_000, 500  # normals that are drawn at once, and steps
 FEWEST_FOR_ARRAYS = 16  # streams; with fewer, a NumPy call costs more than their arithmetic
 
 
@@ -47,8 +47,11 @@ def euler_paths(
     span: tuple[float, float],
     count: int,
     times: Floats,
+    integrals: Floats | None = None,
 ) -> Floats:
     """Paths at `times`, indexed [diffusion, path, time], from `count` steps over `span`.
+
+    If `integrals` of that shape are passed, they receive each path's from the start to each time.
 
     `generators[diffusion][path]` gives one standard normal for each step, whatever the process.
     All diffusions must have bounds, or none.
@@ -65,7 +68,8 @@ def euler_paths(
     before = np.minimum(position.astype(int), count - 1)
     paths = np.empty((len(times), len(streams)))
 
-    block = int(np.clip(BLOCK_NUMBERS // len(streams), 500, count))
+    areas, so_far = np.zeros_like(paths), np.zeros(len(streams))
+    block = int(np.clip(BLOCK_NUMBERS // len(streams), SHORTEST_BLOCK, count))
     normals = np.empty((len(streams), block))
     noise = np.empty((block, len(streams)))
     states = np.empty((block + 1, len(streams)))
@@ -87,8 +91,17 @@ def euler_paths(
         wanted = np.flatnonzero((before >= first) & (before < first + size))
         rows, weight = before[wanted] - first, (position - before)[wanted, None]
         paths[wanted] = (1 - weight) * states[rows] + weight * states[rows + 1]
+        if integrals is not None:  # of the straight lines between the steps
+            sums = so_far + states[: size + 1].cumsum(axis=0) - states[0] / 2
+            part = weight * (states[rows] + paths[wanted]) / 2
+            areas[wanted], so_far = (
+                sums[rows] - states[rows] / 2 + part,
+                sums[-1] - states[size] / 2,
+            )
         states[0] = states[size]
     lo, hi = lo[..., None], hi[..., None]
+    if integrals is not None:
+        integrals[:] = dt * (lo * position + (hi - lo) * areas.T.reshape(*shape, len(times)))
     drawn = lo + (hi - lo) * paths.T.reshape(*shape, len(times))
     return np.minimum(drawn, hi, out=drawn) if bounded else drawn  # rounding may overshoot
 

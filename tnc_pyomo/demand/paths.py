@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
 from tnc_pyomo.demand.processes import dynamics_of, is_built_in
+from tnc_pyomo.profiles.means import Course, means
+
+USERS_PARTS = 32  # between two times. A random walk then misses 0.03% of its volume's variance.
 
 
 def sample_paths(
@@ -19,6 +23,7 @@ def sample_paths(
     times: Floats,
     seed: int,
     paths: Sequence[int],
+    volumes: Mapping[str, Floats] | None = None,
 ) -> Floats:
     """The numbered `paths` of a seed at the rising `times`, indexed [path, consumer, time].
 
@@ -26,27 +31,54 @@ def sample_paths(
     path does not depend on what is drawn with it, on the times asked for, or on the process:
     Jacobi and Ornstein-Uhlenbeck consumers of one name share their Brownian path, as long as both
     take the same number of Euler steps.
+
+    `volumes` has an array [path, time] for some consumers. It receives the integral of each path
+    from the start, with all that the path does between the times.
     """
-    drawn = np.empty((len(paths), len(demands), len(times)))
+    drawn, volumes = np.empty((len(paths), len(demands), len(times))), volumes or {}
     alike: dict[tuple[int, bool], list[tuple[int, str, Diffusion]]] = defaultdict(list)
     for column, (name, process) in enumerate(demands.items()):
         if not is_built_in(process):
-            drawn[:, column] = [
-                checked_answer(f"demands.{name}.sample", process.sample(times.copy(), rng), times)
-                for rng in streams(seed, name, paths)
-            ]
+            for row, rng in enumerate(streams(seed, name, paths)):
+                volume = volumes[name][row] if name in volumes else None
+                drawn[row, column] = _users_path(name, process, times, rng, volume)
         elif (diffusion := dynamics_of(process, span).diffusion()) is None:
-            drawn[:, column] = process.mean(times, span[0], process.initial)
+            mean: Course = partial(process.mean, since=span[0], value=process.initial)
+            drawn[:, column] = mean(times)
+            if name in volumes:
+                volumes[name][:] = _integral(mean, process.theta.knots(*span), times)
         else:
             kind = (diffusion.step_count(span[1] - span[0]), diffusion.bounds is None)
             alike[kind].append((column, name, diffusion))
     for (count, _), members in alike.items():
         columns, names, diffusions = zip(*members, strict=True)
         rngs = [streams(seed, name, paths) for name in names]
-        drawn[:, columns] = euler_paths(diffusions, rngs, span, count, times).swapaxes(0, 1)
-        for column, name, _ in members:
-            drawn[:, column] += dynamics_of(demands[name], span).added_mean(times)
+        shape = (len(names), len(paths), len(times))
+        integrals = np.empty(shape) if volumes.keys() & set(names) else None
+        found = euler_paths(diffusions, rngs, span, count, times, integrals)
+        for row, (column, name) in enumerate(zip(columns, names, strict=True)):
+            mean = dynamics_of(demands[name], span).added_mean
+            drawn[:, column] = found[row] + mean(times)
+            if integrals is not None and name in volumes:
+                added = _integral(mean, demands[name].theta.knots(*span), times)
+                volumes[name][:] = integrals[row] + added
     return drawn
+
+
+def _users_path(
+    name: str, process: Any, times: Floats, rng: np.random.Generator, volume: Floats | None
+) -> Floats:
+    """For a `volume`, the process is asked at many times in between as well."""
+    parts = 1 if volume is None else USERS_PARTS
+    fine = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
+    path = checked_answer(f"demands.{name}.sample", process.sample(fine.copy(), rng), fine)
+    if volume is not None:
+        volume[:] = np.append(0, np.cumsum((path[1:] + path[:-1]) / 2 * np.diff(fine)))[::parts]
+    return path[::parts]
+
+
+def _integral(course: Course, knots: Floats, times: Floats) -> Floats:
+    return np.append(0, np.cumsum(means(course, knots, times) * np.diff(times)))
 
 
 def streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:

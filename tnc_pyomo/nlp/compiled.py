@@ -6,17 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices, Mask
+from tnc_pyomo.core.arrays import Indices, Mask
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.infeasibility import NamedRows, Places, explain
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.gridded import Prices, Window
-from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
-
-LEVEL_SHIFT = 1e-6  # of a service level, to tell how fast the supply that meets it rises
+from tnc_pyomo.transport.gridded import Multipliers, Window
 
 
 class CompiledModel:
@@ -92,41 +89,20 @@ class CompiledModel:
         for array, (rows, steps, columns) in self._places.items():
             getattr(window.flows, array)[:, rows, first + steps] = solution.x[:, columns]
 
-    def prices(self, solution: Solution, window: Window) -> Prices:
-        """What loosening a limit by one unit saves, by decided parcel or by level still open."""
+    def multipliers(self, solution: Solution, window: Window) -> Multipliers:
+        """Of the first path. A budget has one for all parcels."""
         if not self._rows.limits:
             return {}
-        multipliers, subproblem = np.abs(self.program.multipliers(solution)), window.subproblem
-        tanks = {tank.root: tank for tank in window.gridded.tanks}
-        prices: Prices = {}
-        for limit in self._rows.limits.values():
-            parcels = subproblem.decided(limit.at)
-            if limit.kind in LEVEL_KINDS:
-                parcels = slice(window.steered_steps(tanks[limit.at]).start, subproblem.view.stop)
-            rows, steps = self._rows.of_limit(limit.name)
-            price, steps = np.zeros(parcels.stop - parcels.start), steps + subproblem.parcels.start
+        of_rows, reach = np.abs(self.program.multipliers(solution)), window.subproblem.reach
+        first, found = window.subproblem.parcels.start - reach.start, {}
+        for name, limit in self._rows.limits.items():
+            rows, steps = self._rows.of_limit(name)
+            found[name] = np.zeros(reach.stop - reach.start)
             if limit.kind == "budget":
-                price += multipliers[rows].sum()
+                found[name] += of_rows[rows].sum()
             else:
-                inside = (steps >= parcels.start) & (steps < parcels.stop)
-                np.add.at(price, steps[inside] - parcels.start, multipliers[rows[inside]])
-            prices[limit.name] = parcels, price * _unit(limit, window, parcels)
-        return prices
-
-
-def _unit(limit: Limit, window: Window, parcels: slice) -> Floats | float:
-    """How a row's bound moves with the stated limit, per unit of time."""
-    if limit.kind in ("ramp", "budget"):
-        return 1.0
-    grid, forecasts = window.gridded.grid, window.gridded.forecasts
-    per_time = 1 / grid.duration[limit.at, parcels]
-    if limit.kind.endswith("split"):
-        return per_time * np.abs(window.flows.arriving(limit.at, parcels)[0])
-    if limit.kind == "service_level":
-        given = (window.known, grid.tree.column[limit.node], parcels)
-        more, less = (forecasts.required(*given, sign * LEVEL_SHIFT)[0] for sign in (1, -1))
-        return per_time * (more - less) / (2 * LEVEL_SHIFT)
-    return per_time
+                np.add.at(found[name], first + steps, of_rows[rows])
+        return found
 
 
 class Kept(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.core.errors import InfeasibleError, SolveError
+from tnc_pyomo.core.errors import Ending, InfeasibleError, SolveError
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.limits import limits_in
 from tnc_pyomo.solving.checking.conflicts import conflicts
@@ -91,6 +91,8 @@ def explain(
     error: SolveError, program: Program, inputs: Floats, rows: NamedRows, window: Window
 ) -> SolveError:
     """An `InfeasibleError` if limits conflict, and else the solver's own error."""
+    if not Ending.of(error).may_be_a_conflict:
+        return error
     grid, kinds = window.gridded.grid, {name: each.kind for name, each in rows.limits.items()}
     soft = {name: each for name, each in rows.families.items() if kinds.get(name) not in SOFT_KINDS}
     if not (found := conflicts(program, inputs, soft)):

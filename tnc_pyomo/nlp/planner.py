@@ -11,7 +11,7 @@ from tnc_pyomo.nlp.compiled import CompiledModel
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.gridded import GriddedNetwork, Prices, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
 from tnc_pyomo.transport.subproblems import Subproblem
 
 KEPT_VARIABLES = 2_000_000
@@ -48,12 +48,15 @@ class NlpPlanner:
     def solves(self) -> dict[str, int] | None:
         return dict(self._solver.record)
 
-    def decide(self, window: Window, priced: bool) -> Prices:
+    def start_window(self) -> None:
+        self._solver.start_window()
+
+    def decide(self, window: Window, priced: bool) -> Multipliers:
         with ONE_AT_A_TIME:
             compiled = self._compiled(window.subproblem)
             solution = compiled.solve(window)
             compiled.commit(solution, window)
-            return compiled.prices(solution, window) if priced else {}
+            return compiled.multipliers(solution, window) if priced else {}
 
     def _compiled(self, subproblem: Subproblem) -> CompiledModel:
         regular, reach = self._gridded.regular, subproblem.reach

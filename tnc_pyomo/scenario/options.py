@@ -34,11 +34,12 @@ class SolveOptions:
     extend: Extend = None
     clip: bool = False
     guard: bool = True
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ["nlp", "analytic"])
         require_choice("formulation", self.formulation, ["characteristics", "upwind"])
-        for name in ("step", "dx"):
+        for name in ("step", "dx", "time_limit"):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
         if self.lookahead not in (None, math.inf):
@@ -47,6 +48,8 @@ class SolveOptions:
             raise InputError(f"extend is {self.extend!r}; pass a function of the model, or a list")
         if self.hooks and self.method == "analytic":
             raise InputError("extend changes a Pyomo model, and the analytic method has none")
+        if self.time_limit is not None and self.method == "analytic":
+            raise InputError("time_limit stops a solver, and the analytic method has none")
         if not isinstance(self.guard, bool):
             raise InputError(f"guard is {self.guard!r}; it must be True or False")
         if self.clip and self.method != "analytic":

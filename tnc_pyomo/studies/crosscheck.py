@@ -21,7 +21,7 @@ from tnc_pyomo.scenario.scenario import Scenario, network_of
 JUDGED = {"characteristics": (1.0, 1e-5), "upwind": (0.95, 0.02)}
 
 
-@solve_keywords("formulation", "solver", "solver_options", "step", "dx")
+@solve_keywords("formulation", "solver", "solver_options", "step", "dx", "time_limit")
 def check(
     scenario: Scenario,
     *,
@@ -43,7 +43,7 @@ def check(
     allowed = allowed if tolerance is None else positive("tolerance", tolerance)
     free = copy.copy(network)
     free.limits = []
-    analytic = dataclasses.replace(options, method="analytic")
+    analytic = dataclasses.replace(options, method="analytic", time_limit=None)
     analytic.require_suited(network)
     nlp, formulas = RollingHorizon(free, options, shortcuts=False), RollingHorizon(free, analytic)
     demand, about = course_of_demand(scenario, nlp.forecasts, options.guard, seed, observed)

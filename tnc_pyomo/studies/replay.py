@@ -15,7 +15,7 @@ from tnc_pyomo.results.simulation import Simulation
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.transport.simulator.fluxes import Control, Flux, HeldFlux
-from tnc_pyomo.transport.simulator.plant import Plant, tank_times
+from tnc_pyomo.transport.simulator.plant import STEPS_IN_A_ROW, Plant, tank_times
 
 SLACK = 1e-6  # a solver's rounding, in a share or relative to the largest flux
 
@@ -40,7 +40,7 @@ def simulate(
     frame = control.to_frame() if isinstance(control, Run) else control
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"control is a {type(control).__name__}; pass a Run or its frame")
-    table = ControlTable(network, frame)
+    table = ControlTable(network, frame, isinstance(control, Run))
     plant = Plant(network, table.control, None if dx is None else positive("dx", dx))
     summary = {
         "scenario": scenario.name,
@@ -78,7 +78,8 @@ class ControlTable:
         demands: of the consumers on tanks, at those times.
     """
 
-    def __init__(self, network: Network, frame: pd.DataFrame) -> None:
+    def __init__(self, network: Network, frame: pd.DataFrame, is_run: bool) -> None:
+        self._is_run = is_run
         self._network, self._frame, tree = network, frame, network.tree
         self._times = self.rows = rows = self._checked_times()
         last = min(2 * rows[-1] - rows[-2], network.schedule.end)
@@ -160,6 +161,11 @@ class ControlTable:
             wanted = np.interp(middles, self.rows, values)
         else:
             wanted = mean(middles) + np.interp(middles, self.rows, values - mean(self.rows))
+        if self._is_run and f"wanted:{name}" in self._frame:  # it knows each step's true volume
+            by_row = wanted.reshape(-1, STEPS_IN_A_ROW)
+            volumes = _column(self._frame, f"wanted:{name}")[: len(by_row)]
+            means = volumes / np.diff(self._times) / self._network.units.volume
+            by_row += (means - by_row.mean(axis=1))[:, None]
         return HeldFlux(times, np.maximum(np.append(wanted, wanted[-1]), 0))
 
     def _over_time(self, column: str, values: Floats, size: float) -> Flux:

@@ -26,6 +26,8 @@ class Costs:
         price: of the flux that enters each priced arc, or leaves each priced source, by parcel.
         weight, shortage, surplus: by consumer and parcel.
         steered: the consumers whose supply is a decision. The others draw from a tank.
+        owed: the consumers whose tank has a backlog, so that they miss nothing for good.
+        unpriced: those whose squared error a bill leaves out, since nobody stated its weight.
     """
 
     def __init__(self, forecasts: Forecasts, tanks: list[GriddedTank]) -> None:
@@ -45,6 +47,15 @@ class Costs:
         self.is_kinked = [each.is_kinked for _, each in stated]
         drawing = {tank.column for tank in tanks}
         self.steered = [column for column in range(len(stated)) if column not in drawing]
+        self.owed = [tank.column for tank in tanks if tank.may_owe]
+        defaults = (c for c, (_, each) in enumerate(stated) if each.is_default)
+        self.unpriced = [c for c in defaults if c not in self.owed] if self._is_money() else []
+
+    def _is_money(self) -> bool:
+        network = self._grid.network
+        is_labelled = network.has_costs and network.units.labels["currency"]
+        keeps = any(tank.may_owe or tank.holding.any() for tank in self._tanks)
+        return bool(is_labelled or self.price or keeps or any(self.is_kinked))
 
     @cached_property
     def planning_weight(self) -> list[Floats]:

@@ -92,6 +92,12 @@ class Flows:
         per_flux = grid.duration[inlet, parcels] / grid.arc_gain(inlet, parcels)
         return grid.by_step(inlet, self.flux[:, inlet, parcels] * per_flux, first, steps)
 
+    def level_at(self, row: int, times: Floats) -> Floats:
+        """A tank's level, which is straight within a step, indexed [path, time]."""
+        grid, steps = self.grid, self.grid.step_at(times)
+        begun, ended = self.level[:, row, steps], self.level[:, row, steps + 1]
+        return begun + (times - grid.edges[steps]) / grid.duration[0, steps] * (ended - begun)
+
     def injected(self, source: int, before: int) -> Floats:
         """The volume that a source has sent before the given parcel, for each path."""
         parcels, unit = slice(self.grid.origin, before), self.grid.network.units.volume

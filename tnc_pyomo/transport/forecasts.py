@@ -1,7 +1,7 @@
 """The demand that each parcel is expected to meet when it arrives."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.forecast import Forecast
 from tnc_pyomo.demand.law import Law, volume_variance
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
-from tnc_pyomo.demand.processes import bounds_of, forecast_of, is_random, theta_of
+from tnc_pyomo.demand.processes import bounds_of, forecast_of, is_random, stated_mean, theta_of
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.grid import TIE, ParcelGrid
@@ -62,12 +62,15 @@ class Forecasts:
         self._learned = network.learning.rows if network.learning else {}
         self._since = max(schedule.beginning, schedule.start - REMEMBERED * schedule.interval)
         self.by_consumer: dict[int, Forecast] = {}
+        self._knots: list[Floats] = [np.empty(0)] * len(network.demands)
         for column, (name, process) in enumerate(network.demands.items()):
             span = (self._since, float(grid.ends(tree.consumers[column])[-1]))
             if column not in self._learned:
                 self.by_consumer[column] = forecast_of(f"demands.{name}", process, span)
             if (theta := theta_of(process)) is not None:
                 warn_if_held(theta, span[1])
+            if (mean := stated_mean(process)) is not None:
+                self._knots[column] = mean.knots(schedule.start, span[1])
         self.is_random = [is_random(process) for process in network.demands.values()]
         self.bounds = [bounds_of(process) for process in network.demands.values()]
         self._levels = {
@@ -149,11 +152,11 @@ class Forecasts:
         return np.hstack([np.zeros((len(grown), 1)), grown])[:, edges.searchsorted(times)]
 
     def _along(self, at: Any, known: LatestReadings, column: int, parcels: slice) -> Floats:
-        moments = self.grid.moments(self.grid.tree.consumers[column], parcels)
-        values = at(known, column, moments.ravel())
-        if len(moments) == 1:
-            return values
-        return values.reshape(len(values), *moments.shape).mean(axis=1)
+        """Between the knots of a stated mean, so that a table counts with its exact volume."""
+        grid, node = self.grid, self.grid.tree.consumers[column]
+        if not grid.times[node, parcels].size:
+            return at(known, column, np.empty(0))
+        return grid.meeting(partial(at, known, column), self._knots[column], node, parcels)
 
     def _given(
         self, known: LatestReadings, column: int, times: Floats
@@ -168,8 +171,12 @@ class Forecasts:
         some = slice(self.grid.origin, None, max(self.grid.count // SAMPLED_PARCELS, 1))
         scale = np.zeros(len(network.demands))
         for column in self.by_consumer:
-            mean = self._along(self.mean_at, known, column, some)
-            scale[column] = np.sqrt(np.mean(mean**2 + self.variance(known, column, some)))
+            moments = self.grid.moments(self.grid.tree.consumers[column], some)
+            mean, variance = (
+                at(known, column, moments.ravel()).reshape(moments.shape).mean(axis=0)
+                for at in (self.mean_at, self.variance_at)
+            )
+            scale[column] = np.sqrt(np.mean(mean**2 + variance))
         if network.learning is not None:
             scale[list(self._learned)] = network.learning.scale
         is_idle = scale <= IDLE * scale.max()

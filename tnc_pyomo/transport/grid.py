@@ -11,6 +11,7 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import positive
+from tnc_pyomo.profiles.means import PARTS, Course, means
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.passage import Passage, warn_if_held
@@ -19,10 +20,6 @@ TIE = 1e-6  # of a step: a parcel this close to a time passes at that time
 MOST_GAIN = 1e12
 TOTAL_LOSS = 100.0  # of ∫μ: far past MOST_GAIN, and still far from an overflow
 FINEST_STEP = 1e4  # in units of the last place of the times
-PARTS = 4  # a held parcel stands for its mean, which the midpoint rule takes from so many parts
-
-
-Course = Callable[[Floats], Floats]  # from times to values, indexed [..., time]
 
 
 class ParcelGrid(ABC):
@@ -162,11 +159,13 @@ class ParcelGrid(ABC):
         """When each parcel has passed the node."""
         return self._followed[node, -self.count :]
 
-    def average(self, profile: Profile, node: int) -> Floats:
-        """A profile as each parcel meets it at a node."""
-        if profile.constant is not None:
-            return np.broadcast_to(profile.constant, self.count)
-        return profile(np.maximum(self.moments(node), self.network.schedule.start)).mean(axis=0)
+    def average(self, profile: Profile, node: int, parcels: slice = slice(None)) -> Floats:
+        """A profile as some parcels meet it at a node. Before the start it has its first value."""
+        times, start = self.times[node, parcels], self.network.schedule.start
+        if profile.constant is not None or not times.size:
+            return np.broadcast_to(profile.constant or 0.0, times.shape)
+        knots = profile.knots(max(times[0], start), max(self.ends(node)[parcels][-1], start))
+        return self.meeting(lambda t: profile(np.maximum(t, start)), knots, node, parcels)
 
     def position(self, node: int, times: Floats) -> Floats:
         """The parcel, as a fraction, that passes the node at each time; −1 before the first."""
@@ -187,6 +186,14 @@ class ParcelGrid(ABC):
         """How much of each parcel has passed a node by `time`."""
         left = np.interp(time, self._followed[node], self._followed[0])
         return np.clip((left - self.edges[:-1]) / self.duration[0], 0, 1)
+
+    def volume_past(self, node: int, flow: Floats, gone: Floats, times: Floats) -> Floats:
+        """Flow × time that has passed a node by each time, less each parcel's share `gone`."""
+        volumes = flow * self.duration[node] * (gone < 1)
+        left = np.interp(times, self._followed[node], self._followed[0])
+        first = np.interp(gone.sum(), np.arange(self.count + 1), self.edges)
+        passed = np.interp(np.maximum(left, first), self.edges, np.append(0, volumes.cumsum()))
+        return passed - volumes @ gone
 
     def earliest(self, time: float) -> Floats:
         """When each node is first reached by what sources and tanks send from `time` on."""
@@ -274,16 +281,6 @@ class HeldGrid(ParcelGrid):
             return (passing / self.duration[0, steps])[..., own - steps.start]
 
         return mean
-
-
-def means(course: Course, knots: Floats, edges: Floats) -> Floats:
-    """From each edge to the next. They are exact for a course that is straight between knots."""
-    widths = np.diff(edges)
-    parts = edges[:-1, None] + widths[:, None] * np.arange(PARTS) / PARTS
-    inner = knots[(knots > edges[0]) & (knots < edges[-1])]
-    points = np.unique(np.concatenate([parts.ravel(), inner, edges[-1:]]))
-    areas = course((points[1:] + points[:-1]) / 2) * np.diff(points)
-    return np.add.reduceat(areas, points.searchsorted(edges[:-1]), axis=-1) / widths
 
 
 def ticks_at(start: float, step: float, numbers: Floats | Indices) -> Floats:

@@ -16,7 +16,8 @@ from tnc_pyomo.transport.sampled_grid import SampledGrid
 from tnc_pyomo.transport.subproblems import Subproblem
 from tnc_pyomo.transport.tanks import GriddedTank
 
-Prices = dict[str, tuple[slice, Floats]]
+# By limit and parcel in reach: what one more unit of its row's bound would save a plan.
+Multipliers = dict[str, Floats]
 
 
 class GriddedNetwork:
@@ -24,6 +25,7 @@ class GriddedNetwork:
 
     Attributes:
         is_plain: whether this is the paper's problem, without limits, costs or hooks.
+        counts_volumes: whether errors are those of the bill, and not the paper's at the rows.
         limits: those on flows. `level_limits` are those of the tanks.
         regular: the parcels that neither the start nor the end of the horizon makes special.
     """
@@ -31,6 +33,7 @@ class GriddedNetwork:
     def __init__(self, network: Network, step: float, has_hooks: bool = False) -> None:
         self.network, self.tree = network, network.tree
         self.is_plain = network.is_plain and not has_hooks
+        self.counts_volumes = network.has_costs or network.tree.has_zones
         self.grid = grid = (HeldGrid if network.tree.has_zones else SampledGrid)(network, step)
         self.forecasts, self.limits = Forecasts(grid), limits_on(grid)
         cuts = [cut for cut in network.tree.cuts if cut.name in network.tanks]
@@ -62,8 +65,7 @@ class Window:
     means: Floats
 
     def mean(self, column: int, parcels: slice) -> Floats:
-        first = self.subproblem.reach.start
-        return self.means[:, column, parcels.start - first : parcels.stop - first]
+        return self.means[:, column, self.subproblem.in_reach(parcels)]
 
     def variance(self, column: int, parcels: slice) -> Floats:
         return self.gridded.forecasts.variance(self.known, column, parcels)

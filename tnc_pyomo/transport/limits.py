@@ -10,7 +10,7 @@ from tnc_pyomo.scenario.limits import StatedLimit
 from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
 
-LOWER_KINDS = ("min_flux", "min_split", "service_level", "min_level", "final")
+LOWER_KINDS = ("min_flux", "min_split", "service_level", "min_level", "final", "margin")
 LARGEST_EXPONENT = 700  # that a float can take
 LEVEL_KINDS = ("max_level", "min_level", "final")
 

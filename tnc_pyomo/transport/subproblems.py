@@ -49,6 +49,10 @@ class Subproblem:
         first = self.parcels.start - (self.earlier[node] if self.earlier else 0)
         return slice(first, self.parcels.stop)
 
+    def in_reach(self, parcels: slice) -> slice:
+        """The same parcels, counted from the first in reach."""
+        return slice(parcels.start - self.reach.start, parcels.stop - self.reach.start)
+
     def decided(self, node: int) -> slice:
         return slice(self.open(node).start, self.commit)
 

@@ -24,7 +24,7 @@ class GriddedTank:
         row: its place among the tanks. `column` is that of its consumer, if it has one.
         size: a typical change of its level.
         z: the deviations of the volume drawn that the service level keeps as a margin, or None.
-        limits: by kind, the bounds that it has.
+        limits: by kind, the bounds that it has. `margin_limit` stands for its service level.
     """
 
     def __init__(self, forecasts: Forecasts, cut: Cut, row: int) -> None:
@@ -44,19 +44,21 @@ class GriddedTank:
         ends = np.maximum(grid.edges[1:], grid.network.schedule.start + TIE * grid.step)
         self.min_level = stated.min_level(np.array([ends - TIE * grid.step, ends])).max(axis=0)
         self.z: Floats | None = None
+        self.margin_limit: Limit | None = None
         if stated.service_level is not None and self.is_random:
+            self.margin_limit = self._limit(grid, "service_level", "margin", stated.service_level)
             self.z = special.ndtri(stated.service_level(ends))
-        self.limits: dict[str, Limit] = {}
-        self._add_limit(grid, "capacity", "max_level", profile("", stated.capacity))
+        bounds = [("capacity", "max_level", profile("", stated.capacity))]
         if self.z is not None or stated.min_level.constant != 0:
-            self._add_limit(grid, "min_level", "min_level", stated.min_level)
+            bounds.append(("min_level", "min_level", stated.min_level))
         if stated.final > 0 or self.may_owe:
-            self._add_limit(grid, "final", "final", profile("", stated.final))
+            bounds.append(("final", "final", profile("", stated.final)))
+        self.limits = {kind: self._limit(grid, key, kind, value) for key, kind, value in bounds}
 
-    def _add_limit(self, grid: ParcelGrid, key: str, kind: str, value: Profile) -> None:
+    def _limit(self, grid: ParcelGrid, key: str, kind: str, value: Profile) -> Limit:
         bound = self.min_level if kind == "min_level" else grid.average(value, self.root)
         name, ones = f"tanks.{self.name}.{key}", np.broadcast_to(1.0, grid.count)
-        self.limits[kind] = Limit(name, kind, self.root, self.root, value, grid.origin, bound, ones)
+        return Limit(name, kind, self.root, self.root, value, grid.origin, bound, ones)
 
 
 def settle(

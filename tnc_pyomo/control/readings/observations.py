@@ -1,19 +1,23 @@
 """What is known of demand: sampled paths, or a table of measurements."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from tnc_pyomo.accounts.account import Account
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
+from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.paths import sample_paths, streams
 from tnc_pyomo.demand.processes import Deterministic, stated_mean
 from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import ParcelGrid
+from tnc_pyomo.transport.gridded import GriddedNetwork
 
 BRIDGED_UPDATES = 4  # a gap of up to so many is drawn from a tank as a straight line
 
@@ -26,6 +30,8 @@ class Observations:
         values: indexed [path, consumer, time]. NaN is a gap, which all paths must share.
         is_guarded: whether faulty readings are kept out of the history of learned demand.
         teaching: for sampled paths, the times at which learned demand is read.
+        volumes: for sampled paths that draw from a tank, by consumer: all that they have drawn by
+            each time, indexed [path, time].
     """
 
     network: Network
@@ -33,6 +39,11 @@ class Observations:
     values: Floats
     is_guarded: bool = True
     teaching: Floats | None = None
+    volumes: Mapping[int, Floats] = field(default_factory=dict)
+
+    def of_paths(self, paths: slice) -> "Observations":
+        volumes = {column: each[paths] for column, each in self.volumes.items()}
+        return replace(self, values=self.values[paths], volumes=volumes)
 
     @cached_property
     def rounding(self) -> float:
@@ -80,21 +91,33 @@ class Observations:
             learner = learner.observe(self.times[row], np.where(is_new, values, np.nan))
         return LearnedForecasts(learner)
 
+    def account(self, gridded: GriddedNetwork, flows: Flows, end: float) -> Account:
+        """What the flows cost and delivered on this demand."""
+        columns = range(len(self.network.demands))
+        return Account(
+            gridded, flows, [self.met(gridded.grid, c, slice(None)) for c in columns], end
+        )
+
     def is_read(self, column: int) -> bool:
         return bool(self._latest[column, -1] >= 0)
 
     def met(self, grid: ParcelGrid, column: int, parcels: slice, until: float = np.inf) -> Floats:
         """The demand that some parcels meet, indexed [path, parcel]; NaN where it is not known.
 
-        Readings up to `until` are joined by straight lines. A mean that the user has stated tells
-        more: what it does between two ticks is added.
+        Unless its volumes are known, readings up to `until` are joined by straight lines. A mean
+        that the user has stated tells more: what it does between two ticks is added.
         """
         node, process = grid.tree.consumers[column], list(self.network.demands.values())[column]
         starts, ends = grid.times[node, parcels], grid.ends(node)[parcels]
-        times, values = self._joined(column, until, starts, ends)
-        mean, moments = stated_mean(process), grid.moments(node, parcels)
-        if not moments.size or (type(process) is Deterministic and np.isnan(values).all()):
-            return mean(moments).mean(axis=0)[None] if mean else np.zeros((1, 0))
+        if not starts.size:
+            return np.zeros((1, 0))
+        if column in self.volumes:
+            edges = np.append(starts, ends[-1])
+            drawn = _between(self.times, self.volumes[column], edges, self.rounding, True)
+            return np.where(ends > until + self.rounding, np.nan, np.diff(drawn) / np.diff(edges))
+        mean, (times, values) = stated_mean(process), self._joined(column, until, starts, ends)
+        if mean and type(process) is Deterministic and np.isnan(values).all():
+            return grid.average(mean, node, parcels)[None]
 
         def along(times: Floats, values: Floats, holds: bool) -> Floats:
             line = partial(_between, times, values, rounding=self.rounding, holds=holds)
@@ -104,7 +127,7 @@ class Observations:
         if mean is not None and mean.constant is None:
             first, stop = grid.clock.searchsorted([starts[0], ends[-1]])
             knots = np.union1d(times, grid.clock[max(first - 1, 0) : stop + 1])
-            met = met + mean(moments).mean(axis=0) - along(knots, mean(knots), True)
+            met = met + grid.average(mean, node, parcels) - along(knots, mean(knots), True)
         return met
 
     def _joined(
@@ -157,18 +180,25 @@ def sampled(
     network: Network, times: Floats, seed: int, paths: Sequence[int], guard: bool = True
 ) -> Observations:
     """The numbered paths of a seed, at `times` and at the updates."""
-    span, updates = network.schedule.span, network.schedule.window_starts
-    if (learning := network.learning) is None:
-        times = np.union1d(times, updates)
-        return Observations(network, times, sample_paths(network.demands, span, times, seed, paths))
-    learner = learning.at_start(guard)
-    first, last = learner.clock.ticks(np.array(span))
-    ticks = learner.clock.times(np.arange(np.ceil(first), np.floor(last) + 1))
-    times, teaching = np.union1d(times, np.append(updates, ticks)), np.union1d(updates, ticks)
-    others = {name: each for name, each in network.demands.items() if name not in learning.names}
-    values = np.empty((len(paths), len(network.demands), len(times)))
-    is_stated = [name in others for name in network.demands]
-    values[:, is_stated] = sample_paths(others, span, times, seed, paths)
-    drawn = learner.sample(times, streams(seed, "learned demand", paths))
-    values[:, list(learning.rows)] = np.maximum(drawn, learner.least[:, None])
-    return Observations(network, times, values, guard, teaching)
+    span, updates, learning = (
+        network.schedule.span,
+        network.schedule.window_starts,
+        network.learning,
+    )
+    stated = {n: each for n, each in network.demands.items() if not isinstance(each, Learned)}
+    drawing = [name for name in stated if name in network.tanks]
+    times, teaching = np.union1d(times, [*updates, *(span if drawing else ())]), None
+    if learning is not None:  # it is straight between its ticks, so those tell its volume
+        learner = learning.at_start(guard)
+        first, last = learner.clock.ticks(np.array(span))
+        ticks = learner.clock.times(np.arange(np.ceil(first), np.floor(last) + 1))
+        times, teaching = np.union1d(times, ticks), np.union1d(updates, ticks)
+    volumes = {name: np.empty((len(paths), len(times))) for name in drawing}
+    values = sample_paths(stated, span, times, seed, paths, volumes)
+    if learning is not None:
+        values, of_stated = np.empty((len(paths), len(network.demands), len(times))), values
+        values[:, [name in stated for name in network.demands]] = of_stated
+        drawn = learner.sample(times, streams(seed, "learned demand", paths))
+        values[:, list(learning.rows)] = np.maximum(drawn, learner.least[:, None])
+    by_column = {c: volumes[name] for c, name in enumerate(network.demands) if name in volumes}
+    return Observations(network, times, values, guard, teaching, by_column)

@@ -1,7 +1,7 @@
 """A live controller's state as a JSON document. Arrays are in base64, so its size is steady."""
 
-import base64
 import math
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,11 @@ from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.readings.observations import first_known
 from tnc_pyomo.control.readings.screening import first_guard
 from tnc_pyomo.control.state.layout import layout_of, require_same_network, row_names
-from tnc_pyomo.control.state.migrations import from_format_1
+from tnc_pyomo.control.state.migrations import migrated
 from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.core.stored import as_base64, read_json, unless_damaged
+from tnc_pyomo.core.stored import packed, read_json, unless_damaged, unpacked
 from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.learner import LearnedForecasts, Learner
 from tnc_pyomo.scenario.network import Network
@@ -24,8 +24,9 @@ from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.transport.flows import Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
 
-KIND, FORMAT = "controller state", 2
-KEYS = ("method", "formulation", "solver_options", "step", "dx", "lookahead", "clip", "guard")
+KIND, FORMAT = "controller state", 3
+# A file holds no code, and records a solver only by its name.
+KEYS = [each.name for each in fields(SolveOptions) if each.name not in ("extend", "solver")]
 
 
 def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
@@ -47,7 +48,7 @@ def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
         "learner": known.learned and known.learned.learner.to_document(),
         "first_step": state.stretch.first,
         **{
-            array: dict(zip(rows, map(as_base64, state.stretch.arrays[array]), strict=True))
+            array: dict(zip(rows, map(packed, state.stretch.arrays[array]), strict=True))
             for array, rows in row_names(network).items()
         },
     }
@@ -57,7 +58,7 @@ def read_document(path: Path) -> dict[str, Any]:
     """In the present format."""
     document = read_json(path, KIND, FORMAT)
     with unless_damaged(path):
-        return from_format_1(document) if document["format"] == 1 else document
+        return migrated(document)
 
 
 def state_of(path: Path, document: dict[str, Any], legs: Legs) -> State:
@@ -99,7 +100,7 @@ def _known(document: dict[str, Any], legs: Legs) -> LatestReadings:
 def _stretch(document: dict[str, Any], network: Network) -> Stretch:
     arrays, count = {}, None
     for array, rows in row_names(network).items():
-        values = [np.frombuffer(base64.b64decode(document[array][row]), "<f8") for row in rows]
+        values = [unpacked(document[array][row]) for row in rows]
         count = len(values[0]) if count is None else count
         arrays[array] = _finite(np.reshape(values, (len(rows), count + (array == "level"))))
     return Stretch(int(document["first_step"]), arrays)

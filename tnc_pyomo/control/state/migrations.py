@@ -1,14 +1,23 @@
-"""Opens a controller's state of format 1.
+"""Brings a controller's state of an earlier format up to the next one."""
 
-That format knew one tree only, and listed every flux from the start by the name of its node.
-"""
-
+import base64
 from typing import Any
 
-from tnc_pyomo.core.stored import as_base64
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.stored import packed
+from tnc_pyomo.transport.flows import ARRAYS
 
 
-def from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+def migrated(document: dict[str, Any]) -> dict[str, Any]:
+    for migrate in (_from_format_1, _from_format_2)[document["format"] - 1 :]:
+        document = migrate(document)
+    return document
+
+
+def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+    """It knew one tree only, and listed every flux from the start by the name of its node."""
     layout = old["network"]
 
     def renamed(by_node: dict[str, Any]) -> dict[str, Any]:
@@ -19,9 +28,26 @@ def from_format_1(old: dict[str, Any]) -> dict[str, Any]:
         "choices": old["choices"] | {"guard": True},
         "network": layout | {"arcs": arcs, "tanks": [], "passage": renamed(layout["passage"])},
         "first_step": -layout["horizon"][2],
-        "flux": {name: as_base64(x) for name, x in renamed(old["flux"]).items()},
-        "supply": {name: as_base64(x) for name, x in old["supply"].items()},
+        "flux": renamed(old["flux"]),
         **{key: {} for key in ("level", "spill", "drawn", "gauged")},
         **{key: [] for key in ("held_back", "flags")},
         **dict.fromkeys(("heard", "guard", "learner")),
     }
+
+
+def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
+    """It had no time limit, and stored flows and plans without their type and shape."""
+    new = old | {"choices": old["choices"] | {"time_limit": None}}
+    for array in ARRAYS:
+        new[array] = {name: packed(_numbers(row)) for name, row in old[array].items()}
+    if plan := old.get("plan"):
+        values = _numbers(plan["values"]).reshape(-1, len(plan["columns"]))
+        new["plan"] = plan | {"values": packed(values)}
+    return new
+
+
+def _numbers(stored: str | list[float]) -> Floats:
+    """Format 2 has bare base64, and format 1 lists."""
+    if isinstance(stored, str):
+        return np.frombuffer(base64.b64decode(stored, validate=True), "<f8")
+    return np.array(stored, dtype=float)

@@ -77,7 +77,8 @@ class Files:
         with ExitStack() as stack:
             if self.out is not None:
                 draft = stack.enter_context(replacing(self.out, is_locked=True))
-                draft.write((points.to_json() if self.is_json else points.to_csv()).encode())
+                text = as_json(points.to_document(), 1) if self.is_json else points.to_csv()
+                draft.write(text.encode())
                 draft.flush()
             if state is not None:
                 write_text(self.state, as_json(state), is_locked=True)

@@ -1,6 +1,5 @@
 """What a call answers, as CSV or JSON, and the plan that it keeps for a call that fails."""
 
-import base64
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from tnc_pyomo.control.decision import Decision
 from tnc_pyomo.core.errors import SolveError
-from tnc_pyomo.core.stored import as_base64, as_json, unless_damaged
+from tnc_pyomo.core.stored import packed, unless_damaged, unpacked
 from tnc_pyomo.scenario.schedule import Schedule
 
 KIND, FORMAT = "set points", 1
@@ -34,14 +33,13 @@ class Plan:
         return cls(frame, end if schedule.every else min(end, schedule.end))
 
     def to_document(self) -> dict[str, Any]:
-        return {"columns": list(self.frame), "end": self.end, "values": as_base64(self.frame)}
+        values = packed(self.frame.to_numpy(float))
+        return {"columns": list(self.frame), "end": self.end, "values": values}
 
     @classmethod
     def from_document(cls, path: Path, document: dict[str, Any]) -> "Plan":
         with unless_damaged(path):
-            values = np.frombuffer(base64.b64decode(document["values"], validate=True), "<f8")
-            columns = document["columns"]
-            frame = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
+            frame = pd.DataFrame(unpacked(document["values"]), columns=document["columns"])
             return cls(frame, max(float(document["end"]), frame["t"].iloc[-1]))
 
 
@@ -98,14 +96,14 @@ class SetPoints:
         rows = rows.assign(status=self.status, flags=[flags] + [""] * (len(rows) - 1))
         return rows.to_csv(index=False, lineterminator="\n")
 
-    def to_json(self) -> str:
+    def to_document(self) -> dict[str, Any]:
         times = {"time": self.time, "until": self.until, "planned": self.planned}
         document = {"kind": KIND, "format": FORMAT, "status": self.status}
         document |= {key: self._shown(time) for key, time in times.items()}
         document["flags"] = self.flags
         for key, frame in (("set_points", self.rows), ("plan", self.plan)):
             document[key] = self._dated(frame).to_dict("records")
-        return as_json(document, indent=1)
+        return document
 
     def __str__(self) -> str:
         label = self.schedule.label

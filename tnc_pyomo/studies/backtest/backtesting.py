@@ -33,7 +33,7 @@ STEPS_IN_A_SAMPLE = range(4, 13)
 LOOKAHEAD_SAMPLES = 4
 
 
-@solve_keywords("solver", "solver_options", "step", "lookahead", "extend", "guard")
+@solve_keywords("solver", "solver_options", "step", "lookahead", "extend", "guard", "time_limit")
 def backtest(
     data: Data,
     start: Any,
@@ -59,10 +59,12 @@ def backtest(
             columns. Its end is not used. Unless it has learned demand, all demand is learned
             from the data; unless it has that or no end, there is an update at every sample.
         until: use only the readings before this date.
-        method: the default is "analytic", or "nlp" if there are limits, tanks, merges or hooks.
+        method: the default is "analytic", or "nlp" if there are limits, tanks, merges or hooks,
+            or a time limit.
         holidays: a country such as "IT", or a list of dates. The default is the scenario's.
         step, lookahead: as for a `Controller`. The summary tells which were used.
-        solver, solver_options, extend, guard: as for a `Controller`. Hooks see t = 0 at `start`.
+        solver, solver_options, time_limit, guard: as for a `Controller`.
+        extend: likewise. Hooks see t = 0 at `start`.
 
     Raises:
         InputError: for input that cannot be used.
@@ -86,7 +88,8 @@ def backtest(
         else:
             steered = moved(scenario, readings, first, holidays, last)
         network = network_of(steered, needs_end=False)
-        needs_solver = network.limits or network.tree.has_zones or keywords.get("extend")
+        is_asked = keywords.get("extend") or keywords.get("time_limit")
+        needs_solver = network.limits or network.tree.has_zones or is_asked
         options = SolveOptions(method=method or ("nlp" if needs_solver else "analytic"), **keywords)
         options = settled(options, network, scenario is not None and is_live(scenario))
         read = readings[[name for name in readings if name in steered.demands]]

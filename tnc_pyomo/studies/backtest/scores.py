@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from tnc_pyomo.accounts.account import first_path
 from tnc_pyomo.accounts.clock_reader import ClockReader
 from tnc_pyomo.accounts.stock import stock_prices, stock_used
-from tnc_pyomo.control.solve import path_figures
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.scenario.options import SETTINGS
 from tnc_pyomo.studies.backtest.naive import NAIVE
@@ -51,6 +51,7 @@ def costs(
     """The columns of inflows, levels and prices, and the summary's part on costs and tanks."""
     passed, end = dataclasses.replace(policies.measured, values=heard.passed[None]), policies.end
     series, cost, tanks = {}, {}, {}
+    apart: dict[str, dict[str, float]] = {}
     for policy in ORDER:
         gridded, flows, *_ = outcome = outcomes[policy]
         for key, column in _reader(policies, outcome).columns(flows).items():
@@ -59,15 +60,19 @@ def costs(
                 series[f"{kind}:{policy}{colon}{name}"] = column
             elif kind in ("min_level", "tariff"):
                 series[key] = column
-        bill, figures = path_figures(gridded, flows, passed, end)
-        total, stock = bill.pop("total")[0], stock_used(gridded, flows, end)
-        cost[policy] = _first(bill) | {"stock": stock, "total": total + stock}
-        tanks[policy] = {name: _first(each) for name, each in figures.items()}
+        account = passed.account(gridded, flows, end)
+        bill = account.cost()
+        total, stock = bill.pop("total")[0], stock_used(gridded, flows, end)[0]
+        cost[policy] = first_path(bill) | {"stock": stock, "total": total + stock}
+        tanks[policy] = {name: first_path(each) for name, each in account.tanks().items()}
+        if (error := account.unpriced_squared_error()) is not None:
+            apart.setdefault("unpriced_squared_error", {})[policy] = float(error[0])
     habit, best = cost["top_up"]["total"], cost["foresight"]["total"]
     is_gap = habit - best > 1e-6 * (abs(habit) + abs(best))
     prices = stock_prices(policies.rolling, end)
     return dict(sorted(series.items(), key=lambda each: each[0].partition(":")[0])), {
         "cost": cost,
+        **apart,
         "saving": {
             policy: (habit - each["total"]) / (habit - best) if is_gap else None
             for policy, each in cost.items()
@@ -79,7 +84,3 @@ def costs(
 
 def _reader(policies: Policies, outcome: Outcome) -> ClockReader:
     return ClockReader(outcome.gridded, outcome.setting, outcome.updates, policies.measured.times)
-
-
-def _first(by_path: dict[str, Floats]) -> dict[str, float]:
-    return {key: float(each[0]) for key, each in by_path.items()}

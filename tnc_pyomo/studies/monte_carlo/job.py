@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.accounts.clock_reader import ClockReader
+from tnc_pyomo.accounts.stock import stock_used
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.readings.observations import Observations, sampled
-from tnc_pyomo.control.solve import path_figures
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Steered, Tally, time_weights
 from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.step import step_for
 
 NUMBERS_PER_CHUNK = 5_000_000
 # The Euler scheme pays for each step however few the paths, so paths are drawn in larger blocks.
 DRAWN_PATHS = {"analytic": 500, "nlp": 100}
 SOLVED_PATHS = {"plain": 25, "costly": 5}  # in a chunk of the method nlp
-TANK_FIGURES = ("share_below_min_level", "shortage", "spill")
+TANK_FIGURES = ("share_below_min_level", "shortage", "spill", "final")
 
 
 @dataclass(frozen=True)
@@ -122,19 +123,14 @@ class StudyRunner:
             job, network = self.job, self.horizons[0].network
             block = range(first, min(first + self._block, job.runs))
             self._drawn = first, sampled(network, self._times, job.seed, block, job.options.guard)
-        drawn = self._drawn[1]
-        values = drawn.values[paths.start - first : paths.stop - first]
-        return dataclasses.replace(drawn, values=values)
+        return self._drawn[1].of_paths(slice(paths.start - first, paths.stop - first))
 
     def _steered(
         self, horizon: RollingHorizon, setting: str, observed: Observations, demand: Floats
     ) -> Steered:
         flows = self._flows(horizon, setting, observed)
-        cost, tanks = path_figures(horizon.gridded, flows, observed, horizon.network.schedule.end)
-        outcomes: dict[tuple[str, ...], Floats] = {("cost", kind): x for kind, x in cost.items()}
-        for name, figures in tanks.items():
-            outcomes |= {("tanks", name, key): figures[key] for key in TANK_FIGURES}
-        return Steered(self._readers[horizon, setting].supplies(flows, demand), outcomes)
+        supply = self._readers[horizon, setting].supplies(flows, demand)
+        return Steered(supply, _outcomes(horizon.gridded, flows, observed))
 
     def _flows(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Flows:
         """MS1 has one plan for all paths, unless learned demand gives each its own first reading.
@@ -146,7 +142,7 @@ class StudyRunner:
         if is_unchanging and self._unchanging is not None:
             return self._unchanging
         if is_unchanging:
-            observed = dataclasses.replace(observed, values=observed.values[:1])
+            observed = observed.of_paths(slice(1))
         driver = horizon.driver(setting, observed.known(horizon.network.schedule.start))
         try:
             flows = driver.run(horizon.window_starts(setting), observed)
@@ -158,6 +154,28 @@ class StudyRunner:
         if is_unchanging:
             self._unchanging = flows
         return flows
+
+
+def _outcomes(
+    gridded: GriddedNetwork, flows: Flows, observed: Observations
+) -> dict[tuple[str, ...], Floats]:
+    """The total cost is that of a run. The `net_cost` also counts the stock that was used up."""
+    network = gridded.network
+    account = observed.account(gridded, flows, network.schedule.end)
+    found: dict[tuple[str, ...], Floats] = {("cost", kind): x for kind, x in account.cost().items()}
+    if network.has_costs:
+        found["stock", "used"] = used = stock_used(gridded, flows, network.schedule.end)
+        found["stock", "net_cost"] = found["cost", "total"] + used
+    if (error := account.unpriced_squared_error()) is not None:
+        found["unpriced", "squared_error"] = error
+    for name, figures in account.tanks().items():
+        found |= {("tanks", name, key): figures[key] for key in TANK_FIGURES}
+        below = network.tanks[name].final - figures["final"]
+        found["tanks", name, "below_final"] = np.maximum(below, 0)
+    for column, name in enumerate(network.demands):
+        found["unmet", name, "demand"], found["unmet", name, "volume"] = account.volumes(column)
+        found["negative_demand", name] = account.negative_share(column)
+    return found
 
 
 def failure(path: int, error: SolveError) -> dict[str, Any]:

@@ -1,0 +1,131 @@
+"""The shadow prices that the plans themselves give, and whether those hold for the whole run."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.transport.audit import excess
+from tnc_pyomo.transport.costs import SMOOTHING
+from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.grid import ParcelGrid
+from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
+from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
+
+NEAR = 1e-4  # of a typical size: a plan that stays farther from a limit does not feel it
+SAME = 1e-3  # of a typical size: plans of equal cost may differ by that much between windows
+LEVEL_SHIFT = 1e-6  # of a service level, to tell how fast the supply that meets it rises
+TIE_BREAK = 10 * SMOOTHING  # of a typical cost: a lower price is that of the smoothest plan
+
+
+class PlanPrices:
+    """A plan's multipliers price a run if the run kept to that plan, and it paid real costs only.
+
+    Where nothing links one time to another, each parcel has a plan of its own. Otherwise only the
+    first can speak for the run, since a later one takes the past as given.
+
+    Attributes:
+        by_parcel: each limit's shadow price per unit of time.
+        felt: the limits that any plan came near. The others are worth nothing.
+        size: of all the models together, as a measure of the work that the run took.
+    """
+
+    def __init__(self, gridded: GriddedNetwork, couples_time: bool) -> None:
+        self._gridded, self._couples_time, grid = gridded, couples_time, gridded.grid
+        self._limits = {x.name: x for x in gridded.limits + gridded.level_limits}
+        self.by_parcel = {name: np.zeros(grid.count) for name in self._limits}
+        self.felt: set[str] = set()
+        self.size = self.models = 0
+        self._flux = np.full((len(grid.tree), grid.count), np.nan)
+        self._level = np.full((len(gridded.tanks), grid.count), np.nan)
+        self._mean = np.full((len(grid.tree.consumers), grid.count), np.nan)
+        # A plan does not pay what the bill does for a level that is random, or has a cost: it takes
+        # that at the end of each step, and the bill at both ends.
+        self._pays_real_costs = not any(
+            tank.is_random or tank.may_owe or tank.holding.any() for tank in gridded.tanks
+        )
+
+    def record(self, window: Window, multipliers: Multipliers) -> None:
+        subproblem, flows, grid = window.subproblem, window.flows, self._gridded.grid
+        limits = [limit for name, limit in self._limits.items() if name in multipliers]
+        self.felt.update(x.name for x in limits if x.name in self.felt or _is_felt(window, x))
+        self.size += len(subproblem.parcels) * len(subproblem.nodes)
+        self.models += 1
+        is_first = subproblem.time == grid.network.schedule.start
+        if subproblem.kind == "node" or (self._couples_time and not is_first) or not limits:
+            return
+        reach, columns = subproblem.reach, subproblem.columns(grid.tree)
+        self._flux[subproblem.nodes, reach] = flows.flux[0, subproblem.nodes, reach]
+        self._level[:, subproblem.view] = flows.level[0, :, 1:][:, subproblem.view]
+        self._mean[columns, reach] = window.means[0, columns]
+        for limit in limits:
+            parcels = subproblem.open(limit.at)
+            own = multipliers[limit.name][subproblem.in_reach(parcels)]
+            of_a_unit = own * _per_unit_sent(grid, limit, parcels)
+            self._pays_real_costs &= bool((of_a_unit <= self._dearest).all())
+            if grid.tree.cuts:
+                own = own * (of_a_unit > TIE_BREAK * self._gridded.costs.worth)
+            self.by_parcel[limit.name][parcels] += own * _per_unit_stated(window, limit, parcels)
+        for tank in self._gridded.tanks:  # a spill has a penalty too
+            passing = self._gridded.forecasts.arriving_scale[tank.root]
+            self._pays_real_costs &= bool(flows.spill[0, tank.row].max() <= NEAR * passing)
+
+    @cached_property
+    def _dearest(self) -> float:
+        """A unit that is priced higher holds a penalty, if the network has any."""
+        gridded = self._gridded
+        if not (gridded.tanks or any(x.kind == "service_level" for x in gridded.limits)):
+            return np.inf
+        return gridded.costs.dearest(float(gridded.grid.duration[0].sum()))
+
+    def hold_for(self, flows: Flows, mean: Floats, stop: int) -> bool:
+        """For the flows that were applied up to `stop`, and the demand that was last expected."""
+        forecasts, sizes = self._gridded.forecasts, [tank.size for tank in self._gridded.tanks]
+        compared = (
+            (self._flux, flows.flux[0], forecasts.flux_scale),
+            (self._level, flows.level[0, :, 1:], np.array(sizes)),
+            (self._mean, mean, forecasts.supply_scale),
+        )
+        origin = self._gridded.grid.origin
+        gaps = [np.abs(a - b)[:, :stop] / size[:, None] for a, b, size in compared]
+        is_whole = not np.isnan(self._flux[0, origin:stop]).any()
+        return self._pays_real_costs and is_whole and not any((gap > SAME).any() for gap in gaps)
+
+
+def _is_felt(window: Window, limit: Limit) -> bool:
+    gridded, flows, parcels = window.gridded, window.flows, window.subproblem.open(limit.at)
+    if limit.kind == "budget":  # a window that does not see the end gets only a part of it
+        return True
+    if limit.kind == "service_level":
+        column = gridded.tree.column[limit.node]
+        over = gridded.forecasts.required(window.known, column, parcels)[0]
+        over = over - flows.supply[0, column, parcels]
+        return bool(over.max() > -NEAR * gridded.forecasts.supply_scale[column])
+    if limit.kind not in LEVEL_KINDS:
+        return bool(excess(flows, gridded.forecasts, limit, parcels)[1].max() > -NEAR)
+    tank = next(tank for tank in gridded.tanks if tank.root == limit.at)
+    over = limit.sign * (flows.level[0, tank.row, 1:] - limit.bound)[parcels]
+    over = over[-1:] if limit.kind == "final" else over + window.margin(tank)[0]
+    return bool(over.max() > -NEAR * tank.size)
+
+
+def _per_unit_sent(grid: ParcelGrid, limit: Limit, parcels: slice) -> Floats | float:
+    """Turns a row's multiplier into a price per unit of flow and time."""
+    if limit.kind in ("budget", *LEVEL_KINDS):
+        return grid.network.units.volume
+    return limit.factor[parcels] / grid.duration[limit.at, parcels]
+
+
+def _per_unit_stated(window: Window, limit: Limit, parcels: slice) -> Floats | float:
+    """How a row's bound moves with the stated limit, per unit of time."""
+    if limit.kind in ("ramp", "budget"):
+        return 1.0
+    grid, forecasts = window.gridded.grid, window.gridded.forecasts
+    per_time = 1 / grid.duration[limit.at, parcels]
+    if limit.kind.endswith("split"):
+        return per_time * np.abs(window.flows.arriving(limit.at, parcels)[0])
+    if limit.kind == "service_level":
+        given = (window.known, grid.tree.column[limit.node], parcels)
+        more, less = (forecasts.required(*given, sign * LEVEL_SHIFT)[0] for sign in (1, -1))
+        return per_time * (more - less) / (2 * LEVEL_SHIFT)
+    return per_time

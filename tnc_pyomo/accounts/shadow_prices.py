@@ -1,0 +1,118 @@
+"""What loosening each limit by one unit would have saved over a run.
+
+The plans' multipliers say so where they hold. Elsewhere the run is made again with the limit a
+little looser, which knows no penalty and misses no update. If that is not possible, there is no
+price.
+"""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tnc_pyomo.accounts.plan_prices import PlanPrices
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
+from tnc_pyomo.profiles.profile import Profile
+from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.gridded import GriddedNetwork
+from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
+
+LOOSER = 1e-3  # of a limit's size: far above a solver's rounding, and too little to pass many kinks
+MODEL_WORK = 300  # what any model takes, in steps times nodes
+# The most work that further runs may take, in that unit: a few seconds, or a few minutes. One
+# course of random demand tells too little to be worth more.
+MOST_WORK = {"random": 50_000, "known": 5_000_000}
+BY_STUDY = "to price a limit, vary it in a study (--vary)"
+ONE_COURSE = "measured on this course of demand, and right only on average over many"
+
+
+class ShadowPrice(NamedTuple):
+    """The plans' price `by_parcel`, or a `total` that was measured, or the `reason` for none."""
+
+    by_parcel: Floats | None = None
+    total: float | None = None
+    reason: str | None = None
+    note: str | None = None
+
+
+def shadow_prices(
+    gridded: GriddedNetwork,
+    plans: PlanPrices,
+    do_hold: bool,
+    saving: Callable[[Network], float] | str,
+) -> dict[str, ShadowPrice]:
+    """By the name of the limit.
+
+    Args:
+        do_hold: whether the prices of the `plans` hold for the run.
+        saving: what the run would have saved in another network, or why that cannot be told.
+    """
+    if do_hold:
+        return {name: ShadowPrice(each) for name, each in plans.by_parcel.items()}
+    limits = {x.name: x for x in gridded.limits + gridded.level_limits if x.name in plans.felt}
+    found = dict.fromkeys(plans.by_parcel, ShadowPrice(total=0.0))
+    for tank in gridded.tanks:
+        if (margin := tank.margin_limit) is not None:
+            found[margin.name] = ShadowPrice(total=0.0)
+            if any(tank.limits[kind].name in plans.felt for kind in ("min_level", "max_level")):
+                limits[margin.name] = margin
+    is_random = any(gridded.forecasts.is_random)
+    work = len(limits) * (plans.size + MODEL_WORK * plans.models)
+    if callable(saving) and work > MOST_WORK["random" if is_random else "known"]:
+        saving = "running again for each limit would take long"
+    for name, limit in limits.items():
+        found[name] = _measured(gridded, limit, saving)
+    return found
+
+
+def _measured(
+    gridded: GriddedNetwork, limit: Limit, saving: Callable[[Network], float] | str
+) -> ShadowPrice:
+    if callable(saving):
+        amount = LOOSER * _size(gridded, limit)
+        try:
+            total = saving(_loosened(gridded.network, limit, amount)) / amount
+            is_random = any(gridded.forecasts.is_random)
+            return ShadowPrice(total=total, note=ONE_COURSE if is_random else None)
+        except SolveError as error:
+            saving = f"the run with a looser limit failed ({error.status})"
+    return ShadowPrice(reason=f"no plan's own prices hold for this run, and {saving}; {BY_STUDY}")
+
+
+def _size(gridded: GriddedNetwork, limit: Limit) -> float:
+    """In the limit's own unit: its value, unless that is 0 or far more than can matter."""
+    if limit.kind in ("service_level", "margin"):
+        return float(np.minimum(limit.bound, 1 - limit.bound).min())
+    if limit.kind.endswith("split"):
+        return 1.0
+    grid, usual = gridded.grid, float(gridded.forecasts.flux_scale[limit.node])
+    if limit.kind in LEVEL_KINDS:
+        usual = next(tank.size for tank in gridded.tanks if tank.root == limit.at)
+    elif limit.kind == "budget":
+        usual *= grid.duration[0].sum() * grid.network.units.volume
+    else:
+        usual *= 1 / grid.step if limit.kind == "ramp" else limit.factor.mean()
+    return min(float(np.abs(limit.bound).max()), usual) or usual
+
+
+def _loosened(network: Network, limit: Limit, amount: float) -> Network:
+    other, change = copy.copy(network), limit.sign * amount
+
+    def moved(value: Profile | float) -> Any:
+        if not isinstance(value, Profile):
+            return value + change
+        constant = None if value.constant is None else value.constant + change
+        return replace(value, function=lambda t: value.function(t) + change, constant=constant)
+
+    if limit.kind in ("margin", *LEVEL_KINDS):
+        name, key = network.tree.names[limit.node], limit.name.rpartition(".")[2]
+        tank = network.tanks[name]
+        other.tanks = network.tanks | {name: replace(tank, **{key: moved(getattr(tank, key))})}
+    else:
+        other.limits = [
+            replace(x, value=moved(x.value)) if x.name == limit.name else x for x in network.limits
+        ]
+    return other
