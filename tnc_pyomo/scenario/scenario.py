@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.core.values import true_or_false
+from tnc_pyomo.core.values import is_number, true_or_false
 from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.orientation import Edge, turned_away
 from tnc_pyomo.demand.learned.process import with_own_histories
@@ -269,5 +269,6 @@ def with_defaults(prefix: str, edges: Iterable[Edge], defaults: dict[str, Any]) 
         used.update(taken)
         arcs.append(Arc(tail, head, **taken, **own))
     for key in (key for key in defaults if arcs and key not in used):
-        warn_unused(prefix + key, "it is a default, and every edge has its own; remove it")
+        if not (is_number(defaults[key]) and defaults[key] == getattr(Arc, key)):
+            warn_unused(prefix + key, "it is a default, and every edge has its own; remove it")
     return arcs
