@@ -110,7 +110,7 @@ def read_cells(
         separator, text = _separated(text)
         rows = _text_rows(text, separator, path)
     if encoding is not None and not separator:
-        warn_unused(f"{path}: --encoding", "this is no text file; leave it out")
+        warn_unused(f"{path}: the option encoding", "this is no text file; leave it out")
     table, lines = _table(rows, path)
     is_filled = table != ""
     if not is_filled.any():

@@ -86,9 +86,9 @@ def read_demand(
     else:
         if stamps == "end":
             raise InputError(f"{cells.path}: --stamps end needs dates, and its times are numbers")
-        options = {"--date-order": date_order, "--stamps": stamps, "--interval": interval}
-        for flag in (flag for flag, value in options.items() if value is not None):
-            warn_unused(f"{cells.path}: {flag}", NO_DATES)
+        options = {"date_order": date_order, "stamps": stamps, "interval": interval}
+        for key in (key for key, value in options.items() if value is not None):
+            warn_unused(f"{cells.path}: the option {key}", NO_DATES)
         written = rough_numbers(cells.text[:, table.time])
         series = find_series(table, np.nan_to_num(written), hints, chosen)
         numbers = read_numbers(cells, [table.time, *series.readings], decimal)

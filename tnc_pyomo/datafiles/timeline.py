@@ -100,7 +100,7 @@ class Timeline:
     def _warn_of_other_interval(self) -> None:
         if (stated := self._hints.interval) and usual_step(self.written) not in (None, stated):
             reason = "each row has its own time, and rows are never resampled; leave it out"
-            warn_unused(f"{self._table.cells.path}: --interval", reason)
+            warn_unused(f"{self._table.cells.path}: the option interval", reason)
 
     def _step(self) -> float | None:
         return self._hints.interval or self._table.interval or usual_step(self.written)

@@ -299,7 +299,7 @@ class Context:
             except InputError as error:
                 raise InputError(f"{place}: {as_keys(error)}") from None
         if names_zone and not isinstance(self.files[asked].index, pd.DatetimeIndex):
-            warn_unused(f"{place}: the key timezone", NO_DATES)
+            warn_unused(f"{place}: the option timezone", NO_DATES)
         return self.files[asked]
 
     def _varying(self, place: str, value: Any) -> Any:
