@@ -75,7 +75,7 @@ def test_new_coefficients_need_no_new_set_up(solver, is_nonlinear, monkeypatch):
 
 
 def test_limits_become_bounds_and_gains_merge_variables():
-    scaled = compiled(delivery(), "piqp")[1].reduction(drawn(0)[0]).scaled
+    scaled = compiled(delivery(), "piqp")[1].solve(drawn(0)).numbers.scaled
     assert scaled.matrix.shape == (2 * len(STEPS) + 1, 3 * len(STEPS))
 
 
