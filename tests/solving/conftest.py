@@ -40,7 +40,16 @@ if grep -q "^linear_solver ma57" "$file"; then
         >"${1%.nl}.sol"
     exit
 fi
+# POUNCE's method for QPs has no clock.
+if echo "$@" $ipopt_options | cat - "$file" | grep -Eq "max_cpu_time[ =][0-9.]+e-"; then
+    printf '\nIpopt 3.13.2: Maximum CPU Time Exceeded.\n\nOptions\n3\n1\n1\n0\n0\n0\n0\n0\n%s\n' \
+        "objno 0 401" >"${1%.nl}.sol"
+    exit
+fi
 [[ $DIES ]] && { echo "$DIES"; kill -KILL $$; }
+[[ $HANGS ]] && exec sleep 600
+kept=$(grep -v "^least_square_init_duals " "$file") # IPOPT takes it, and POUNCE does not
+[[ $kept ]] && echo "$kept" >"$file"
 exec POUNCE "$@"
 """
 
@@ -78,5 +87,5 @@ def solvers_do_the_work(request, monkeypatch):
     if "shortcuts" not in request.fixturenames:
         make = Solver.__init__
         monkeypatch.setattr(
-            Solver, "__init__", lambda *given, shortcuts=False: make(*given, shortcuts=False)
+            Solver, "__init__", lambda *given, **how: make(*given, **how | {"shortcuts": False})
         )

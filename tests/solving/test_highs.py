@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import tnc_pyomo as tnc
+from tnc_pyomo.core.errors import Ending
 from tnc_pyomo.solving.engines import highs_engine, piqp_engine
 
 
@@ -56,7 +57,7 @@ def test_each_method_stands_in_for_the_other(steps, first, monkeypatch):
 
     def failing(self, numbers):
         calls.append(self)
-        return honest(self, numbers)._replace(solved=False, status="stuck", y=None)
+        return honest(self, numbers)._replace(ending=Ending.BROKE_DOWN, status="stuck", y=None)
 
     monkeypatch.setattr(*first, failing)
     assert solved(tank(steps, 1e-5), "highs")[0] == pytest.approx(right, rel=1e-8)

@@ -73,13 +73,13 @@ def test_a_small_term_is_right_beside_a_large_one(solver, power):
 
 
 def test_magnifying_mends_a_small_term_where_guessing_does_not(monkeypatch):
-    monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p: (p.y, p.multipliers))
+    monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p, ___: (p.y, p.multipliers))
     vouch_for_scales(m := shared((4e6, 0.8), capacity=5e6))
     assert supplies(m, "ipopt-bundled") == pytest.approx([4e6, 0.8], rel=1e-5)
 
 
 def test_a_small_term_that_may_be_off_is_named(monkeypatch):
-    monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p: (p.y, p.multipliers))
+    monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p, ___: (p.y, p.multipliers))
     monkeypatch.setattr(runner, "HOLDING_FORCES", ())
     vouch_for_scales(m := shared((4e6, 0.8), capacity=5e6))
     with pytest.warns(tnc.InputWarning, match="supply may be off"):

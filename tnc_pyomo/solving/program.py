@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import SolveError
+from tnc_pyomo.core.errors import Ending, SolveError
 from tnc_pyomo.solving.checking.optimality import FEASIBILITY
 from tnc_pyomo.solving.presolve.reduction import Layout, Reduction, nonzeros
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers
@@ -14,7 +14,7 @@ from tnc_pyomo.solving.runner import Runner
 from tnc_pyomo.solving.solver import Solver
 
 KEPT_LAYOUTS = 16  # each holds its engines, and an input that is zero at times brings another
-DIAGNOSIS = {"compl_inf_tol": 1e-9, "max_iter": 200}  # it needs few digits
+CONTRADICTION = ("its bounds contradict each other", "Infeasible_Problem_Detected")
 NOT_FINITE = ("one of its numbers is not finite", "Invalid_Number_Detected")
 
 
@@ -48,6 +48,9 @@ class Program:
 
         If only `roughly`, an answer must be right as a whole, and not in each small term.
         """
+        if self._solver.deadline.has_passed():
+            raise self._solver.out_of_time()
+        self._solver.start_problem()
         x, first = np.empty((len(inputs), len(self.problem.start))), None
         for paths in self._alike(inputs):
             reduction, runner = self._prepared(inputs[paths[0]])
@@ -55,7 +58,7 @@ class Program:
             if np.isnan(contradiction).any() or not np.isfinite(numbers.gradient).all():
                 raise SolveError(*NOT_FINITE)
             if contradiction.max() > FEASIBILITY:
-                raise SolveError("its bounds contradict each other", "Infeasible_Problem_Detected")
+                raise Ending.INFEASIBLE.error(*CONTRADICTION)
             y, of_rows = runner.run(numbers, roughly)
             x[paths] = reduction.variables(y)
             first = first or (y[0], of_rows[0], numbers.of_paths(slice(1)))
@@ -75,7 +78,9 @@ class Program:
 
     def solve_variant(self, variant: Problem, inputs: Floats) -> tuple[Floats, Floats] | None:
         """x and the multipliers of a problem that diagnoses this one, unless that fails too."""
-        program = Program(variant, Solver("ipopt-bundled", DIAGNOSIS))
+        if not self._solver.seconds_left():
+            return None
+        program = Program(variant, self._solver.for_diagnosis())
         try:
             solution = program.solve(inputs[None], roughly=True)
         except SolveError:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
+from tnc_pyomo.core.errors import Ending, InputWarning
 from tnc_pyomo.solving.checking.magnified import HOLDING_FORCES, magnified
 from tnc_pyomo.solving.checking.optimality import (
     STATIONARITY,
@@ -27,6 +27,10 @@ from tnc_pyomo.solving.solver import Solver
 # several paths go to it as one.
 UNKNOWNS_PER_SOLVE = 1500
 STEEP = 1e6  # a slope of the scaled cost beyond this takes other options
+TOO_SMALL = (
+    "its part of the cost is too small beside the rest; bring the weights, prices and sizes closer "
+    "to each other"
+)
 
 
 class Runner:
@@ -43,9 +47,6 @@ class Runner:
 
     def run(self, numbers: Numbers, roughly: bool) -> tuple[Floats, Floats]:
         """y and the multipliers of the rows, for each path."""
-        if (deadline := self._solver.deadline).has_passed():
-            message = f"the time_limit of {deadline.seconds:g} s ran out"
-            raise Ending.OUT_OF_TIME.error(message, "time limit")
         y, multipliers = np.empty_like(numbers.gradient), np.empty_like(numbers.lower)
         left, record = np.arange(len(y)), self._solver.record
         if self._solver.shortcuts:
@@ -75,15 +76,31 @@ class Runner:
         return point, check(numbers, point, y)
 
     def _attempts(self, numbers: Numbers) -> tuple[Point, Verdict]:
-        whole, paths = numbers.as_one(), len(numbers.gradient)
-        for attempt, widening in enumerate(self._solver.attempts(whole.scaled)):
+        """Tries again only while that can help, and time is left."""
+        solver, whole, paths = self._solver, numbers.as_one(), len(numbers.gradient)
+        if solver.deadline.has_passed():
+            raise solver.out_of_time()
+        solver.start_problem()
+        for attempt, widening in enumerate(solver.attempts(whole.scaled)):
             answer = self._engine(whole, paths, attempt == 0).solve(widening.of(whole))
-            if answer.solved:
+            if answer.ending is Ending.SOLVED:
                 point, verdict = self._checked(numbers, answer.y, answer.multipliers)
                 if (fault := verdict.fault()) is None:
                     return point, verdict
-                answer = answer._replace(status=f"{answer.status}, but {fault}")
-        raise self._failure(whole, answer)
+                status = f"{answer.status}, but {fault}"
+                answer = answer._replace(ending=Ending.BROKE_DOWN, status=status)
+            if answer.ending is Ending.OUT_OF_TIME or not solver.seconds_left():
+                raise solver.out_of_time(answer.status)
+            # The first attempt has bolder options of ours, which the caller's may exclude.
+            if answer.ending is Ending.BAD_OPTION and attempt:
+                raise solver.bad_option(answer.status)
+            if answer.ending is Ending.UNBOUNDED:
+                self._raise_if_unbounded(whole, answer)
+        if answer.ending is Ending.UNBOUNDED:  # the solver's verdict has not been borne out
+            answer = answer._replace(ending=Ending.BROKE_DOWN)
+        else:
+            self._raise_if_unbounded(whole, answer)
+        raise answer.ending.error(self._ended(answer), answer.status)
 
     def _engine(self, whole: Numbers, paths: int, is_first: bool) -> Engine:
         is_steep = bool(np.abs(whole.gradient).max() > STEEP)
@@ -95,33 +112,39 @@ class Runner:
             )
         return self._engines[key]
 
-    def _failure(self, whole: Numbers, answer: Answer) -> SolveError:
-        message = f"{self._solver.name} ended with the status {answer.status}"
-        if (unknown := runaway(whole, answer)) is not None:
+    def _ended(self, answer: Answer) -> str:
+        return f"{self._solver.name} ended with the status {answer.status}"
+
+    def _raise_if_unbounded(self, whole: Numbers, answer: Answer) -> None:
+        if (unknown := runaway(whole, answer, self._solver.seconds_left)) is not None:
             name = self._names[unknown % len(self._names)]
-            message = (
+            raise Ending.UNBOUNDED.error(
                 f"the problem is unbounded: its cost keeps falling as {name} runs off to "
-                f"infinity; give {name} a bound, or a cost that rises ({message})"
+                f"infinity; give {name} a bound, or a cost that rises ({self._ended(answer)})",
+                answer.status,
             )
-        return SolveError(message, answer.status)
 
     def _refined(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         """An interior-point method stops when the large terms are right. This goes on."""
         rough, doubt = self._checked(numbers, y, multipliers)
-        ways = [self._active_sets.from_answer]
+        ways, deadline = [self._active_sets.from_answer], self._solver.deadline
         ways += [partial(magnified, holding=force) for force in HOLDING_FORCES]
         for refine in ways:
-            point, verdict = self._checked(numbers, *refine(numbers, rough))
+            if deadline.has_passed():
+                break
+            point, verdict = self._checked(numbers, *refine(numbers, rough, deadline))
             if verdict.passes.all():
                 self._solver.record["refined"] += 1
                 return point.y, point.multipliers
         is_off, own = ~(doubt.own_drift[0] <= STATIONARITY), own_costs(numbers, rough)[0]
         has_cost = is_off & (rough.gradient[0] != 0)  # the others only pass a flux on
         name = self._names[np.where(has_cost if has_cost.any() else is_off, own, np.inf).argmin()]
+        cause = (
+            "the time_limit ran out before it was refined" if deadline.has_passed() else TOO_SMALL
+        )
         warnings.warn(
             f"{self._solver.name}'s answer is optimal as a whole, but {name} may be off, because "
-            "its part of the cost is too small beside the rest; bring the weights, prices and "
-            "sizes closer to each other",
+            f"{cause}",
             InputWarning,
             stacklevel=2,
         )

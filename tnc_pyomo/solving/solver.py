@@ -4,14 +4,17 @@ import importlib
 from dataclasses import dataclass
 from typing import Any
 
-from tnc_pyomo.core.errors import InputError, suggestion
+from tnc_pyomo.core.errors import Ending, InputError, SolveError, suggestion
 from tnc_pyomo.solving.engines import pyomo_engine
-from tnc_pyomo.solving.engines.engine import Deadline, Engine, Setup
+from tnc_pyomo.solving.engines.engine import TIME_IS_UP, Deadline, Engine, Setup
 from tnc_pyomo.solving.engines.options import (
+    ITERATION_LIMIT,
     SolverOptions,
     for_ipopt,
     given_options,
     ipopt_options,
+    refusal,
+    time_limits,
     try_options,
 )
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
@@ -25,6 +28,7 @@ IN_PROCESS = {  # the module and the class of each engine that needs no Pyomo so
     "piqp": ("piqp_engine", "Piqp"),
     "highs": ("highs_engine", "Highs"),
 }
+DIAGNOSIS = {"compl_inf_tol": 1e-9, "max_iter": 200}
 EXTRAS = {"cyipopt": "cyipopt", "highs": "highspy"}
 
 
@@ -70,6 +74,7 @@ class Solver:
 
     Attributes:
         name, version: of what really runs.
+        deadline: of the present window, which has `time_limit` seconds.
         shortcuts: whether linear algebra may answer first. A caller who sets options, or brings a
             solver from outside this process, means that solver to run.
         record: how many problems the solver answered, how many of those answers were
@@ -99,16 +104,61 @@ class Solver:
             )
         self.shortcuts = shortcuts and self.name in IN_PROCESS and not self._options
         self.record = {"solver": 0, "refined": 0, "linear_algebra": 0}
+        self._own_limits = time_limits(self._options)
         if self.name in IN_PROCESS:
             self.version = _engine_class(self.name).version()
             if self._is_ipopt:
                 try_options(self.name, self._options)
+            else:
+                _engine_class(self.name).try_options(self._options)
         else:
-            self.version = pyomo_engine.version(_pyomo_solver(choice))
+            solver = _pyomo_solver(choice)
+            self.version = pyomo_engine.version(solver)
+            self._own_limits = time_limits(pyomo_engine.own_options(solver) | self._options)
+            if "highs" in pyomo_engine.name_of(solver).lower():  # Pyomo drops what it refuses
+                _engine_class("highs").try_options(self._options)
+        self._own_deadline = Deadline(min(self._own_limits.values(), default=None))
+        self._profile: dict[str, Any] = {}
 
     def start_window(self) -> None:
         """Start the `time_limit` anew. Without this call, it starts with the first solve."""
         self.deadline.start()
+
+    def start_problem(self) -> None:
+        """The solver's own time limit is for one problem, with its retries and diagnosis."""
+        self._own_deadline.start()
+
+    def seconds_left(self) -> float:
+        return min(self.deadline.left(), self._own_deadline.left())
+
+    def out_of_time(self, status: str = TIME_IS_UP) -> SolveError:
+        """Names the limit that was reached: the `time_limit`, or else the solver's own."""
+        names = [name for name in self._options if ITERATION_LIMIT.fullmatch(str(name))]
+        own = self._own_limits | {name: self._options[name] for name in names}
+        listed = " or ".join(f"{name} = {value}" for name, value in own.items())
+        # An engine that cannot be interrupted stops just short of the deadline.
+        is_window = self.deadline.is_set and (status == TIME_IS_UP or not own)
+        if is_window or self.deadline.has_passed():
+            cause = f"the time_limit of {self.deadline.seconds:g} s ran out"
+        else:
+            cause = f"the solver reached its limit {listed}".rstrip()
+        said = "" if status == TIME_IS_UP else f" ({self.name} ended with the status {status})"
+        advice = "allow more, or use a longer step or a shorter lookahead"
+        return Ending.OUT_OF_TIME.error(f"{cause}{said}; {advice}", status)
+
+    def bad_option(self, status: str) -> InputError | SolveError:
+        """For options that passed their trial, and that the solver refuses for this problem."""
+        words = f"it ended with the status {status}"
+        if self._options:
+            return refusal(self.name, self._options, words)
+        return Ending.BAD_OPTION.error(f"{self.name} refuses the shipped options: {words}", status)
+
+    def for_diagnosis(self) -> "Solver":
+        """One that takes any problem, needs few digits, and ends when this one has to."""
+        other = Solver("ipopt-bundled", shortcuts=False, time_limit=self.seconds_left())
+        other._profile = DIAGNOSIS
+        other.start_window()
+        return other
 
     def attempts(self, scaled: ScaledProblem) -> list[Widening]:
         """IPOPT stalls without an interior, so its QPs get a hair's width from the start.
@@ -125,8 +175,11 @@ class Solver:
         options = self._options
         if self._is_ipopt:
             is_bold = is_first_attempt and scaled.is_convex_qp
-            options = ipopt_options(
-                options, is_qp=scaled.nonlinear is None, is_bold=is_bold, is_steep=is_steep
+            options = (
+                ipopt_options(
+                    options, is_qp=scaled.nonlinear is None, is_bold=is_bold, is_steep=is_steep
+                )
+                | self._profile
             )
         if self.name in QUADRATIC:
             _require_convex_qp(self.name, scaled)

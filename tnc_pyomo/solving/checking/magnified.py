@@ -9,6 +9,7 @@ limits meet than it takes, as they do at an empty tank.
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import Ending
 from tnc_pyomo.solving.checking.optimality import ROUNDING, Point, own_costs
 from tnc_pyomo.solving.engines.engine import Deadline, Setup
 from tnc_pyomo.solving.engines.piqp_engine import Piqp
@@ -20,7 +21,9 @@ HOLDING_FORCES = (1e2, 1e5)
 STIFFEST = 1e6  # a variable with this curvature is as good as fixed
 
 
-def magnified(numbers: Numbers, point: Point, holding: float) -> tuple[Floats, Floats]:
+def magnified(
+    numbers: Numbers, point: Point, deadline: Deadline, holding: float
+) -> tuple[Floats, Floats]:
     """y and the multipliers of one path, for the check to judge."""
     is_equality, y, values = numbers.scaled.is_equality, point.y, point.values
     curvature, size = point.hessian, own_costs(numbers, point).min()
@@ -41,7 +44,8 @@ def magnified(numbers: Numbers, point: Point, holding: float) -> tuple[Floats, F
     upper = np.maximum(numbers.upper - values, 0) * ~is_equality
     limits = lower, upper, numbers.y_lower - y, numbers.y_upper - y
     around = Numbers._make([force / size, *limits, numbers.inputs, scaled])
-    move = Piqp(scaled, Setup({}, {}, False, Deadline())).solve(around.of_paths(0))
-    if not move.solved:  # what it misses the limits by could leave the next window no way out
+    move = Piqp(scaled, Setup({}, {}, False, deadline)).solve(around.of_paths(0))
+    # What it misses the limits by could leave the next window no way out.
+    if move.ending is not Ending.SOLVED:
         return y, point.multipliers
     return y + move.y, point.multipliers - left_on_rows + size * move.multipliers

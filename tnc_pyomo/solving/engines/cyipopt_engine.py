@@ -27,6 +27,7 @@ STATUS = {
     2: "Infeasible_Problem_Detected",
     3: "Search_Direction_Becomes_Too_Small",
     4: "Diverging_Iterates",
+    5: "User_Requested_Stop",
     -1: "Maximum_Iterations_Exceeded",
     -2: "Restoration_Failed",
     -3: "Error_In_Step_Computation",
@@ -44,7 +45,7 @@ class Cyipopt:
     """Also the object whose methods cyipopt calls back."""
 
     def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
-        self._options = {**setup.options, **NO_OPTION_FILE}
+        self._setup, self._options = setup, {**setup.options, **NO_OPTION_FILE}
         self._derivatives = derivatives = derivatives_of(scaled)
         self._values, self._gradient = Buffered(derivatives.problem), Buffered(derivatives.gradient)
         self._jacobian, self._hessian = (
@@ -73,7 +74,11 @@ class Cyipopt:
         finally:
             problem.close()
         status = STATUS.get(result["status"], result["status_msg"].decode())
-        return Answer(result["status"] == 0, status, y, result["mult_g"])
+        return Answer(self._setup.ipopt_ending(status), status, y, result["mult_g"])
+
+    def intermediate(self, *_: Any) -> bool:
+        """After each iteration: whether to go on."""
+        return not self._setup.deadline.has_passed()
 
     def objective(self, y: Floats) -> float:
         return float(self._values(y, self._p)[0][0])

@@ -1,15 +1,16 @@
 """HiGHS, for linear and convex quadratic programs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from tnc_pyomo.core.errors import require_choice
-from tnc_pyomo.solving.engines.engine import Answer, Setup
+from tnc_pyomo.core.errors import Ending, require_choice
+from tnc_pyomo.solving.engines.engine import Answer, Setup, stop_highs_threads
 from tnc_pyomo.solving.engines.options import refusal
-from tnc_pyomo.solving.engines.piqp_engine import Piqp
+from tnc_pyomo.solving.engines.piqp_engine import FINAL, Piqp
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 
 SETTINGS = {
@@ -27,6 +28,17 @@ MOST_FOR_ACTIVE_SET = 800
 LARGEST_COST = 1e5  # to which the cost may be scaled up for that method
 # It can cycle for ever, so it gets some iterations, and some more for each row and unknown.
 QP_ITERATIONS, QP_ITERATIONS_EACH = 200, 3
+ENDINGS = {
+    "kOptimal": Ending.SOLVED,
+    "kInfeasible": Ending.INFEASIBLE,
+    "kUnboundedOrInfeasible": Ending.INFEASIBLE,
+    "kUnbounded": Ending.UNBOUNDED,
+    # An LP has none of these limits unless the caller sets them.
+    "kTimeLimit": Ending.OUT_OF_TIME,
+    "kIterationLimit": Ending.OUT_OF_TIME,
+    "kObjectiveBound": Ending.OUT_OF_TIME,
+    "kObjectiveTarget": Ending.OUT_OF_TIME,
+}
 
 
 class Highs:
@@ -36,7 +48,7 @@ class Highs:
     """
 
     def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
-        self._options = setup.options
+        self._setup = setup
         self._methods = [self._solve]
         if scaled.hessian.count_nonzero() and not setup.options:
             self._methods.append(Piqp(scaled, setup).solve)
@@ -47,11 +59,21 @@ class Highs:
     def version() -> str:
         return f"HiGHS {highspy.Highs().version()} (with {Piqp.version()} for large QPs)"
 
+    @staticmethod
+    def try_options(given: Mapping[str, Any]) -> None:
+        highs = _instance({})
+        for name, value in given.items():
+            if highs.getOptionType(str(name))[0] != highspy.HighsStatus.kOk:
+                known = (each for each in dir(highs.getOptions()) if not each.startswith("_"))
+                require_choice("solver options", name, known)
+            if not _set_option(_instance({}), name, value):
+                raise refusal("HiGHS", {name: value}, "the value is not among those allowed")
+
     def solve(self, numbers: Numbers) -> Answer:
         answers = []
         for method in self._methods:
             answers.append(method(numbers))
-            if answers[-1].solved or answers[-1].status == "Infeasible":
+            if answers[-1].ending in FINAL or answers[-1].status == "Infeasible":
                 return answers[-1]
         return answers[self._methods.index(self._solve)]
 
@@ -62,7 +84,13 @@ class Highs:
         hessian.eliminate_zeros()
         rows, count = matrix.shape
         factor = _cost_factor(hessian, numbers)
-        highs = self._instance(QP_ITERATIONS + QP_ITERATIONS_EACH * (rows + count))
+        most = {"qp_iteration_limit": QP_ITERATIONS + QP_ITERATIONS_EACH * (rows + count)}
+        highs = _instance(most | dict(self._setup.options))
+        # The instance's clock runs on over both runs below, so they share this limit.
+        seconds = min(highs.getOptionValue("time_limit")[1], self._setup.deadline.left())
+        highs.setOptionValue("time_limit", seconds)
+        if "threads" in self._setup.options:
+            stop_highs_threads()
         lp: Any = highspy.HighsLp()
         lp.num_row_, lp.num_col_, lp.col_cost_ = rows, count, factor * numbers.gradient
         lp.col_lower_, lp.col_upper_ = numbers.y_lower, numbers.y_upper
@@ -72,40 +100,43 @@ class Highs:
         highs.passModel(lp)
         highs.run()
         status = highs.getModelStatus()
-        if hessian.nnz and status != highspy.HighsModelStatus.kInfeasible:
+        ending = ENDINGS.get(status.name, Ending.BROKE_DOWN)
+        if hessian.nnz and status.name != "kInfeasible" and ending is not Ending.OUT_OF_TIME:
             # A cost that is mostly linear has its optimum near the LP's corner.
             corner, basis = highs.getSolution(), highs.getBasis()
             triangle = (hessian.indptr, hessian.indices, factor * hessian.data)
             highs.passHessian(count, hessian.nnz, int(highspy.HessianFormat.kTriangular), *triangle)
-            if status == highspy.HighsModelStatus.kOptimal:
+            if ending is Ending.SOLVED:
                 highs.setSolution(corner)
                 highs.setBasis(basis)
             else:
                 highs.clearSolver()
             highs.run()
             status = highs.getModelStatus()
+            # The active-set method breaks down on an unbounded QP, whose LP is unbounded too.
+            otherwise = ending if ending is Ending.UNBOUNDED else Ending.BROKE_DOWN
+            ending = ENDINGS.get(status.name, otherwise)
+            if status.name == "kIterationLimit":
+                ending = self._setup.at_limit("qp_iteration_limit")
         solution = highs.getSolution()
         return Answer(
-            status == highspy.HighsModelStatus.kOptimal,
+            ending,
             highs.modelStatusToString(status),
             np.array(solution.col_value),
             -np.array(solution.row_dual) / factor,
         )
 
-    def _instance(self, qp_iterations: int) -> Any:
-        highs = highspy.Highs()
-        for name, value in (SETTINGS | QP_SETTINGS | {"qp_iteration_limit": qp_iterations}).items():
-            highs.setOptionValue(name, value)
-        for name, value in self._options.items():
-            # As text, HiGHS converts it to the option's own type.
-            if highs.setOptionValue(str(name), str(value)) != highspy.HighsStatus.kOk:
-                if highs.getOptionType(str(name))[0] != highspy.HighsStatus.kOk:
-                    known = (each for each in dir(highs.getOptions()) if not each.startswith("_"))
-                    require_choice("solver options", name, known)
-                raise refusal("HiGHS", {name: value}, "the value is not among those allowed")
-        if "threads" in self._options:  # the first solve of a process fixes their number
-            highs.resetGlobalScheduler(True)
-        return highs
+
+def _instance(options: Mapping[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for name, value in (SETTINGS | QP_SETTINGS | dict(options)).items():
+        _set_option(highs, name, value)
+    return highs
+
+
+def _set_option(highs: Any, name: str, value: Any) -> bool:
+    """Whether HiGHS takes it. Given as text, it is converted to the option's own type."""
+    return highs.setOptionValue(str(name), str(value)) == highspy.HighsStatus.kOk
 
 
 def _cost_factor(hessian: Any, numbers: Numbers) -> float:

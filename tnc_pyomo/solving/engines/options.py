@@ -25,6 +25,9 @@ NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 FILE_OPTIONS = ("output_file", "option_file_name", "hsllib", "pardisolib")
 # IPOPT would otherwise also obey an ipopt.opt that happens to lie in the working directory.
 NO_OPTION_FILE = {"option_file_name": ""}
+# What solvers call their limits on seconds and on iterations.
+TIME_LIMIT = re.compile(r"max_(wall|cpu)_time|time_?limit|tmlim|sec(onds)?", re.IGNORECASE)
+ITERATION_LIMIT = re.compile(r"max_?it\w*|\w*iter\w*_?limit", re.IGNORECASE)
 # The executable's own spellings.
 SYNONYMS = {"outlev": "print_level", "maxit": "max_iter"}
 # Each minimises x² + y² on x + y = 1, which calls the linear solver.
@@ -62,7 +65,14 @@ except RuntimeError:
     is_rejected = True
 sys.exit({REJECTED} * is_rejected)
 """
-POSITIVE = ("tol", "compl_inf_tol", "constr_viol_tol", "dual_inf_tol", "max_cpu_time")
+POSITIVE = (
+    "tol",
+    "compl_inf_tol",
+    "constr_viol_tol",
+    "dual_inf_tol",
+    "max_cpu_time",
+    "max_wall_time",
+)
 MOST_LETTERS = 600  # that a message quotes of a log
 LARGEST_INTEGER = 2**31 - 1  # IPOPT's are C ints
 LARGEST_PRINT_LEVEL = 12
@@ -96,6 +106,15 @@ def given_options(options: SolverOptions) -> dict[str, Any]:
         for name, text in zip(words[::2], words[1::2], strict=True):
             read[name] = option_value(name, text)
     return read
+
+
+def time_limits(options: Mapping[str, Any]) -> dict[str, float]:
+    """The options that limit a solver's seconds."""
+    stated = {
+        name: str(value) for name, value in options.items() if TIME_LIMIT.fullmatch(str(name))
+    }
+    numbers = {name: option_value(name, text) for name, text in stated.items()}
+    return {name: number for name, number in numbers.items() if not isinstance(number, str)}
 
 
 def for_ipopt(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -167,7 +186,12 @@ def ipopt_options(
         options |= dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes")
     if is_bold or is_steep:
         options |= profile("convex" if is_bold else "steep")
-    return options | dict(given)
+    most = options["max_iter"]
+    options |= given
+    # The caller's higher limit is for the later attempts, which are more careful.
+    if is_bold and not isinstance(options["max_iter"], str):
+        options["max_iter"] = min(options["max_iter"], most)
+    return options
 
 
 def try_options(route: str, given: Mapping[str, Any]) -> None:

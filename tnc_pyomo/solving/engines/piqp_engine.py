@@ -1,13 +1,15 @@
 """PIQP, the fast engine for convex quadratic programs."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import piqp
 from scipy import sparse
 
-from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.solving.engines.engine import Answer, Setup
+from tnc_pyomo.core.errors import Ending, require_choice
+from tnc_pyomo.solving.engines.engine import TIME_IS_UP, Answer, Setup
+from tnc_pyomo.solving.engines.options import refusal
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.reading.problem import with_entries
 
@@ -23,6 +25,14 @@ GAP = 1e-10  # between the cost and its dual bound, without penalty prices
 # What counts as vanished in an answer that has stalled: the residuals, and the complementarity.
 STALLED_RESIDUAL, STALLED_MU = 1e-8, 1e-13
 STEEP = 1e3  # a gradient beyond this holds penalty prices
+ENDINGS = {
+    "PIQP_SOLVED": Ending.SOLVED,
+    "PIQP_PRIMAL_INFEASIBLE": Ending.INFEASIBLE,
+    "PIQP_DUAL_INFEASIBLE": Ending.UNBOUNDED,
+    "PIQP_INVALID_SETTINGS": Ending.BAD_OPTION,
+}
+# Beside penalty prices PIQP's other verdicts can be wrong, so the next way gets its turn.
+FINAL = (Ending.SOLVED, Ending.OUT_OF_TIME, Ending.BAD_OPTION)
 
 
 class Way(NamedTuple):
@@ -44,9 +54,9 @@ LATER_WAYS = [Way(True, 250), Way(False, 250), Way(True, 250, 1e6), Way(False, 2
 
 class Piqp:
     def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
-        self._given, self._is_first_attempt = set(setup.given), setup.is_first_attempt
-        self._scaled, self._solver = scaled, piqp.SparseSolver()
+        self._setup, self._scaled, self._solver = setup, scaled, piqp.SparseSolver()
         self._is_set_up = False
+        self._pace: float | None = None  # seconds for an iteration, as last measured
         hessian, rows = (  # each entry holds its own number, from 1 because SciPy drops zeros
             with_entries(matrix, np.arange(1, matrix.nnz + 1))
             for matrix in (scaled.hessian, scaled.matrix)
@@ -54,22 +64,66 @@ class Piqp:
         parts = {"P": hessian, "A": rows[scaled.is_equality], "G": rows[~scaled.is_equality]}
         self._places = {name: sparse.csc_matrix(part) for name, part in parts.items()}
         for name, value in (SETTINGS | dict(setup.options)).items():
-            try:
-                setattr(self._solver.settings, name, value)
-            except (AttributeError, TypeError):
-                known = (each for each in dir(self._solver.settings) if not each.startswith("_"))
-                require_choice("solver options", name, known)
-                raise InputError(f"solver options: piqp refuses {name} = {value!r}") from None
+            setattr(self._solver.settings, name, value)
 
     @staticmethod
     def version() -> str:
         return f"PIQP {piqp.__version__}"
 
+    @staticmethod
+    def try_options(given: Mapping[str, Any]) -> None:
+        """PIQP checks values only when it solves, and does not say which one it refuses."""
+        for name, value in given.items():
+            solver = piqp.SparseSolver()
+            known = (each for each in dir(solver.settings) if not each.startswith("_"))
+            require_choice("solver options", name, known)
+            try:
+                setattr(solver.settings, name, value)
+            except TypeError:
+                kind = type(getattr(solver.settings, name)).__name__
+                raise refusal("PIQP", {name: value}, f"it takes a value of type {kind}") from None
+            solver.settings.verbose = False
+            solver.setup(sparse.csc_matrix([[1.0]]), np.ones(1), x_l=np.zeros(1))
+            if solver.solve() in (piqp.PIQP_INVALID_SETTINGS, piqp.PIQP_UNSOLVED):
+                raise refusal("PIQP", {name: value}, "the value is not among those allowed")
+
     def solve(self, numbers: Numbers) -> Answer:
-        for way in FIRST_WAYS if self._is_first_attempt else LATER_WAYS:
-            if (answer := self._tried(numbers, way)).solved:
+        for way in FIRST_WAYS if self._setup.is_first_attempt else LATER_WAYS:
+            if (answer := self._in_time(numbers, way)).ending in FINAL:
                 break
         return answer
+
+    def _in_time(self, numbers: Numbers, way: Way) -> Answer:
+        """PIQP has no clock and cannot be interrupted, so it gets the iterations that fit.
+
+        Their pace is known after a run of one, and finding the start counts as one more. A run
+        that was cut short counts for nothing, so that no answer depends on the clock.
+        """
+        deadline, allowed = self._setup.deadline, self._setup.given.get("max_iter")
+        most = allowed or way.iterations
+        if self._setup.is_first_attempt:  # a higher limit is for the more careful ways
+            most = min(most, way.iterations)
+        tried = 0
+        while (fitting := min(self._iterations_left(), most)) > tried:
+            left, tried = deadline.left(), int(fitting)
+            answer = self._tried(numbers, way._replace(iterations=tried))
+            if deadline.is_set:
+                self._pace = (left - deadline.left()) / (self._solver.result.info.iter + 1)
+            if answer.status != piqp.PIQP_MAX_ITER_REACHED.name:
+                return answer
+            if tried == most:
+                is_spent = answer.ending is not Ending.SOLVED and most == allowed
+                return answer._replace(ending=Ending.OUT_OF_TIME) if is_spent else answer
+        return Answer.without_point(Ending.OUT_OF_TIME, TIME_IS_UP, numbers)
+
+    def _iterations_left(self) -> float:
+        if not (deadline := self._setup.deadline).is_set:
+            return np.inf
+        if (left := deadline.left()) == 0:
+            return 0
+        if self._pace is None:
+            return 1
+        return left // self._pace - 1 if self._pace else np.inf
 
     def _tried(self, numbers: Numbers, way: Way) -> Answer:
         solver, equal = self._solver, self._scaled.is_equality
@@ -86,7 +140,7 @@ class Piqp:
         if not self._is_set_up:
             solver.setup(**self._matrices(numbers.scaled, factor), **given)
             self._is_set_up = True
-        if self._scaled.varies or not self._is_first_attempt:
+        if self._scaled.varies or not self._setup.is_first_attempt:
             given |= self._matrices(numbers.scaled, factor)
         # Also the first time, so that not even the last digit depends on what was solved before.
         solver.update(**given)
@@ -94,15 +148,17 @@ class Piqp:
         settings = {
             "eps_duality_gap_abs": GAP * rounding,
             "iterative_refinement_always_enabled": way.refines,
-            "max_iter": way.iterations,
         }
-        for name in settings.keys() - self._given:
+        for name in settings.keys() - self._setup.given.keys():
             setattr(solver.settings, name, settings[name])
+        solver.settings.max_iter = way.iterations
         status, result = solver.solve(), solver.result
         multipliers = np.empty(len(equal))
         multipliers[equal], multipliers[~equal] = result.y, result.z_u - result.z_l
-        is_solved = status == piqp.PIQP_SOLVED or _has_stalled(result.info, rounding)
-        return Answer(is_solved, status.name, result.x.copy(), multipliers / factor)
+        ending = ENDINGS.get(status.name, Ending.BROKE_DOWN)
+        if _has_stalled(result.info, rounding):
+            ending = Ending.SOLVED
+        return Answer(ending, status.name, result.x.copy(), multipliers / factor)
 
     def _matrices(self, scaled: ScaledProblem, factor: float) -> dict[str, Any]:
         rows = scaled.matrix.data

@@ -1,9 +1,11 @@
 """Any solver that Pyomo can drive, the IPOPT executable among them."""
 
+import math
 import os
 import re
 import shutil
 import subprocess
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +16,39 @@ from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
-from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.solving.engines.engine import Answer, Setup
-from tnc_pyomo.solving.engines.options import file_text, for_ipopt, own_words, rejection
+from tnc_pyomo.core.errors import Ending, InputError
+from tnc_pyomo.solving.engines.engine import Answer, Setup, stop_highs_threads
+from tnc_pyomo.solving.engines.options import (
+    ITERATION_LIMIT,
+    file_text,
+    for_ipopt,
+    own_words,
+    rejection,
+    time_limits,
+)
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers
 from tnc_pyomo.solving.reading.elementary import Elementary
 
 # What the executable takes on its command line only. It takes every other option from a file.
 KEYWORDS = ("wantsol", "halt_on_ampl_error")
 ABOUT_OPTIONS = re.compile(r"option|keyword|setting|not available|librar", re.IGNORECASE)
-TELLING = re.compile(r"infeasible|unbounded|^max|limit", re.IGNORECASE)  # a status that says it all
+TELLING = re.compile(
+    r"infeasible|unbounded|^max|limit|timeout", re.IGNORECASE
+)  # a status that says it all
 ABOUT_THE_MODEL = ("DegreeError", "IncompatibleModelError", "InvalidExpressionError")
+# The termination conditions of both of Pyomo's interfaces, and the error for a process it killed.
+ENDINGS = {
+    "infeasible": Ending.INFEASIBLE,
+    "provenInfeasible": Ending.INFEASIBLE,
+    "locallyInfeasible": Ending.INFEASIBLE,
+    "infeasibleOrUnbounded": Ending.INFEASIBLE,
+    "unbounded": Ending.UNBOUNDED,
+    "maxTimeLimit": Ending.OUT_OF_TIME,
+    "TimeoutExpired": Ending.OUT_OF_TIME,
+}
+LEAST_SECONDS = 1e-6  # solvers refuse a time limit of 0, or take it for none
+AT_A_LIMIT = ("maxIterations", "iterationLimit")  # of any kind, if the solver reads an NL file
+TIME_EXCEEDED = re.compile(r"time[ _]?(exceeded|limit)", re.IGNORECASE)
 
 
 def ipopt_executable() -> Any:
@@ -65,6 +89,18 @@ def name_of(solver: Any) -> str:
     return f"appsi_{kind.__name__.lower()}" if ".appsi." in kind.__module__ else kind.__name__
 
 
+def own_options(solver: Any) -> dict[str, Any]:
+    """Those that the caller has set on a solver object."""
+    if _is_contrib(solver):
+        return solver.config.solver_options.value()
+    options = getattr(solver, "options", None)
+    return dict(options.items()) if isinstance(options, Mapping) else {}
+
+
+def _is_contrib(solver: Any) -> bool:
+    return isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper)
+
+
 def version(solver: Any) -> str:
     try:
         with LoggingIntercept(module="pyomo"):
@@ -80,28 +116,19 @@ class PyomoEngine:
     """Hands the solver the scaled problem as a small Pyomo model of its own."""
 
     def __init__(self, solver: Any, setup: Setup) -> None:
-        self._solver = solver
-        self._options, self._given = dict(setup.options), setup.given
-        self._run = self._run_classic
-        if isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper):
-            self._run = self._run_contrib
-        elif isinstance(solver, appsi.base.Solver) and not hasattr(solver, "options"):
+        if isinstance(solver, appsi.base.Solver) and not hasattr(solver, "options"):
             raise InputError(
                 "solver: objects of pyomo.contrib.appsi are not supported; pass one from "
                 "pyomo.environ.SolverFactory or pyomo.contrib.solver, or a name"
             )
-        elif isinstance(solver, IPOPT) and "option_file_name" not in solver.options:
-            # Before 3.14, the executable knows only a few of its options as keywords.
-            options = for_ipopt(setup.options)
-            options["print_level"] = options.get("print_level") or 1  # errors are of level 1
-            self._options = {
-                name if name in KEYWORDS else f"OF_{name}": file_text(value)
-                for name, value in options.items()
-            }
+        self._solver, self._setup = solver, setup
+        self._run = self._run_contrib if _is_contrib(solver) else self._run_classic
 
     def solve(self, numbers: Numbers) -> Answer:
         model, name = _scaled_model(numbers), name_of(self._solver)
         duals, words = None, ""
+        if "threads" in self._setup.options:
+            stop_highs_threads()
         with LoggingIntercept(module="pyomo") as log:
             try:
                 status, words, duals = self._run(model)
@@ -115,17 +142,49 @@ class PyomoEngine:
                 status, words = type(error).__name__, str(error)
         if duals is None:
             words = own_words(f"{log.getvalue()} {words}")
-            if ABOUT_OPTIONS.search(words) and (fault := rejection(name, self._given, words)):
+            if ABOUT_OPTIONS.search(words) and (fault := rejection(name, self._setup.given, words)):
                 raise fault
+            ending = self._ending(status, words)
             status += f" ({words})" if words and not TELLING.search(status) else ""
-            return Answer(False, status, numbers.scaled.start, np.zeros(len(numbers.lower)))
+            return Answer.without_point(ending, status, numbers)
         missing = 0.0 if len(duals) else np.nan
         multipliers = -np.array([duals.get(row, missing) for row in model.rows.values()])
-        return Answer(True, "optimal", np.array([y.value for y in model.y.values()]), multipliers)
+        y = np.array([each.value for each in model.y.values()])
+        return Answer(Ending.SOLVED, "optimal", y, multipliers)
+
+    def _ending(self, status: str, words: str) -> Ending:
+        if status not in AT_A_LIMIT:
+            return ENDINGS.get(status, Ending.BROKE_DOWN)
+        if TIME_EXCEEDED.search(words):
+            return Ending.OUT_OF_TIME
+        if "max_iter" in self._setup.options:  # which may be our own
+            return self._setup.at_limit("max_iter")
+        names = [*own_options(self._solver), *self._setup.given]
+        is_callers = any(ITERATION_LIMIT.fullmatch(str(name)) for name in names)
+        return Ending.OUT_OF_TIME if is_callers else Ending.BROKE_DOWN
+
+    def _options(self, seconds: float) -> dict[str, Any]:
+        """The solver would prefer a limit among its options to Pyomo's, so those are lowered."""
+        options = dict(self._setup.options)
+        limits = time_limits(own_options(self._solver) | options)
+        if isinstance(self._solver, IPOPT):  # this interface would only kill it
+            limits.setdefault("max_cpu_time", math.inf)
+        return options | {name: seconds for name, limit in limits.items() if seconds < limit}
+
+    def _seconds(self) -> float:
+        """What is left, in the form that this solver takes."""
+        seconds = max(self._setup.deadline.left(), LEAST_SECONDS)
+        is_whole = name_of(self._solver) == "glpk" and seconds < math.inf
+        return math.ceil(seconds) if is_whole else seconds
 
     def _run_classic(self, model: Any) -> tuple[str, str, Any]:
         """The status, the solver's words, and if it is solved the duals, with the values loaded."""
-        extra = {"options": dict(self._options)} if self._options else {}
+        options = self._options(seconds := self._seconds())
+        if isinstance(self._solver, IPOPT) and "option_file_name" not in self._solver.options:
+            options = _for_a_file(options)
+        extra: dict[str, Any] = {"options": options} if options else {}
+        if seconds < math.inf:
+            extra["timelimit"] = seconds
         results = self._solver.solve(model, load_solutions=False, **extra)
         if pyo.check_optimal_termination(results):
             model.solutions.load_from(results)
@@ -135,20 +194,36 @@ class PyomoEngine:
         return str(results.solver.termination_condition), words, None
 
     def _run_contrib(self, model: Any) -> tuple[str, str, Any]:
-        config = self._solver.config
-        extra = {"solver_options": config.solver_options.value() | self._options}
+        config, seconds = self._solver.config, self._seconds()
+        extra: dict[str, Any] = {
+            "solver_options": own_options(self._solver) | self._options(seconds)
+        }
+        if seconds < (config.time_limit or math.inf):
+            extra["time_limit"] = seconds
         if "writer_config" in config:  # its presolve would lose the duals
             extra["writer_config"] = config.writer_config.value() | {"linear_presolve": False}
         results = self._solver.solve(
             model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **extra
         )
         if results.solution_status.name != "optimal":
-            return results.termination_condition.name, results.solver_log or "", None
+            said = results.solver_log, getattr(results.extra_info, "solver_message", None)
+            words = " ".join(each for each in said if isinstance(each, str))
+            return results.termination_condition.name, words, None
         results.solution_loader.load_vars()
         try:
             return "optimal", "", results.solution_loader.get_duals()
         except (NotImplementedError, RuntimeError):
             return "optimal", "", {}
+
+
+def _for_a_file(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Before 3.14, IPOPT's executable knows only a few of its options as keywords."""
+    options = for_ipopt(options)
+    options["print_level"] = options.get("print_level") or 1  # errors are of level 1
+    return {
+        name if name in KEYWORDS else f"OF_{name}": file_text(value)
+        for name, value in options.items()
+    }
 
 
 def _scaled_model(numbers: Numbers) -> Any:

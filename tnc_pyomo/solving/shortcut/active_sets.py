@@ -16,6 +16,7 @@ from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.solving.checking.optimality import Point, own_costs
+from tnc_pyomo.solving.engines.engine import Deadline
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.reading.problem import rows_of, times
 from tnc_pyomo.solving.shortcut.newton import Band, Springs, Step, general_step
@@ -87,7 +88,9 @@ class ActiveSets:
                     guess = Guess._make(each[~is_done] for each in guess)
         return found, multipliers
 
-    def from_answer(self, numbers: Numbers, point: Point) -> tuple[Floats, Floats]:
+    def from_answer(
+        self, numbers: Numbers, point: Point, deadline: Deadline
+    ) -> tuple[Floats, Floats]:
         """For one path. Starts with the limits that push harder than they are far away."""
         point = point._replace(multipliers=np.nan_to_num(point.multipliers))
         curvature, least = np.abs(point.hessian.diagonal()), own_costs(numbers, point).min()
@@ -100,7 +103,7 @@ class ActiveSets:
         with contextlib.suppress(np.linalg.LinAlgError):
             for _ in range(MOST_MENDS):
                 guess, is_done = self._mended(numbers, guess, springs, general_step)
-                if is_done.all():
+                if is_done.all() or deadline.has_passed():
                     break
         return guess.y, np.nan_to_num(guess.multipliers)
 
