@@ -12,7 +12,7 @@ from conftest import FLAGS
 from playwright.sync_api import sync_playwright
 
 from tnc_pyomo.views.page.document import write_page
-from tnc_pyomo.views.page.run import run_page
+from tnc_pyomo.views.run import RunView
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from made_up import a_year
@@ -40,7 +40,7 @@ with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
     for step in (1, 0.25):
         run, path = a_year(step), Path(folder) / "report.html"
         frame, start = run.to_frame(), time.process_time()
-        write_page(path, run_page(frame, run.summary))
+        write_page(path, RunView(frame, run.summary).page())
         writing = time.process_time() - start
         times = zip(*(opening(browser, path) for _ in range(REPEATS)), strict=True)
         clock, processor = map(statistics.median, times)

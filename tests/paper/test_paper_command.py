@@ -10,7 +10,7 @@ import pytest
 
 from tnc_pyomo.cli.app import main
 from tnc_pyomo.studies.paper import examples, tables
-from tnc_pyomo.studies.paper.comparison import Comparison
+from tnc_pyomo.studies.paper.reproduce import Comparison
 
 
 def command(*arguments):

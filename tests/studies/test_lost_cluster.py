@@ -1,17 +1,25 @@
 """A study on a local Dask cluster that loses its workers, and then its scheduler."""
 
+import asyncio
+import contextlib
 import json
 import logging
+import os
 import re
 import signal
 import subprocess
 import sys
 import time
+import warnings
 
+import matplotlib as mpl
 import numpy as np
 import pytest
+from networks import line
+from threadpoolctl import threadpool_info
 
-from tnc_pyomo.studies.monte_carlo.cluster import _is_news
+import tnc_pyomo as tnc
+from tnc_pyomo.studies.monte_carlo.cluster import _report_news
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -67,10 +75,43 @@ def test_it_says_that_it_waits_and_how_to_resume(start, tmp_path):
         assert json.loads(checkpoint["about"].tobytes())["solved"] == int(saved[1]) > 0
 
 
-def test_only_the_task_that_a_lost_fetch_leaves_behind_is_kept_quiet():
-    def record(error):
-        return logging.makeLogRecord({"exc_info": (type(error), error, None)})
+def test_only_the_task_that_a_lost_fetch_leaves_behind_is_kept_quiet(caplog):
+    quiet = pytest.importorskip("distributed.client").AllExit()
+    with contextlib.closing(asyncio.new_event_loop()) as loop:
+        for message, error in (("fetch", quiet), ("fault", ValueError()), ("other", None)):
+            _report_news(loop, {"message": message, "exception": error})
+    assert caplog.messages == ["fault", "other"]
 
-    assert not _is_news(record(pytest.importorskip("distributed.client").AllExit()))
-    assert _is_news(record(ValueError()))
-    assert _is_news(logging.makeLogRecord({}))
+
+def global_state():
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "asyncio", "tnc_pyomo")]
+    return {
+        "loggers": [(each.level, each.filters[:], each.handlers[:]) for each in loggers],
+        "environment": dict(os.environ),
+        "warnings": warnings.filters[:],
+        "threads": threadpool_info(),
+        "style": dict(mpl.rcParams.copy()),
+    }
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("where", ["here", "processes", "cluster"])
+def test_a_study_leaves_the_process_as_it_found_it_also_after_an_error(where, tmp_path):
+    def study(**options):
+        return tnc.study(line(1.0), 6, step=0.25, solver="piqp", progress=False, **options)
+
+    def faulty(model):
+        raise ZeroDivisionError
+
+    with contextlib.ExitStack() as stack:
+        how = {"workers": 2} if where == "processes" else {}
+        if where == "cluster":
+            local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+            cluster = pytest.importorskip("distributed").LocalCluster(1, processes=False, **local)
+            how = {"scheduler": stack.enter_context(cluster).scheduler_address}
+        study(extend=lambda model: None, out=tmp_path / "first")  # loads the libraries
+        before = global_state()
+        study(extend=lambda model: None, out=tmp_path / "second", **how)
+        with pytest.raises((ZeroDivisionError, tnc.InputError), match=r"^$|ZeroDivisionError"):
+            study(extend=faulty, **how)
+        assert global_state() == before

@@ -12,8 +12,7 @@ from made_up import AWKWARD, PEAK, a_year, awkward_run, made_up_run
 
 import tnc_pyomo as tnc
 from tnc_pyomo.views.page.document import page_html
-from tnc_pyomo.views.page.run import run_page
-from tnc_pyomo.views.page.study import study_page
+from tnc_pyomo.views.run import RunView
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 
@@ -40,7 +39,7 @@ class Parsed(HTMLParser):
 
 
 def page_of(run):
-    return Parsed(page_html(run_page(run.to_frame(), run.summary)))
+    return Parsed(page_html(RunView(run.to_frame(), run.summary).page()))
 
 
 def test_a_run_leads_with_its_answer_and_keeps_its_series_to_four_digits():
@@ -88,14 +87,15 @@ def varied(capacities):
     scenario = tnc.Scenario([tnc.Arc("s", "a", velocity=4, min_flux=0.5)], {"a": demand}, end=1)
     options = {"settings": ["MS1"], "solver": "piqp", "step": 0.25, "progress": False}
     study = tnc.study(scenario, 2, vary={"source.capacity": capacities}, **options)
-    return Parsed(page_html(study_page(study.summary, None)))
+    return Parsed(page_html(study._view().page()))
 
 
 @pytest.mark.filterwarnings("ignore::tnc_pyomo.InputWarning")
 def test_variants_name_the_best_and_leave_a_gap_for_the_infeasible():
     page = varied([0.9, 0.25, 0.6])
     assert "is 0.1000" in page.answer
-    assert "source.capacity = 0.9. In 1 variant," in page.answer
+    assert "in MS1 with source.capacity = 0.9." in page.answer
+    assert "In 1 variant," in page.answer
     assert "infeasible" in page.texts["td"]
     np.testing.assert_allclose(page.line("Network error", "MS1"), [np.nan, 0.4, 0.1], rtol=1e-4)
     assert varied([0.1, 0.2]).answer.startswith("No variant")

@@ -6,9 +6,8 @@ import pytest
 from made_up import AWKWARD, PEAK, a_year, awkward_run, made_up_run
 
 import tnc_pyomo as tnc
-from tnc_pyomo.views.blocks import clock
 from tnc_pyomo.views.run_tables import limit_place
-from tnc_pyomo.views.thinning import group_size, thinned, thinned_axis
+from tnc_pyomo.views.series import clock, group_size, thinned, thinned_axis
 from tnc_pyomo.views.words import Share, number, units_in
 
 
@@ -88,7 +87,7 @@ def test_thinning_keeps_each_groups_extremes_in_their_order(seed):
     random = np.random.default_rng(seed)
     values = random.normal(size=random.integers(50, 400))
     values[random.random(len(values)) < random.random()] = np.nan
-    size = group_size(len(values), 40)
+    size = group_size(clock(pd.DataFrame({"t": range(len(values))})), 40)
     kept, places = thinned(values, size), thinned_axis(np.arange(len(values)), size)
     assert len(kept) == len(places) <= 40
     assert (places[0], places[-1]) == (0, len(values) - 1)

@@ -41,9 +41,8 @@ def fit(
     **flags: Any,
 ) -> None:
     """Fit a demand process to each consumer of a meter file."""
-    from tnc_pyomo.views.fit_text import fit_toml
-    from tnc_pyomo.views.page.document import write_page
-    from tnc_pyomo.views.page.fit import fit_page
+    from tnc_pyomo.results.fit import save_whole
+    from tnc_pyomo.views.fit import fit_toml
 
     if out is not None and (out.is_dir() or out.suffix.lower() in (".png", ".html")):
         raise InputError(f"--out is {out}; name a file for the sections, such as demands.toml")
@@ -57,9 +56,7 @@ def fit(
         bounds=bounds,
     )
     if out is not None:
-        result.save(out)
-        result.plot(figure := out.with_suffix(".png"))
-        write_page(out.with_suffix(".html"), fit_page(result.summary, figure))
+        save_whole(result, out)
     if out is None and not as_json:
         print(result, file=sys.stderr)
         print(fit_toml(result.summary), end="")

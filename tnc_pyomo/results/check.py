@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from tnc_pyomo.core.stored import plain, write_json
-from tnc_pyomo.views.check_text import check_text
-from tnc_pyomo.views.consumers import Consumers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from tnc_pyomo.results.result import Place, Result, write_files
+from tnc_pyomo.views.check import CheckView
 
 FORMAT = 1
 
 
-class Check:
-    """How far the NLP is from the formulas. It is true if the check passed."""
+class Check(Result):
+    """How far the NLP is from the formulas. It is true if the check passed.
+
+    `summary` has the errors and gaps of each setting. `plot` draws both methods side by side.
+    """
 
     def __init__(
         self, _summary: dict[str, Any], _frames: dict[str, tuple[pd.DataFrame, pd.DataFrame]]
@@ -31,33 +28,12 @@ class Check:
     def passed(self) -> bool:
         return bool(self._summary["passed"])
 
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The errors and gaps of each setting, in JSON's types."""
-        return plain(self._summary)
-
-    def plot(
-        self, path: str | os.PathLike[str] | None = None, *, consumers: Consumers = None
-    ) -> Figure:
-        """Both methods side by side. With a `path`, it is saved there.
-
-        `consumers` names those to show, in place of the largest.
-        """
-        from tnc_pyomo.views.check_figure import check_figure
-
-        return check_figure(self._summary, self._frames, path, consumers)
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
+    def save(self, folder: Place) -> None:
         """Write `check.json`, `check.png` and `report.html`."""
-        from tnc_pyomo.views.page.check import check_page
-        from tnc_pyomo.views.page.document import FILE_NAME, write_page
-
-        write_json(Path(folder) / "check.json", self._summary)
-        self.plot(Path(folder) / "check.png")
-        write_page(Path(folder) / FILE_NAME, check_page(self._summary, self._frames))
+        write_files(folder, {"check.json": self._summary, **self._shown("check.png")})
 
     def __bool__(self) -> bool:
         return self.passed
 
-    def __str__(self) -> str:
-        return check_text(self._summary)
+    def _view(self) -> CheckView:
+        return CheckView(self._summary, self._frames)

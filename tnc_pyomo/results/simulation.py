@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +11,14 @@ import pandas as pd
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.results.result import Place, drawn
 from tnc_pyomo.transport.simulator.arc import UpwindArc
+from tnc_pyomo.views.simulation import simulation_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+VALUES_AT_ONCE = 1_000_000
 
 
 class Simulation:
@@ -53,21 +56,19 @@ class Simulation:
             "simulate with a larger dx, or a control with fewer rows",
         )
         values = np.empty((len(times), len(positions)))
-        for rows in np.array_split(np.arange(len(times)), values.size // 1_000_000 + 1):
+        for rows in np.array_split(np.arange(len(times)), values.size // VALUES_AT_ONCE + 1):
             values[rows] = self._arcs[str(arc)].density(times[rows], np.arange(len(positions)))
         return pd.DataFrame(
             self._unit * values, pd.Index(times, name="t"), pd.Index(positions, name="x")
         )
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+    def plot(self, path: Place | None = None) -> Figure:
         """Density over time and space, levels and supplies. With a `path`, it is saved there.
 
         Of a large network it shows the longest arcs and the largest tanks and consumers.
         """
-        from tnc_pyomo.views.simulation_figure import simulation_figure
-
-        is_held = self._summary["held"]
-        return simulation_figure(self._title, self._frame, self._arcs, self._unit, is_held, path)
+        sheet = simulation_sheet(self._title, self._frame, self._summary, self._arcs, self._unit)
+        return drawn(sheet, path)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._title}>"

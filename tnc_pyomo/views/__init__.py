@@ -1,1 +1,1 @@
-"""Terminal text and figures, from frames and summaries."""
+"""What there is to show of each result, and the renderers: `terminal`, `figure` and `page`."""

@@ -1,21 +1,81 @@
 """What came of a run, as tables and sentences. Runs stored long ago lack some keys."""
 
-from typing import Any
+import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.views.blocks import Table
-from tnc_pyomo.views.words import Share, UnitLabels, amount, counted, denoised, labelled
+from tnc_pyomo.views.blocks import Summary, Table
+from tnc_pyomo.views.series import Columns
+from tnc_pyomo.views.words import (
+    NOISE,
+    Share,
+    UnitLabels,
+    Written,
+    amount,
+    counted,
+    denoised,
+    labelled,
+    largest,
+    listed,
+    number,
+    sentences,
+)
 
-MOST_SPANS = 2
+MOST_SPANS, MOST_NAMES = 2, 3
+NOTABLY_WORSE = 0.001  # of demand met: the last digit that is shown
 # Each term of the balance, what goes in first.
 ENTERING = ("initial", "injected")
 LEAVING = ("delivered", "lost", "spilled", "stored", "in_transit")
+TANK_VOLUMES = ("lowest", "highest", "final", "spill", "shortage")
+COSTS_OF_ERRORS = ("squared_error", "shortage", "surplus")
+UNPRICED = "unpriced_squared_error"
 
 
-def calendar_of(summary: dict[str, Any]) -> Calendar | None:
+def without_noise(columns: Columns, stored: Summary) -> Summary:
+    """A copy with 0 for all that is only rounding, each judged by a size of its own kind."""
+    summary = copy.deepcopy(stored)
+    flow, volume = columns.largest_flow, largest(summary["balance"].values())
+    tanks, errors = (summary.get("tanks") or {}).values(), summary["errors"]
+    summary["balance"] = {key: denoised(x, volume) for key, x in summary["balance"].items()}
+    for tank in tanks:
+        size = largest(tank[key] for key in TANK_VOLUMES)
+        tank |= {key: denoised(tank[key], denoised(size, volume) or volume) for key in TANK_VOLUMES}
+    for name, each in errors.items():
+        own = columns.size(f"demand:{name}") or flow
+        each |= {key: denoised(each[key], own) for key in ("rmse", "mean_absolute")}
+        each["undersupply"] = denoised(each["undersupply"], volume * own / (flow or 1))
+
+    cost, squared = summary.get("cost") or {}, flow**2 * columns.duration
+    is_exact = not any([*(e["rmse"] for e in errors.values()), *(t["shortage"] for t in tanks)])
+    if is_exact:
+        cost |= dict.fromkeys(cost.keys() & COSTS_OF_ERRORS, 0.0)
+    kinds = [value for kind, value in cost.items() if kind != "total"]
+    # The cheapest source, since a very dear one that is never used would hide a true bill.
+    lowest_price = min(filter(None, columns.sizes("tariff").values()), default=0.0)
+    bill = largest([*kinds, lowest_price * volume])
+    if not summary.get("has_costs") or (is_exact and not bill):
+        bill = max(bill, NOISE * squared)  # the square of an error that is only rounding
+    cost |= {kind: denoised(value, bill) if any(kinds) else 0.0 for kind, value in cost.items()}
+    summary["expected_cost"] = denoised(summary["expected_cost"], bill)
+    summary[UNPRICED] = denoised(summary.get(UNPRICED), NOISE * squared)
+
+    worth = largest([*cost.values(), summary["expected_cost"], lowest_price * volume]) or squared
+    for name, limit in summary["limits"].items():
+        size = {"volume": volume, "probability": 1.0, "share": 1.0}.get(_measure(name), flow)
+        limit["shadow_price"] = denoised(limit["shadow_price"], worth / (size or 1))
+    return summary
+
+
+def planned_units(summary: Summary) -> UnitLabels:
+    """Of the expected cost and the shadow prices. With a squared error, they are no money."""
+    units = UnitLabels.of(summary)
+    return replace(units, currency="") if summary.get(UNPRICED) else units
+
+
+def calendar_of(summary: Summary) -> Calendar | None:
     if not (stored := summary["calendar"]):
         return None
     origin = pd.Timestamp(stored["start"])
@@ -24,7 +84,7 @@ def calendar_of(summary: dict[str, Any]) -> Calendar | None:
     return Calendar(origin, pd.Timedelta(seconds=stored["unit_seconds"]))
 
 
-def title(summary: dict[str, Any]) -> str:
+def title(summary: Summary) -> str:
     how = "the formulas"
     if solver := summary["solver"]:
         how = f"{solver['name']} ({summary['formulation']})"
@@ -33,65 +93,99 @@ def title(summary: dict[str, Any]) -> str:
     return f"{summary['scenario']}: {summary['setting']} with {updates}, by {how}{ending}"
 
 
-def demand_met(frame: pd.DataFrame, summary: dict[str, Any]) -> tuple[Share, dict[str, Share]]:
+def demand_met(columns: Columns, summary: Summary) -> tuple[Share, dict[str, Share]]:
     """The share of demand supplied in time, in all and by consumer, from its first arrival on."""
-    sums = {}
-    for name, errors in summary["errors"].items():
-        demand, supply = (frame[f"{kind}:{name}"].to_numpy() for kind in ("demand", "supply"))
-        first = errors["first_arrival"]
-        scored = frame["t"].to_numpy() >= (np.inf if first is None else first) - 1e-9
-        wanted = np.maximum(demand[scored], 0)
-        sums[name] = np.nansum(np.clip(supply[scored], 0, wanted)), np.nansum(wanted)
+    volumes = {
+        name: (each["undersupply"] or 0, each["demand"] or 0)
+        if "demand" in each
+        else _summed_rows(columns.frame, name, each["first_arrival"], summary["step"])
+        for name, each in summary["errors"].items()
+    }
 
-    def share(met: float, wanted: float) -> Share:
-        return Share(met / wanted if wanted else np.nan)
+    def share(missing: float, wanted: float) -> Share:
+        return Share(1 - missing / wanted if wanted > 0 else np.nan)
 
-    whole = share(*np.sum(list(sums.values()), axis=0))
-    return whole, {name: share(*each) for name, each in sums.items()}
+    whole = share(*np.sum(list(volumes.values()), axis=0))
+    return whole, {name: share(*each) for name, each in volumes.items()}
 
 
-def answer(frame: pd.DataFrame, summary: dict[str, Any]) -> str:
+def _summed_rows(
+    frame: pd.DataFrame, name: str, first: float | None, step: float
+) -> tuple[float, float]:
+    """What was missing and what was wanted, for a run that was stored without its demand."""
+    scored = frame[frame["t"] >= (np.inf if first is None else first) - NOISE * step]
+    wanted = scored[f"demand:{name}"].clip(lower=0)
+    return (wanted - scored[f"supply:{name}"].clip(0, wanted)).sum(), wanted.sum()
+
+
+def answer(columns: Columns, summary: Summary) -> str:
     """The outcome in a sentence, and in more where something needs attention."""
-    whole, shares = demand_met(frame, summary)
+    whole, shares = demand_met(columns, summary)
     cost = ""
-    if costs := costs_by_kind(summary):
+    if costs_by_kind(summary).keys() - {"squared error"}:
         cost = f", at a cost of {amount(summary['cost']['total'], UnitLabels.of(summary).currency)}"
-    cost *= bool(costs.keys() - {"squared error"})
-    sentences = [f"The supply met {whole} of the demand{cost}."]
+    parts = [f"The supply met {whole} of the demand{cost}."]
     if np.isnan(whole):
-        sentences = [f"There was no demand that the supply could reach in time{cost}."]
+        parts = [f"There was no demand that the supply could reach in time{cost}."]
     known = {name: share for name, share in shares.items() if not np.isnan(share)}
-    if len(known) > 1 and min(known.values()) < whole - 0.001:
+    if len(known) > 1 and min(known.values()) < whole - NOTABLY_WORSE:
         worst = min(known, key=known.__getitem__)
-        sentences.append(f"The worst served consumer was {worst}, with {known[worst]}.")
+        parts.append(f"The worst served consumer was {worst}, with {known[worst]}.")
     if unscored := sum(each["rmse"] is None for each in summary["errors"].values()):
         count = counted(unscored, "consumer")
-        sentences.append(f"Left out: {count} with no demand known after a first arrival.")
-    if not summary["complete"]:
-        sentences.insert(0, "A window failed, so this run ends early.")
-    return " ".join(sentences)
+        parts.append(f"Left out: {count} with no demand known after a first arrival.")
+    return sentences("A window failed, so this run ends early." * (not summary["complete"]), *parts)
 
 
-def costs_by_kind(summary: dict[str, Any]) -> dict[str, float]:
+def costs_by_kind(summary: Summary) -> dict[str, float]:
     """The kinds that were incurred at all."""
-    costs = denoised(summary.get("cost") or {}).items()
+    costs = (summary.get("cost") or {}).items()
     return {kind.replace("_", " "): cost for kind, cost in costs if cost and kind != "total"}
 
 
-def balance_terms(summary: dict[str, Any], terms: tuple[str, ...]) -> dict[str, float]:
-    balance, always = denoised(summary["balance"]), ("injected", "delivered", "lost", "in_transit")
+def unpriced_note(summary: Summary) -> str:
+    if not (error := summary.get(UNPRICED)):
+        return ""
+    return (
+        f"Not in the cost: a squared error of {number(error)}, of consumers without a stated "
+        "weight. The expected cost and the shadow prices hold it, so they have no currency."
+    )
+
+
+def balance_terms(summary: Summary, terms: tuple[str, ...]) -> dict[str, float]:
+    balance, always = summary["balance"], ("injected", "delivered", "lost", "in_transit")
     return {t.replace("_", " "): balance[t] for t in terms if balance.get(t) or t in always}
 
 
-def consumer_table(frame: pd.DataFrame, summary: dict[str, Any]) -> Table:
-    units, shares = UnitLabels.of(summary), demand_met(frame, summary)[1]
+def cost_table(summary: Summary) -> Table:
+    costs = costs_by_kind(summary)
+    rows = [*costs.items(), ("total", summary["cost"]["total"])] if costs else []
+    note = (
+        "As incurred on this course of demand. When the decisions were made, the expected cost "
+        f"was {number(summary['expected_cost'])}."
+    )
+    return Table("Cost", ["kind", labelled("cost", UnitLabels.of(summary).currency)], rows, note)
+
+
+def balance_table(summary: Summary) -> Table:
+    entering = balance_terms(summary, ENTERING)
+    whole, terms = sum(entering.values()) or np.nan, entering | balance_terms(summary, LEAVING)
+    rows = [(term, volume, Share(volume / whole)) for term, volume in terms.items()]
+    header = ["term", labelled("volume", UnitLabels.of(summary).volume), "share"]
+    note = "What was there at the start and what was injected add up to the other terms."
+    return Table("Balance", header, rows, note)
+
+
+def consumer_table(columns: Columns, summary: Summary) -> Table:
+    units, shares = UnitLabels.of(summary), demand_met(columns, summary)[1]
     header = ["consumer", "demand met", labelled("RMSE", units.flow)]
     header += [labelled("mean |error|", units.flow), labelled("undersupply", units.volume)]
     rows = [
         (name, shares[name], each["rmse"], each["mean_absolute"], each["undersupply"])
         for name, each in summary["errors"].items()
     ]
-    rows.sort(key=lambda row: (round(np.nan_to_num(row[1], nan=2), 4), -(row[2] or 0)))
+    # By the share as it is shown, with those last that have none, and then by the error.
+    rows.sort(key=lambda r: (np.isnan(r[1]), round(np.nan_to_num(r[1]), 4), -(r[2] or 0)))
     note = (
         "Each consumer counts from the time when the first supply can reach it. RMSE is the root "
         "mean square of demand minus supply. Undersupply is the volume that was missing."
@@ -99,54 +193,61 @@ def consumer_table(frame: pd.DataFrame, summary: dict[str, Any]) -> Table:
     return Table("Consumers", header, rows, note)
 
 
-def tank_table(summary: dict[str, Any]) -> Table:
-    volumes = ("capacity", "lowest", "highest", "final", "spill", "shortage")
-    rows = []
-    for name, each in (summary.get("tanks") or {}).items():
-        amounts = denoised({key: each[key] for key in volumes[1:]}).values()
-        rows.append((name, each["capacity"], *amounts, Share(each["share_below_min_level"] or 0)))
+def tank_table(summary: Summary) -> Table:
+    volumes = ("capacity", *TANK_VOLUMES)
+    rows = [
+        (name, *(each[key] for key in volumes), Share(each["share_below_min_level"] or 0))
+        for name, each in (summary.get("tanks") or {}).items()
+    ]
     rows.sort(key=lambda row: (-(row[6] or 0), -row[7], -(row[5] or 0)))
     header = [labelled("tank", UnitLabels.of(summary).volume), *volumes, "too low"]
     return Table("Tanks", header, rows, "Too low is the share of the time below the least level.")
 
 
-def limit_table(summary: dict[str, Any]) -> Table:
-    units, calendar = UnitLabels.of(summary), calendar_of(summary)
-    limits = summary["limits"]
-    order = sorted(
+def limit_table(summary: Summary) -> Table:
+    """Those that bind come first, and of them those with the highest shadow price."""
+    units, limits, rows = planned_units(summary), summary["limits"], []
+    for name in sorted(
         limits, key=lambda n: (not limits[n]["binds"], -abs(limits[n]["shadow_price"] or 0))
-    )
-    rows = [
-        [name, limits[name]["shadow_price"], _spans(limits[name]["binds"], calendar)]
-        for name in order
-    ]
-    header = ["limit", labelled("shadow price", units.currency), "binds"]
-    if units.flow:
-        header.insert(2, "per")
-        for row in rows:
-            row.insert(2, limit_unit(row[0], units))
+    ):
+        price = limits[name]["shadow_price"]
+        cell = Written.of(np.nan, "none") if price is None else price
+        rows.append([name, cell, limit_unit(name, units), _spans(limits[name]["binds"], summary)])
+    header = ["limit", labelled("shadow price", units.currency), "per", "binds"]
     note = (
         "A limit binds while it holds the control back. Its shadow price is how much the expected "
         "cost would fall if the limit were one unit looser."
     )
-    return Table("Limits", header, rows, " ".join([note, *penalty_note(summary)]))
+    return Table("Limits", header, rows, sentences(note, *price_notes(summary)))
 
 
-def penalty_note(summary: dict[str, Any]) -> list[str]:
-    inflated = [name for name, each in summary["limits"].items() if each.get("includes_penalty")]
-    listed = ", ".join(inflated[:3]) + ", ..." * (len(inflated) > 3)
-    note = f"The shadow price of {listed} is no real cost: it includes a missed level's penalty."
-    return [note] * bool(inflated)
+def price_notes(summary: Summary) -> list[str]:
+    """What there is to know about the shadow prices. Limits with the same remark share it."""
+    remarks: dict[tuple[str, str], list[str]] = {}
+    for name, limit in summary["limits"].items():
+        found = [("No shadow price for", limit.get("reason")), ("On", limit.get("note"))]
+        if limit.get("includes_penalty"):
+            remark = "its shadow price is no real cost, as it includes a missed level's penalty"
+            found.append(("On", remark))
+        if (limit["shadow_price"] or 0) < 0:
+            remark = "loosening it costs more, as the plan then buys what it lacked to keep a bound"
+            found.append(("A negative shadow price for", remark))
+        for opening, remark in found:
+            if remark:
+                remarks.setdefault((opening, remark), []).append(name)
+    return [
+        f"{opening} {listed(names, MOST_NAMES)}: {remark.removesuffix('.')}."
+        for (opening, remark), names in remarks.items()
+    ]
 
 
-def shortfall_table(summary: dict[str, Any]) -> Table:
-    units, calendar = UnitLabels.of(summary), calendar_of(summary)
-    rows = []
+def shortfall_table(summary: Summary) -> Table:
+    units, rows = UnitLabels.of(summary), []
     for name, limit in summary["limits"].items():
         if (each := limit.get("shortfall")) and each["during"]:
             # What a tank lacks is a volume already, and no flow.
             flow = None if name.startswith("tanks.") else each["largest"]
-            rows.append((name, each["volume"], flow, _spans(each["during"], calendar)))
+            rows.append((name, each["volume"], flow, _spans(each["during"], summary)))
     rows.sort(key=lambda row: -(row[1] or 0))
     header = ["shortfall", labelled("volume", units.volume), labelled("largest", units.flow)]
     note = (
@@ -166,21 +267,36 @@ def limit_place(name: str) -> tuple[str, str | None, str]:
     return "node" if kind == "service_level" else "arc", place, kind
 
 
-def limit_unit(name: str, units: UnitLabels) -> str:
+def _measure(name: str) -> str:
+    """What a limit is stated in."""
     kind = limit_place(name)[2]
-    if name.startswith("tanks.") and kind == "service_level":
-        return units.volume and "unit of probability"
-    if name.startswith("tanks.") or kind == "budget":
-        return units.volume
-    others = {"ramp": f"{units.flow} per {units.time}", "max_density": "unit of density"}
-    return units.flow and (
-        "whole share" if kind.endswith("split") else others.get(kind, units.flow)
+    if name.startswith("tanks."):
+        return "probability" if kind == "service_level" else "volume"
+    others = {"budget": "volume", "ramp": "ramp", "max_density": "density"}
+    return "share" if kind.endswith("split") else others.get(kind, "flow")
+
+
+def limit_unit(name: str, units: UnitLabels) -> str:
+    return (
+        units.flow
+        and {
+            "flow": units.flow,
+            "volume": units.volume,
+            "ramp": f"{units.flow} per {units.time}",
+            "density": "unit of density",
+            "probability": "unit of probability",
+            "share": "whole share",
+        }[_measure(name)]
     )
 
 
-def _spans(spans: list[list[float]], calendar: Calendar | None) -> str:
+def _spans(spans: list[list[float]], summary: Summary) -> str:
     """Time stamps are long, so of those only the first stretch is given."""
-    label = "{:.4g}".format if calendar is None else lambda time: calendar.label(time)[:16]
+    calendar = calendar_of(summary) if spans else None
+
+    def label(time: float) -> str:
+        return calendar.label(time)[:16] if calendar else f"{denoised(time, summary['step']):.4g}"
+
     most, shown = MOST_SPANS if calendar is None else 1, []
     for first, last in (map(label, span) for span in spans[:most]):
         same_day = first[:11] if calendar else ""

@@ -1,8 +1,9 @@
 """Tables and progress bars. Users' text is printed as it is, never as markup."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from io import StringIO
 from typing import Any
 
@@ -14,31 +15,33 @@ from rich.text import Text
 from tnc_pyomo.views import blocks
 from tnc_pyomo.views.words import cell_text, printable
 
-WIDTH = 100
+WIDTH, NO_WRAPPING = 100, 10_000
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Rows as aligned text. A float gets four digits, and None a dash."""
+def table(whole: blocks.Table, most: int | None = None, rest: str = "") -> str:
+    """As aligned text, in `most` rows and one line, which may tell what the `rest` are like."""
+    if not whole.rows:
+        return ""
+    is_cut = most is not None and len(whole.rows) > most + 1
+    shown = replace(whole, rows=whole.rows[:most] if is_cut else whole.rows).filled()
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, name in enumerate(header):
+    for column, name in enumerate(shown.header):
         grid.add_column(Text(printable(name)), justify="right" if column else "left")
-    for row in rows:
+    for row in shown.rows:
         grid.add_row(*(Text(cell_text(value)) for value in row))
-    Console(file=(text := StringIO()), width=10_000, color_system=None).print(grid)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+    Console(file=(text := StringIO()), width=NO_WRAPPING, color_system=None).print(grid)
+    lines = [line.rstrip() for line in text.getvalue().splitlines()]
+    more = f"and {len(whole.rows) - len(shown.rows):,} more {rest}".strip()
+    return "\n".join(lines + [f"{more}; report.html has them all"] * is_cut)
 
 
-def first_rows(whole: blocks.Table, most: int, rest: str = "") -> str:
-    """A table in `most` rows and one line, which may tell what the `rest` are like."""
-    if len(whole.rows) <= most + 1:
-        return table(whole.header, whole.rows) if whole.rows else ""
-    more = f"and {len(whole.rows) - most:,} more {rest}".strip()
-    return f"{table(whole.header, whole.rows[:most])}\n{more}; report.html has them all"
+def paragraphs(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))
 
 
 def wrapped(*lines: str) -> str:
     options: Any = {"subsequent_indent": "  ", "break_on_hyphens": False, "break_long_words": False}
-    return "\n".join(textwrap.fill(printable(line), WIDTH, **options) for line in lines)
+    return "\n".join(textwrap.fill(printable(line), WIDTH, **options) for line in lines if line)
 
 
 @contextmanager

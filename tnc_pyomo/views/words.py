@@ -2,12 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+NOISE = 1e-7  # of an amount's typical size: solvers are no more exact than this
+WHOLE = 1e-6  # a share this near to 0 or 1 is that, but for rounding
+LEAST_SHARE = 0.0005  # one below it would be written as 0.0%
 # Line breaks, escape codes of terminals, and marks that turn the direction of writing.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FLOW_UNIT = re.compile(
@@ -21,11 +24,26 @@ class Share(float):
     def __str__(self) -> str:
         if not math.isfinite(self):
             return "-"
-        if 1e-6 < self < 0.0005:
+        if WHOLE < self < LEAST_SHARE:
             return "<0.1%"
-        if 1e-6 < 1 - self <= 0.0005:
+        if WHOLE < 1 - self <= LEAST_SHARE:
             return ">99.9%"
-        return f"{self:z.1%}".replace(".0%", "%") if self in (0, 1) else f"{self:z.1%}"
+        return f"{self:z.0%}" if min(abs(self), abs(1 - self)) <= WHOLE else f"{self:z.1%}"
+
+
+class Written(float):
+    """A number that sorts by its value, and shows as its own text."""
+
+    text: str
+
+    @classmethod
+    def of(cls, value: float, text: str) -> "Written":
+        written = cls(value)
+        written.text = text
+        return written
+
+    def __str__(self) -> str:
+        return self.text
 
 
 class Estimate(float):
@@ -80,10 +98,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
-def denoised(values: dict[str, Any]) -> dict[str, Any]:
-    """Amounts of one kind, with 0 for those that are only the rounding error of the largest."""
-    noise = 1e-10 * max((abs(value or 0) for value in values.values()), default=0)
-    return {key: 0.0 if value and abs(value) < noise else value for key, value in values.items()}
+def denoised(value: Any, size: float) -> Any:
+    """0 in place of what is only rounding beside `size`. None stays."""
+    return 0.0 if value is not None and abs(value) <= NOISE * size else value
+
+
+def largest(values: Iterable[float | None]) -> float:
+    """The largest absolute value of those that are known, or 0."""
+    return max((abs(value) for value in values if value and math.isfinite(value)), default=0.0)
 
 
 def cell_text(value: object) -> str:
@@ -103,6 +125,14 @@ def labelled(label: str, unit: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
 
 
 def to_the_minute(stamp: str) -> str:

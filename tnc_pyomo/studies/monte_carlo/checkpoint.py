@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.core.version import __version__
@@ -20,6 +21,8 @@ from tnc_pyomo.studies.monte_carlo.variants import Variants
 
 FORMAT = 1
 SHARE_OF_TIME = 0.05  # the most that writing may take
+SAME, ROUNDING = 1e-6, 1e-12  # how far a repeated chunk may differ: of each sum, of the largest
+PULLS = "pulls:"  # before a variant's number, as the name of an array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,10 +31,12 @@ class Progress:
 
     Attributes:
         finished: the summaries of the variants before the current one.
+        pulls: by their number, what it takes to compare them path by path.
         done, tally: how many chunks of the current variant are in, and their sums.
     """
 
     finished: tuple[dict[str, Any], ...] = ()
+    pulls: dict[int, Floats] = dataclasses.field(default_factory=dict)
     done: int = 0
     tally: Tally = dataclasses.field(default_factory=Tally)
 
@@ -44,32 +49,41 @@ class Progress:
 
 
 class Checkpoint:
-    """`checkpoint.npz` holds the progress. It holds no pickle.
-
-    Attributes:
-        probed: the variant whose first chunk is noted, to be run again on resuming.
-    """
+    """`checkpoint.npz` holds the progress, and what one chunk gave. It holds no pickle."""
 
     def __init__(self, folder: Path, variants: Variants) -> None:
         self._path, self._due = folder / "checkpoint.npz", 0.0
         self._settings, self._defaults = _fingerprints(variants)
         self._probe: list[float] = []
-        self.probed, self._is_of_other_version = 0, False
+        self._outcomes: list[list[str]] | None = None
+        self._variant, self._chunk, self._is_of_other_version = 0, 0, False
         self._chosen_by_us = {"step", "chunks"} if variants.job.options.step is None else set()
 
-    def note(self, variant: int, first_chunk: Tally) -> None:
-        """Keep what a first chunk gives, until one has had a path that was solved."""
-        if len(self._probe) < 2:
-            self.probed, self._probe = variant, _probe(first_chunk)
+    @property
+    def probed(self) -> tuple[int, range]:
+        """The variant and the chunk that were noted, to be run again on resuming."""
+        return self._variant, range(self._chunk, self._chunk + 1)
 
-    def confirmed(self, progress: Progress, first_chunk: Tally) -> Progress:
+    def note(self, variant: int, chunk: int, tally: Tally) -> None:
+        """Keep what a chunk gives, until one has had a path that was solved."""
+        if len(self._probe) < 2:
+            self._variant, self._chunk, self._probe = variant, chunk, _probe(tally)
+            self._outcomes = _names(tally)
+
+    def confirmed(self, progress: Progress, again: Tally) -> Progress:
         """The progress, if the noted chunk gives what it gave before.
 
         This finds what no fingerprint sees, such as a file that a hook reads.
         """
-        probe = _probe(first_chunk)
-        noted, rounding = self._probe, 1e-12 * max(probe)
-        if len(probe) == len(noted) and np.allclose(probe, noted, rtol=1e-6, atol=rounding):
+        probe, noted = _probe(again), self._probe
+        is_same = len(probe) == len(noted) and np.allclose(
+            probe, noted, SAME, ROUNDING * max(probe)
+        )
+        # The first format kept no outcomes at all, so the paths that are left can give them.
+        if is_same and self._outcomes not in (None, _names(again)):
+            return self._anew("kept other figures of each run")
+        if is_same:
+            self._outcomes = _names(again)
             return progress
         if self._is_of_other_version:
             return self._anew("gave other numbers for its first runs")
@@ -84,11 +98,15 @@ class Checkpoint:
             about = json.loads(arrays.pop("about").tobytes())
             require_format(self._path, about.get("format"), FORMAT)
             sample, names = arrays.pop("sample", None), tuple(map(tuple, about.get("outcomes", ())))
+            kept = [name for name in arrays if name.startswith(PULLS)]
+            pulls = {int(name.removeprefix(PULLS)): arrays.pop(name) for name in kept}
             tally = Tally(
                 about["solved"], about["failed"], arrays, sample, about["failures"], names
             )
-            progress = Progress(tuple(about.get("finished", ())), about["done"], tally)
-            self.probed, self._probe = about.get("probed", 0), about["probe"]
+            progress = Progress(tuple(about.get("finished", ())), pulls, about["done"], tally)
+            self._variant, self._chunk = about.get("probed", 0), about.get("probed_chunk", 0)
+            self._probe = about["probe"]
+            self._outcomes = about.get("probed_outcomes", about.get("outcomes"))
             self._is_of_other_version = about.get("version") != __version__
             stored = self._defaults | about["settings"]
         except InputError:
@@ -110,11 +128,13 @@ class Checkpoint:
         if not progress.has_results or (if_due and began < self._due):
             return
         about = {"kind": "study checkpoint", "format": FORMAT, "version": __version__}
-        about |= {"settings": self._settings}
-        about |= {"probed": self.probed, "probe": self._probe, "finished": progress.finished}
+        about |= {"settings": self._settings, "finished": progress.finished}
+        about |= {"probed": self._variant, "probed_chunk": self._chunk, "probe": self._probe}
+        about |= {"probed_outcomes": self._outcomes}
         about |= {"done": progress.done, "solved": tally.solved, "failed": tally.failed}
         text = json.dumps(about | {"failures": tally.failures, "outcomes": tally.outcomes}).encode()
         arrays: dict[str, Any] = {"about": np.frombuffer(text, np.uint8), **tally.sums}
+        arrays |= {f"{PULLS}{number}": pulls for number, pulls in progress.pulls.items()}
         if tally.sample is not None:
             arrays["sample"] = tally.sample
         with replacing(self._path) as file:
@@ -130,7 +150,7 @@ class Checkpoint:
             "%s is from a version of tnc-pyomo that %s, so all runs are done anew; %s keeps it"
         )
         logging.getLogger("tnc_pyomo").warning(message, self._path, reason, kept.name)
-        self.probed, self._probe = 0, []
+        self._probe = []
         return Progress()
 
     def _refusal(self, difference: str) -> InputError:
@@ -138,6 +158,11 @@ class Checkpoint:
             f"{self._path.parent} holds a study with different settings, and cannot resume: it "
             f"differs in {difference}; choose another folder, or delete {self._path.name}"
         )
+
+
+def _names(chunk: Tally) -> list[list[str]]:
+    """Of its outcomes, as JSON gives them back."""
+    return [list(name) for name in chunk.outcomes]
 
 
 def _probe(chunk: Tally) -> list[float]:

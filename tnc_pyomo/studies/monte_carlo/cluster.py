@@ -1,5 +1,6 @@
 """Work on a Dask cluster, whose workers and scheduler may go away."""
 
+import asyncio
 import logging
 import time
 import warnings
@@ -10,16 +11,18 @@ from typing import Any
 from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
 
 CONNECT_SECONDS, ANSWER_SECONDS, POLL_SECONDS = 10, 60, 1.0
+CLIENT_LOG = "distributed.client"
 
 
 class WorkersLost(SolveError):
     """The machinery failed, and not the model: the same study may well succeed."""
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _report_news(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """A fetch that a lost scheduler cuts short leaves a task of Dask's, which asyncio reports."""
-    kind = record.exc_info[0] if record.exc_info else None
-    return not (kind and kind.__module__.startswith("distributed") and kind.__name__ == "AllExit")
+    kind = type(context.get("exception"))
+    if not (kind.__module__.startswith("distributed") and kind.__name__ == "AllExit"):
+        loop.default_exception_handler(context)
 
 
 class Cluster:
@@ -34,8 +37,8 @@ class Cluster:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: cannot reach {address!r}: {error}") from None
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its faults are raised
-        logging.getLogger("asyncio").addFilter(_is_news)
+        client.loop.asyncio_loop.set_exception_handler(_report_news)  # the loop is the client's own
+        logging.getLogger(CLIENT_LOG).addFilter(self._is_not_raised)
         self._client, self._address, self._killed = client, address, distributed.KilledWorker
         self._is_waiting = False
 
@@ -73,7 +76,14 @@ class Cluster:
         raise error
 
     def close(self) -> None:
-        self._client.close()
+        try:
+            self._client.close()
+        finally:
+            logging.getLogger(CLIENT_LOG).removeFilter(self._is_not_raised)
+
+    def _is_not_raised(self, record: logging.LogRecord) -> bool:
+        """The client logs the faults that it raises. Each study takes only its own filter away."""
+        return record.levelno >= logging.CRITICAL
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

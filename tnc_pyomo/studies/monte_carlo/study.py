@@ -4,11 +4,12 @@ import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tnc_pyomo.core import sizes
-from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
 from tnc_pyomo.core.stored import make_folder
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.core.values import whole
@@ -29,7 +30,8 @@ from tnc_pyomo.studies.monte_carlo.summary import single_study, variant_summary,
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
 from tnc_pyomo.studies.monte_carlo.workers import tallies
-from tnc_pyomo.views.study_text import variant_label
+from tnc_pyomo.views.ranking import cases_of
+from tnc_pyomo.views.study_tables import negative_note, variant_label
 from tnc_pyomo.views.terminal import progress_bar
 
 
@@ -90,6 +92,8 @@ def study(
         result = _varied(variants, reached) if varied else _single(variants, reached.tally)
         if folder is not None:
             result.save(folder)
+    if note := negative_note(cases_of(result.summary)):
+        warnings.warn(note, InputWarning, stacklevel=3)
     return result
 
 
@@ -102,7 +106,7 @@ def _complete(
     runs, total = variants.job.runs, variants.job.runs * len(variants.jobs)
     try:
         if checkpoint is not None and reached.has_results:
-            (again,) = tallies(variants, [(checkpoint.probed, range(1))], workers, scheduler)
+            (again,) = tallies(variants, [checkpoint.probed], workers, scheduler)
             reached = stored = checkpoint.confirmed(reached, again)
         if reached.tally.solved:
             variants.keep_batches(len(reached.finished), len(reached.tally.sums["count"]))
@@ -112,15 +116,14 @@ def _complete(
             advance(reached.runs(runs))
             for number, chunks in tasks:
                 if number > len(reached.finished):
-                    summary = variant_summary(variants, number - 1, reached.tally)
-                    reached = Progress((*reached.finished, summary))
+                    reached = _with_variant_closed(variants, reached)
                 advance(runs if number in variants.impossible else 0)
                 for chunk, part in zip(chunks, parts, strict=False):
                     if part.error is not None and not variants.vary:
                         raise part.error
-                    if checkpoint is not None and chunk == 0:
-                        checkpoint.note(number, part)
-                    reached = Progress(reached.finished, chunk + 1, reached.tally + part)
+                    if checkpoint is not None:
+                        checkpoint.note(number, chunk, part)
+                    reached = replace(reached, done=chunk + 1, tally=reached.tally + part)
                     advance(part.solved + part.failed)
                     if checkpoint is not None:
                         checkpoint.write(reached, if_due=True)
@@ -136,6 +139,11 @@ def _complete(
     return reached
 
 
+def _with_variant_closed(variants: Variants, reached: Progress) -> Progress:
+    summary, pulls = variant_summary(variants, len(reached.finished), reached.tally)
+    return Progress((*reached.finished, summary), reached.pulls | pulls)
+
+
 def _single(variants: Variants, tally: Tally) -> Study:
     if not tally.solved:
         raise _all_failed(f"{variants.job.runs} runs", tally.failures[0])
@@ -146,14 +154,15 @@ def _single(variants: Variants, tally: Tally) -> Study:
 
 def _varied(variants: Variants, reached: Progress) -> Study:
     """That a variant is infeasible is an answer. That the solver failed on it is not."""
-    rows = [*reached.finished, variant_summary(variants, len(reached.finished), reached.tally)]
+    reached = _with_variant_closed(variants, reached)
+    rows = list(reached.finished)
     if all(row["status"] == "failed" for row in rows):
         raise _all_failed("variants", rows[0]["failures"][0])
     for row in rows:
         if row["status"] in ("partly solved", "failed"):
             message = f"with {variant_label(row['values'])}: {_left_out(row['failed'], variants)}"
             warnings.warn(message, RuntimeWarning, stacklevel=4)
-    return varied_study(variants, rows)
+    return varied_study(variants, rows, reached.pulls)
 
 
 def _left_out(failed: int, variants: Variants) -> str:

@@ -1,50 +1,224 @@
-"""From the tallies of a study to its summary."""
+"""From the sums over paths to a study's summary: estimates with 95% confidence intervals."""
 
+import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from tnc_pyomo.analytic.errors import norm_rmse
+from tnc_pyomo.control.horizon import RollingHorizon
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.version import __version__
+from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.results.study import FORMAT, Study
 from tnc_pyomo.scenario.scenario import network_of
-from tnc_pyomo.studies.monte_carlo.estimates import Estimates, bands
 from tnc_pyomo.studies.monte_carlo.job import StudyRunner, failure
-from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
+from tnc_pyomo.views.ranking import Candidate, add_ranking, clear_noise
+from tnc_pyomo.views.study import QUANTILES
+from tnc_pyomo.views.words import NOISE, Estimate, denoised, largest
+
+Entry = dict[str, Any]
+
+KEYS = ["norm_rmse", "differences", "undersupply"]
+KEYS += ["network_error", "cost", "tanks", "network_differences"]
+TOTAL = ("cost", "total")
+UPPER_END = 0.975  # of a 95% interval
+
+
+class Sampled(NamedTuple):
+    """Estimates, and the pull on them of each independent batch of paths, along the first axis."""
+
+    values: Floats
+    pulls: Floats
+
+    def at(self, index: int) -> "Sampled":
+        return Sampled(self.values[index], self.pulls[:, index])
+
+    def difference(self, first: int, second: int) -> "Sampled":
+        """On common paths, so its interval is much narrower than those of the two."""
+        a, b = self.at(first), self.at(second)
+        return Sampled(a.values - b.values, a.pulls - b.pulls)
+
+    def entries(self) -> list[Entry]:
+        batches = len(self.pulls)
+        return _entries(self.values, batches * (self.pulls**2).sum(axis=0), batches - 1)
+
+
+class Estimates:
+    """Of one schedule of updates.
+
+    normRMSE = Σ w(t)·√m(t), with m the mean squared error over the paths. By the delta method it
+    varies as the mean over paths of Σ w(t)·e(t)²/(2√m(t)). That is linear in e², so the spread
+    among the sums of a few batches of paths gives its variance. The network's error is the root
+    of the sum of the consumers' squares, and gets its variance by the chain rule.
+    """
+
+    def __init__(
+        self,
+        tally: Tally,
+        schedule: int,
+        scoring: Scoring,
+        settings: tuple[str, ...],
+        names: list[str],
+    ) -> None:
+        self._count, self._settings, self._names = tally.solved, settings, names
+        self._pairs = {
+            f"{settings[s]}-{settings[r]}": (s, r)
+            for s, r in itertools.combinations(range(len(settings)), 2)
+        }
+        weights = scoring.weights[schedule]
+        self._is_scored = weights[0].any(axis=1)
+        self._short = tally.sums["short"][schedule] / self._count
+        self._errors = _errors(tally.sums["square"][:, schedule], tally.sums["count"], weights)
+        self._network = _root_sum_square(self._errors)
+        self._outcome_names = tally.outcomes
+        if tally.outcomes:
+            self._outcomes = _means(tally.sums["outcome"][:, schedule], tally.sums["outcome_count"])
+
+    def summary(self) -> dict[str, Any]:
+        """Each estimate by setting, or by pair of settings."""
+        found: dict[str, Any] = {key: {} for key in KEYS}
+        for s, setting in enumerate(self._settings):
+            found["norm_rmse"][setting] = self._by_consumer(self._errors.at(s).entries())
+            found["undersupply"][setting] = self._undersupply(*self._short[s])
+            found["network_error"][setting] = self._of_network(self._network.at(s))
+            found["cost"][setting], found["tanks"][setting] = {}, {}
+            entries = self._outcomes.at(s).entries() if self._outcome_names else []
+            for (key, *path, last), entry in zip(self._outcome_names, entries, strict=True):
+                branch = found.setdefault(key, {})
+                for name in (setting, *path):
+                    branch = branch.setdefault(name, {})
+                branch[last] = entry
+        for pair, both in self._pairs.items():
+            found["differences"][pair] = self._by_consumer(self._errors.difference(*both).entries())
+            paired = {"network_error": self._of_network(self._network.difference(*both))}
+            if TOTAL in self._outcome_names:
+                entries = self._outcomes.difference(*both).entries()
+                paired["cost"] = entries[self._outcome_names.index(TOTAL)]
+            found["network_differences"][pair] = paired
+        return found
+
+    def pulls(self, is_costed: bool) -> Floats:
+        """On the cost or the network's error, indexed [batch, setting]."""
+        if is_costed:
+            return self._outcomes.pulls[..., self._outcome_names.index(TOTAL)]
+        return self._network.pulls[..., 0]
+
+    def _undersupply(self, mean: Floats, square: Floats, share: Floats) -> dict[str, Entry]:
+        found = self._by_consumer(_entries(mean, square - mean**2, self._count - 1))
+        for entry, each in zip(found.values(), share.tolist(), strict=True):
+            entry["share_of_time"] = None if entry["value"] is None else each
+        return found
+
+    def _by_consumer(self, entries: list[Entry]) -> dict[str, Entry]:
+        rows = zip(self._names, self._is_scored, entries, strict=True)
+        return {name: e if is_scored else dict.fromkeys(e) for name, is_scored, e in rows}
+
+    def _of_network(self, sampled: Sampled) -> Entry:
+        (entry,) = sampled.entries()
+        return entry if self._is_scored.any() else dict.fromkeys(entry)
+
+
+def _errors(squares: Floats, counts: Floats, weights: Floats) -> Sampled:
+    """Indexed [setting, consumer]."""
+    roots = np.sqrt(squares.sum(axis=0) / counts.sum())
+    values = (weights * roots).sum(axis=-1)
+    slopes = np.divide(weights, 2 * roots, out=np.zeros_like(roots), where=roots > 0)
+    pulls = np.einsum("bsct,sct->bsc", squares, slopes) - counts[:, None, None] * values / 2
+    return Sampled(values, pulls[counts > 0] / counts.sum())
+
+
+def _root_sum_square(errors: Sampled) -> Sampled:
+    """Indexed [setting, 1]."""
+    total = np.linalg.norm(errors.values, axis=-1, keepdims=True)
+    slopes = np.divide(errors.values, total, out=np.zeros_like(errors.values), where=total > 0)
+    return Sampled(total, (errors.pulls * slopes).sum(axis=-1, keepdims=True))
+
+
+def _means(sums: Floats, counts: Floats) -> Sampled:
+    """Indexed [setting, name]."""
+    values = sums.sum(axis=0) / counts.sum()
+    return Sampled(values, (sums - counts[:, None, None] * values)[counts > 0] / counts.sum())
+
+
+def _entries(values: Floats, variance: Floats, degrees: int) -> list[Entry]:
+    """`variance` is that among the degrees + 1 independent samples."""
+    half = special.stdtrit(degrees, UPPER_END) * np.sqrt(np.maximum(variance, 0) / max(degrees, 1))
+    return [
+        {"value": value, "ci95": [value - margin, value + margin] if degrees else None}
+        for value, margin in zip(values.tolist(), half.tolist(), strict=True)
+    ]
+
+
+def _bands(
+    tally: Tally, scoring: Scoring, settings: tuple[str, ...], names: list[str]
+) -> pd.DataFrame:
+    """Columns such as `demand:q05:NODE` and `MS2:q95:NODE`."""
+    columns = {"t": scoring.times[scoring.shown_times]}
+    if tally.sample is not None:
+        ordered = np.sort(np.moveaxis(tally.sample, 0, -1))
+        ranks = {level: round(level / 100 * (len(tally.sample) - 1)) for level in QUANTILES}
+        for c, column in enumerate(scoring.shown):
+            for s, series in enumerate(["demand", *settings]):
+                for level, rank in ranks.items():
+                    columns[f"{series}:q{level:02}:{names[column]}"] = ordered[s, c, :, rank]
+    return pd.DataFrame(columns, dtype=float)
 
 
 def single_study(variants: Variants, tally: Tally) -> Study:
     runner = variants.runner(0)
-    own, *sweep = (_schedule(runner, tally, n) for n in range(len(runner.scenarios)))
+    own, *sweep = (_schedule(runner, tally, n)[0] for n in range(len(runner.scenarios)))
     summary = _heading(variants) | {"failed": tally.failed, "failures": tally.failures}
     if (costed := int(np.sum(tally.sums.get("outcome_count", 0)))) < tally.solved:
         summary["runs_with_cost"] = costed  # the checkpoint was from a version without costs
     names = list(runner.horizons[0].network.demands)
-    return Study(
-        summary | own | {"sweep": sweep}, bands(tally, runner.scoring, runner.job.settings, names)
-    )
+    add_ranking(summary := plain(summary | own | {"sweep": sweep}))
+    return Study(summary, _bands(tally, runner.scoring, runner.job.settings, names))
 
 
-def varied_study(variants: Variants, summaries: list[dict[str, Any]]) -> Study:
-    return Study(_heading(variants) | {"vary": variants.vary, "variants": summaries})
+def varied_study(variants: Variants, rows: list[dict[str, Any]], pulls: dict[int, Floats]) -> Study:
+    """`pulls` are those of `variant_summary`, by the variant's number."""
+
+    def paired(*both: Candidate) -> float | None:
+        """Batches hold the same paths in two variants if they are as many."""
+        found = [
+            pulls[each.variant][:, [variants.job.settings.index(each.setting)]]
+            for each in both
+            if each.variant is not None and each.variant in pulls
+        ]
+        if len(found) < len(both) or found[0].shape != found[1].shape:
+            return None
+        return Estimate.of(Sampled(np.zeros(1), found[0] - found[1]).entries()[0]).margin
+
+    summary = plain(_heading(variants) | {"vary": variants.vary, "variants": rows})
+    add_ranking(summary, paired)
+    return Study(summary)
 
 
-def variant_summary(variants: Variants, number: int, tally: Tally) -> dict[str, Any]:
+def variant_summary(
+    variants: Variants, number: int, tally: Tally
+) -> tuple[dict[str, Any], dict[int, Floats]]:
+    """Also the pulls on what decides between variants, under its number, if no path is missing."""
+    pulls = {}
     job = variants.jobs[number]
     if number in variants.impossible:
         tally = Tally(failed=job.runs, failures=[failure(0, variants.impossible[number])])
     if tally.solved:
         status = "partly solved" if tally.failed else "solved"
-        results = _schedule(variants.runner(number), tally, 0)
+        results, estimates = _schedule(variants.runner(number), tally, 0)
+        pulls = {} if tally.failed else {number: estimates.pulls(variants.has_costs)}
     else:
         status = "infeasible" if all(each["infeasible"] for each in tally.failures) else "failed"
         results = {"updates": len(network_of(job.scenario).schedule.window_starts) - 1}
     summary: dict[str, Any] = {"values": variants.values[number], "status": status}
     summary["message"] = tally.failures[0]["message"] if tally.failed else None
-    return plain(summary | {"failed": tally.failed, "failures": tally.failures} | results)
+    return plain(summary | {"failed": tally.failed, "failures": tally.failures} | results), pulls
 
 
 def _heading(variants: Variants) -> dict[str, Any]:
@@ -64,14 +238,15 @@ def _heading(variants: Variants) -> dict[str, Any]:
         "settings": job.settings,
         "units": network.units.labels,
         "network": network.description(),
-        "has_costs": any(network_of(each.scenario).has_costs for each in variants.jobs),
+        "has_costs": variants.has_costs,
     }
 
 
-def _schedule(runner: StudyRunner, tally: Tally, number: int) -> dict[str, Any]:
+def _schedule(runner: StudyRunner, tally: Tally, number: int) -> tuple[dict[str, Any], Estimates]:
     """The estimates for one schedule of updates, beside what is known without sampling."""
     job, network = runner.job, runner.horizons[number].network
-    found = Estimates(tally, number, runner.scoring, job.settings, list(network.demands)).summary()
+    estimates = Estimates(tally, number, runner.scoring, job.settings, list(network.demands))
+    found = estimates.summary()
     exact = norm_rmse(network)[0] if network.is_plain and not job.options.hooks else {}
     for setting in found["norm_rmse"].keys() & exact.keys():
         for name, value in exact[setting].items():
@@ -79,5 +254,46 @@ def _schedule(runner: StudyRunner, tally: Tally, number: int) -> dict[str, Any]:
         scored = [value for value in exact[setting].values() if not math.isnan(value)]
         if scored and len(exact[setting]) == len(network.demands):
             found["network_error"][setting]["exact"] = math.hypot(*scored)
+    flows = dict(zip(network.demands, runner.horizons[number].forecasts.supply_scale, strict=True))
+    _add_requirements(found, runner.horizons[number])
+    _clear_noise(found, runner.horizons[number], flows)
+    floors = {name: denoised(x, flows[name]) for name, x in exact.get("continuous", {}).items()}
     updates = len(network.schedule.window_starts) - 1
-    return {"updates": updates, **found, "error_floor": exact.get("continuous") or None}
+    return {"updates": updates, **found, "error_floor": floors or None}, estimates
+
+
+def _add_requirements(found: dict[str, Any], horizon: RollingHorizon) -> None:
+    """Beside each estimate that has a bound: the share `allowed`, or the level `required`."""
+    network = horizon.network
+    is_random = dict(zip(network.demands, horizon.forecasts.is_random, strict=True))
+
+    def allowed(name: str, level: Profile | None) -> float:
+        """Where nothing is left to chance, a service level allows no miss."""
+        if level is None or not is_random.get(name):
+            return 0.0
+        return float(np.mean(1 - level(horizon.grid.clock)))
+
+    for tanks in found["tanks"].values():
+        for name, figures in tanks.items():
+            stated = network.tanks[name]
+            figures["share_below_min_level"]["allowed"] = allowed(name, stated.service_level)
+            if "final" in figures:
+                figures["final"]["required"] = stated.final
+    for limit in (each for each in network.limits if each.kind == "service_level"):
+        name = network.tree.names[limit.node]
+        for entries in found["undersupply"].values():
+            entries[name]["allowed"] = allowed(name, limit.value)
+
+
+def _clear_noise(found: dict[str, Any], horizon: RollingHorizon, flows: dict[str, float]) -> None:
+    """A bill is sized at the lowest rate, since a high one that is never paid would hide it."""
+    network, flow, times = horizon.network, largest(flows.values()), horizon.grid.clock
+    duration, costs = float(np.ptp(times)), network.costs.values()
+    volume = flow * duration * network.units.volume
+    prices = [*network.prices.values(), *(rate for c in costs for rate in (c.shortage, c.surplus))]
+    rates = [largest(price(times)) for price in prices]
+    rates += [duration * largest(tank.holding_cost(times)) for tank in network.tanks.values()]
+    squared = NOISE * flow**2 * duration  # the square of an error that is only rounding
+    weight = largest(largest(each.weight(times)) for each in costs)
+    bill = max(volume * min(filter(None, rates), default=0), weight * squared)
+    clear_noise(found, flows, volume, bill, squared)

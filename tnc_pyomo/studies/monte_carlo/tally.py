@@ -19,6 +19,7 @@ FEWEST_BATCHES, MOST_BATCHES, BATCH_NUMBERS = 10, 100, 4_000_000  # numbers for 
 OUTCOME_BATCHES = 1_000
 BAND_PATHS, BAND_TIMES, BAND_CONSUMERS = 500, 250, 4
 LISTED_FAILURES = 20
+NOTICEABLE = 1e-5  # of a consumer's typical flow: a smaller lack is the solver's rounding
 
 
 class Steered(NamedTuple):
@@ -79,7 +80,7 @@ def time_weights(grid: ParcelGrid, jumps: list[Floats]) -> Floats:
         arrivals = np.append(arrivals[(arrivals > first) & (arrivals <= times[-1])], first)
         edges[times.searchsorted(arrivals - TIE * grid.step)] = arrivals
         weights[column] = np.diff(np.clip(edges, min(first, end), end)).clip(0)
-    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
 class Scoring:
@@ -99,7 +100,7 @@ class Scoring:
         affordable = BATCH_NUMBERS // (len(SETTINGS) * weights[0, 0].size)
         self.batches = batches or min(max(affordable, FEWEST_BATCHES), MOST_BATCHES, runs)
         self._outcome_batches = min(OUTCOME_BATCHES, runs)
-        self._noticeable = 1e-5 * forecasts.supply_scale[:, None]
+        self._noticeable = NOTICEABLE * forecasts.supply_scale[:, None]
         self.shown = np.sort(np.argsort(-forecasts.supply_scale, kind="stable")[:BAND_CONSUMERS])
         self.shown_times = slice(None, None, max(len(self.times) // BAND_TIMES, 1))
 

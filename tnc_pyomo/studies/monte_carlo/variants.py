@@ -11,7 +11,7 @@ from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.scenario.variants import grid, places_of, with_values
 from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
 from tnc_pyomo.transport.step import step_for
-from tnc_pyomo.views.study_text import variant_label
+from tnc_pyomo.views.study_tables import variant_label
 
 
 class Variants:
@@ -30,6 +30,7 @@ class Variants:
         self.job, self.vary, self.values = job, vary, grid(vary)
         self.jobs = self._varied() if vary else [job]
         self.options = self.jobs[0].options
+        self.has_costs = any(network_of(each.scenario).has_costs for each in self.jobs)
         self.solver: dict[str, str] | None = None
         self.chunks: list[int] = []
         self.impossible: dict[int, SolveError] = {}

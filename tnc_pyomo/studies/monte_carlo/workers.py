@@ -23,6 +23,8 @@ from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+QUEUED = 3  # chunks for each worker, so that none waits while results are added in order
+WATCH_SECONDS = 0.5
 
 
 def tallies(
@@ -43,7 +45,7 @@ def tallies(
                 package = packed(variants.jobs[number])
             for chunk in chunks:
                 pending.append(pool.submit(_run_package, package, chunk))
-                if len(pending) > 3 * pool.capacity():
+                if len(pending) > QUEUED * pool.capacity():
                     yield _result(pool, pending.popleft())
         while pending:
             yield _result(pool, pending.popleft())
@@ -122,7 +124,7 @@ def _serve(parent: int) -> None:
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(WATCH_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -11,13 +11,41 @@ from tnc_pyomo.control.solve import solve
 from tnc_pyomo.demand.paths import sample_paths
 from tnc_pyomo.scenario.options import SETTINGS
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.studies.paper import examples, printed
+from tnc_pyomo.studies.paper import examples
 from tnc_pyomo.studies.replay import simulate
+from tnc_pyomo.views.blocks import Summary
 
+# The figures that the paper prints. Its damped and undamped errors are the same.
+DETERMINISTIC = {"v2": 0.795e-4, "v3": 0.155e-4}
+
+TABLE_3 = {
+    "MS1": {"v2": 0.3635, "v3": 0.3561},
+    "MS2": {"v2": 0.3175, "v3": 0.2612},
+    "MS3": {"v2": 0.3016, "v3": 0.2525},
+}
+
+TABLE_4 = {
+    "MS1": {"v2": 0.3579, "v3": 0.3488},
+    "MS2": {"v2": 0.3155, "v3": 0.2614},
+    "MS3": {"v2": 0.2928, "v3": 0.2517},
+}
+
+UPDATES = (0, 1, 2, 3, 6, 12, 24, 48, 96, 192, 384)
+
+# For each number of updates, the reduction in percent of the error in Table 4's MS1.
+TABLE_5 = {
+    "MS2": {
+        "v2": (0.0, 2.71, 4.86, 6.68, 11.85, 17.83, 22.10, 24.98, 26.71, 27.71, 28.25),
+        "v3": (0.0, 7.45, 12.79, 17.09, 25.06, 31.22, 36.87, 40.02, 41.89, 42.98, 43.46),
+    },
+    "MS3": {
+        "v2": (0.0, 3.16, 5.81, 8.19, 14.47, 22.24, 28.28, 32.33, 34.81, 36.18, 36.94),
+        "v3": (0.0, 8.20, 14.28, 18.98, 27.78, 34.86, 41.08, 44.47, 46.39, 47.50, 48.02),
+    },
+}
 Row = dict[str, Any]
-Summary = dict[str, Any]
 
-PATHS_AT_ONCE = 500
+PATHS_AT_ONCE, SAMPLED_TIMES = 500, 1_000
 
 
 def deterministic_errors() -> Iterator[Row]:
@@ -31,7 +59,7 @@ def deterministic_errors() -> Iterator[Row]:
                 scored = planned[0]["t"] >= errors["first_arrival"]
                 demand = planned[0][f"demand:{name}"]
                 row: Row = {"demand": reading, "damping": damping, "consumer": name}
-                row["printed"] = printed.DETERMINISTIC[name]
+                row["printed"] = DETERMINISTIC[name]
                 for key, frames in (("planned", planned), ("simulated", simulated)):
                     missed = [(demand - frame[f"supply:{name}"])[scored] for frame in frames]
                     row[key] = max(float(each.abs().mean()) for each in missed)
@@ -58,7 +86,7 @@ def errors(
 def reductions(studies: Mapping[str, Summary]) -> Iterator[Row]:
     """Table 5: by how many percent the error falls below that without updates."""
     for damping, summary in studies.items():
-        for setting, by_consumer in printed.TABLE_5.items():
+        for setting, by_consumer in TABLE_5.items():
             for name, values in by_consumer.items():
                 for schedule, value in zip(summary["sweep"], values, strict=True):
                     without, entry = (schedule["norm_rmse"][s][name] for s in ("MS1", setting))
@@ -79,7 +107,7 @@ def negative_demand(scenarios: Mapping[str, Scenario], runs: int, seed: int) -> 
     """The percentage of the time that Ornstein-Uhlenbeck demand spends below zero."""
     for sigma, scenario in scenarios.items():
         network = network_of(scenario)
-        edges = np.linspace(*network.schedule.span, 1001)
+        edges = np.linspace(*network.schedule.span, SAMPLED_TIMES + 1)
         times, shares = (edges[1:] + edges[:-1]) / 2, []
         for first in range(0, runs, PATHS_AT_ONCE):
             paths = range(first, min(first + PATHS_AT_ONCE, runs))

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tnc_pyomo.scenario.layout import COLOURS, FONT, Link, Node, lay_out
+from tnc_pyomo.views.blocks import Drawing
 from tnc_pyomo.views.page.document import escaped
-from tnc_pyomo.views.page.parts import Drawing
 from tnc_pyomo.views.run_tables import limit_place
-from tnc_pyomo.views.words import UnitLabels, amount, counted, number
+from tnc_pyomo.views.words import UnitLabels, amount, counted, number, sentences
 
 # Each kind of node as a shape around the origin, and how far it reaches.
 SHAPES = {
@@ -19,6 +19,7 @@ SHAPES = {
     "junction": ('<circle r="2.5"', 3),
 }
 THINNEST, THICKEST = 1.0, 9.0
+UNKNOWN_FLOW = 0.2  # how thick an arc without a flow is drawn, as a share of the thickest
 LEAST_ZOOM, MOST_ZOOM = 0.8, 1.3
 FULL_HEIGHT = 850  # pixels; a higher picture scrolls
 MOST_ARCS = 3_000
@@ -42,7 +43,7 @@ def network_drawing(
     for link in layout.links:
         limits = [name for arc in link.arcs for name in binds.get(("arc", arc["name"]), [])]
         flow = flows.get(link.arcs[0]["name"])
-        share = 0.2 if flow is None else flow / largest
+        share = UNKNOWN_FLOW if flow is None else flow / largest
         shapes.append(_link(link, flow, share, limits, units))
         if layout.is_detailed:
             labels.append(_label(link, flow, share, units))
@@ -62,7 +63,7 @@ def network_drawing(
         "Arcs in a row are drawn as one." * (len(layout.links) < len(description["arcs"])),
         "Point at a part for details, or click it for its chart.",
     ]
-    return Drawing(svg + _key(layout.nodes), " ".join(filter(None, notes)))
+    return Drawing(svg + _key(layout.nodes), sentences(*notes))
 
 
 def _link(

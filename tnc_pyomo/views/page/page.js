@@ -3,15 +3,20 @@
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const LONG = 2000; // points, beyond which a limit is drawn from its corners alone
+const FEW = 500; // points, up to which each reading gets a dot
 const GRID = "#e9edf2";
 const STROKES = {
   solid: { width: 1.8 },
   thin: { width: 1.2 },
   dashed: { width: 1.2, dash: "5px,4px" },
   filled: { width: 1.8 },
-  points: { width: 1.5 },
+  wide: { width: 5 },
+  dotted: { width: 2, dash: "3px,3px" },
+  readings: { width: 1 },
+  estimates: { width: 1.5 },
   shade: { width: 0 },
 };
+const MARKERS = { dots: { size: 4 }, crosses: { size: 8, symbol: "x-thin-open" } };
 const SPANS = [
   { label: "day", step: "day", count: 1 },
   { label: "week", step: "day", count: 7 },
@@ -64,13 +69,17 @@ function tracesOf(line, x, index) {
   const stroke = { color: line.colour, shape, ...STROKES[line.style] };
   const trace = { ...shared, y, name: plain(line.label), line: stroke };
   if (x.length === 1) trace.mode = "markers";
+  if (line.style in MARKERS) Object.assign(trace, { mode: "markers", marker: { color: line.colour, ...MARKERS[line.style] } });
+  if (line.style === "readings" && x.length <= FEW) Object.assign(trace, { mode: "lines+markers", marker: MARKERS.dots });
+  if (line.style === "stems") Object.assign(trace, { type: "bar", width: 0.4, marker: { color: line.colour } });
+  if (line.style === "wide") trace.opacity = 0.45;
   if (line.style === "filled") trace.fill = "tozeroy";
   if (line.style === "shade") Object.assign(trace, { fill: "tozeroy", yaxis: "y2", hoverinfo: "skip" });
   if (x.length > LONG && ["shade", "dashed"].includes(line.style)) {
     const isCorner = (_, i) => y[i] !== y[i - 1] || y[i] !== y[i + 1];
     Object.assign(trace, { x: x.filter(isCorner), y: y.filter(isCorner), hoverinfo: "skip" });
   }
-  if (line.style === "points") {
+  if (line.style === "estimates") {
     trace.mode = "lines+markers";
     for (const [low, high] of bands.slice(0, 1)) {
       const [array, arrayminus] = [high.map((v, i) => v - y[i]), low.map((v, i) => y[i] - v)];
@@ -83,12 +92,28 @@ function tracesOf(line, x, index) {
   return [...around, trace];
 }
 
+// One trace for each kind of mark. A mark without a value stands on the axis.
+function marksOf(chart, x) {
+  const points = chart.lines.flatMap((line) => {
+    const y = valuesOf(line.values, x.length);
+    return line.marks.map((mark, i) => ({ mark, x: x[i], y: y[i], colour: line.colour }));
+  });
+  return Object.entries(DATA.symbols).flatMap(([name, symbol]) => {
+    const own = points.filter((point) => point.mark === name);
+    if (!own.length) return [];
+    const isOnAxis = own.every((point) => Number.isNaN(point.y));
+    const marker = { symbol, size: 14, color: own.map((point) => point.colour) };
+    const places = { x: own.map((point) => point.x), y: own.map((point) => (isOnAxis ? 0 : point.y)) };
+    return { type: "scatter", mode: "markers", name, marker, ...places, yaxis: isOnAxis ? "y2" : "y", cliponaxis: false, hoverinfo: "name" };
+  });
+}
+
 function layoutOf(chart, axis) {
   const title = { text: plain(axis.label), standoff: 6, font: { size: 12 } };
   const xaxis = { title, gridcolor: GRID, zeroline: false, automargin: true };
   xaxis.type = axis.isTime ? "date" : "linear";
   if (axis.isTime) xaxis.hoverformat = "%a %Y-%m-%d %H:%M";
-  if (axis.ticks) Object.assign(xaxis, { tickvals: positionsOf(axis), ticktext: axis.ticks.map(plain) });
+  if (axis.ticks.length) Object.assign(xaxis, { tickvals: axis.ticks.map(([at]) => at), ticktext: axis.ticks.map(([, name]) => plain(name)) });
   if (axis.isTime && axis.days > 21) xaxis.rangeselector = { buttons: SPANS, x: 1, xanchor: "right", y: 1.1 };
   if (axis.range) xaxis.range = [...axis.range];
   return {
@@ -102,6 +127,7 @@ function layoutOf(chart, axis) {
       exponentformat: "power",
       minexponent: 6,
       separatethousands: true,
+      range: chart.span ?? undefined,
     },
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
@@ -127,7 +153,7 @@ function draw(holder, numbers) {
     element("small", element("h3", figure, "", chart.title), "", [chart.note, thinned].filter(Boolean).join("; "));
     const plot = Object.assign(element("div", figure, "plot"), { axis });
     const traces = chart.lines.flatMap((line, index) => tracesOf(line, positionsOf(axis), index));
-    Plotly.newPlot(plot, traces, layoutOf(chart, axis), CONFIG);
+    Plotly.newPlot(plot, [...traces, ...marksOf(chart, positionsOf(axis))], layoutOf(chart, axis), CONFIG);
     plot.on("plotly_relayout", (change) => follow(plot, change));
   }
 }

@@ -1,0 +1,259 @@
+"""A run's charts, and its text, figure and page."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.views import run_tables as tables
+from tnc_pyomo.views.blocks import (
+    AMBER,
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    RED,
+    TEAL,
+    ZOOMING,
+    Block,
+    Chart,
+    Consumers,
+    KeyFigure,
+    Line,
+    Page,
+    Sheet,
+    Summary,
+    choice,
+    chosen,
+)
+from tnc_pyomo.views.page.network import network_drawing
+from tnc_pyomo.views.series import Columns
+from tnc_pyomo.views.terminal import paragraphs, table, wrapped
+from tnc_pyomo.views.words import NOISE, UnitLabels, amount, labelled, largest, number
+
+TEXT_CONSUMERS, TEXT_OTHERS = 5, 2
+FIGURE_CONSUMERS, FIGURE_TANKS, FIGURE_LIMITS, FIGURE_UPDATES = 4, 3, 2, 20
+PAGE_TANKS, PAGE_ARCS, PAGE_LIMITS = 200, 20, 10
+MOST_LINES = 6
+# A bound this many times above the highest flow or level would only squeeze the curves.
+FAR_FLOW, FAR_LEVEL = 2.5, 10
+SHOWN_SPLITS = (-2, 3)  # where flows may be negative, a share of almost none can be of any size
+
+
+class RunView:
+    """Makes each chart from the columns that the run has."""
+
+    def __init__(self, frame: pd.DataFrame, summary: Summary) -> None:
+        self._columns = Columns(frame, summary)
+        self._summary = tables.without_noise(self._columns, summary)
+        self._units, self.title = UnitLabels.of(summary), tables.title(summary)
+
+    def text(self) -> str:
+        """One screen: the totals, and the first rows of each table."""
+        columns, summary = self._columns, self._summary
+        solver = summary["solver"]["version"] if summary["solver"] else ""
+        return paragraphs(
+            wrapped(self.title, solver, tables.answer(columns, summary), *self._totals()),
+            table(tables.consumer_table(columns, summary), TEXT_CONSUMERS, "served no worse"),
+            table(tables.tank_table(summary), TEXT_OTHERS),
+            table(tables.limit_table(summary), TEXT_OTHERS),
+            wrapped(*tables.price_notes(summary)),
+        )
+
+    def sheet(self, consumers: Consumers) -> Sheet:
+        """Of a large network: the largest consumers, and the tanks and limits that matter."""
+        names, note = chosen(consumers, self._columns.sizes("supply"), FIGURE_CONSUMERS)
+        tanks, limits = tables.tank_table(self._summary).names(), self._binding()
+        charts = [
+            *self._inflow(),
+            *map(self._tank, tanks[:FIGURE_TANKS]),
+            *map(self._consumer, names),
+            *self._splits(),
+            *map(self._shadow_price, limits[:FIGURE_LIMITS]),
+        ]
+        updates, places = self._summary["updates"], self._columns.axis.values
+        updates = updates if len(updates) <= FIGURE_UPDATES else []
+        rules = np.interp(updates, self._columns.frame["t"], places.astype(float))
+        notes = [
+            note,
+            f"{FIGURE_TANKS} of {len(tanks)} tanks" * (len(tanks) > FIGURE_TANKS),
+            f"{FIGURE_LIMITS} of {len(limits)} binding limits" * (len(limits) > FIGURE_LIMITS),
+            "dotted: updates" * bool(updates),
+        ]
+        rows, rules = [[chart] for chart in charts], rules.astype(places.dtype)
+        return Sheet(self.title, rows, notes, has_one_legend=False, rules=list(rules))
+
+    def page(self) -> Page:
+        columns, summary = self._columns, self._summary
+        binding = [name for name, limit in summary["limits"].items() if limit["binds"]]
+        flows, branches = columns.sizes("flux"), set(self._branches())
+        limited = {place for kind, place, _ in map(tables.limit_place, binding) if kind == "arc"}
+        arcs = sorted(flows, key=lambda n: (n not in limited, n not in branches, -flows[n]))
+        consumers, tanks = tables.consumer_table(columns, summary), tables.tank_table(summary)
+        sections: dict[str, list[Block]] = {
+            "Network": [network_drawing(summary, flows, binding)],
+            "Sources": [*self._inflow(), ZOOMING],
+            "Tanks": [choice("tank", tanks.names(), lambda n: [self._tank(n)], PAGE_TANKS), tanks],
+            "Consumers": [
+                choice("consumer", consumers.names(), lambda name: [self._consumer(name)]),
+                consumers,
+            ],
+            "Limits": [
+                choice("limit", self._binding(), lambda n: [self._shadow_price(n)], PAGE_LIMITS),
+                tables.limit_table(summary),
+                tables.shortfall_table(summary),
+            ],
+            "Arcs": [choice("arc", arcs, lambda n: [self._arc(n)], PAGE_ARCS), *self._splits()],
+            "Totals": [
+                tables.cost_table(summary),
+                tables.unpriced_note(summary),
+                tables.balance_table(summary),
+            ],
+        }
+        solver = f"Solved by {summary['solver']['version']}. " if summary["solver"] else ""
+        step = f"{summary['step']:g} {self._units.time}".strip()
+        footer = f"{solver}The step is {step}. Every row is in series.csv."
+        figures = self._key_figures(len(binding))
+        return Page(self.title, tables.answer(columns, summary), figures, sections, footer)
+
+    def _totals(self) -> list[str]:
+        summary, units = self._summary, self._units
+        currency = tables.planned_units(summary).currency
+        cost = f"expected cost {summary['expected_cost']:.6g} {currency}".strip()
+        if kinds := tables.costs_by_kind(summary):
+            parts = f" = {_sum(kinds)}" if len(kinds) > 1 else f", all of it {next(iter(kinds))}"
+            cost += f"; incurred {amount(summary['cost']['total'], units.currency)}{parts}"
+        sides = (tables.balance_terms(summary, side) for side in (tables.ENTERING, tables.LEAVING))
+        balance = labelled(" = ".join(map(_sum, sides)), units.volume)
+        lines = [cost, tables.unpriced_note(summary), balance]
+        if short := tables.shortfall_table(summary).rows:
+            name, volume, _, during = short[0]
+            others = f"; {len(short)} limits fall short in all" * (len(short) > 1)
+            lines.append(f"shortfall of {amount(volume, units.volume)} at {name}, {during}{others}")
+        return lines
+
+    def _key_figures(self, binding: int) -> list[KeyFigure]:
+        summary, units = self._summary, self._units
+        cost = KeyFigure("expected cost", summary["expected_cost"], units.currency)
+        if summary.get("cost"):
+            is_only_error = list(tables.costs_by_kind(summary)) == ["squared error"]
+            label = "squared error" if is_only_error else "cost"
+            cost = KeyFigure(label, summary["cost"]["total"], units.currency)
+        figures = [
+            KeyFigure("demand met", tables.demand_met(self._columns, summary)[0]),
+            cost,
+            KeyFigure("fed in", summary["balance"]["injected"], units.volume),
+            KeyFigure("peak inflow", float(self._columns.values("inflow").max()), units.flow),
+        ]
+        if summary["limits"]:
+            figures.append(KeyFigure("limits that bind", binding, f"of {len(summary['limits'])}"))
+        return figures
+
+    def _inflow(self) -> list[Chart]:
+        """The inflow, and under it the price, if there is one."""
+        line, units = self._columns.line, self._units
+        sizes, tariffs = self._columns.sizes("inflow"), self._columns.names("tariff")
+        sources = sorted(sizes, key=lambda name: -sizes[name])[:MOST_LINES]
+        colours = dict(zip(sources, PALETTE, strict=False)) or dict.fromkeys(tariffs, AMBER)
+        lines = [line("total", "inflow", INK, "thin") if sizes else line("inflow", "inflow", INK)]
+        for name in sources:
+            lines.append(line(name, f"inflow:{name}", colours[name]))
+            limit = f"sources.{name}.capacity"
+            lines += self._limit(limit, f"capacity of {name}", lines, colours[name])
+        for name in () if sizes else self._summary["limits"]:
+            if name.startswith(("source.", "sources.")) and name.endswith(".capacity"):
+                lines += self._limit(name, "capacity", lines) + self._binds(name)
+        note = f"the largest {MOST_LINES} of {len(sizes)} sources" * (len(sizes) > MOST_LINES)
+        charts = [self._chart("Inflow", "inflow", units.flow, lines, note)]
+        if prices := [line(n, f"tariff:{n}", hue) for n, hue in colours.items() if n in tariffs]:
+            charts.append(self._chart("Price", "price", units.cost_per(units.volume), prices))
+        return charts
+
+    def _tank(self, name: str) -> Chart:
+        columns, figures = self._columns, self._summary["tanks"][name]
+        level = columns.line("level", f"level:{name}", TEAL, "filled")
+        if not (figures["lowest"] or figures["highest"]):
+            level = replace(level, values=np.zeros_like(level.values))
+        lines, capacity = [level], figures["capacity"]
+        if capacity is not None and capacity <= FAR_LEVEL * max(level.values.max(), 0):
+            lines.append(Line("capacity", np.full_like(level.values, capacity), INK, "dashed"))
+        for label, column, colour in (
+            ("least level", f"min_level:{name}", RED),
+            ("service level", f"limit:tanks.{name}.service_level", BLUE),
+        ):
+            lines += [columns.line(label, column, colour, "dashed")] if column in columns else []
+        lines += self._shade("spills", f"spill:{name}", AMBER) if figures["spill"] else []
+        return self._chart(f"Tank {name}", "level", self._units.volume, lines)
+
+    def _consumer(self, name: str) -> Chart:
+        lines = [
+            self._columns.line("demand", f"demand:{name}", GREY, "thin"),
+            self._columns.line("supply", f"supply:{name}"),
+        ]
+        lines += self._limit(f"service_level:{name}", "service level", lines)
+        return self._chart(f"Consumer {name}", "flow", self._units.flow, lines)
+
+    def _arc(self, name: str) -> Chart:
+        lines = [self._columns.line("entering", f"flux:{name}")]
+        lines += self._limit(f"capacity:{name}", "capacity", lines)
+        lines += self._limit(f"min_flux:{name}", "least flow", lines, AMBER)
+        lines += self._binds(f"capacity:{name}")
+        return self._chart(f"Arc {name}", "flow", self._units.flow, lines)
+
+    def _branches(self) -> list[str]:
+        """The arcs whose share of what leaves their tail varies."""
+        arcs = self._columns.names("split")
+        return [arc for arc in arcs if np.ptp(self._columns.values(f"split:{arc}")) > NOISE]
+
+    def _splits(self) -> list[Chart]:
+        """Those of the largest arcs whose share varies, if any does."""
+        arcs = self._branches()
+        names, _ = chosen(None, {a: self._columns.size(f"flux:{a}") for a in arcs}, MOST_LINES)
+        whole = map(self._columns.line, names, [f"split:{name}" for name in names], PALETTE)
+        lines = [replace(line, values=line.values.clip(*SHOWN_SPLITS)) for line in whole]
+        note = f"the largest {len(lines)} of {len(arcs)} arcs" * (len(arcs) > len(lines))
+        return [self._chart("Splits", "share", "", lines, note)] if lines else []
+
+    def _binding(self) -> list[str]:
+        """The limits that ever bind, those of the highest shadow price first."""
+        limits, names = self._summary["limits"], tables.limit_table(self._summary).names()
+        return [n for n in names if limits[n]["binds"] and f"price:{n}" in self._columns]
+
+    def _shadow_price(self, name: str) -> Chart:
+        units, total = tables.planned_units(self._summary), self._summary["limits"][name]
+        price = self._columns.line("shadow price", f"price:{name}", RED)
+        if total["shadow_price"] is None:
+            title = f"Limit {name}, which has no shadow price"
+            return replace(self._chart(title, "binds", "", self._binds(name)), span=(0, 1))
+        if not total["shadow_price"]:
+            price = replace(price, values=np.zeros_like(price.values))
+        unit = units.cost_per(tables.limit_unit(name, units))
+        is_once = name.endswith((".budget", ".final"))
+        unit += f" and {units.time}" * bool(unit and not is_once)
+        return self._chart(f"Limit {name}", "shadow price", unit, [price, *self._binds(name)])
+
+    def _chart(self, title: str, what: str, unit: str, lines: list[Line], note: str = "") -> Chart:
+        return Chart(title, self._columns.axis, labelled(what, unit), lines, note)
+
+    def _limit(self, name: str, label: str, beside: list[Line], colour: str = RED) -> list[Line]:
+        if f"limit:{name}" not in self._columns:
+            return []
+        limit = self._columns.line(label, f"limit:{name}", colour, "dashed")
+        flows = (np.nan_to_num(line.values).max() for line in beside if line.style != "dashed")
+        is_near = limit.values <= FAR_FLOW * largest(flows)
+        near = replace(limit, values=np.where(is_near, limit.values, np.nan))
+        return [near] if is_near.any() else []
+
+    def _binds(self, name: str) -> list[Line]:
+        return self._shade("binds", f"binds:{name}", RED)
+
+    def _shade(self, label: str, column: str, colour: str) -> list[Line]:
+        """The times when a column is above 0, if there are any."""
+        if column not in self._columns:
+            return []
+        line = self._columns.line(label, column, colour, "shade")
+        return [replace(line, values=1.0 * (line.values > 0))] if line.values.any() else []
+
+
+def _sum(terms: dict[str, float]) -> str:
+    return " + ".join(f"{name} {number(value)}" for name, value in terms.items())

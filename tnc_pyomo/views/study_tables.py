@@ -1,0 +1,326 @@
+"""What came of a study, with variants or without, as tables and sentences."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from tnc_pyomo.views.blocks import KeyFigure, Summary, Table
+from tnc_pyomo.views.ranking import (
+    BOUNDS,
+    DEMAND,
+    NOTICEABLE,
+    Candidate,
+    candidates,
+    entry_at,
+    measure_of,
+    total_of,
+)
+from tnc_pyomo.views.words import (
+    Estimate,
+    Share,
+    UnitLabels,
+    Written,
+    amount,
+    counted,
+    labelled,
+    listed,
+    sentences,
+)
+
+MOST_NAMES = 3
+NEGATIVE_SHARE = 0.001  # of the time: sampled demand that is below 0 for longer gets a warning
+MISSES = {
+    "min_level": "tank {} is below its min_level {} of the time",
+    "final": "tank {} ends {} below its final level",
+    "service_level": "{} misses its service level, being short {} of the time",
+    "unmet": "{} has {} of its demand unmet",
+    "short": "{} has demand unmet {} of the time",
+}
+
+
+def variant_label(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value_label(value)}" for key, value in values.items())
+
+
+def value_label(value: Any) -> str:
+    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def misses_text(misses: Sequence[Summary], units: UnitLabels) -> str:
+    """The worst miss of each kind."""
+    parts = []
+    for kind, words in MISSES.items():
+        if alike := [miss for miss in misses if miss["kind"] == kind]:
+            worst = max(alike, key=lambda miss: miss["excess"])
+            size = (
+                amount(worst["amount"], units.volume) if kind == "final" else Share(worst["amount"])
+            )
+            others = f" (the worst of {len(alike)})" * (len(alike) > 1)
+            parts.append(words.format(worst["name"], size) + others)
+    return ", and ".join(parts)
+
+
+def negative_note(cases: Sequence[Summary]) -> str:
+    shares: dict[str, float] = {}
+    for by_name in (each for case in cases for each in case.get("negative_demand", {}).values()):
+        for name, entry in by_name.items():
+            if entry["value"] > shares.get(name, NEGATIVE_SHARE):
+                shares[name] = entry["value"]
+    if not shares:
+        return ""
+    names = sorted(shares, key=lambda name: -shares[name])
+    return (
+        f"The sampled demand of {listed(names, MOST_NAMES)} is negative for up to "
+        f"{Share(shares[names[0]])} of the time. Supply cannot be, so the results hold an error "
+        "that no plan avoids; lower sigma, or use a Jacobi process."
+    )
+
+
+class StudyTables:
+    """Of a summary with its ranking. Each row begins with the cells that name its case."""
+
+    def __init__(self, summary: Summary) -> None:
+        self._summary, self.units = summary, UnitLabels.of(summary)
+        self._measure, self._candidates = measure_of(summary), candidates(summary)
+        self._what = self._measure.replace("_", " ")
+        self._unit = self.units.currency if self._measure == "cost" else self.units.flow
+        self._keys = list(summary.get("vary", ["updates"]))
+        self._cases: list[tuple[list[Any], Summary]]
+        if "vary" in summary:
+            self._cases = [
+                (list(map(_stated, v["values"].values())), v) for v in summary["variants"]
+            ]
+        else:
+            own = summary["updates"], summary["norm_rmse"]
+            swept = (e for e in summary["sweep"] if (e["updates"], e["norm_rmse"]) != own)
+            self._cases = [([summary["updates"]], summary)]
+            self._cases += [([f"{each['updates']}, evenly spaced"], each) for each in swept]
+        self._rows = [
+            ([*cells, setting], case, setting)
+            for cells, case in self._cases
+            for setting in case.get("norm_rmse", ())
+        ]
+
+    def answer(self) -> str:
+        summary, cases = self._summary, [case for _, case in self._cases]
+        if "vary" in summary:
+            unsolved = sum(case["status"] != "solved" for case in cases)
+            failed = f"In {counted(unsolved, 'variant')}, some or all runs could not be solved."
+        else:
+            unsolved = summary["failed"]
+            failed = f"{unsolved} of {counted(summary['runs'], 'run')} failed and are left out."
+        nothing = f"No {'variant' if 'vary' in summary else 'setting'} has a {self._what}."
+        if self._rows and self._measure != "cost":
+            nothing = "No supply reached a consumer before the end."
+        verdict = self._verdict() if summary["best"] else [nothing]
+        return sentences(*verdict, failed * bool(unsolved), negative_note(cases))
+
+    def key_figures(self) -> list[KeyFigure]:
+        summary, what, unit = self._summary, self._what, self._unit
+        if "vary" not in summary:
+            scores = [KeyFigure(f"{what}, {c.setting}", c.score, unit) for c in self._candidates]
+            return [*scores, KeyFigure("runs", summary["runs"])]
+        solved = sum(case["status"] == "solved" for _, case in self._cases)
+        figures = [
+            KeyFigure("variants solved", solved, f"of {len(self._cases)}"),
+            KeyFigure("runs of each", summary["runs"]),
+        ]
+        for best in self._found([summary["best"]] if summary["best"] else []):
+            highest = max(each.score for each in self._candidates if each.setting == best.setting)
+            extremes = {"best": best.score, "highest": highest}
+            figures[:0] = [
+                KeyFigure(f"{n} {what}, {best.setting}", x, unit) for n, x in extremes.items()
+            ]
+        return figures
+
+    def _verdict(self) -> list[str]:
+        """The best one and what it misses, those that tie with it, and those passed over."""
+        (best,), ties = (
+            self._found([self._summary["best"]]),
+            self._found(self._summary["best"]["ties"]),
+        )
+        what, score = self._what, amount(best.score, self._unit)
+        tied = {(each.variant, each.setting) for each in (best, *ties)}
+        others = [each for each in self._candidates if (each.variant, each.setting) not in tied]
+        passed_over = [
+            e for e in others if e.score <= best.score + best.rounding and self._faults(e)
+        ]
+        among = " of those that miss least" if self._faults(best) else " of those that miss nothing"
+        among *= bool(passed_over)
+        if best.variant is not None:
+            parts = [f"The lowest {what}{among or ' found'} is {score}, in {self._label(best)}."]
+        elif others or ties:
+            parts = [f"{best.setting} has the lowest {what}{among}, {score}."]
+        else:
+            parts = [f"{best.setting} has a {what} of {score}."]
+        if faults := self._faults(best):
+            parts.append(f"But {faults}.")
+        if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.missed(
+            DEMAND + BOUNDS
+        ):
+            parts.append(f"It leaves {unmet} of the demand unmet, within its service levels.")
+        if ties:
+            ties.sort(key=lambda each: each.setting != best.setting)
+            names = [self._label(each) for each in ties[:MOST_NAMES]]
+            names += [f"{len(ties) - MOST_NAMES:,} more"] * (len(ties) > MOST_NAMES)
+            parts.append(f"It is a tie: these runs cannot tell it from {' or '.join(names)}.")
+        if passed_over:
+            rival = min(passed_over, key=lambda each: each.score)
+            reached = f"{self._label(rival)} reaches {amount(rival.score, self._unit)}"
+            parts.append(f"{reached}, but {self._faults(rival)}.")
+        if others and self._summary["runs"] == 1:
+            parts.append("One run gives no interval, so under random demand this may be chance.")
+        return parts
+
+    def _found(self, keys: list[Summary]) -> list[Candidate]:
+        wanted = {(key["variant"], key["setting"]) for key in keys}
+        return [each for each in self._candidates if (each.variant, each.setting) in wanted]
+
+    def _label(self, each: Candidate) -> str:
+        values = each.case.get("values")
+        return f"{each.setting} with {variant_label(values)}" if values else each.setting
+
+    def _faults(self, each: Candidate) -> str:
+        """A variant that lost runs has left out its hardest paths."""
+        failed = each.case["failed"] if each.variant is not None else 0
+        lost = f"{failed} of its runs failed and are left out" * bool(failed)
+        return ", and ".join(filter(None, [lost, misses_text(each.misses, self.units)]))
+
+    def totals(self) -> Table:
+        units, rows = self.units, []
+        for cells, case in self._cases:
+            for setting in case.get("norm_rmse") or [None]:
+                paths = [("unpriced", setting, "squared_error"), ("above_best", setting)]
+                totals = [total_of(case, measure, setting) for measure in ("network_error", "cost")]
+                totals += [Estimate.of(entry_at(case, *path)) for path in paths]
+                rows.append([*cells, setting, *totals, case.get("status")])
+        header = [labelled("network error", units.flow), labelled("cost", units.currency)]
+        header += ["unpriced error", f"{self._what} above the best", "status"]
+        table = Table("Cost and error", [*self._keys, "setting", *header], rows).filled()
+        costed = self._summary.get("runs_with_cost")
+        note = sentences(
+            "The network error is the root of the sum of the consumers' squared normRMSE.",
+            "The unpriced error is the squared error of consumers without a stated weight. It has "
+            "no currency, and is not in the cost." * ("unpriced error" in table.header),
+            f"The cost is from {costed} runs only. The others were resumed from a version that "
+            "kept none." * (costed is not None),
+        )
+        return Table(table.title, table.header, table.rows, note)
+
+    def kinds(self) -> Table:
+        """The kinds of cost that any case had, if the scenario states costs."""
+        bills = [entry_at(case, "cost", setting) or {} for _, case, setting in self._rows]
+        had = (kind for bill in bills for kind, entry in bill.items() if entry["value"])
+        kinds = [kind for kind in dict.fromkeys(had) if kind != "total" and self._measure == "cost"]
+        rows = [
+            [*cells, *(Estimate.of(bill.get(kind)) for kind in kinds)]
+            for (cells, _, _), bill in zip(self._rows, bills, strict=True)
+        ]
+        header = [labelled(kind.replace("_", " "), self.units.currency) for kind in kinds]
+        note = (
+            "Stock is the worth of what was in tanks and pipes at the start, less that at the end."
+        )
+        header = [*self._keys, "setting", *header]
+        return Table("Cost by kind", header, rows if kinds else [], note * ("stock" in kinds))
+
+    def misses(self) -> Table:
+        rows = [
+            [*cells, misses_text(case["misses"][setting], self.units)]
+            for cells, case, setting in self._rows
+            if case["misses"][setting]
+        ]
+        return Table("What is missed", [*self._keys, "setting", "misses"], rows)
+
+    def tanks(self) -> Table:
+        """Those that fare worst come first."""
+        volumes = ("shortage", "spill", "final", "below_final")
+        rows = [
+            [name, *cells, _percent(tank["share_below_min_level"])]
+            + [Estimate.of(tank.get(key)) for key in volumes]
+            for cells, case, setting in self._rows
+            for name, tank in (entry_at(case, "tanks", setting) or {}).items()
+        ]
+        header = ["tank", *self._keys, "setting", "share below min_level"]
+        header += [labelled(key.replace("_", " "), self.units.volume) for key in volumes]
+        first = len(self._keys) + 2
+        return Table("Tanks", header, _worst_first(rows, slice(first, first + 3)))
+
+    def consumers(self) -> Table:
+        """Those with the largest errors come first."""
+        rows = [
+            [
+                *(name, *cells, Estimate.of(error), error.get("exact")),
+                Estimate.of(case["undersupply"][setting][name]),
+                Share(1 - _unmet_share(case, setting, name)),
+            ]
+            for cells, case, setting in self._rows
+            for name, error in case["norm_rmse"][setting].items()
+        ]
+        flows = [labelled(name, self.units.flow) for name in ("normRMSE", "exact", "undersupply")]
+        note = (
+            "normRMSE is the root mean square of demand minus supply over the paths, averaged over "
+            "time. Undersupply is the mean flow that was missing."
+        )
+        header, first = (
+            ["consumer", *self._keys, "setting", *flows, "demand met"],
+            len(self._keys) + 2,
+        )
+        return Table("Consumers", header, _worst_first(rows, slice(first, first + 1)), note)
+
+    def differences(self, consumers: Sequence[str] = ()) -> Table:
+        """Between the settings: in the totals, and in the errors of these consumers."""
+        units, rows = {"network_error": self.units.flow, "cost": self.units.currency}, []
+        for pair, errors in self._summary.get("differences", {}).items():
+            totals = entry_at(self._summary, "network_differences", pair) or {}
+            entries = {labelled(k.replace("_", " "), units[k]): each for k, each in totals.items()}
+            entries |= {labelled(f"error at {n}", self.units.flow): errors[n] for n in consumers}
+            rows += [[pair.replace("-", " - "), w, Estimate.of(e)] for w, e in entries.items()]
+        note = "All settings see the same paths, so each difference has an interval of its own."
+        return Table("Differences", ["paired", "in", "difference"], rows, note)
+
+    def floors(self) -> Table:
+        rows = list((self._summary.get("error_floor") or {}).items())
+        return Table("The least error of MS2", ["consumer", "MS2 with continuous updates"], rows)
+
+    def failures(self) -> Table:
+        summary = self._summary
+        if "vary" in summary:
+            rows = [[*c, v["failed"], v["message"]] for c, v in self._cases if v["failed"]]
+            return Table("Failed runs", [*self._keys, "failed runs", "first cause"], rows)
+        rows = [[each["run"], each["message"]] for each in summary["failures"]]
+        note = f"These are the first {len(rows)} of {summary['failed']}."
+        return Table("Failed runs", ["run", "cause"], rows, note * (summary["failed"] > len(rows)))
+
+
+def _stated(value: Any) -> object:
+    """A value of the user's own, which keeps its digits, and sorts as a number if it is one."""
+    return (
+        Written.of(value, value_label(value))
+        if isinstance(value, int | float)
+        else value_label(value)
+    )
+
+
+def _percent(entry: Summary) -> Written:
+    share = Estimate.of(entry)
+    return Written.of(share, f"{Share(share)}" + f" ± {Share(share.margin)}" * (share.margin > 0))
+
+
+def _unmet_share(case: Summary, setting: str, *names: str) -> Share:
+    """Of the demand of these consumers, or of all."""
+    unmet = entry_at(case, "unmet", setting) or {}
+    entries = [unmet[name] for name in names or unmet if name in unmet]
+    missing, wanted = (
+        sum(each[key]["value"] or 0 for each in entries) for key in ("volume", "demand")
+    )
+    return Share(missing / wanted if wanted > 0 else math.nan)
+
+
+def _worst_first(rows: list[list[Any]], badness: slice) -> list[list[Any]]:
+    """The rows of each name stay together, and in their order."""
+    worst: dict[str, list[float]] = {}
+    for row in rows:
+        own = [0.0 if math.isnan(cell) else cell for cell in row[badness]]
+        worst[row[0]] = max(worst.get(row[0], own), own)
+    places = {name: n for n, name in enumerate(sorted(worst, key=worst.__getitem__, reverse=True))}
+    return sorted(rows, key=lambda row: places[row[0]])
