@@ -265,3 +265,34 @@ def test_only_a_text_file_has_an_encoding(tmp_path):
     pd.DataFrame({"t": [0, 1], "a": [1.0, 2.0]}).to_parquet(path := tmp_path / "a.parquet")
     with pytest.warns(tnc.InputWarning, match="encoding has no effect"):
         tnc.read_demand(path, encoding="cp1252")
+
+
+def resume(scenario, folder):
+    tnc.Controller(line(RANDOM, dead_end().arcs), step=1).save(folder / "state.json")
+    tnc.Controller.load(folder / "state.json", scenario).step(0)
+
+
+@pytest.mark.parametrize(
+    "action",
+    [
+        lambda scenario, _: tnc.solve(scenario, step=1),
+        lambda scenario, _: tnc.build_model(scenario, step=1),
+        lambda scenario, _: tnc.check(scenario, step=1),
+        lambda scenario, _: tnc.exact_errors(scenario),
+        lambda scenario, _: tnc.study(scenario, runs=2, step=1, sweep=[1, 5]),
+        lambda scenario, _: tnc.study(scenario, runs=2, step=1, vary={"demands.a.sigma": [1, 2]}),
+        lambda scenario, _: tnc.Controller(scenario, step=1).step(0),
+        resume,
+    ],
+)
+def test_each_use_of_a_scenario_tells_once(action, tmp_path):
+    scenario = dead_end(price=1).replace(demands={"a": RANDOM})
+    (message,) = told(lambda: action(scenario, tmp_path))
+    assert message.startswith("arcs.x.price has no effect")
+
+
+def test_a_back_test_tells_only_of_what_its_learned_demand_leaves_unused():
+    scenario = stored(tnc.Deterministic(10, surplus_cost=1), tnc.Source(price=1), service_level=0.9)
+    data, start = HISTORY.to_frame("a"), HISTORY.index[-12]
+    (message,) = told(lambda: tnc.backtest(data, start=start, scenario=scenario, solver="piqp"))
+    assert message.startswith("demands.a.surplus_cost has no effect")

@@ -21,6 +21,7 @@ from tnc_pyomo.nlp.planner import NlpPlanner
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 from tnc_pyomo.solving.engines.options import SolverOptions
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.reading.elementary import spell_out_shortages
@@ -45,6 +46,7 @@ class _Origin:
 def build_model(scenario: Scenario, **options: Any) -> Any:
     """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1."""
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
+    warn_of_unused_keys(scenario, has_hooks=True)  # its owner may add any limit
     driver = horizon.driver("MS1", first_known(horizon.network, True))
     *initial, window = driver.decisions(horizon.network.schedule.start, np.inf, driver.known)
     for each in initial:

@@ -21,6 +21,7 @@ from tnc_pyomo.core.stored import plain, write_json
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.scenario.options import Extend, SolveOptions, checked_setting, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 
 
 class Controller:
@@ -32,6 +33,7 @@ class Controller:
     def __init__(self, scenario: Scenario, setting: str = "MS3", **options: Any) -> None:
         self._set_up(scenario, setting, SolveOptions(**options))
         self._state = State.at_start(self._legs)
+        warn_of_unused_keys(scenario, has_hooks=bool(self._legs.options.hooks))
 
     def _set_up(self, scenario: Scenario, setting: str, options: SolveOptions) -> None:
         self._scenario, self._setting = scenario, checked_setting(setting)
@@ -118,6 +120,7 @@ class Controller:
         controller = cls.__new__(cls)
         controller._set_up(scenario, setting, SolveOptions(**options))
         controller._state = state_of(path, document, controller._legs)
+        warn_of_unused_keys(scenario, has_hooks=bool(controller._legs.options.hooks))
         return controller
 
     def _document(self) -> dict[str, Any]:

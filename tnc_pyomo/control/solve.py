@@ -11,6 +11,7 @@ from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.options import SolveOptions, checked_setting, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 
 
 @solve_keywords()
@@ -48,6 +49,7 @@ def solve(
     """
     setting = checked_setting(setting)
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
+    warn_of_unused_keys(scenario, has_hooks=bool(horizon.options.hooks))
     return steer(
         horizon,
         setting,

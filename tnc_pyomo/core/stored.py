@@ -14,7 +14,6 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
@@ -177,11 +176,6 @@ def unpacked(document: dict[str, Any]) -> Floats:
         raise ValueError(f"an array has the type {kind!r}")
     data = base64.b64decode(document["data"], validate=True)
     return np.frombuffer(data, kind).reshape(document["shape"]).astype(PACKED_TYPES[kind])
-
-
-def as_base64(values: ArrayLike) -> str:
-    """Numbers to the last digit, in a size that does not depend on them."""
-    return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
 
 
 def require_format(path: Path, version: Any, newest: int) -> None:

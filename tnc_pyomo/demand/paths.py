@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.stored import as_utf8
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
 from tnc_pyomo.demand.processes import dynamics_of, is_built_in
@@ -82,7 +83,7 @@ def _integral(course: Course, knots: Floats, times: Floats) -> Floats:
 
 
 def streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:
-    key = int.from_bytes(hashlib.blake2s(name.encode(), digest_size=8).digest())
+    key = int.from_bytes(hashlib.blake2s(as_utf8(name), digest_size=8).digest())
     return [
         np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(key, path))))
         for path in paths

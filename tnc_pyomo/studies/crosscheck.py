@@ -16,6 +16,7 @@ from tnc_pyomo.core.values import positive
 from tnc_pyomo.results.check import Check
 from tnc_pyomo.scenario.options import SETTINGS, SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 
 # The quantile of the gap over time that is judged, and its tolerance. A grid blurs jumps.
 JUDGED = {"characteristics": (1.0, 1e-5), "upwind": (0.95, 0.02)}
@@ -53,6 +54,7 @@ def check(
         f"supply:{name}": size for name, size in zip(network.demands, scales, strict=True)
     }
 
+    warn_of_unused_keys(scenario, has_hooks=bool(options.hooks))
     frames, settings = {}, {}
     for setting in SETTINGS:
         runs = [steer(horizon, setting, demand, about) for horizon in (nlp, formulas)]

@@ -3,6 +3,7 @@
 from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 
 
 def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
@@ -27,6 +28,7 @@ def exact_errors(scenario: Scenario) -> dict[str, dict[str, float]]:
             "exact errors assume one tree with one source, without tanks, prices, costs or "
             "proportional sharing; estimate the errors by a study"
         )
+    warn_of_unused_keys(scenario)
     errors, reasons = norm_rmse(network)
     if reasons:
         raise reasons[0]

@@ -17,7 +17,7 @@ from tnc_pyomo.control.stepping.readings_file import ReadingsFile, keep_waiting,
 from tnc_pyomo.control.stepping.set_points import Plan, SetPoints
 from tnc_pyomo.control.stepping.stored_controller import StoredController
 from tnc_pyomo.core.errors import InputError, SolveError
-from tnc_pyomo.core.stored import as_json, make_folder, replacing, write_text
+from tnc_pyomo.core.stored import as_json, as_utf8, make_folder, replacing, write_text
 from tnc_pyomo.core.values import is_number
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
@@ -78,7 +78,7 @@ class Files:
             if self.out is not None:
                 draft = stack.enter_context(replacing(self.out, is_locked=True))
                 text = as_json(points.to_document(), 1) if self.is_json else points.to_csv()
-                draft.write(text.encode())
+                draft.write(as_utf8(text))
                 draft.flush()
             if state is not None:
                 write_text(self.state, as_json(state), is_locked=True)

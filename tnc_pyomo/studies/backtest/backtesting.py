@@ -18,6 +18,7 @@ from tnc_pyomo.results.backtest import FORMAT, Backtest
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 from tnc_pyomo.studies.backtest import scores
 from tnc_pyomo.studies.backtest.data import read_samples
 from tnc_pyomo.studies.backtest.naive import NAIVE
@@ -106,6 +107,7 @@ def backtest(
         # A controller checks formulas weeks ahead, and one may hold only as far as the data.
         unit = network_of(scenario, needs_end=False).schedule.unit
         steered, policies = set_up((readings.index[-1] - readings.index[first]) / unit)
+    warn_of_unused_keys(steered, has_hooks=bool(policies.options.hooks))
     return _result(steered, policies, readings.iloc[first:])
 
 

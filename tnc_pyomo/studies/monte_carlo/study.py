@@ -21,6 +21,7 @@ from tnc_pyomo.scenario.options import (
     solve_keywords,
 )
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 from tnc_pyomo.scenario.variants import checked_vary
 from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint, Progress
@@ -86,6 +87,7 @@ def study(
         raise InputError("pass either sweep or vary; to do both, vary the key time.updates")
     job = StudyJob(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, options)
     variants = Variants(job, varied)
+    warn_of_unused_keys(*(each.scenario for each in variants.jobs), has_hooks=bool(options.hooks))
     folder = None if out is None else make_folder(out)
     reached = _complete(variants, folder, workers, scheduler, progress)
     with ONE_AT_A_TIME:
