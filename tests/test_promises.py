@@ -1,6 +1,8 @@
 """What each release offered and stored. `tests/stored/release-2` is from 648f8d6."""
 
+import dataclasses
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -110,3 +112,15 @@ def test_the_command_goes_on_from_a_state_and_its_waiting_readings(
     assert new["status"] == old["status"]
     new, old = (pd.DataFrame(each["plan"]) for each in (new, old))
     pd.testing.assert_frame_equal(new[old.columns], old, atol=1e-3)
+
+
+def test_a_decision_is_a_frozen_dataclass_that_can_be_built_by_hand():
+    real = tnc.Controller(tnc.load("paper-stochastic"), "MS2", step=0.05).step(0)
+    made = tnc.Decision(real.time, real.until, real.inflow, real.splits, real.to_frame())
+    assert list(dataclasses.asdict(real)) == ["time", "until", "inflow", "splits", "_frame"]
+    assert made.flags == []
+    assert made.plan.equals(real.to_frame())
+    assert dataclasses.replace(real, until=9).until == 9
+    assert pickle.loads(pickle.dumps(real)).plan.equals(real.plan)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        real.time = 1

@@ -115,7 +115,7 @@ def test_the_formulas_and_the_models_agree(seed, mix, kind, sharing):
         return dataclasses.replace(old, **costs)
 
     scenario = tree.replace(
-        arcs=[dataclasses.replace(arc, price=0.02 * n) for n, arc in enumerate(tree.arcs)],
+        arcs=[dataclasses.replace(arc, price=0.02 * n) for n, arc in enumerate(tree.arcs, 1)],
         demands={n: process(old, MIXES[mix](c)) for c, (n, old) in enumerate(tree.demands.items())},
         source=tnc.Source(price="0.2 + 0.1*sin(3*t)"),
         sharing=sharing,

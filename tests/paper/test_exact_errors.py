@@ -14,7 +14,7 @@ V3 = [0.3462, 0.3199, 0.2982, 0.2826, 0.2551, 0.2319, 0.2147, 0.2041, 0.1979, 0.
 
 
 def line(process, travel=0.5, **settings):
-    arcs = [tnc.Arc("source", "town", velocity=2, length=2 * travel, damping=0.3)]
+    arcs = [tnc.Arc("source", "town", velocity=2, length=2 * travel, damping=0.3 * bool(travel))]
     return tnc.Scenario(arcs, {"town": process}, **{"end": 4.0} | settings)
 
 

@@ -13,6 +13,7 @@ from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.limits import Limit
 
 NO_FLOW = 1e-6  # of the typical flux: below it, a split would only be the solver's rounding
+SERVED = 1e-4  # of its demand: a plan that empties a tank to the last drop may miss by that much
 ORDER = (
     *("inflow", "supply", "demand", "flux", "split", "draw"),
     *("level", "min_level", "spill", "tariff"),
@@ -55,7 +56,7 @@ class ClockReader:
             if demand is not None and tank.column is not None:
                 own, wanted = supply[:, tank.column], np.maximum(demand[:, tank.column], 0)
                 drawn = self.reader(tank.root)(flows.drawn[:, tank.row])
-                is_served = np.isclose(own, drawn, rtol=1e-9, atol=0) & ~np.isnan(wanted)
+                is_served = np.isclose(own, drawn, rtol=SERVED, atol=0) & ~np.isnan(wanted)
                 own[is_served] = wanted[is_served]
                 if not tank.may_owe:
                     np.fmin(own, wanted, out=own)

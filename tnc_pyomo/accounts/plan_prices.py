@@ -27,7 +27,6 @@ class PlanPrices:
     Attributes:
         by_parcel: each limit's shadow price per unit of time.
         felt: the limits that any plan came near. The others are worth nothing.
-        size: of all the models together, as a measure of the work that the run took.
     """
 
     def __init__(self, gridded: GriddedNetwork, couples_time: bool) -> None:
@@ -35,7 +34,6 @@ class PlanPrices:
         self._limits = {x.name: x for x in gridded.limits + gridded.level_limits}
         self.by_parcel = {name: np.zeros(grid.count) for name in self._limits}
         self.felt: set[str] = set()
-        self.size = self.models = 0
         self._flux = np.full((len(grid.tree), grid.count), np.nan)
         self._level = np.full((len(gridded.tanks), grid.count), np.nan)
         self._mean = np.full((len(grid.tree.consumers), grid.count), np.nan)
@@ -48,9 +46,8 @@ class PlanPrices:
     def record(self, window: Window, multipliers: Multipliers) -> None:
         subproblem, flows, grid = window.subproblem, window.flows, self._gridded.grid
         limits = [limit for name, limit in self._limits.items() if name in multipliers]
-        self.felt.update(x.name for x in limits if x.name in self.felt or _is_felt(window, x))
-        self.size += len(subproblem.parcels) * len(subproblem.nodes)
-        self.models += 1
+        new = (limit for limit in limits if limit.name not in self.felt)
+        self.felt |= {x.name for x in new if _is_felt(window, x, multipliers[x.name])}
         is_first = subproblem.time == grid.network.schedule.start
         if subproblem.kind == "node" or (self._couples_time and not is_first) or not limits:
             return
@@ -92,10 +89,10 @@ class PlanPrices:
         return self._pays_real_costs and is_whole and not any((gap > SAME).any() for gap in gaps)
 
 
-def _is_felt(window: Window, limit: Limit) -> bool:
+def _is_felt(window: Window, limit: Limit, multipliers: Floats) -> bool:
     gridded, flows, parcels = window.gridded, window.flows, window.subproblem.open(limit.at)
-    if limit.kind == "budget":  # a window that does not see the end gets only a part of it
-        return True
+    if limit.kind == "budget" and parcels.stop < gridded.grid.count:  # it got only a part of that
+        return bool(multipliers[0] * gridded.network.units.volume > NEAR**2 * gridded.costs.worth)
     if limit.kind == "service_level":
         column = gridded.tree.column[limit.node]
         over = gridded.forecasts.required(window.known, column, parcels)[0]

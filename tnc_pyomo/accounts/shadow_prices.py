@@ -21,10 +21,9 @@ from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 
 LOOSER = 1e-3  # of a limit's size: far above a solver's rounding, and too little to pass many kinks
-MODEL_WORK = 300  # what any model takes, in steps times nodes
-# The most work that further runs may take, in that unit: a few seconds, or a few minutes. One
+# The most variables that further runs may solve for: a few seconds' work, or a few minutes'. One
 # course of random demand tells too little to be worth more.
-MOST_WORK = {"random": 50_000, "known": 5_000_000}
+MOST_WORK = {"random": 60_000, "known": 6_000_000}
 BY_STUDY = "to price a limit, vary it in a study (--vary)"
 ONE_COURSE = "measured on this course of demand, and right only on average over many"
 
@@ -42,12 +41,14 @@ def shadow_prices(
     gridded: GriddedNetwork,
     plans: PlanPrices,
     do_hold: bool,
+    work: int,
     saving: Callable[[Network], float] | str,
 ) -> dict[str, ShadowPrice]:
     """By the name of the limit.
 
     Args:
         do_hold: whether the prices of the `plans` hold for the run.
+        work: how many variables the run solved for.
         saving: what the run would have saved in another network, or why that cannot be told.
     """
     if do_hold:
@@ -60,8 +61,7 @@ def shadow_prices(
             if any(tank.limits[kind].name in plans.felt for kind in ("min_level", "max_level")):
                 limits[margin.name] = margin
     is_random = any(gridded.forecasts.is_random)
-    work = len(limits) * (plans.size + MODEL_WORK * plans.models)
-    if callable(saving) and work > MOST_WORK["random" if is_random else "known"]:
+    if callable(saving) and len(limits) * work > MOST_WORK["random" if is_random else "known"]:
         saving = "running again for each limit would take long"
     for name, limit in limits.items():
         found[name] = _measured(gridded, limit, saving)
@@ -76,7 +76,7 @@ def _measured(
         try:
             total = saving(_loosened(gridded.network, limit, amount)) / amount
             is_random = any(gridded.forecasts.is_random)
-            return ShadowPrice(total=total, note=ONE_COURSE if is_random else None)
+            return ShadowPrice(total=total, note=ONE_COURSE if total and is_random else None)
         except SolveError as error:
             saving = f"the run with a looser limit failed ({error.status})"
     return ShadowPrice(reason=f"no plan's own prices hold for this run, and {saving}; {BY_STUDY}")

@@ -15,6 +15,7 @@ class AnalyticPlanner:
     """
 
     solver = solves = None
+    work = 0
 
     def __init__(self, gridded: GriddedNetwork, clip: bool) -> None:
         network = gridded.network

@@ -29,6 +29,8 @@ from tnc_pyomo.transport.tanks import settle
 
 
 class Planner(Protocol):
+    work: int  # the variables of all the models that it has decided
+
     @property
     def solver(self) -> dict[str, str] | None:
         """The name and version of the solver that runs, if one does."""

@@ -39,6 +39,7 @@ class SteeredRun:
         self._driver = horizon.driver(setting, observed.known(horizon.network.schedule.start))
         self._log = self._driver.log = DecisionLog(horizon.gridded, self._driver.known, plans)
         self._flows, self._starts = self._driver.flows, horizon.window_starts(setting)
+        self._earlier_work = horizon.planner.work
 
     def steer(self) -> Self:
         self._driver.run(self._starts, self._observed)
@@ -137,7 +138,7 @@ class SteeredRun:
             saved = expected - other.steer().expected_cost()
             return saved if abs(saved) > ROUNDING * abs(expected) else 0.0
 
-        hindrance = None
+        hindrance, work = None, horizon.planner.work - self._earlier_work
         if until < np.inf:
             hindrance = "the run is not complete"
         elif not horizon.is_repeatable:
@@ -145,7 +146,7 @@ class SteeredRun:
         elif horizon.is_extended and any(horizon.forecasts.is_random):
             hindrance = "a run with hooks and random demand is not made again"
         do_hold = plans.hold_for(self._flows, self._log.mean, horizon.grid.first_from(0, until))
-        return shadow_prices(horizon.gridded, plans, do_hold, hindrance or saving)
+        return shadow_prices(horizon.gridded, plans, do_hold, work, hindrance or saving)
 
     def expected_cost(self) -> float:
         horizon = self._horizon

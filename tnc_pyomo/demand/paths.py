@@ -15,7 +15,9 @@ from tnc_pyomo.demand.forecast import checked_answer
 from tnc_pyomo.demand.processes import dynamics_of, is_built_in
 from tnc_pyomo.profiles.means import Course, means
 
-USERS_PARTS = 32  # between two times. A random walk then misses 0.03% of its volume's variance.
+# For a volume, a path without Euler steps is taken in so many parts between two times. A random
+# walk then misses 0.03% of the variance of its volume.
+PARTS = 32
 
 
 def sample_paths(
@@ -70,8 +72,8 @@ def _users_path(
     name: str, process: Any, times: Floats, rng: np.random.Generator, volume: Floats | None
 ) -> Floats:
     """For a `volume`, the process is asked at many times in between as well."""
-    parts = 1 if volume is None else USERS_PARTS
-    fine = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
+    parts = 1 if volume is None else PARTS
+    fine = _divided(times, parts)
     path = checked_answer(f"demands.{name}.sample", process.sample(fine.copy(), rng), fine)
     if volume is not None:
         volume[:] = np.append(0, np.cumsum((path[1:] + path[:-1]) / 2 * np.diff(fine)))[::parts]
@@ -79,7 +81,12 @@ def _users_path(
 
 
 def _integral(course: Course, knots: Floats, times: Floats) -> Floats:
+    knots = np.append(knots, _divided(times, PARTS))
     return np.append(0, np.cumsum(means(course, knots, times) * np.diff(times)))
+
+
+def _divided(times: Floats, parts: int) -> Floats:
+    return np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
 
 
 def streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:

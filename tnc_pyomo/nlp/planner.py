@@ -33,7 +33,7 @@ class NlpPlanner:
     ) -> None:
         self._gridded, self._options, self._solver, self._reuse = gridded, options, solver, reuse
         self._kept: dict[Hashable, CompiledModel] = {}
-        self._room = KEPT_VARIABLES
+        self._room, self.work = KEPT_VARIABLES, 0
         self._longer: dict[tuple[int, ...], CompiledModel] = {}
         is_ours = not options.hooks and options.formulation == "characteristics"
         windows = len(gridded.network.schedule.window_starts)
@@ -54,6 +54,7 @@ class NlpPlanner:
     def decide(self, window: Window, priced: bool) -> Multipliers:
         with ONE_AT_A_TIME:
             compiled = self._compiled(window.subproblem)
+            self.work += _weight(compiled)
             solution = compiled.solve(window)
             compiled.commit(solution, window)
             return compiled.multipliers(solution, window) if priced else {}
@@ -70,7 +71,7 @@ class NlpPlanner:
             compiled = self._cut(subproblem)
         else:
             compiled = self._compile(subproblem, regular if is_shared else None)
-        weight = len(compiled.program.problem.start) + VARIABLES_A_MODEL_WEIGHS
+        weight = _weight(compiled)
         if (is_shared or self._reuse) and weight <= self._room:
             self._kept[key], self._room = compiled, self._room - weight
         return compiled
@@ -93,6 +94,10 @@ class NlpPlanner:
             compiled = CompiledModel(model, builder, self._solver, ModelReader(model, inputs))
             del builder, model, inputs
         return compiled
+
+
+def _weight(compiled: CompiledModel) -> int:
+    return len(compiled.program.problem.start) + VARIABLES_A_MODEL_WEIGHS
 
 
 def _is_quadratic(gridded: GriddedNetwork) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.accounts.clock_reader import frame_of
+from tnc_pyomo.accounts.clock_reader import SERVED, frame_of
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.values import positive
@@ -65,7 +65,7 @@ def _columns(network: Network, table: ControlTable, plant: Plant) -> dict[str, F
     for name, demand in control.demands.items():
         # As in a run, a consumer whom its tank serves in full gets its demand, and not a mean.
         supply, wanted = columns[f"supply:{name}"], demand.at(control.times)[: len(table.rows)]
-        is_served = np.isclose(supply, wanted, rtol=1e-9, atol=0)
+        is_served = np.isclose(supply, wanted, rtol=SERVED, atol=0)
         columns[f"supply:{name}"] = np.where(is_served, table.demands[name], supply)
     return columns
 

@@ -11,7 +11,7 @@ from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.paths import sample_paths, streams
-from tnc_pyomo.demand.processes import Deterministic, stated_mean
+from tnc_pyomo.demand.processes import Deterministic, is_random, stated_mean
 from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
@@ -186,7 +186,8 @@ def sampled(
         network.learning,
     )
     stated = {n: each for n, each in network.demands.items() if not isinstance(each, Learned)}
-    drawing = [name for name in stated if name in network.tanks]
+    unsure = (n for n, each in stated.items() if is_random(each) or stated_mean(each) is None)
+    drawing = [name for name in unsure if name in network.tanks]
     times, teaching = np.union1d(times, [*updates, *(span if drawing else ())]), None
     if learning is not None:  # it is straight between its ticks, so those tell its volume
         learner = learning.at_start(guard)
