@@ -36,7 +36,8 @@ def test_the_chosen_consumer_is_drawn_on_the_scenarios_clock(opened):
     plot = page.locator(f"{CONSUMER} .plot")
     expect(page.locator(f"{CONSUMER} h3")).to_have_text("Consumer mill")  # the worst served
     page.select_option(f"{CONSUMER} select", label="farm")
-    np.testing.assert_allclose(drawn(plot, "supply"), run.to_frame()["supply:farm"], rtol=2e-5)
+    supply = run.to_frame()["supply:farm"][:-1]  # the last row is no step
+    np.testing.assert_allclose(drawn(plot, "supply")[:-1], supply, rtol=2e-5)
     assert drawn(plot, "supply", "x")[1].startswith("2024-01-01T01:00")
     expect(plot.locator(".ytitle")).to_contain_text("L/s")
 
@@ -157,6 +158,21 @@ def test_every_kind_of_result_draws_every_chart(opened, kind):
     for plot in plots:
         expect(plot.locator(".scatterlayer path[d]").first).to_be_attached()
     assert not {"nan", "None", "undefined"} & set(page.inner_text("body").split())
+
+
+def test_variants_mark_the_best_and_those_that_miss_a_bound(opened):
+    """The smallest pump cannot send the least flow, and the next drains the tank."""
+    scenario = tnc.Scenario(
+        [tnc.Arc("pump", "town", delay=0, min_flux=2, price=1)],
+        {"town": tnc.Deterministic(10)},
+        tanks={"town": tnc.Tank(300, 200, min_level=100)},
+        end=24,
+    )
+    how = {"settings": "MS1", "step": 1, "solver": "piqp", "progress": False}
+    page = opened(tnc.study(scenario, 2, vary={"source.capacity": [1, 2, 10, 20]}, **how))
+    plot = page.locator(".plot").first
+    marks = [drawn(plot, name, "x") for name in ("infeasible", "misses a bound or demand", "best")]
+    assert marks == [[1], [2], [10]]
 
 
 @pytest.mark.skipif(not TOWN.exists(), reason="the town's network is not here")

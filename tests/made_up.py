@@ -59,7 +59,8 @@ def made_up_run(consumers=("farm", "mill"), rows=49, step=1.0, tank="tower", sou
         "calendar": {"start": start.isoformat(), "timezone": "Europe/Rome", "unit_seconds": 3600},
         "units": {"flow": "L/s", "volume": "m3", "currency": "EUR", "time": "h"},
         "errors": {
-            name: errors | {"rmse": 3.0 ** (number % 12), "undersupply": 1.0}
+            name: errors
+            | {"rmse": 3.0 ** (number % 12), "undersupply": number + 1.0, "demand": 100.0}
             for number, name in enumerate(consumers)
         },
         "cost": {"price": 1000.0, "squared_error": 0.0, "shortage": 234.0, "total": 1234.0},

@@ -30,7 +30,9 @@ def test_one_path_costs_what_its_run_does(setting):
     assert {kind: e["value"] for kind, e in found["cost"][setting].items()} == pytest.approx(
         run["cost"], abs=1e-6
     )
-    for measure, entry in found["tanks"][setting]["tower"].items():
+    figures = found["tanks"][setting]["tower"]
+    assert figures.pop("below_final")["value"] == 0
+    for measure, entry in figures.items():
         assert entry["value"] == pytest.approx(run["tanks"]["tower"][measure], abs=1e-6)
 
 

@@ -112,6 +112,6 @@ def test_a_study_leaves_the_process_as_it_found_it_also_after_an_error(where, tm
         study(extend=lambda model: None, out=tmp_path / "first")  # loads the libraries
         before = global_state()
         study(extend=lambda model: None, out=tmp_path / "second", **how)
-        with pytest.raises((ZeroDivisionError, tnc.InputError), match=r"^$|ZeroDivisionError"):
+        with pytest.raises(ZeroDivisionError):
             study(extend=faulty, **how)
         assert global_state() == before

@@ -46,8 +46,8 @@ def test_a_run_leads_with_its_answer_and_keeps_its_series_to_four_digits():
     run = made_up_run(["farm"])
     page = page_of(run)
     assert page.answer == "The supply met 99.0% of the demand, at a cost of 1234 EUR."
-    supply = run.to_frame()["supply:farm"]
-    np.testing.assert_allclose(page.line("Consumer farm", "supply"), supply, rtol=2e-5)
+    supply = run.to_frame()["supply:farm"][:-1]  # the last row is no step
+    np.testing.assert_allclose(page.line("Consumer farm", "supply")[:-1], supply, rtol=2e-5)
 
 
 @pytest.mark.parametrize(("step", "is_thinned"), [(1, False), (0.25, True)])

@@ -1,5 +1,8 @@
 """A run's text and figure."""
 
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,11 +35,73 @@ def test_the_text_has_costs_tanks_and_units():
     assert all(label in text for label in ("RMSE (L/s)", "tank (m3)", "shadow price (EUR)"))
 
 
-def test_a_surplus_makes_up_for_no_shortage():
+def test_in_a_run_stored_without_its_demand_a_surplus_makes_up_for_no_shortage():
     """The demand is 1 and then 3, and the supply is always 2."""
     run = made_up_run(["farm"], rows=2)
     frame = run.to_frame().assign(**{"demand:farm": [1.0, 3.0], "supply:farm": 2.0})
-    assert "met 75.0% of the demand" in str(tnc.Run(frame, run.summary))
+    summary = run.summary
+    del summary["errors"]["farm"]["demand"]
+    assert "met 75.0% of the demand" in str(tnc.Run(frame, summary))
+
+
+def text_and_page(run, folder):
+    run.save(folder)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    page = re.sub(r"<script.*?</script>|<style.*?</style>|<.*?>", " ", page, flags=re.S)
+    return [" ".join(html.unescape(each).split()) for each in (str(run), page)]
+
+
+def test_the_row_that_closes_the_horizon_is_no_step(tmp_path):
+    run = made_up_run()
+    frame = run.to_frame()
+    peak, frame.loc[48, "inflow"] = frame["inflow"][:48].max(), 5000.0
+    run = tnc.Run(frame, run.summary)
+    assert f"peak inflow {peak:.2f} L/s" in text_and_page(run, tmp_path)[1]
+    shown = panels(run.plot())
+    assert shown["Inflow"].lines[0].get_ydata().max() == peak
+    assert shown["Tank tower"].lines[0].get_drawstyle() == "default"
+
+
+def test_an_unpriced_error_stands_apart_and_takes_the_currency_from_the_plans(tmp_path):
+    run = made_up_run()
+    summary = run.summary | {"unpriced_squared_error": 7.5, "plans_hold_unpriced": True}
+    run = tnc.Run(run.to_frame(), summary)
+    for text in text_and_page(run, tmp_path):
+        assert "Not in the cost: a squared error of 7.500," in text
+        assert "at a cost of 1234 EUR" in text
+        assert not re.search(r"1200 EUR|shadow price \(EUR", text)
+    assert "EUR" not in panels(run.plot())["Limit capacity:mill"].get_ylabel()
+
+
+def test_each_remark_on_shadow_prices_is_made_once(tmp_path):
+    run = made_up_run()
+    frame, summary = run.to_frame(), run.summary
+    for name, limit in summary["limits"].items():
+        limit |= {"shadow_price": None, "reason": "plans changed; use --vary"}
+        frame[f"price:{name}"] = np.nan
+    summary["limits"]["source.ramp"] = {"binds": [], "shadow_price": -2.0, "note": "one path"}
+    for text in text_and_page(tnc.Run(frame, summary), tmp_path):
+        assert text.count("plans changed; use --vary.") == text.count("one path.") == 1
+        assert "capacity:mill none" in text
+        assert "A negative shadow price for source.ramp: " in text
+
+
+@pytest.mark.parametrize("size", [1e-12, 1.0, 1e12])
+def test_rounding_shows_as_0_and_true_amounts_stay_in_any_unit(size, tmp_path):
+    """The free river meets the demand, so the well stands still and the bill is 0."""
+    scenario = tnc.Scenario(
+        [tnc.Arc(name, "town", delay=0, name=name) for name in ("well", "river")],
+        {"town": tnc.Deterministic(10 * size)},
+        sources={"well": tnc.Source(price=1), "river": tnc.Source(capacity=15 * size)},
+        tanks={"town": tnc.Tank(300 * size, 200 * size)},
+        end=4,
+    )
+    run = tnc.solve(scenario, step=1, solver="piqp")
+    for text in text_and_page(run, tmp_path):
+        amounts = [float(each) for each in re.findall(r"[\d.]+e[-+]\d+", text)]
+        assert [each for each in amounts if each < 1e-3 * size] == []
+        assert number(40 * size) in text
+    assert not panels(run.plot())["Inflow"].lines[-1].get_ydata().any()
 
 
 def test_a_consumer_that_nothing_reaches_is_mentioned(tmp_path):

@@ -110,6 +110,9 @@ def _numbers(case: Summary, setting: str) -> Iterator[tuple[str, float | None]]:
         columns = (name, f"{name}_ci95_low", f"{name}_ci95_high")
         yield from zip(columns, _estimate(entry), strict=True)
     yield from ((f"cost:{kind}", entry["value"]) for kind, entry in cost.items() if kind != "total")
+    if stock := case.get("stock", {}).get(setting):
+        columns = ("net_cost", "net_cost_ci95_low", "net_cost_ci95_high")
+        yield from zip(columns, _estimate(stock["net_cost"]), strict=True)
     for name, measures in tanks.items():
         yield from ((f"{measure}:{name}", entry["value"]) for measure, entry in measures.items())
 

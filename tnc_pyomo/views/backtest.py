@@ -34,6 +34,7 @@ from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
 from tnc_pyomo.views.words import (
     NOISE,
+    UNPRICED_NOTE,
     Share,
     UnitLabels,
     amount,
@@ -200,16 +201,12 @@ class BacktestView:
             "Stock is what was used up of the tanks' contents, at the mean price, less what was "
             "paid for all that is still under way."
         )
-        apart = (
-            "The unpriced error is the squared error of consumers without a stated weight. It has "
-            "no currency, and is not in the total."
-        )
         note = sentences(
             "top_up sends what was just drawn, and foresight knows all demand.",
             "The saving is the part of the way from the one to the other.",
             stock * ("stock" in kinds),
             "The time below min_level is that of the worst tank." * bool(self._tanks),
-            apart * bool(unpriced),
+            UNPRICED_NOTE * bool(unpriced),
         )
         return Table("Costs", [*header, "unpriced error"], rows, note)
 

@@ -26,7 +26,7 @@ STYLES: dict[str, Any] = {
     "dashed": {"linestyle": "--", "linewidth": 1},
     "dotted": {"linewidth": 1.8, "dashes": (1.5, 1.5)},
     "readings": {"linewidth": 0.7, "marker": ".", "markersize": 3},
-    "dots": {"linestyle": "none", "marker": ".", "markersize": 3},
+    "dots": {"linestyle": "none", "marker": ".", "markersize": 2.5},
     "crosses": {"linestyle": "none", "marker": "x", "markersize": 6, "zorder": 3},
 }
 MARKED: Any = {"linestyle": "none", "fillstyle": "none", "markersize": 10}

@@ -31,8 +31,8 @@ class Candidate(NamedTuple):
     rounding: float
 
     @property
-    def key(self) -> dict[str, Any]:
-        return {"variant": self.variant, "setting": self.setting}
+    def key(self) -> tuple[int | None, str]:
+        return self.variant, self.setting
 
     @property
     def misses(self) -> list[Summary]:
@@ -55,12 +55,22 @@ def cases_of(summary: Summary) -> list[Summary]:
 
 
 def measure_of(summary: Summary) -> str:
-    """What decides between the cases."""
-    return "cost" if summary.get("has_costs") else "network_error"
+    """What decides between the cases. The net cost also counts the stock that was used up."""
+    return "net_cost" if summary.get("has_costs") else "network_error"
 
 
 def total_of(case: Summary, measure: str, setting: str) -> Estimate:
-    return Estimate.of(entry_at(case, measure, setting, *["total"] * (measure == "cost")))
+    """Of "network_error", "cost" or "net_cost". Without a known stock, the last two are alike."""
+    if measure == "network_error":
+        return Estimate.of(entry_at(case, measure, setting))
+    net = entry_at(case, "stock", setting, "net_cost") if measure == "net_cost" else None
+    return Estimate.of(net or entry_at(case, "cost", setting, "total"))
+
+
+def drawbacks(case: Summary, measure: str, setting: str) -> list[Summary]:
+    """The misses that count against a case. An error holds the unmet demand already."""
+    misses = case["misses"][setting]
+    return [miss for miss in misses if measure == "net_cost" or miss["kind"] in BOUNDS]
 
 
 def candidates(summary: Summary) -> list[Candidate]:
@@ -71,7 +81,7 @@ def candidates(summary: Summary) -> list[Candidate]:
         for setting in case.get("norm_rmse", ()):
             score = total_of(case, measure, setting)
             # A bill is only as exact as its largest part.
-            parts = case["cost"][setting].values() if measure == "cost" else ()
+            parts = case["cost"][setting].values() if measure == "net_cost" else ()
             rounding = TIE * largest([score, *(entry["value"] for entry in parts)])
             found.append(Candidate(number, setting, case, score, rounding))
     return [each for each in found if math.isfinite(each.score)]
@@ -93,24 +103,29 @@ def add_ranking(
         return
     eligible = _least(scored, lambda each: each.case["failed"])
     eligible = _least(eligible, lambda each: each.missed(BOUNDS))
-    if measure == "cost":  # an error holds the unmet demand already
+    if measure == "net_cost":
         eligible = _least(eligible, lambda each: each.missed(DEMAND))
     lowest = min(each.score for each in eligible)
     best = next(each for each in eligible if each.score - lowest <= each.rounding)
-    ties, may_tie = [], {(each.variant, each.setting) for each in eligible if each is not best}
+    ties, may_tie = [], {each.key for each in eligible if each is not best}
     for each in scored:
         rounding, margin = max(each.rounding, best.rounding), paired and paired(each, best)
         margin = _margin(each, best, measure) if margin is None else margin
         above, margin = (
             0.0 if abs(x) <= rounding else x for x in (each.score - best.score, margin)
         )
-        if (each.variant, each.setting) in may_tie and (not above or above <= margin):
-            ties.append(each.key)
+        if each.key in may_tie and (not above or above <= margin):
+            ties.append({"variant": each.variant, "setting": each.setting})
         if each.variant is not None:
             interval = [above - margin, above + margin] if math.isfinite(margin) else None
             entry = {"value": above, "ci95": interval}
             each.case.setdefault("above_best", {})[each.setting] = entry
-    summary["best"] = best.key | {"measure": measure, "ties": ties}
+    summary["best"] = {
+        "variant": best.variant,
+        "setting": best.setting,
+        "measure": measure,
+        "ties": ties,
+    }
 
 
 def _least(among: list[Candidate], missed: Callable[[Candidate], float]) -> list[Candidate]:
@@ -124,8 +139,8 @@ def _margin(one: Candidate, other: Candidate, measure: str) -> float:
     if one.case is not other.case:
         return math.hypot(one.score.margin, other.score.margin)
     pair = "-".join(sorted([one.setting, other.setting]))
-    difference = Estimate.of(entry_at(one.case, "network_differences", pair, measure))
-    return 0.0 if one is other else difference.margin
+    paired = entry_at(one.case, "network_differences", pair) or {}
+    return 0.0 if one is other else Estimate.of(paired.get(measure) or paired.get("cost")).margin
 
 
 def _misses(case: Summary, setting: str, runs: int) -> Iterator[Summary]:
@@ -137,8 +152,10 @@ def _misses(case: Summary, setting: str, runs: int) -> Iterator[Summary]:
 
     covered = set()  # by a service level, which alone says how much may be missing
     for name, tank in (entry_at(case, "tanks", setting) or {}).items():
-        low, allowed = Estimate.of(entry := tank["share_below_min_level"]), entry.get("allowed", 0)
-        yield from (missed := miss("min_level", name, low, _beyond(low, low.margin, allowed, runs)))
+        entry = tank["share_below_min_level"]
+        low, allowed = Estimate.of(entry), entry.get("allowed", 0)
+        missed = miss("min_level", name, low, _beyond(low, low.margin, allowed, runs))
+        yield from missed
         covered |= {name} if allowed and not missed else set()
         if (required := tank.get("final", {}).get("required")) is not None:
             # Under random demand a plan aims at `final` on average, so half the paths end below.
@@ -177,12 +194,12 @@ def clear_noise(
         for by_name in case.get(key, {}).values():
             for name, entry in by_name.items():
                 _clear(entry, flows.get(name, flow))
-    sizes = {"network_error": flow, "cost": bill, "unmet": volume, "unpriced": squared}
-    for key, size in sizes.items():
+    sizes = {"network_error": flow, "unmet": volume, "unpriced": squared}
+    for key, size in (sizes | {"cost": bill, "stock": bill}).items():
         _clear(case.get(key, {}), size)
     for paired in case.get("network_differences", {}).values():
         for key, entry in paired.items():
-            _clear(entry, bill if key == "cost" else flow)
+            _clear(entry, sizes.get(key, bill))
     for tank in (each for tanks in case.get("tanks", {}).values() for each in tanks.values()):
         if not tank["share_below_min_level"]["value"]:  # then it never ran dry
             _clear(tank["shortage"], math.inf)
@@ -195,7 +212,7 @@ def _clear(branch: Summary, size: float) -> None:
     if isinstance(branch.get("value", {}), dict):
         for each in branch.values():
             _clear(each, size)
-    elif (estimate := Estimate.of(branch)) == estimate:
+    elif math.isfinite(estimate := Estimate.of(branch)):
         value = branch["value"] = denoised(float(estimate), size)
         if branch["ci95"]:
             margin = denoised(estimate.margin, max(size, abs(value)))

@@ -72,7 +72,7 @@ def without_noise(columns: Columns, stored: Summary) -> Summary:
 def planned_units(summary: Summary) -> UnitLabels:
     """Of the expected cost and the shadow prices. With a squared error, they are no money."""
     units = UnitLabels.of(summary)
-    return replace(units, currency="") if summary.get(UNPRICED) else units
+    return replace(units, currency="") if summary.get("plans_hold_unpriced") else units
 
 
 def calendar_of(summary: Summary) -> Calendar | None:
@@ -144,11 +144,11 @@ def costs_by_kind(summary: Summary) -> dict[str, float]:
 
 
 def unpriced_note(summary: Summary) -> str:
-    if not (error := summary.get(UNPRICED)):
-        return ""
-    return (
+    error, is_planned = summary.get(UNPRICED), bool(summary.get("plans_hold_unpriced"))
+    return sentences(
         f"Not in the cost: a squared error of {number(error)}, of consumers without a stated "
-        "weight. The expected cost and the shadow prices hold it, so they have no currency."
+        "weight." * bool(error or is_planned),
+        "The expected cost and the shadow prices hold it, so they have no currency." * is_planned,
     )
 
 

@@ -1,6 +1,6 @@
 """A study's charts, and its text, figure and page, with variants or without."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ from tnc_pyomo.views.blocks import (
     listed_axis,
 )
 from tnc_pyomo.views.page.network import network_drawing
-from tnc_pyomo.views.ranking import BOUNDS, entry_at, ranked
+from tnc_pyomo.views.ranking import drawbacks, entry_at, ranked, total_of
 from tnc_pyomo.views.series import clock
 from tnc_pyomo.views.study_tables import StudyTables, value_label, variant_label
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
@@ -146,14 +146,20 @@ class StudyView:
 
     def _totals(self, setting: str) -> list[Chart]:
         cost, error = labelled("cost", self._units.currency), labelled("error", self._units.flow)
+        title = "Cost with stock" if self._tables.has_stock else "Cost"
         return [
-            self._estimates("Cost", cost, setting, "cost", "total"),
-            self._estimates("Network error", error, setting, "network_error"),
+            self._estimates(title, cost, setting, lambda c, s: total_of(c, "net_cost", s)),
+            self._estimates(
+                "Network error", error, setting, lambda c, s: total_of(c, "network_error", s)
+            ),
         ]
 
     def _errors(self, name: str, setting: str) -> Chart:
+        def error(case: Summary, own: str) -> Estimate:
+            return Estimate.of(entry_at(case, "norm_rmse", own, name))
+
         label = labelled("normRMSE", self._units.flow)
-        chart = self._estimates(f"Error of {name}", label, setting, "norm_rmse", name)
+        chart = self._estimates(f"Error of {name}", label, setting, error)
         lines = list(chart.lines)
         for course in self._courses(setting):
             entries = (entry_at(case, "norm_rmse", course.setting, name) for case in course.cases)
@@ -163,11 +169,13 @@ class StudyView:
             lines.append(Line("MS2's floor", np.full_like(self._axis.values, floor), INK, "dashed"))
         return replace(chart, lines=lines)
 
-    def _estimates(self, title: str, label: str, setting: str, key: str, *within: str) -> Chart:
+    def _estimates(
+        self, title: str, label: str, setting: str, read: Callable[[Summary, str], Estimate]
+    ) -> Chart:
         """A case without a result leaves a gap."""
         lines = []
         for name, colour, own, cases in self._courses(setting):
-            found = [Estimate.of(entry_at(case, key, own, *within)) for case in cases]
+            found = [read(case, own) for case in cases]
             values, margins = np.array(found, float), np.nan_to_num([e.margin for e in found])
             marks = [self._mark(case, own) for case in cases] if self._is_varied else []
             bands = [(values - margins, values + margins)]
@@ -175,12 +183,10 @@ class StudyView:
         return Chart(title + f" in {setting}" * bool(setting), self._axis, label, lines, BARS)
 
     def _mark(self, variant: Summary, setting: str) -> str:
-        """Where the error decides, it holds the unmet demand, so only bounds are marked."""
         best = self._summary["best"]
         if variant["status"] != "solved":
             return str(variant["status"])
-        is_costed = best and best["measure"] == "cost"
-        if any(is_costed or miss["kind"] in BOUNDS for miss in variant["misses"][setting]):
+        if best and drawbacks(variant, best["measure"], setting):
             return MISSING
         is_best = best and self._summary["variants"][best["variant"]] is variant
         return BEST if is_best and best["setting"] == setting else ""

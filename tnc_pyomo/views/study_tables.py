@@ -11,11 +11,13 @@ from tnc_pyomo.views.ranking import (
     NOTICEABLE,
     Candidate,
     candidates,
+    drawbacks,
     entry_at,
     measure_of,
     total_of,
 )
 from tnc_pyomo.views.words import (
+    UNPRICED_NOTE,
     Estimate,
     Share,
     UnitLabels,
@@ -23,11 +25,13 @@ from tnc_pyomo.views.words import (
     amount,
     counted,
     labelled,
+    largest,
     listed,
     sentences,
 )
 
 MOST_NAMES = 3
+TOTALS = ("network_error", "cost", "net_cost")
 NEGATIVE_SHARE = 0.001  # of the time: sampled demand that is below 0 for longer gets a warning
 MISSES = {
     "min_level": "tank {} is below its min_level {} of the time",
@@ -71,8 +75,8 @@ def negative_note(cases: Sequence[Summary]) -> str:
     names = sorted(shares, key=lambda name: -shares[name])
     return (
         f"The sampled demand of {listed(names, MOST_NAMES)} is negative for up to "
-        f"{Share(shares[names[0]])} of the time. Supply cannot be, so the results hold an error "
-        "that no plan avoids; lower sigma, or use a Jacobi process."
+        f"{Share(shares[names[0]])} of the time, which no supply can follow; use a Jacobi process "
+        "to keep it above 0."
     )
 
 
@@ -82,8 +86,9 @@ class StudyTables:
     def __init__(self, summary: Summary) -> None:
         self._summary, self.units = summary, UnitLabels.of(summary)
         self._measure, self._candidates = measure_of(summary), candidates(summary)
-        self._what = self._measure.replace("_", " ")
-        self._unit = self.units.currency if self._measure == "cost" else self.units.flow
+        self._is_costed = self._measure == "net_cost"
+        self._what = "cost" if self._is_costed else "network error"
+        self._unit = self.units.currency if self._is_costed else self.units.flow
         self._keys = list(summary.get("vary", ["updates"]))
         self._cases: list[tuple[list[Any], Summary]]
         if "vary" in summary:
@@ -100,6 +105,8 @@ class StudyTables:
             for cells, case in self._cases
             for setting in case.get("norm_rmse", ())
         ]
+        self._used = [Estimate.of(entry_at(case, "stock", s, "used")) for _, case, s in self._rows]
+        self.has_stock = bool(largest(self._used))
 
     def answer(self) -> str:
         summary, cases = self._summary, [case for _, case in self._cases]
@@ -110,7 +117,7 @@ class StudyTables:
             unsolved = summary["failed"]
             failed = f"{unsolved} of {counted(summary['runs'], 'run')} failed and are left out."
         nothing = f"No {'variant' if 'vary' in summary else 'setting'} has a {self._what}."
-        if self._rows and self._measure != "cost":
+        if self._rows and not self._is_costed:
             nothing = "No supply reached a consumer before the end."
         verdict = self._verdict() if summary["best"] else [nothing]
         return sentences(*verdict, failed * bool(unsolved), negative_note(cases))
@@ -140,8 +147,8 @@ class StudyTables:
             self._found(self._summary["best"]["ties"]),
         )
         what, score = self._what, amount(best.score, self._unit)
-        tied = {(each.variant, each.setting) for each in (best, *ties)}
-        others = [each for each in self._candidates if (each.variant, each.setting) not in tied]
+        tied = {each.key for each in (best, *ties)}
+        others = [each for each in self._candidates if each.key not in tied]
         passed_over = [
             e for e in others if e.score <= best.score + best.rounding and self._faults(e)
         ]
@@ -160,7 +167,7 @@ class StudyTables:
         ):
             parts.append(f"It leaves {unmet} of the demand unmet, within its service levels.")
         if ties:
-            ties.sort(key=lambda each: each.setting != best.setting)
+            ties.sort(key=lambda each: (each.setting != best.setting, each.score))
             names = [self._label(each) for each in ties[:MOST_NAMES]]
             names += [f"{len(ties) - MOST_NAMES:,} more"] * (len(ties) > MOST_NAMES)
             parts.append(f"It is a tie: these runs cannot tell it from {' or '.join(names)}.")
@@ -168,13 +175,14 @@ class StudyTables:
             rival = min(passed_over, key=lambda each: each.score)
             reached = f"{self._label(rival)} reaches {amount(rival.score, self._unit)}"
             parts.append(f"{reached}, but {self._faults(rival)}.")
+        parts.append("Costs count the stock that is used up." * self.has_stock)
         if others and self._summary["runs"] == 1:
             parts.append("One run gives no interval, so under random demand this may be chance.")
         return parts
 
     def _found(self, keys: list[Summary]) -> list[Candidate]:
         wanted = {(key["variant"], key["setting"]) for key in keys}
-        return [each for each in self._candidates if (each.variant, each.setting) in wanted]
+        return [each for each in self._candidates if each.key in wanted]
 
     def _label(self, each: Candidate) -> str:
         values = each.case.get("values")
@@ -187,47 +195,49 @@ class StudyTables:
         return ", and ".join(filter(None, [lost, misses_text(each.misses, self.units)]))
 
     def totals(self) -> Table:
-        units, rows = self.units, []
+        """A variant without results has a row too."""
+        units, rows, none = self.units, [], Estimate.of(None)
+        is_unpriced = largest(_unpriced(case, setting) for _, case, setting in self._rows) > 0
         for cells, case in self._cases:
-            for setting in case.get("norm_rmse") or [None]:
-                paths = [("unpriced", setting, "squared_error"), ("above_best", setting)]
-                totals = [total_of(case, measure, setting) for measure in ("network_error", "cost")]
-                totals += [Estimate.of(entry_at(case, *path)) for path in paths]
-                rows.append([*cells, setting, *totals, case.get("status")])
-        header = [labelled("network error", units.flow), labelled("cost", units.currency)]
-        header += ["unpriced error", f"{self._what} above the best", "status"]
-        table = Table("Cost and error", [*self._keys, "setting", *header], rows).filled()
+            for setting in case.get("norm_rmse") or [""]:
+                error, cost, net = (total_of(case, measure, setting) for measure in TOTALS)
+                row = [*cells, setting or None, error, cost, net if self.has_stock else none]
+                row.append(Estimate.of(entry_at(case, "above_best", setting)))
+                rows.append(
+                    [*row, _unpriced(case, setting) if is_unpriced else none, case.get("status")]
+                )
+        header = [*self._keys, "setting", labelled("network error", units.flow)]
+        header += [labelled(name, units.currency) for name in ("cost", "with stock")]
+        header += ["above the best", "unpriced error", "status"]
         costed = self._summary.get("runs_with_cost")
         note = sentences(
             "The network error is the root of the sum of the consumers' squared normRMSE.",
-            "The unpriced error is the squared error of consumers without a stated weight. It has "
-            "no currency, and is not in the cost." * ("unpriced error" in table.header),
+            "Stock is the worth of what was there at the start, less that at the end."
+            * self.has_stock,
+            UNPRICED_NOTE * is_unpriced,
             f"The cost is from {costed} runs only. The others were resumed from a version that "
             "kept none." * (costed is not None),
         )
-        return Table(table.title, table.header, table.rows, note)
+        return Table("Cost and error", header, rows, note)
 
     def kinds(self) -> Table:
         """The kinds of cost that any case had, if the scenario states costs."""
         bills = [entry_at(case, "cost", setting) or {} for _, case, setting in self._rows]
         had = (kind for bill in bills for kind, entry in bill.items() if entry["value"])
-        kinds = [kind for kind in dict.fromkeys(had) if kind != "total" and self._measure == "cost"]
+        kinds = [kind for kind in dict.fromkeys(had) if kind != "total" and self._is_costed]
         rows = [
-            [*cells, *(Estimate.of(bill.get(kind)) for kind in kinds)]
-            for (cells, _, _), bill in zip(self._rows, bills, strict=True)
+            [*cells, *(Estimate.of(bill.get(kind)) for kind in kinds), *[used] * self.has_stock]
+            for (cells, _, _), bill, used in zip(self._rows, bills, self._used, strict=True)
         ]
+        kinds += ["stock"] * self.has_stock
         header = [labelled(kind.replace("_", " "), self.units.currency) for kind in kinds]
-        note = (
-            "Stock is the worth of what was in tanks and pipes at the start, less that at the end."
-        )
-        header = [*self._keys, "setting", *header]
-        return Table("Cost by kind", header, rows if kinds else [], note * ("stock" in kinds))
+        return Table("Cost by kind", [*self._keys, "setting", *header], rows if kinds else [])
 
     def misses(self) -> Table:
         rows = [
-            [*cells, misses_text(case["misses"][setting], self.units)]
+            [*cells, misses_text(misses, self.units)]
             for cells, case, setting in self._rows
-            if case["misses"][setting]
+            if (misses := drawbacks(case, self._measure, setting))
         ]
         return Table("What is missed", [*self._keys, "setting", "misses"], rows)
 
@@ -269,11 +279,16 @@ class StudyTables:
 
     def differences(self, consumers: Sequence[str] = ()) -> Table:
         """Between the settings: in the totals, and in the errors of these consumers."""
-        units, rows = {"network_error": self.units.flow, "cost": self.units.currency}, []
+        flow, currency, rows = self.units.flow, self.units.currency, []
+        labels = {
+            "network_error": labelled("network error", flow),
+            "cost": labelled("cost", currency),
+        }
+        labels |= {"net_cost": labelled("cost with stock", currency)} if self.has_stock else {}
         for pair, errors in self._summary.get("differences", {}).items():
             totals = entry_at(self._summary, "network_differences", pair) or {}
-            entries = {labelled(k.replace("_", " "), units[k]): each for k, each in totals.items()}
-            entries |= {labelled(f"error at {n}", self.units.flow): errors[n] for n in consumers}
+            entries = {labels[key]: each for key, each in totals.items() if key in labels}
+            entries |= {labelled(f"error at {n}", flow): errors[n] for n in consumers}
             rows += [[pair.replace("-", " - "), w, Estimate.of(e)] for w, e in entries.items()]
         note = "All settings see the same paths, so each difference has an interval of its own."
         return Table("Differences", ["paired", "in", "difference"], rows, note)
@@ -299,6 +314,10 @@ def _stated(value: Any) -> object:
         if isinstance(value, int | float)
         else value_label(value)
     )
+
+
+def _unpriced(case: Summary, setting: str) -> Estimate:
+    return Estimate.of(entry_at(case, "unpriced", setting, "squared_error"))
 
 
 def _percent(entry: Summary) -> Written:

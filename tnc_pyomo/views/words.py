@@ -11,6 +11,10 @@ import numpy as np
 NOISE = 1e-7  # of an amount's typical size: solvers are no more exact than this
 WHOLE = 1e-6  # a share this near to 0 or 1 is that, but for rounding
 LEAST_SHARE = 0.0005  # one below it would be written as 0.0%
+UNPRICED_NOTE = (
+    "The unpriced error is the squared error of consumers without a stated weight. It has no "
+    "currency, and is not part of the cost."
+)
 # Line breaks, escape codes of terminals, and marks that turn the direction of writing.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FLOW_UNIT = re.compile(

@@ -27,7 +27,7 @@ Entry = dict[str, Any]
 
 KEYS = ["norm_rmse", "differences", "undersupply"]
 KEYS += ["network_error", "cost", "tanks", "network_differences"]
-TOTAL = ("cost", "total")
+PAIRED_COSTS = {"cost": ("cost", "total"), "net_cost": ("stock", "net_cost")}
 UPPER_END = 0.975  # of a 95% interval
 
 
@@ -78,6 +78,8 @@ class Estimates:
         self._errors = _errors(tally.sums["square"][:, schedule], tally.sums["count"], weights)
         self._network = _root_sum_square(self._errors)
         self._outcome_names = tally.outcomes
+        known = {key: name for key, name in PAIRED_COSTS.items() if name in tally.outcomes}
+        self._cost_columns = {key: tally.outcomes.index(name) for key, name in known.items()}
         if tally.outcomes:
             self._outcomes = _means(tally.sums["outcome"][:, schedule], tally.sums["outcome_count"])
 
@@ -98,16 +100,17 @@ class Estimates:
         for pair, both in self._pairs.items():
             found["differences"][pair] = self._by_consumer(self._errors.difference(*both).entries())
             paired = {"network_error": self._of_network(self._network.difference(*both))}
-            if TOTAL in self._outcome_names:
-                entries = self._outcomes.difference(*both).entries()
-                paired["cost"] = entries[self._outcome_names.index(TOTAL)]
+            for key, column in self._cost_columns.items():
+                paired[key] = self._outcomes.difference(*both).entries()[column]
             found["network_differences"][pair] = paired
         return found
 
     def pulls(self, is_costed: bool) -> Floats:
-        """On the cost or the network's error, indexed [batch, setting]."""
+        """On the net cost or the network's error, indexed [batch, setting]."""
         if is_costed:
-            return self._outcomes.pulls[..., self._outcome_names.index(TOTAL)]
+            return self._outcomes.pulls[
+                ..., self._cost_columns.get("net_cost", self._cost_columns["cost"])
+            ]
         return self._network.pulls[..., 0]
 
     def _undersupply(self, mean: Floats, square: Floats, share: Floats) -> dict[str, Entry]:
