@@ -21,6 +21,15 @@ def valley():
         return tnc.load(file)
 
 
+def from_the_manual(name):
+    """A result that the code in backtests.md makes."""
+    page, found = (HERE.parent / "backtests.md").read_text(encoding="utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        if name not in found:
+            exec(code, found)
+    return found[name]
+
+
 def top(figure, count):
     """A run's figure, cut down to its first panels."""
     grid = figure.add_gridspec(count, 1)
@@ -69,6 +78,8 @@ PICTURES = {
     "simulator-density": density,
     "study": study,
     "study-vary": variants,
+    "backtest": lambda: from_the_manual("result").plot(),
+    "backtest-tower": lambda: from_the_manual("priced").plot(),
     "fit": lambda: tnc.fit("water-districts", until="2022-07-04").plot(),
 }
 

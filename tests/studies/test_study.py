@@ -98,6 +98,7 @@ def test_updates_that_arrive_on_the_ticks_do_not_bias_the_estimate():
     assert found["value"] == pytest.approx(truth, abs=np.ptp(found["ci95"]))
 
 
+@pytest.mark.filterwarnings("ignore:The sampled demand of a is negative")
 def test_the_intervals_have_the_right_width_where_the_error_swings_widely():
     demand = Walk()
     demand.initial = 0.0

@@ -38,6 +38,9 @@ class Candidate(NamedTuple):
     def misses(self) -> list[Summary]:
         return list(self.case["misses"][self.setting])
 
+    def stored(self) -> Summary:
+        return {"variant": self.variant, "setting": self.setting}
+
     def missed(self, kinds: tuple[str, ...]) -> float:
         return largest(miss["excess"] for miss in self.misses if miss["kind"] in kinds)
 
@@ -111,21 +114,15 @@ def add_ranking(
     for each in scored:
         rounding, margin = max(each.rounding, best.rounding), paired and paired(each, best)
         margin = _margin(each, best, measure) if margin is None else margin
-        above, margin = (
-            0.0 if abs(x) <= rounding else x for x in (each.score - best.score, margin)
-        )
+        above = each.score - best.score if abs(each.score - best.score) > rounding else 0.0
+        margin = 0.0 if margin <= rounding else margin
         if each.key in may_tie and (not above or above <= margin):
-            ties.append({"variant": each.variant, "setting": each.setting})
+            ties.append(each.stored())
         if each.variant is not None:
             interval = [above - margin, above + margin] if math.isfinite(margin) else None
             entry = {"value": above, "ci95": interval}
             each.case.setdefault("above_best", {})[each.setting] = entry
-    summary["best"] = {
-        "variant": best.variant,
-        "setting": best.setting,
-        "measure": measure,
-        "ties": ties,
-    }
+    summary["best"] = best.stored() | {"measure": measure, "ties": ties}
 
 
 def _least(among: list[Candidate], missed: Callable[[Candidate], float]) -> list[Candidate]:
@@ -201,8 +198,6 @@ def clear_noise(
         for key, entry in paired.items():
             _clear(entry, sizes.get(key, bill))
     for tank in (each for tanks in case.get("tanks", {}).values() for each in tanks.values()):
-        if not tank["share_below_min_level"]["value"]:  # then it never ran dry
-            _clear(tank["shortage"], math.inf)
         for key, entry in tank.items():
             _clear(entry, 0 if key == "share_below_min_level" else volume)
 
@@ -222,7 +217,10 @@ def _clear(branch: Summary, size: float) -> None:
 
 
 def ranked(stored: Summary, bands: pd.DataFrame) -> Summary:
-    """The summary, completed if it was stored before studies had a ranking, or totals."""
+    """The summary, completed if it was stored without a ranking, or without totals.
+
+    Only its bands then tell how large the flows are, and a study with variants has none.
+    """
     if "best" in stored:
         return stored
     summary = copy.deepcopy(stored)
@@ -233,6 +231,10 @@ def ranked(stored: Summary, bands: pd.DataFrame) -> Summary:
             known = [each["value"] for each in errors.values() if each["value"] is not None]
             combined = {"value": math.hypot(*known) if known else None, "ci95": None}
             case.setdefault("network_error", {}).setdefault(setting, combined)
+            may_owe = Estimate.of(entry_at(case, "cost", setting, "backlog")) > 0
+            for tank in (entry_at(case, "tanks", setting) or {}).values():
+                if not (may_owe or tank["share_below_min_level"]["value"]):  # so it never ran dry
+                    _clear(tank["shortage"], math.inf)
         squared = 0 if summary.get("has_costs") else NOISE * flow**2 * duration
         clear_noise(case, {"": flow}, flow * duration, squared, squared)
     add_ranking(summary)

@@ -38,18 +38,24 @@ def without_noise(columns: Columns, stored: Summary) -> Summary:
     """A copy with 0 for all that is only rounding, each judged by a size of its own kind."""
     summary = copy.deepcopy(stored)
     flow, volume = columns.largest_flow, largest(summary["balance"].values())
-    tanks, errors = (summary.get("tanks") or {}).values(), summary["errors"]
     summary["balance"] = {key: denoised(x, volume) for key, x in summary["balance"].items()}
-    for tank in tanks:
-        size = largest(tank[key] for key in TANK_VOLUMES)
-        tank |= {key: denoised(tank[key], denoised(size, volume) or volume) for key in TANK_VOLUMES}
-    for name, each in errors.items():
+    for tank in (summary.get("tanks") or {}).values():
+        own = denoised(largest(tank[key] for key in TANK_VOLUMES), volume) or volume
+        tank |= {key: denoised(tank[key], own) for key in TANK_VOLUMES}
+    for name, each in summary["errors"].items():
         own = columns.size(f"demand:{name}") or flow
         each |= {key: denoised(each[key], own) for key in ("rmse", "mean_absolute")}
         each["undersupply"] = denoised(each["undersupply"], volume * own / (flow or 1))
+    _clear_costs(summary, columns, volume)
+    return summary
 
+
+def _clear_costs(summary: Summary, columns: Columns, volume: float) -> None:
+    """After the errors: where those are only rounding, so are their costs at any weight."""
+    flow, tanks, errors = columns.largest_flow, summary.get("tanks") or {}, summary["errors"]
     cost, squared = summary.get("cost") or {}, flow**2 * columns.duration
-    is_exact = not any([*(e["rmse"] for e in errors.values()), *(t["shortage"] for t in tanks)])
+    missed = [e["rmse"] for e in errors.values()] + [t["shortage"] for t in tanks.values()]
+    is_exact = not any(missed)
     if is_exact:
         cost |= dict.fromkeys(cost.keys() & COSTS_OF_ERRORS, 0.0)
     kinds = [value for kind, value in cost.items() if kind != "total"]
@@ -66,7 +72,6 @@ def without_noise(columns: Columns, stored: Summary) -> Summary:
     for name, limit in summary["limits"].items():
         size = {"volume": volume, "probability": 1.0, "share": 1.0}.get(_measure(name), flow)
         limit["shadow_price"] = denoised(limit["shadow_price"], worth / (size or 1))
-    return summary
 
 
 def planned_units(summary: Summary) -> UnitLabels:

@@ -32,7 +32,7 @@ from tnc_pyomo.views.ranking import drawbacks, entry_at, ranked, total_of
 from tnc_pyomo.views.series import clock
 from tnc_pyomo.views.study_tables import StudyTables, value_label, variant_label
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
-from tnc_pyomo.views.words import Estimate, counted, labelled
+from tnc_pyomo.views.words import Estimate, counted, labelled, sentences
 
 TEXT_NAMES, TEXT_MISSES, TEXT_FAILURES = 4, 6, 3
 MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
@@ -73,7 +73,7 @@ class StudyView:
     def text(self) -> str:
         """The answer and the totals first, and then the worst tanks and consumers."""
         tables, totals = self._tables, self._tables.totals()
-        parts = [wrapped(self.title, tables.answer()), table(totals), wrapped(totals.note)]
+        parts = [wrapped(self.title, *tables.answer()), table(totals), wrapped(totals.note)]
         parts.append(table(tables.kinds()))
         if self._is_varied:
             parts.append(table(tables.misses(), TEXT_MISSES))
@@ -87,13 +87,13 @@ class StudyView:
             where = variant_label(dict(zip(failures.header, cells, strict=False)))
             parts.append(wrapped(*f"{where}: {message}".splitlines()))
         more = len(failures.rows) - TEXT_FAILURES
-        return paragraphs(*parts, f"report.html has {more} more messages." * (more > 0))
+        return paragraphs(*parts, f"report.html has {counted(more, 'more message')}." * (more > 0))
 
     def sheet(self, consumers: Consumers) -> Sheet:
         """Cost and error of the variants, or else a row for each of the largest consumers."""
         known = self._tables.consumers().names()
         names = [] if consumers is None else chosen(consumers, dict.fromkeys(known, 1.0), 0)[0]
-        title = f"{self.title}\n{self._tables.answer()}"
+        title = f"{self.title}\n{sentences(*self._tables.answer())}"
         if not self._is_varied:
             rows = [self._of_consumer(name) for name in names or self._banded() or known[:1]]
             return Sheet(title, rows, (), [4.5] + [3.2] * (max(map(len, rows)) - 1), 2.4)
@@ -128,7 +128,7 @@ class StudyView:
             "Tanks": [tables.tanks()],
             "Consumers": [choice("consumer", names, self._of_consumer), consumers, tables.floors()],
         }
-        return Page(self.title, tables.answer(), tables.key_figures(), sections, FOOTER)
+        return Page(self.title, sentences(*tables.answer()), tables.key_figures(), sections, FOOTER)
 
     def _panels(self) -> list[str]:
         """The settings that get charts of their own. "" stands for all in one."""

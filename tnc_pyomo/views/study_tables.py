@@ -6,8 +6,6 @@ from typing import Any
 
 from tnc_pyomo.views.blocks import KeyFigure, Summary, Table
 from tnc_pyomo.views.ranking import (
-    BOUNDS,
-    DEMAND,
     NOTICEABLE,
     Candidate,
     candidates,
@@ -56,11 +54,10 @@ def misses_text(misses: Sequence[Summary], units: UnitLabels) -> str:
     for kind, words in MISSES.items():
         if alike := [miss for miss in misses if miss["kind"] == kind]:
             worst = max(alike, key=lambda miss: miss["excess"])
-            size = (
-                amount(worst["amount"], units.volume) if kind == "final" else Share(worst["amount"])
-            )
+            size = worst["amount"]
+            shown = amount(size, units.volume) if kind == "final" else Share(size)
             others = f" (the worst of {len(alike)})" * (len(alike) > 1)
-            parts.append(words.format(worst["name"], size) + others)
+            parts.append(words.format(worst["name"], shown) + others)
     return ", and ".join(parts)
 
 
@@ -90,16 +87,7 @@ class StudyTables:
         self._what = "cost" if self._is_costed else "network error"
         self._unit = self.units.currency if self._is_costed else self.units.flow
         self._keys = list(summary.get("vary", ["updates"]))
-        self._cases: list[tuple[list[Any], Summary]]
-        if "vary" in summary:
-            self._cases = [
-                (list(map(_stated, v["values"].values())), v) for v in summary["variants"]
-            ]
-        else:
-            own = summary["updates"], summary["norm_rmse"]
-            swept = (e for e in summary["sweep"] if (e["updates"], e["norm_rmse"]) != own)
-            self._cases = [([summary["updates"]], summary)]
-            self._cases += [([f"{each['updates']}, evenly spaced"], each) for each in swept]
+        self._cases = _named_cases(summary)
         self._rows = [
             ([*cells, setting], case, setting)
             for cells, case in self._cases
@@ -108,7 +96,8 @@ class StudyTables:
         self._used = [Estimate.of(entry_at(case, "stock", s, "used")) for _, case, s in self._rows]
         self.has_stock = bool(largest(self._used))
 
-    def answer(self) -> str:
+    def answer(self) -> list[str]:
+        """In sentences, some of which may be empty."""
         summary, cases = self._summary, [case for _, case in self._cases]
         if "vary" in summary:
             unsolved = sum(case["status"] != "solved" for case in cases)
@@ -120,7 +109,7 @@ class StudyTables:
         if self._rows and not self._is_costed:
             nothing = "No supply reached a consumer before the end."
         verdict = self._verdict() if summary["best"] else [nothing]
-        return sentences(*verdict, failed * bool(unsolved), negative_note(cases))
+        return [*verdict, failed * bool(unsolved), negative_note(cases)]
 
     def key_figures(self) -> list[KeyFigure]:
         summary, what, unit = self._summary, self._what, self._unit
@@ -132,26 +121,22 @@ class StudyTables:
             KeyFigure("variants solved", solved, f"of {len(self._cases)}"),
             KeyFigure("runs of each", summary["runs"]),
         ]
-        for best in self._found([summary["best"]] if summary["best"] else []):
-            highest = max(each.score for each in self._candidates if each.setting == best.setting)
-            extremes = {"best": best.score, "highest": highest}
-            figures[:0] = [
-                KeyFigure(f"{n} {what}, {best.setting}", x, unit) for n, x in extremes.items()
-            ]
-        return figures
+        if not summary["best"]:
+            return figures
+        (best,) = self._found([summary["best"]])
+        highest = max(each.score for each in self._candidates if each.setting == best.setting)
+        ends = {"best": best.score, "highest": highest}
+        return [KeyFigure(f"{n} {what}, {best.setting}", ends[n], unit) for n in ends] + figures
 
     def _verdict(self) -> list[str]:
         """The best one and what it misses, those that tie with it, and those passed over."""
-        (best,), ties = (
-            self._found([self._summary["best"]]),
-            self._found(self._summary["best"]["ties"]),
-        )
+        (best,) = self._found([self._summary["best"]])
+        ties = self._found(self._summary["best"]["ties"])
         what, score = self._what, amount(best.score, self._unit)
         tied = {each.key for each in (best, *ties)}
         others = [each for each in self._candidates if each.key not in tied]
-        passed_over = [
-            e for e in others if e.score <= best.score + best.rounding and self._faults(e)
-        ]
+        no_higher = [each for each in others if each.score <= best.score + best.rounding]
+        passed_over = [each for each in no_higher if self._faults(each)]
         among = " of those that miss least" if self._faults(best) else " of those that miss nothing"
         among *= bool(passed_over)
         if best.variant is not None:
@@ -162,9 +147,7 @@ class StudyTables:
             parts = [f"{best.setting} has a {what} of {score}."]
         if faults := self._faults(best):
             parts.append(f"But {faults}.")
-        if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.missed(
-            DEMAND + BOUNDS
-        ):
+        if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.misses:
             parts.append(f"It leaves {unmet} of the demand unmet, within its service levels.")
         if ties:
             ties.sort(key=lambda each: (each.setting != best.setting, each.score))
@@ -203,9 +186,8 @@ class StudyTables:
                 error, cost, net = (total_of(case, measure, setting) for measure in TOTALS)
                 row = [*cells, setting or None, error, cost, net if self.has_stock else none]
                 row.append(Estimate.of(entry_at(case, "above_best", setting)))
-                rows.append(
-                    [*row, _unpriced(case, setting) if is_unpriced else none, case.get("status")]
-                )
+                row.append(_unpriced(case, setting) if is_unpriced else none)
+                rows.append([*row, case.get("status")])
         header = [*self._keys, "setting", labelled("network error", units.flow)]
         header += [labelled(name, units.currency) for name in ("cost", "with stock")]
         header += ["above the best", "unpriced error", "status"]
@@ -252,8 +234,8 @@ class StudyTables:
         ]
         header = ["tank", *self._keys, "setting", "share below min_level"]
         header += [labelled(key.replace("_", " "), self.units.volume) for key in volumes]
-        first = len(self._keys) + 2
-        return Table("Tanks", header, _worst_first(rows, slice(first, first + 3)))
+        badness = slice(header.index("setting") + 1, -2)  # all but the final levels
+        return Table("Tanks", header, _worst_first(rows, badness))
 
     def consumers(self) -> Table:
         """Those with the largest errors come first."""
@@ -271,11 +253,9 @@ class StudyTables:
             "normRMSE is the root mean square of demand minus supply over the paths, averaged over "
             "time. Undersupply is the mean flow that was missing."
         )
-        header, first = (
-            ["consumer", *self._keys, "setting", *flows, "demand met"],
-            len(self._keys) + 2,
-        )
-        return Table("Consumers", header, _worst_first(rows, slice(first, first + 1)), note)
+        header = ["consumer", *self._keys, "setting", *flows, "demand met"]
+        error = header.index(flows[0])
+        return Table("Consumers", header, _worst_first(rows, slice(error, error + 1)), note)
 
     def differences(self, consumers: Sequence[str] = ()) -> Table:
         """Between the settings: in the totals, and in the errors of these consumers."""
@@ -307,13 +287,19 @@ class StudyTables:
         return Table("Failed runs", ["run", "cause"], rows, note * (summary["failed"] > len(rows)))
 
 
+def _named_cases(summary: Summary) -> list[tuple[list[Any], Summary]]:
+    """The variants, or else the scenario's own updates and those of the sweep that differ."""
+    if "vary" in summary:
+        return [([*map(_stated, each["values"].values())], each) for each in summary["variants"]]
+    own = summary["updates"], summary["norm_rmse"]
+    swept = (each for each in summary["sweep"] if (each["updates"], each["norm_rmse"]) != own)
+    return [([own[0]], summary), *(([f"{e['updates']}, evenly spaced"], e) for e in swept)]
+
+
 def _stated(value: Any) -> object:
     """A value of the user's own, which keeps its digits, and sorts as a number if it is one."""
-    return (
-        Written.of(value, value_label(value))
-        if isinstance(value, int | float)
-        else value_label(value)
-    )
+    text = value_label(value)
+    return Written.of(value, text) if isinstance(value, int | float) else text
 
 
 def _unpriced(case: Summary, setting: str) -> Estimate:
@@ -329,9 +315,7 @@ def _unmet_share(case: Summary, setting: str, *names: str) -> Share:
     """Of the demand of these consumers, or of all."""
     unmet = entry_at(case, "unmet", setting) or {}
     entries = [unmet[name] for name in names or unmet if name in unmet]
-    missing, wanted = (
-        sum(each[key]["value"] or 0 for each in entries) for key in ("volume", "demand")
-    )
+    missing, wanted = (sum(e[key]["value"] for e in entries) for key in ("volume", "demand"))
     return Share(missing / wanted if wanted > 0 else math.nan)
 
 

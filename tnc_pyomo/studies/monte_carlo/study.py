@@ -25,12 +25,11 @@ from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 from tnc_pyomo.scenario.variants import checked_vary
 from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint, Progress
-from tnc_pyomo.studies.monte_carlo.cluster import WorkersLost
 from tnc_pyomo.studies.monte_carlo.job import StudyJob
 from tnc_pyomo.studies.monte_carlo.summary import single_study, variant_summary, varied_study
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
-from tnc_pyomo.studies.monte_carlo.workers import tallies
+from tnc_pyomo.studies.monte_carlo.workers import WorkersLost, tallies
 from tnc_pyomo.views.ranking import cases_of
 from tnc_pyomo.views.study_tables import negative_note, variant_label
 from tnc_pyomo.views.terminal import progress_bar

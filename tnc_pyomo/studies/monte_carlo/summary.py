@@ -107,11 +107,10 @@ class Estimates:
 
     def pulls(self, is_costed: bool) -> Floats:
         """On the net cost or the network's error, indexed [batch, setting]."""
-        if is_costed:
-            return self._outcomes.pulls[
-                ..., self._cost_columns.get("net_cost", self._cost_columns["cost"])
-            ]
-        return self._network.pulls[..., 0]
+        if not is_costed:
+            return self._network.pulls[..., 0]
+        column = self._cost_columns.get("net_cost", self._cost_columns["cost"])
+        return self._outcomes.pulls[..., column]
 
     def _undersupply(self, mean: Floats, square: Floats, share: Floats) -> dict[str, Entry]:
         found = self._by_consumer(_entries(mean, square - mean**2, self._count - 1))
@@ -208,8 +207,7 @@ def variant_summary(
     variants: Variants, number: int, tally: Tally
 ) -> tuple[dict[str, Any], dict[int, Floats]]:
     """Also the pulls on what decides between variants, under its number, if no path is missing."""
-    pulls = {}
-    job = variants.jobs[number]
+    job, pulls = variants.jobs[number], {}
     if number in variants.impossible:
         tally = Tally(failed=job.runs, failures=[failure(0, variants.impossible[number])])
     if tally.solved:
