@@ -19,7 +19,7 @@ from networks import line
 from threadpoolctl import threadpool_info
 
 import tnc_pyomo as tnc
-from tnc_pyomo.studies.monte_carlo.cluster import _report_news
+from tnc_pyomo.studies.monte_carlo.workers import _report_news
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -112,6 +112,6 @@ def test_a_study_leaves_the_process_as_it_found_it_also_after_an_error(where, tm
         study(extend=lambda model: None, out=tmp_path / "first")  # loads the libraries
         before = global_state()
         study(extend=lambda model: None, out=tmp_path / "second", **how)
-        with pytest.raises((ZeroDivisionError, tnc.InputError), match=r"^$|ZeroDivisionError"):
+        with pytest.raises(ZeroDivisionError):
             study(extend=faulty, **how)
         assert global_state() == before

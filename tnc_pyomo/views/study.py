@@ -1,6 +1,6 @@
 """A study's charts, and its text, figure and page, with variants or without."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -28,11 +28,11 @@ from tnc_pyomo.views.blocks import (
     listed_axis,
 )
 from tnc_pyomo.views.page.network import network_drawing
-from tnc_pyomo.views.ranking import BOUNDS, entry_at, ranked
+from tnc_pyomo.views.ranking import drawbacks, entry_at, ranked, total_of
 from tnc_pyomo.views.series import clock
 from tnc_pyomo.views.study_tables import StudyTables, value_label, variant_label
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
-from tnc_pyomo.views.words import Estimate, counted, labelled
+from tnc_pyomo.views.words import Estimate, counted, labelled, sentences
 
 TEXT_NAMES, TEXT_MISSES, TEXT_FAILURES = 4, 6, 3
 MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
@@ -73,7 +73,7 @@ class StudyView:
     def text(self) -> str:
         """The answer and the totals first, and then the worst tanks and consumers."""
         tables, totals = self._tables, self._tables.totals()
-        parts = [wrapped(self.title, tables.answer()), table(totals), wrapped(totals.note)]
+        parts = [wrapped(self.title, *tables.answer()), table(totals), wrapped(totals.note)]
         parts.append(table(tables.kinds()))
         if self._is_varied:
             parts.append(table(tables.misses(), TEXT_MISSES))
@@ -87,13 +87,13 @@ class StudyView:
             where = variant_label(dict(zip(failures.header, cells, strict=False)))
             parts.append(wrapped(*f"{where}: {message}".splitlines()))
         more = len(failures.rows) - TEXT_FAILURES
-        return paragraphs(*parts, f"report.html has {more} more messages." * (more > 0))
+        return paragraphs(*parts, f"report.html has {counted(more, 'more message')}." * (more > 0))
 
     def sheet(self, consumers: Consumers) -> Sheet:
         """Cost and error of the variants, or else a row for each of the largest consumers."""
         known = self._tables.consumers().names()
         names = [] if consumers is None else chosen(consumers, dict.fromkeys(known, 1.0), 0)[0]
-        title = f"{self.title}\n{self._tables.answer()}"
+        title = f"{self.title}\n{sentences(*self._tables.answer())}"
         if not self._is_varied:
             rows = [self._of_consumer(name) for name in names or self._banded() or known[:1]]
             return Sheet(title, rows, (), [4.5] + [3.2] * (max(map(len, rows)) - 1), 2.4)
@@ -128,7 +128,7 @@ class StudyView:
             "Tanks": [tables.tanks()],
             "Consumers": [choice("consumer", names, self._of_consumer), consumers, tables.floors()],
         }
-        return Page(self.title, tables.answer(), tables.key_figures(), sections, FOOTER)
+        return Page(self.title, sentences(*tables.answer()), tables.key_figures(), sections, FOOTER)
 
     def _panels(self) -> list[str]:
         """The settings that get charts of their own. "" stands for all in one."""
@@ -146,14 +146,20 @@ class StudyView:
 
     def _totals(self, setting: str) -> list[Chart]:
         cost, error = labelled("cost", self._units.currency), labelled("error", self._units.flow)
+        title = "Cost with stock" if self._tables.has_stock else "Cost"
         return [
-            self._estimates("Cost", cost, setting, "cost", "total"),
-            self._estimates("Network error", error, setting, "network_error"),
+            self._estimates(title, cost, setting, lambda c, s: total_of(c, "net_cost", s)),
+            self._estimates(
+                "Network error", error, setting, lambda c, s: total_of(c, "network_error", s)
+            ),
         ]
 
     def _errors(self, name: str, setting: str) -> Chart:
+        def error(case: Summary, own: str) -> Estimate:
+            return Estimate.of(entry_at(case, "norm_rmse", own, name))
+
         label = labelled("normRMSE", self._units.flow)
-        chart = self._estimates(f"Error of {name}", label, setting, "norm_rmse", name)
+        chart = self._estimates(f"Error of {name}", label, setting, error)
         lines = list(chart.lines)
         for course in self._courses(setting):
             entries = (entry_at(case, "norm_rmse", course.setting, name) for case in course.cases)
@@ -163,11 +169,13 @@ class StudyView:
             lines.append(Line("MS2's floor", np.full_like(self._axis.values, floor), INK, "dashed"))
         return replace(chart, lines=lines)
 
-    def _estimates(self, title: str, label: str, setting: str, key: str, *within: str) -> Chart:
+    def _estimates(
+        self, title: str, label: str, setting: str, read: Callable[[Summary, str], Estimate]
+    ) -> Chart:
         """A case without a result leaves a gap."""
         lines = []
         for name, colour, own, cases in self._courses(setting):
-            found = [Estimate.of(entry_at(case, key, own, *within)) for case in cases]
+            found = [read(case, own) for case in cases]
             values, margins = np.array(found, float), np.nan_to_num([e.margin for e in found])
             marks = [self._mark(case, own) for case in cases] if self._is_varied else []
             bands = [(values - margins, values + margins)]
@@ -175,12 +183,10 @@ class StudyView:
         return Chart(title + f" in {setting}" * bool(setting), self._axis, label, lines, BARS)
 
     def _mark(self, variant: Summary, setting: str) -> str:
-        """Where the error decides, it holds the unmet demand, so only bounds are marked."""
         best = self._summary["best"]
         if variant["status"] != "solved":
             return str(variant["status"])
-        is_costed = best and best["measure"] == "cost"
-        if any(is_costed or miss["kind"] in BOUNDS for miss in variant["misses"][setting]):
+        if best and drawbacks(variant, best["measure"], setting):
             return MISSING
         is_best = best and self._summary["variants"][best["variant"]] is variant
         return BEST if is_best and best["setting"] == setting else ""
