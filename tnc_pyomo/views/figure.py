@@ -17,9 +17,11 @@ from tnc_pyomo.views.words import cell_text, printable
 MOST_POINTS = 4_000
 TITLE_LETTERS, LEGEND_LETTERS, LABEL_LETTERS, SHORT_LABEL = 60, 48, 24, 16
 LETTERS_PER_INCH, LINE_INCHES, MARGIN_INCHES = 11, 0.2, 0.7
+LABEL_PARTS = 3  # of a name with line breaks
 HANDLE_LETTERS = 9  # what the sample of a line takes in a legend
 STEADY = 1e-5  # a line that varies by less than this share would fill its panel with rounding
 DODGE, WIDEST_DODGE = 0.012, 0.05  # of the axis: between two estimates, and across all
+MARGIN = 0.04  # of the axis, at both ends, so that the outer points show whole
 STYLES: dict[str, Any] = {
     "thin": {"linewidth": 0.9},
     "wide": {"linewidth": 4, "alpha": 0.45},
@@ -106,11 +108,11 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
         at = _dodged(x, estimates.index(line), len(estimates)) if line in estimates else x
         entries[line.label] = _line(axes, at, line, size)
         marks |= _marks(axes, at, line)
-    axes.margins(x=0.06 if estimates else 0)
+    axes.margins(x=0 if chart.axis.is_series else MARGIN)
     if ticks := chart.axis.ticks:
         axes.set_xticks(list(ticks), map(printable, ticks.values()))
     if estimates and len(x) == 1:
-        axes.set_xlim(x[0] - 0.1, x[0] + 0.1)
+        axes.set_xlim(x[0] - 2 * MARGIN, x[0] + 2 * MARGIN)
     if chart.span:
         axes.set_ylim(chart.span)
     return entries | marks
@@ -180,8 +182,8 @@ def _legend(owner: Any, entries: Mapping[str, Any], **place: Any) -> None:
 
 def _side_label(label: str) -> str:
     """In lines that fit beside a low panel. The unit gets its own if there is too little room."""
-    text = _shortened(label, TITLE_LETTERS)
-    parts = text.replace(" (", "\n(", 1).splitlines() if len(text) > SHORT_LABEL else [text]
+    parts = (label.replace(" (", "\n(", 1) if len(label) > SHORT_LABEL else label).split("\n")
+    parts = [_shortened(part, TITLE_LETTERS) for part in parts[:LABEL_PARTS]]
     return "\n".join(textwrap.fill(part, LABEL_LETTERS) for part in parts)
 
 

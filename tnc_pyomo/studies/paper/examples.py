@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from tnc_pyomo.core.shipped_files import shipped_folder
-from tnc_pyomo.demand.processes import Jacobi
+from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.scenario.file import load
 from tnc_pyomo.scenario.scenario import Scenario
 
@@ -16,11 +16,7 @@ def stochastic() -> Scenario:
 def deterministic() -> dict[str, Scenario]:
     """Both readings of Table 1: demand follows θ, or κ = 0 holds it at its initial value."""
     following = _shipped("paper-deterministic")
-    demands: dict[str, Any] = dict(following.demands)
-    held = {
-        name: Jacobi(demands[name].theta, kappa=0, sigma=0, initial=initial)
-        for name, initial in (("v2", 0.4), ("v3", 0.6))
-    }
+    held = {"v2": Deterministic(0.4), "v3": Deterministic(0.6)}
     return {"follows theta": following, "constant": following.replace(demands=held)}
 
 

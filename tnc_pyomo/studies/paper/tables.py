@@ -14,6 +14,7 @@ from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.paper import examples
 from tnc_pyomo.studies.replay import simulate
 from tnc_pyomo.views.blocks import Summary
+from tnc_pyomo.views.words import denoised
 
 # The figures that the paper prints. Its damped and undamped errors are the same.
 DETERMINISTIC = {"v2": 0.795e-4, "v3": 0.155e-4}
@@ -62,7 +63,8 @@ def deterministic_errors() -> Iterator[Row]:
                 row["printed"] = DETERMINISTIC[name]
                 for key, frames in (("planned", planned), ("simulated", simulated)):
                     missed = [(demand - frame[f"supply:{name}"])[scored] for frame in frames]
-                    row[key] = max(float(each.abs().mean()) for each in missed)
+                    worst = max(float(each.abs().mean()) for each in missed)
+                    row[key] = denoised(worst, demand.mean())
                 yield row | {"exact": 0.0}
 
 

@@ -61,13 +61,16 @@ function positionsOf(axis) {
   return axis.positions;
 }
 
-function tracesOf(line, x, index) {
+// Lines that look alike and have one label share their entry in the legend.
+const looks = (line) => `${line.label} ${line.colour} ${line.style}`;
+
+function tracesOf(line, x, isFirst) {
   const y = valuesOf(line.values, x.length);
   const bands = line.bands.map((edges) => edges.map((edge) => valuesOf(edge, x.length)));
   const shape = line.isHeld ? "hv" : line.style === "shade" ? "hvh" : "linear";
-  const shared = { type: "scatter", mode: "lines", x, legendgroup: `${index}`, fillcolor: `${line.colour}24` };
+  const shared = { type: "scatter", mode: "lines", x, legendgroup: looks(line), fillcolor: `${line.colour}24` };
   const stroke = { color: line.colour, shape, ...STROKES[line.style] };
-  const trace = { ...shared, y, name: plain(line.label), line: stroke };
+  const trace = { ...shared, y, name: plain(line.label), line: stroke, showlegend: isFirst };
   if (x.length === 1) trace.mode = "markers";
   if (line.style in MARKERS) Object.assign(trace, { mode: "markers", marker: { color: line.colour, ...MARKERS[line.style] } });
   if (line.style === "readings" && x.length <= FEW) Object.assign(trace, { mode: "lines+markers", marker: MARKERS.dots });
@@ -152,7 +155,8 @@ function draw(holder, numbers) {
     const thinned = axis.group > 1 ? `thinned to the lowest and highest of every ${axis.group} rows` : "";
     element("small", element("h3", figure, "", chart.title), "", [chart.note, thinned].filter(Boolean).join("; "));
     const plot = Object.assign(element("div", figure, "plot"), { axis });
-    const traces = chart.lines.flatMap((line, index) => tracesOf(line, positionsOf(axis), index));
+    const isFirst = (line) => chart.lines.find((other) => looks(other) === looks(line)) === line;
+    const traces = chart.lines.flatMap((line) => tracesOf(line, positionsOf(axis), isFirst(line)));
     Plotly.newPlot(plot, [...traces, ...marksOf(chart, positionsOf(axis))], layoutOf(chart, axis), CONFIG);
     plot.on("plotly_relayout", (change) => follow(plot, change));
   }
