@@ -8,7 +8,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import GriddedNetwork
-from tnc_pyomo.transport.tanks import GriddedTank
+from tnc_pyomo.transport.tanks import GriddedTank, per_level
 
 KINDS = ("price", "squared_error", "shortage", "surplus", "holding", "backlog")
 TOUCHING = 1e-6  # of a typical size: a solver may miss a bound by that much
@@ -87,7 +87,7 @@ class Account:
             time = self.time(tank.root, grid.network.schedule.start)
             for kind, rate, sign in (("holding", tank.holding, 1), ("backlog", tank.backlog, -1)):
                 amount = np.maximum(sign * flows.level[:, tank.row], 0)
-                bill[kind] += (amount[:, 1:] + amount[:, :-1]) / 2 @ (rate * time)
+                bill[kind] += amount @ per_level(rate * time)
         return bill | {"total": np.sum(list(bill.values()), axis=0)}
 
     def unpriced_squared_error(self) -> Floats | None:

@@ -37,11 +37,8 @@ class PlanPrices:
         self._flux = np.full((len(grid.tree), grid.count), np.nan)
         self._level = np.full((len(gridded.tanks), grid.count), np.nan)
         self._mean = np.full((len(grid.tree.consumers), grid.count), np.nan)
-        # A plan does not pay what the bill does for a level that is random, or has a cost: it takes
-        # that at the end of each step, and the bill at both ends.
-        self._pays_real_costs = not any(
-            tank.is_random or tank.may_owe or tank.holding.any() for tank in gridded.tanks
-        )
+        # A plan does not know what a random level will cost.
+        self._pays_real_costs = not any(tank.is_random for tank in gridded.tanks)
 
     def record(self, window: Window, multipliers: Multipliers) -> None:
         subproblem, flows, grid = window.subproblem, window.flows, self._gridded.grid

@@ -14,7 +14,7 @@ from tnc_pyomo.scenario.forest import Cut
 from tnc_pyomo.transport.costs import SMOOTHING
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
-from tnc_pyomo.transport.tanks import GriddedTank
+from tnc_pyomo.transport.tanks import GriddedTank, per_level
 
 STEADINESS = 0.002  # of a step's typical cost, for a change by the typical flux
 MISS_CURVATURE = 1e-3  # a slight square shares a miss among the tanks, so that all solvers agree
@@ -153,11 +153,12 @@ def _level_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[A
     """holding·E(V)⁺ + backlog·E(−V)⁺ = holding·level + (holding + backlog)·E(−V)⁺."""
     block, duration = m.storage[tank.name], builder.grid.duration[0]
     level = {k: m.level[tank.name, k] for k in builder.steps}
-    holding = builder.by_step(m, tank.holding * duration)
+    holding = builder.by_step(m, per_level(tank.holding * duration)[1:])
     yield from (holding[k] * level[k] for k in level if not is_zero(holding[k]))
     if not tank.may_owe:
         return
-    either, owed = builder.by_step(m, (tank.holding + tank.backlog) * duration), block.owed
+    either = builder.by_step(m, per_level((tank.holding + tank.backlog) * duration)[1:])
+    owed = block.owed
     # Whatever is in stock goes to those who wait for it.
     yield SMOOTHING * builder.costs.worth * builder.grid.step / tank.size * sum(owed.values())
     if tank.is_random:

@@ -61,6 +61,11 @@ class GriddedTank:
         return Limit(name, kind, self.root, self.root, value, grid.origin, bound, ones)
 
 
+def per_level(per_step: Floats) -> Floats:
+    """A level is straight within a step, so each bears half the cost of the steps beside it."""
+    return np.convolve(per_step, [0.5, 0.5])
+
+
 def settle(
     flows: Flows, forecasts: Forecasts, tanks: list[GriddedTank], steps: slice, firsts: list[int]
 ) -> None:
