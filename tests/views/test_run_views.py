@@ -104,6 +104,17 @@ def test_rounding_shows_as_0_and_true_amounts_stay_in_any_unit(size, tmp_path):
     assert not panels(run.plot())["Inflow"].lines[-1].get_ydata().any()
 
 
+@pytest.mark.parametrize(
+    ("arc", "tank"),
+    [({}, tnc.Tank(300, 0, holding_cost=1)), ({"price": 1}, tnc.Tank(300, 200, final=0))],
+    ids=["nothing is held", "nothing is sent"],
+)
+def test_a_bill_that_is_all_rounding_shows_as_0(arc, tank):
+    arcs, demands = [tnc.Arc("well", "town", delay=0, **arc)], {"town": tnc.Deterministic(10)}
+    run = tnc.solve(tnc.Scenario(arcs, demands, tanks={"town": tank}, end=8), step=1, solver="piqp")
+    assert "The supply met 100% of the demand.\nexpected cost 0\n" in str(run)
+
+
 def test_a_consumer_that_nothing_reaches_is_mentioned(tmp_path):
     demand = tnc.OrnsteinUhlenbeck(1, kappa=1, sigma=0, initial=1)
     arcs = [tnc.Arc("s", "near", velocity=10), tnc.Arc("s", "far", velocity=0.1)]

@@ -31,6 +31,7 @@ ENTERING = ("initial", "injected")
 LEAVING = ("delivered", "lost", "spilled", "stored", "in_transit")
 TANK_VOLUMES = ("lowest", "highest", "final", "spill", "shortage")
 COSTS_OF_ERRORS = ("squared_error", "shortage", "surplus")
+ALIKE = 10  # an expected cost within this factor of the rounding in the bill is rounding too
 UNPRICED = "unpriced_squared_error"
 
 
@@ -51,13 +52,18 @@ def without_noise(columns: Columns, stored: Summary) -> Summary:
 
 
 def _clear_costs(summary: Summary, columns: Columns, volume: float) -> None:
-    """After the errors: where those are only rounding, so are their costs at any weight."""
-    flow, tanks, errors = columns.largest_flow, summary.get("tanks") or {}, summary["errors"]
+    """After the volumes and errors: where those are only rounding, so is what they cost."""
+    flow, tanks = columns.largest_flow, (summary.get("tanks") or {}).values()
     cost, squared = summary.get("cost") or {}, flow**2 * columns.duration
-    missed = [e["rmse"] for e in errors.values()] + [t["shortage"] for t in tanks.values()]
-    is_exact = not any(missed)
-    if is_exact:
-        cost |= dict.fromkeys(cost.keys() & COSTS_OF_ERRORS, 0.0)
+    missed = [each["rmse"] for each in summary["errors"].values()]
+    is_exact = not any([*missed, *(tank["shortage"] for tank in tanks)])
+    has_no_cause = dict.fromkeys(COSTS_OF_ERRORS, is_exact) | {
+        "price": not any([summary["balance"]["injected"], *columns.sizes("flux").values()]),
+        "holding": all(tank["highest"] <= 0 for tank in tanks),
+        "backlog": all(tank["lowest"] >= 0 for tank in tanks),
+    }
+    cleared = {kind: cost[kind] for kind in cost if has_no_cause.get(kind)}
+    cost |= dict.fromkeys(cleared, 0.0)
     kinds = [value for kind, value in cost.items() if kind != "total"]
     # The cheapest source, since a very dear one that is never used would hide a true bill.
     lowest_price = min(filter(None, columns.sizes("tariff").values()), default=0.0)
@@ -65,7 +71,8 @@ def _clear_costs(summary: Summary, columns: Columns, volume: float) -> None:
     if not summary.get("has_costs") or (is_exact and not bill):
         bill = max(bill, NOISE * squared)  # the square of an error that is only rounding
     cost |= {kind: denoised(value, bill) if any(kinds) else 0.0 for kind, value in cost.items()}
-    summary["expected_cost"] = denoised(summary["expected_cost"], bill)
+    is_alike = abs(summary["expected_cost"]) <= ALIKE * largest(cleared.values())
+    summary["expected_cost"] = 0.0 if is_alike else denoised(summary["expected_cost"], bill)
     summary[UNPRICED] = denoised(summary.get(UNPRICED), NOISE * squared)
 
     worth = largest([*cost.values(), summary["expected_cost"], lowest_price * volume]) or squared
