@@ -152,7 +152,9 @@ def test_a_claimed_success_is_checked(error, message, monkeypatch):
     monkeypatch.setattr(bundled_ipopt.BundledIpopt, "solve", wrong)
     scenario = line(1.0, source=tnc.Source(capacity=1.3))
     with pytest.raises(tnc.SolveError, match=message):
-        tnc.solve(scenario, solver="ipopt-bundled", step=0.1)
+        tnc.solve(scenario, solver="ipopt-bundled", solver_options={"max_iter": 99}, step=0.1)
+    run = tnc.solve(scenario, solver="ipopt-bundled", step=0.1)
+    assert run.summary["solves"]["stand_in"] > 0
 
 
 def test_piqp_refuses_what_is_no_convex_qp():

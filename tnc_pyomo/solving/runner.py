@@ -1,12 +1,14 @@
 """Answers the problems of one pattern, and believes no answer without a check."""
 
+import contextlib
 import warnings
-from functools import partial
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.core.errors import Ending, InputWarning
+from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
 from tnc_pyomo.solving.checking.magnified import HOLDING_FORCES, magnified
 from tnc_pyomo.solving.checking.optimality import (
     STATIONARITY,
@@ -17,7 +19,7 @@ from tnc_pyomo.solving.checking.optimality import (
     own_costs,
     quadratic_point,
 )
-from tnc_pyomo.solving.checking.unbounded import runaway
+from tnc_pyomo.solving.checking.unbounded import is_feasible, runaway
 from tnc_pyomo.solving.engines.engine import Answer, Engine
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.shortcut.active_sets import ActiveSets
@@ -35,6 +37,9 @@ TOO_SMALL = (
 
 class Runner:
     """Tries linear algebra, then the solver, and refines an answer that is off in a small term.
+
+    Beside high penalty prices each solver fails on a few QPs, but hardly ever on the same ones. So
+    as a last resort, another stands in.
 
     It keeps an engine for each number of paths and kind of attempt. `names` are the unknowns'.
     """
@@ -56,14 +61,14 @@ class Runner:
                 y, left = point.y, np.flatnonzero(~verdict.passes)
             record["linear_algebra"] += len(y) - len(left)
         for paths in _batches(left, numbers.scaled):
-            point, verdict = self._attempts(numbers.of_paths(paths))
+            point, verdict = self._solved(numbers.of_paths(paths))
             y[paths], multipliers[paths] = point.y, point.multipliers
             record["solver"] += len(paths)
             for path in paths[~verdict.passes & (not roughly)]:
                 one = slice(path, path + 1)
-                y[one], multipliers[one] = self._refined(
-                    numbers.of_paths(one), y[one], multipliers[one]
-                )
+                own = numbers.of_paths(one)
+                mended = self._mended(own, self.point(own, y[one], multipliers[one]))
+                y[one], multipliers[one] = mended.y, mended.multipliers
         return y, multipliers
 
     def point(self, numbers: Numbers, y: Floats, multipliers: Floats) -> Point:
@@ -74,6 +79,34 @@ class Runner:
     def _checked(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Point, Verdict]:
         point = self.point(numbers, y, multipliers)
         return point, check(numbers, point, y)
+
+    @cached_property
+    def _stand_in(self) -> "Runner":
+        return Runner(self._scaled, self._solver.stand_in(), self._names)
+
+    def _has_stand_in(self, numbers: Numbers) -> bool:
+        return self._solver.takes_help and numbers.scaled.is_convex_qp
+
+    def _solved(self, numbers: Numbers) -> tuple[Point, Verdict]:
+        """By the solver, or by its stand-in if it fails on a QP that is feasible."""
+        try:
+            return self._attempts(numbers)
+        except SolveError as error:
+            may_help = Ending.of(error).may_be_a_conflict and self._has_stand_in(numbers)
+            if not (may_help and is_feasible(numbers.as_one(), self._solver.seconds_left())):
+                raise
+            if (solved := self._second_opinion(numbers)) is None:
+                if self._solver.deadline.has_passed():
+                    raise self._solver.out_of_time() from None
+                raise
+        self._solver.record_stand_in(len(numbers.gradient))
+        return solved
+
+    def _second_opinion(self, numbers: Numbers) -> tuple[Point, Verdict] | None:
+        if self._has_stand_in(numbers):
+            with contextlib.suppress(SolveError):
+                return self._stand_in._attempts(numbers)
+        return None
 
     def _attempts(self, numbers: Numbers) -> tuple[Point, Verdict]:
         """Tries again only while that can help, and time is left."""
@@ -124,18 +157,45 @@ class Runner:
                 answer.status,
             )
 
-    def _refined(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+    def _mended(self, numbers: Numbers, rough: Point) -> Point:
+        """For one path: an answer that is right in each small term, or this one and a warning."""
+        if (point := self._refined(numbers, rough)) is not None:
+            self._solver.record["refined"] += 1
+            return point
+        if (other := self._second_opinion(numbers)) is not None:
+            point = other[0] if other[1].passes.all() else self._refined(numbers, other[0])
+            if point is not None:
+                self._solver.record_stand_in(1)
+                return point
+        self._warn(numbers, rough)
+        return rough
+
+    def _refined(self, numbers: Numbers, rough: Point) -> Point | None:
         """An interior-point method stops when the large terms are right. This goes on."""
-        rough, doubt = self._checked(numbers, y, multipliers)
-        ways, deadline = [self._active_sets.from_answer], self._solver.deadline
-        ways += [partial(magnified, holding=force) for force in HOLDING_FORCES]
-        for refine in ways:
+        deadline = self._solver.deadline
+        if deadline.has_passed():
+            return None
+        for y, multipliers in self._refinements(numbers, rough):
+            point, verdict = self._checked(numbers, y, multipliers)
+            if verdict.passes.all():
+                return point
             if deadline.has_passed():
                 break
-            point, verdict = self._checked(numbers, *refine(numbers, rough, deadline))
-            if verdict.passes.all():
-                self._solver.record["refined"] += 1
-                return point.y, point.multipliers
+        return None
+
+    def _refinements(self, numbers: Numbers, rough: Point) -> Iterator[tuple[Floats, Floats]]:
+        """Magnifying finds the limits that bind, but can leave the stiffest variables a little off.
+
+        A guess that starts from there mends those.
+        """
+        deadline = self._solver.deadline
+        yield self._active_sets.from_answer(numbers, rough, deadline)
+        for force in HOLDING_FORCES:
+            yield (closer := magnified(numbers, rough, deadline, force))
+            yield self._active_sets.from_answer(numbers, self.point(numbers, *closer), deadline)
+
+    def _warn(self, numbers: Numbers, rough: Point) -> None:
+        doubt, deadline = check(numbers, rough, rough.y), self._solver.deadline
         is_off, own = ~(doubt.own_drift[0] <= STATIONARITY), own_costs(numbers, rough)[0]
         has_cost = is_off & (rough.gradient[0] != 0)  # the others only pass a flux on
         name = self._names[np.where(has_cost if has_cost.any() else is_off, own, np.inf).argmin()]
@@ -148,7 +208,6 @@ class Runner:
             InputWarning,
             stacklevel=2,
         )
-        return y, multipliers
 
 
 def _batches(paths: Indices, scaled: ScaledProblem) -> list[Indices]:

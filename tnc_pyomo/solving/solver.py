@@ -75,10 +75,12 @@ class Solver:
     Attributes:
         name, version: of what really runs.
         deadline: of the present window, which has `time_limit` seconds.
-        shortcuts: whether linear algebra may answer first. A caller who sets options, or brings a
-            solver from outside this process, means that solver to run.
+        takes_help: whether anything else may answer in its place. A caller who sets options, or
+            brings a solver from outside this process, means that solver to run.
+        shortcuts: whether linear algebra may answer first.
         record: how many problems the solver answered, how many of those answers were
-            refined, and how many problems linear algebra answered alone.
+            refined, and how many problems linear algebra answered alone. If a stand-in has
+            answered some of the solver's, also how many.
     """
 
     def __init__(
@@ -102,7 +104,8 @@ class Solver:
                 f"solver: {fault}; install the extra {self.name}, or use "
                 f"{'ipopt-bundled' if self._is_ipopt else 'piqp'}"
             )
-        self.shortcuts = shortcuts and self.name in IN_PROCESS and not self._options
+        self.takes_help = self.name in IN_PROCESS and not self._options
+        self.shortcuts = shortcuts and self.takes_help
         self.record = {"solver": 0, "refined": 0, "linear_algebra": 0}
         self._own_limits = time_limits(self._options)
         if self.name in IN_PROCESS:
@@ -152,6 +155,15 @@ class Solver:
         if self._options:
             return refusal(self.name, self._options, words)
         return Ending.BAD_OPTION.error(f"{self.name} refuses the shipped options: {words}", status)
+
+    def stand_in(self) -> "Solver":
+        """Another that always comes with the package, under the same deadline."""
+        other = Solver("piqp" if self._is_ipopt else "ipopt-bundled", shortcuts=False)
+        other.deadline = self.deadline
+        return other
+
+    def record_stand_in(self, problems: int) -> None:
+        self.record["stand_in"] = self.record.get("stand_in", 0) + problems
 
     def for_diagnosis(self) -> "Solver":
         """One that takes any problem, needs few digits, and ends when this one has to."""

@@ -17,7 +17,7 @@ from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.reading.problem import rows_of, with_entries
 
 # After magnifying, to hold a variable or a row at its limit. Less is more exact, but may not hold.
-HOLDING_FORCES = (1e2, 1e5)
+HOLDING_FORCES = (1e2, 1e5, 1e8)
 STIFFEST = 1e6  # a variable with this curvature is as good as fixed
 
 

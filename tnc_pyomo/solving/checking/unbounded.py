@@ -1,4 +1,4 @@
-"""Tells whether a solver failed because the cost can fall for ever."""
+"""Tells whether a solver failed because the cost can fall for ever, or no point is feasible."""
 
 from collections.abc import Callable
 
@@ -37,8 +37,15 @@ def _falling_ray(numbers: Numbers, seconds_left: Callable[[], float]) -> Floats 
     ray = milp(gradient, constraints=rows, bounds=box, options={"time_limit": seconds_left()}).x
     if ray is None or not gradient @ ray < -FALLING * (np.abs(gradient) @ np.abs(ray)):
         return None
-    rows = [LinearConstraint(scaled.matrix, numbers.lower, numbers.upper)]
-    box = Bounds(numbers.y_lower, numbers.y_upper)
-    limit = {"time_limit": seconds_left()}
-    is_feasible = milp(np.zeros_like(gradient), constraints=rows, bounds=box, options=limit).success
-    return ray if is_feasible else None
+    return ray if is_feasible(numbers, seconds_left()) else None
+
+
+def is_feasible(numbers: Numbers, seconds: float) -> bool:
+    """Whether a linear program finds, within that time, a point inside all linear limits."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    rows = LinearConstraint(numbers.scaled.matrix, numbers.lower, numbers.upper)
+    box, no_cost = Bounds(numbers.y_lower, numbers.y_upper), np.zeros_like(numbers.gradient)
+    return bool(
+        milp(no_cost, constraints=rows, bounds=box, options={"time_limit": seconds}).success
+    )
