@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.stored import as_utf8
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
 from tnc_pyomo.demand.processes import dynamics_of, is_built_in
 from tnc_pyomo.profiles.means import Course, means
 
-USERS_PARTS = 32  # between two times. A random walk then misses 0.03% of its volume's variance.
+# For a volume, a path without Euler steps is taken in so many parts between two times. A random
+# walk then misses 0.03% of the variance of its volume.
+PARTS = 32
 
 
 def sample_paths(
@@ -69,8 +72,8 @@ def _users_path(
     name: str, process: Any, times: Floats, rng: np.random.Generator, volume: Floats | None
 ) -> Floats:
     """For a `volume`, the process is asked at many times in between as well."""
-    parts = 1 if volume is None else USERS_PARTS
-    fine = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
+    parts = 1 if volume is None else PARTS
+    fine = _divided(times, parts)
     path = checked_answer(f"demands.{name}.sample", process.sample(fine.copy(), rng), fine)
     if volume is not None:
         volume[:] = np.append(0, np.cumsum((path[1:] + path[:-1]) / 2 * np.diff(fine)))[::parts]
@@ -78,11 +81,16 @@ def _users_path(
 
 
 def _integral(course: Course, knots: Floats, times: Floats) -> Floats:
+    knots = np.append(knots, _divided(times, PARTS))
     return np.append(0, np.cumsum(means(course, knots, times) * np.diff(times)))
 
 
+def _divided(times: Floats, parts: int) -> Floats:
+    return np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
+
+
 def streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:
-    key = int.from_bytes(hashlib.blake2s(name.encode(), digest_size=8).digest())
+    key = int.from_bytes(hashlib.blake2s(as_utf8(name), digest_size=8).digest())
     return [
         np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(key, path))))
         for path in paths

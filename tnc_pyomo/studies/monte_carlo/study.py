@@ -4,11 +4,12 @@ import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tnc_pyomo.core import sizes
-from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.core.errors import InputError, InputWarning, SolveError
 from tnc_pyomo.core.stored import make_folder
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.core.values import whole
@@ -20,16 +21,17 @@ from tnc_pyomo.scenario.options import (
     solve_keywords,
 )
 from tnc_pyomo.scenario.scenario import Scenario, network_of
+from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 from tnc_pyomo.scenario.variants import checked_vary
 from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint, Progress
-from tnc_pyomo.studies.monte_carlo.cluster import WorkersLost
 from tnc_pyomo.studies.monte_carlo.job import StudyJob
 from tnc_pyomo.studies.monte_carlo.summary import single_study, variant_summary, varied_study
 from tnc_pyomo.studies.monte_carlo.tally import Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
-from tnc_pyomo.studies.monte_carlo.workers import tallies
-from tnc_pyomo.views.study_text import variant_label
+from tnc_pyomo.studies.monte_carlo.workers import WorkersLost, tallies
+from tnc_pyomo.views.ranking import cases_of
+from tnc_pyomo.views.study_tables import negative_note, variant_label
 from tnc_pyomo.views.terminal import progress_bar
 
 
@@ -84,12 +86,15 @@ def study(
         raise InputError("pass either sweep or vary; to do both, vary the key time.updates")
     job = StudyJob(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, options)
     variants = Variants(job, varied)
+    warn_of_unused_keys(*(each.scenario for each in variants.jobs), has_hooks=bool(options.hooks))
     folder = None if out is None else make_folder(out)
     reached = _complete(variants, folder, workers, scheduler, progress)
     with ONE_AT_A_TIME:
         result = _varied(variants, reached) if varied else _single(variants, reached.tally)
         if folder is not None:
             result.save(folder)
+    if note := negative_note(cases_of(result.summary)):
+        warnings.warn(note, InputWarning, stacklevel=3)
     return result
 
 
@@ -102,7 +107,7 @@ def _complete(
     runs, total = variants.job.runs, variants.job.runs * len(variants.jobs)
     try:
         if checkpoint is not None and reached.has_results:
-            (again,) = tallies(variants, [(checkpoint.probed, range(1))], workers, scheduler)
+            (again,) = tallies(variants, [checkpoint.probed], workers, scheduler)
             reached = stored = checkpoint.confirmed(reached, again)
         if reached.tally.solved:
             variants.keep_batches(len(reached.finished), len(reached.tally.sums["count"]))
@@ -112,15 +117,14 @@ def _complete(
             advance(reached.runs(runs))
             for number, chunks in tasks:
                 if number > len(reached.finished):
-                    summary = variant_summary(variants, number - 1, reached.tally)
-                    reached = Progress((*reached.finished, summary))
+                    reached = _with_variant_closed(variants, reached)
                 advance(runs if number in variants.impossible else 0)
                 for chunk, part in zip(chunks, parts, strict=False):
                     if part.error is not None and not variants.vary:
                         raise part.error
-                    if checkpoint is not None and chunk == 0:
-                        checkpoint.note(number, part)
-                    reached = Progress(reached.finished, chunk + 1, reached.tally + part)
+                    if checkpoint is not None:
+                        checkpoint.note(number, chunk, part)
+                    reached = replace(reached, done=chunk + 1, tally=reached.tally + part)
                     advance(part.solved + part.failed)
                     if checkpoint is not None:
                         checkpoint.write(reached, if_due=True)
@@ -136,6 +140,11 @@ def _complete(
     return reached
 
 
+def _with_variant_closed(variants: Variants, reached: Progress) -> Progress:
+    summary, pulls = variant_summary(variants, len(reached.finished), reached.tally)
+    return Progress((*reached.finished, summary), reached.pulls | pulls)
+
+
 def _single(variants: Variants, tally: Tally) -> Study:
     if not tally.solved:
         raise _all_failed(f"{variants.job.runs} runs", tally.failures[0])
@@ -146,14 +155,15 @@ def _single(variants: Variants, tally: Tally) -> Study:
 
 def _varied(variants: Variants, reached: Progress) -> Study:
     """That a variant is infeasible is an answer. That the solver failed on it is not."""
-    rows = [*reached.finished, variant_summary(variants, len(reached.finished), reached.tally)]
+    reached = _with_variant_closed(variants, reached)
+    rows = list(reached.finished)
     if all(row["status"] == "failed" for row in rows):
         raise _all_failed("variants", rows[0]["failures"][0])
     for row in rows:
         if row["status"] in ("partly solved", "failed"):
             message = f"with {variant_label(row['values'])}: {_left_out(row['failed'], variants)}"
             warnings.warn(message, RuntimeWarning, stacklevel=4)
-    return varied_study(variants, rows)
+    return varied_study(variants, rows, reached.pulls)
 
 
 def _left_out(failed: int, variants: Variants) -> str:
