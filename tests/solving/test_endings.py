@@ -143,6 +143,19 @@ def test_piqp_gets_the_iterations_that_fit(solver, steps, clock, monkeypatch):
     assert clock.now == 7
 
 
+def test_one_slow_moment_does_not_stop_piqp_for_good(clock, monkeypatch):
+    solve, delays = piqp.SparseSolver.solve, [1000]
+
+    def stalling(self):
+        clock.now += delays.pop() if delays else 0.01
+        return solve(self)
+
+    monkeypatch.setattr(piqp.SparseSolver, "solve", stalling)
+    failure(limited := program(solver := Solver("piqp", time_limit=60)), "ran out")
+    solver.start_window()
+    assert limited.solve(NO_INPUTS).x == pytest.approx(program(Solver("piqp")).solve(NO_INPUTS).x)
+
+
 def test_highs_gets_what_is_left_and_runs_once(clock, monkeypatch):
     limits, run = [], highspy.Highs.run
 

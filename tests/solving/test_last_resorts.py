@@ -1,4 +1,4 @@
-"""Plants whose penalties are 1e12 times their tie-breaks, and what helps a solver with them."""
+"""Plants whose penalties dwarf their tie-breaks, and what helps a solver with them."""
 
 import pytest
 
@@ -13,7 +13,7 @@ LIMITED = tnc.load("capacity-limited")
 # The reserve of a tank outbids a service level, which outbids a weight. That takes a high force
 # to hold the limits while the answer is magnified.
 OUTBIDDING = """
-time = { end = 12, updates = 3 }
+time = { end = 12 }
 arcs = [
     { from = "works", to = "east", delay = 1 },
     { from = "works", to = "farm", delay = 0, capacity = 600, initial_density = 42 },
@@ -60,11 +60,13 @@ demands.farm = { process = "deterministic", theta = 0.38 }
 
 @pytest.mark.filterwarnings("ignore:(?!.*may be off):tnc_pyomo.InputWarning")
 @pytest.mark.parametrize(
-    ("plant", "step"), [(OUTBIDDING, 1), (TINY_CONSUMERS, 2)], ids=["outbidding", "tiny"]
+    ("plant", "setting", "step"),
+    [(OUTBIDDING, "MS1", 1), (TINY_CONSUMERS, "MS2", 2)],
+    ids=["outbidding", "tiny"],
 )
-def test_refining_alone_brings_all_solvers_to_one_plan(plant, step, tmp_path):
+def test_refining_alone_brings_all_solvers_to_one_plan(plant, setting, step, tmp_path):
     (path := tmp_path / "plant.toml").write_text(plant)
-    runs = [tnc.solve(tnc.load(path), "MS2", step=step, solver=each) for each in SOLVERS]
+    runs = [tnc.solve(tnc.load(path), setting, step=step, solver=each) for each in SOLVERS]
     first, *others = (run.to_frame().filter(regex="^level|^supply").to_numpy() for run in runs)
     for other in others:
         assert other == pytest.approx(first, rel=1e-3, abs=0.1)

@@ -28,7 +28,7 @@ IN_PROCESS = {  # the module and the class of each engine that needs no Pyomo so
     "piqp": ("piqp_engine", "Piqp"),
     "highs": ("highs_engine", "Highs"),
 }
-DIAGNOSIS = {"compl_inf_tol": 1e-9, "max_iter": 200}
+DIAGNOSIS = {"compl_inf_tol": 1e-9, "max_iter": 200}  # a conflict's size needs few digits
 EXTRAS = {"cyipopt": "cyipopt", "highs": "highspy"}
 
 

@@ -31,16 +31,19 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         self.seconds = math.inf if seconds is None else seconds
         self.is_set = self.seconds < math.inf
-        self._end: float | None = None
+        self._start: float | None = None
 
     def start(self) -> None:
-        self._end = monotonic() + self.seconds
+        self._start = monotonic()
+
+    def spent(self) -> float:
+        if self._start is None:
+            self._start = monotonic()
+        return monotonic() - self._start
 
     def left(self) -> float:
         """In seconds: 0 once it has passed, and infinite if there is no limit."""
-        if self._end is None:
-            self._end = monotonic() + self.seconds
-        return max(self._end - monotonic(), 0.0)
+        return max(self.seconds - self.spent(), 0.0)
 
     def has_passed(self) -> bool:
         return self.left() == 0

@@ -105,10 +105,9 @@ class Piqp:
             most = min(most, way.iterations)
         tried = 0
         while (fitting := min(self._iterations_left(), most)) > tried:
-            left, tried = deadline.left(), int(fitting)
+            before, tried = deadline.spent(), int(fitting)
             answer = self._tried(numbers, way._replace(iterations=tried))
-            if deadline.is_set:
-                self._pace = (left - deadline.left()) / (self._solver.result.info.iter + 1)
+            self._pace = (deadline.spent() - before) / (self._solver.result.info.iter + 1)
             if answer.status != piqp.PIQP_MAX_ITER_REACHED.name:
                 return answer
             if tried == most:
@@ -123,7 +122,8 @@ class Piqp:
             return 0
         if self._pace is None:
             return 1
-        return left // self._pace - 1 if self._pace else np.inf
+        # At least one, which measures the pace again: it may stem from a moment of heavy load.
+        return max(left // self._pace - 1, 1) if self._pace else np.inf
 
     def _tried(self, numbers: Numbers, way: Way) -> Answer:
         solver, equal = self._solver, self._scaled.is_equality

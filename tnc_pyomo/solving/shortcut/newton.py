@@ -115,20 +115,28 @@ def general_step(
     point: Point, springs: Springs, is_free: Mask, binds: Mask, miss: Floats
 ) -> tuple[Floats, Floats]:
     """For one path of any problem, by sparse LU factors of the system scaled by its stiffness."""
-    free, bound = np.flatnonzero(is_free[0]), np.flatnonzero(binds[0])
-    rows = point.matrix[bound][:, free]
-    length = np.sqrt(rows**2 @ (1 / springs.stiffness[free]))
-    scale = np.append(springs.stiffness[free] ** -0.5, 1 / np.where(length > 0, length, 1.0))
-    added = np.append(np.full(len(free), ADDED_CURVATURE), np.full(len(bound), -LU_PLAY))
-    system = sparse.block_array([[point.hessian[free][:, free], rows.T], [rows, None]])
-    system = sparse.diags_array(scale) @ system @ sparse.diags_array(scale)
-    wanted = -scale * np.append(point.slope(point.multipliers)[0, free], miss[0, bound])
-    if not (np.isfinite(system.data).all() and np.isfinite(wanted).all()):
+    matrix, hessian, count = point.matrix, point.hessian, is_free.size
+    column, row = rows_of(matrix), count + matrix.indices  # the rows follow the variables
+    give = 1 / springs.stiffness
+    row_give = np.bincount(matrix.indices, matrix.data**2 * (give * is_free[0])[column], binds.size)
+    scale = np.sqrt(np.append(give, 1 / np.where(row_give > 0, row_give, 1.0)))
+    added = np.append(np.full(count, ADDED_CURVATURE), np.full(binds.size, -LU_PLAY))
+
+    # From lists of entries, since SciPy's slices and blocks would take longer than the factors.
+    is_used, diagonal = np.append(is_free, binds), np.arange(len(scale))
+    one = np.concatenate([hessian.indices, row, column, diagonal])
+    other = np.concatenate([rows_of(hessian), column, row, diagonal])
+    entries = np.concatenate([hessian.data, matrix.data, matrix.data, added / scale**2])
+    entries *= scale[one] * scale[other]
+    kept, place = is_used[one] & is_used[other], is_used.cumsum() - 1
+    wanted = -(scale * np.append(point.slope(point.multipliers), miss))[is_used]
+    if not (np.isfinite(entries[kept]).all() and np.isfinite(wanted).all()):
         raise np.linalg.LinAlgError
+    places, shape = (place[one[kept]], place[other[kept]]), (len(wanted), len(wanted))
+    found = np.zeros(len(scale))
     try:
-        found = scale * linalg.splu((system + sparse.diags_array(added)).tocsc()).solve(wanted)
+        found[is_used] = linalg.splu(sparse.csc_array((entries[kept], places), shape)).solve(wanted)
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
-    move, push = np.zeros(is_free.shape), np.zeros(binds.shape)
-    move[0, free], push[0, bound] = found[: len(free)], found[len(free) :]
-    return move, push
+    move, push = np.split(scale * found, [count])
+    return move[None], push[None]
