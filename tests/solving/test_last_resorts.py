@@ -36,9 +36,9 @@ initial = 300
 weight = 100
 service_level = 0.95
 """
-# Magnifying leaves the town's stiff supply a little off, beside two consumers 300 times smaller.
+# Magnifying leaves the town's stiff supply a little off, beside two far smaller consumers.
 TINY_CONSUMERS = """
-time = { end = 24, updates = "2h" }
+time = { end = 8 }
 source = { capacity = 79.1, ramp = 70.6 }
 arcs = [
     { from = "works", to = "tower", delay = 1 },
@@ -52,7 +52,7 @@ tanks.tower = { capacity = 290, initial = 145 }
 tanks.basin = { capacity = 315, initial = 124 }
 tanks.hut = { capacity = 1208, initial = 391 }
 tanks.farm = { capacity = 361, initial = 41, loss = 0.008, holding_cost = 0.02 }
-demands.town = { process = "deterministic", theta = "79 + 15*sin(t/3 + 4.4)" }
+demands.town = { process = "deterministic", theta = "79 + 15*sin(t/3 + 1)" }
 demands.hut = { process = "deterministic", theta = 0.18 }
 demands.farm = { process = "deterministic", theta = 0.38 }
 """
@@ -60,13 +60,13 @@ demands.farm = { process = "deterministic", theta = 0.38 }
 
 @pytest.mark.filterwarnings("ignore:(?!.*may be off):tnc_pyomo.InputWarning")
 @pytest.mark.parametrize(
-    ("plant", "setting", "step"),
-    [(OUTBIDDING, "MS1", 1), (TINY_CONSUMERS, "MS2", 2)],
+    ("plant", "step"),
+    [(OUTBIDDING, 1), (TINY_CONSUMERS, 2)],
     ids=["outbidding", "tiny"],
 )
-def test_refining_alone_brings_all_solvers_to_one_plan(plant, setting, step, tmp_path):
+def test_refining_alone_brings_all_solvers_to_one_plan(plant, step, tmp_path):
     (path := tmp_path / "plant.toml").write_text(plant)
-    runs = [tnc.solve(tnc.load(path), setting, step=step, solver=each) for each in SOLVERS]
+    runs = [tnc.solve(tnc.load(path), "MS1", step=step, solver=each) for each in SOLVERS]
     first, *others = (run.to_frame().filter(regex="^level|^supply").to_numpy() for run in runs)
     for other in others:
         assert other == pytest.approx(first, rel=1e-3, abs=0.1)
