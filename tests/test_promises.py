@@ -124,3 +124,15 @@ def test_a_decision_is_a_frozen_dataclass_that_can_be_built_by_hand():
     assert pickle.loads(pickle.dumps(real)).plan.equals(real.plan)
     with pytest.raises(dataclasses.FrozenInstanceError):
         real.time = 1
+
+
+@pytest.mark.parametrize("vary", [None, {"source.capacity": [1.0, 1.2]}])
+def test_an_interrupted_study_of_the_papers_problem_goes_on(vary, tmp_path, caplog):
+    name = "varied" if vary else "plain"
+    shutil.copy(RELEASE / f"interrupted-{name}-fork.npz", tmp_path / "checkpoint.npz")
+    scenario = tnc.load("paper-stochastic").replace(source=tnc.Source(capacity=1.1))
+    how = {"settings": ["MS2"], "vary": vary, "step": 0.05, "solver": "piqp", "progress": False}
+    resumed, whole = (tnc.study(scenario, 15, out=out, **how) for out in (tmp_path, None))
+    assert not caplog.records  # which would say that it starts anew
+    pd.testing.assert_frame_equal(resumed.to_frame("consumer"), whole.to_frame("consumer"))
+    assert str(resumed)

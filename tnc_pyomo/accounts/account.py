@@ -34,14 +34,10 @@ class Account:
         drawn = {tank.column: flows.drawn[:, tank.row] for tank in gridded.tanks}
         self._wanted = [drawn.get(column, each) for column, each in enumerate(met)]
 
-    def time(self, node: int, since: float) -> Floats:
-        """For how long each parcel counts at a node."""
-        share = self._grid.share_past(node, self._end) - self._grid.share_past(node, since)
-        return self._grid.duration[node] * np.maximum(share, 0)
-
     def scored_time(self, column: int) -> Floats:
         node = self._grid.tree.consumers[column]
-        return self.time(node, self._grid.first_arrival[node]) * ~np.isnan(self._wanted[column][0])
+        time = self._grid.time_between(node, self._grid.first_arrival[node], self._end)
+        return time * ~np.isnan(self._wanted[column][0])
 
     def wanted(self, column: int) -> Floats:
         """A consumer's demand as a flow, indexed [path, parcel]."""
@@ -49,7 +45,8 @@ class Account:
 
     def missed(self, column: int) -> Floats:
         """Its demand less its supply."""
-        return np.nan_to_num(self._wanted[column] - self._flows.supply[:, column])
+        missed = np.nan_to_num(self._wanted[column] - self._flows.supply[:, column])
+        return np.broadcast_to(missed, (self._paths, self._grid.count))
 
     def volumes(self, column: int) -> tuple[Floats, Floats]:
         """What a consumer wanted, and how much of that it did not get."""
@@ -70,9 +67,10 @@ class Account:
     def cost(self, columns: Iterable[int] | None = None) -> dict[str, Floats]:
         """By kind and in total; if asked, with only some of the consumers."""
         grid, costs, flows = self._grid, self._gridded.costs, self._flows
+        start = grid.network.schedule.start
         bill: dict[str, Floats] = {kind: np.zeros(self._paths) for kind in KINDS}
         for node, price in costs.price.items():
-            paid = price * self.time(grid.tail(node), grid.network.schedule.start)
+            paid = price * grid.time_between(grid.tail(node), start, self._end)
             bill["price"] += flows.flux[:, node] @ paid
         for column in range(len(self._met)) if columns is None else columns:
             if column in costs.owed:
@@ -84,7 +82,7 @@ class Account:
                 bill["shortage"] += np.maximum(missed, 0) @ (costs.shortage[column] * time)
                 bill["surplus"] += np.maximum(-missed, 0) @ (costs.surplus[column] * time)
         for tank in self._gridded.tanks:
-            time = self.time(tank.root, grid.network.schedule.start)
+            time = grid.time_between(tank.root, start, self._end)
             for kind, rate, sign in (("holding", tank.holding, 1), ("backlog", tank.backlog, -1)):
                 amount = np.maximum(sign * flows.level[:, tank.row], 0)
                 bill[kind] += amount @ per_level(rate * time)

@@ -23,8 +23,8 @@ from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 LOOSER = 1e-3  # of a limit's size: far above a solver's rounding, and too little to pass many kinks
 # The most variables that further runs may solve for: a few seconds' work, or a few minutes'. One
 # course of random demand tells too little to be worth more.
-MOST_WORK = {"random": 60_000, "known": 6_000_000}
-BY_STUDY = "to price a limit, vary it in a study (--vary)"
+MOST_WORK = {"random": 100_000, "known": 6_000_000}
+BY_STUDY = "vary the limit in a study (--vary)"
 ONE_COURSE = "measured on this course of demand, and right only on average over many"
 
 
@@ -62,7 +62,7 @@ def shadow_prices(
                 limits[margin.name] = margin
     is_random = any(gridded.forecasts.is_random)
     if callable(saving) and len(limits) * work > MOST_WORK["random" if is_random else "known"]:
-        saving = "running again for each limit would take long"
+        saving = "measuring it would take long"
     for name, limit in limits.items():
         found[name] = _measured(gridded, limit, saving)
     return found
@@ -79,7 +79,7 @@ def _measured(
             return ShadowPrice(total=total, note=ONE_COURSE if total and is_random else None)
         except SolveError as error:
             saving = f"the run with a looser limit failed ({error.status})"
-    return ShadowPrice(reason=f"no plan's own prices hold for this run, and {saving}; {BY_STUDY}")
+    return ShadowPrice(reason=f"the solver's price would be wrong here, and {saving}; {BY_STUDY}")
 
 
 def _size(gridded: GriddedNetwork, limit: Limit) -> float:

@@ -12,8 +12,7 @@ def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
     grid, prices = gridded.grid, np.zeros(len(gridded.tree))
     for node, price in gridded.costs.price.items():
         tail = grid.tail(node)
-        start = grid.network.schedule.start
-        time = grid.duration[tail] * (grid.share_past(tail, end) - grid.share_past(tail, start))
+        time = grid.time_between(tail, grid.network.schedule.start, end)
         prices[node] = np.average(price, weights=time) if time.any() else price[0]
     return prices / grid.network.units.volume
 

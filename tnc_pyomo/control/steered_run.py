@@ -101,11 +101,11 @@ class SteeredRun:
         grid, network = self._horizon.grid, self._horizon.network
         demands, errors = self._observed.demand(times), {}
         columns = series.columns(self._flows, demands[None])
-        columns |= account.columns(times) if self._horizon.gridded.counts_volumes else {}
+        columns |= account.columns(times) if network.counts_volumes else {}
         for column, (name, demand) in enumerate(zip(network.demands, demands, strict=True)):
             columns[f"demand:{name}"] = demand
             first = float(grid.first_arrival[grid.tree.consumers[column]])
-            if self._horizon.gridded.counts_volumes:
+            if network.counts_volumes:
                 found = account.errors(column)
             else:
                 rows = (times >= first - TIE * grid.step) & ~np.isnan(demand)

@@ -80,9 +80,14 @@ class Network:
         return bool(self.prices or self.is_proportional or self.tanks or not is_default)
 
     @property
+    def counts_volumes(self) -> bool:
+        """Whether errors are taken as the bill takes them, and not at the rows as in the paper."""
+        return self.has_costs or self.tree.has_zones
+
+    @property
     def is_plain(self) -> bool:
         """Whether this is the paper's problem: one tree, without limits or costs."""
-        return not (self.limits or self.has_costs or self.tree.has_zones)
+        return not (self.limits or self.counts_volumes)
 
     @cached_property
     def stretch(self) -> dict[str, float]:

@@ -187,6 +187,11 @@ class ParcelGrid(ABC):
         left = np.interp(time, self._followed[node], self._followed[0])
         return np.clip((left - self.edges[:-1]) / self.duration[0], 0, 1)
 
+    def time_between(self, node: int, since: float, until: float) -> Floats:
+        """For how long each parcel passes a node between two times."""
+        share = self.share_past(node, until) - self.share_past(node, since)
+        return self.duration[node] * np.maximum(share, 0)
+
     def volume_past(self, node: int, flow: Floats, gone: Floats, times: Floats) -> Floats:
         """Flow × time that has passed a node by each time, less each parcel's share `gone`."""
         volumes = flow * self.duration[node] * (gone < 1)

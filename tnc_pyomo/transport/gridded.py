@@ -25,7 +25,6 @@ class GriddedNetwork:
 
     Attributes:
         is_plain: whether this is the paper's problem, without limits, costs or hooks.
-        counts_volumes: whether errors are those of the bill, and not the paper's at the rows.
         limits: those on flows. `level_limits` are those of the tanks.
         regular: the parcels that neither the start nor the end of the horizon makes special.
     """
@@ -33,7 +32,6 @@ class GriddedNetwork:
     def __init__(self, network: Network, step: float, has_hooks: bool = False) -> None:
         self.network, self.tree = network, network.tree
         self.is_plain = network.is_plain and not has_hooks
-        self.counts_volumes = network.has_costs or network.tree.has_zones
         self.grid = grid = (HeldGrid if network.tree.has_zones else SampledGrid)(network, step)
         self.forecasts, self.limits = Forecasts(grid), limits_on(grid)
         cuts = [cut for cut in network.tree.cuts if cut.name in network.tanks]

@@ -14,6 +14,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.core.version import __version__
+from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.fingerprint import default_of, fingerprint
 from tnc_pyomo.studies.monte_carlo.tally import Tally
@@ -55,6 +56,8 @@ class Checkpoint:
         self._path, self._due = folder / "checkpoint.npz", 0.0
         self._settings, self._defaults = _fingerprints(variants)
         self._probe: list[float] = []
+        networks = (network_of(job.scenario) for job in variants.jobs)
+        self._counts_volumes = any(network.counts_volumes for network in networks)
         self._outcomes: list[list[str]] | None = None
         self._variant, self._chunk, self._is_of_other_version = 0, 0, False
         self._chosen_by_us = {"step", "chunks"} if variants.job.options.step is None else set()
@@ -79,9 +82,9 @@ class Checkpoint:
         is_same = len(probe) == len(noted) and np.allclose(
             probe, noted, SAME, ROUNDING * max(probe)
         )
-        # The first format kept no outcomes at all, so the paths that are left can give them.
-        if is_same and self._outcomes not in (None, _names(again)):
-            return self._anew("kept other figures of each run")
+        # A version that kept fewer figures also counted costs and volumes otherwise.
+        if is_same and self._counts_volumes and self._outcomes != _names(again):
+            return self._anew("counted costs and volumes otherwise")
         if is_same:
             self._outcomes = _names(again)
             return progress

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tnc_pyomo.accounts.account import Account
 from tnc_pyomo.accounts.clock_reader import ClockReader
 from tnc_pyomo.accounts.stock import stock_used
 from tnc_pyomo.control.horizon import RollingHorizon
@@ -16,7 +17,13 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.studies.monte_carlo.tally import Scoring, Steered, Tally, time_weights
+from tnc_pyomo.studies.monte_carlo.tally import (
+    Scoring,
+    Steered,
+    Tally,
+    parcel_weights,
+    time_weights,
+)
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.step import step_for
@@ -106,6 +113,8 @@ class StudyRunner:
         """Set up the reading of a setting's supplies, and give the weights of their times."""
         starts, grid = horizon.window_starts(setting), horizon.grid
         self._readers[horizon, setting] = ClockReader(horizon.gridded, setting, starts, grid.clock)
+        if horizon.network.counts_volumes:
+            return parcel_weights(grid)
         return time_weights(grid, self._readers[horizon, setting].breaks)
 
     def _tally(self, paths: range) -> Tally:
@@ -130,7 +139,13 @@ class StudyRunner:
     ) -> Steered:
         flows = self._flows(horizon, setting, observed)
         supply = self._readers[horizon, setting].supplies(flows, demand)
-        return Steered(supply, _outcomes(horizon.gridded, flows, observed))
+        gridded = horizon.gridded
+        account = observed.account(gridded, flows, horizon.network.schedule.end)
+        if horizon.network.counts_volumes:
+            missed = np.stack([account.missed(c) for c in range(demand.shape[1])], axis=1)
+        else:
+            missed = demand - supply
+        return Steered(supply, missed, _outcomes(gridded, flows, account))
 
     def _flows(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Flows:
         """MS1 has one plan for all paths, unless learned demand gives each its own first reading.
@@ -157,11 +172,10 @@ class StudyRunner:
 
 
 def _outcomes(
-    gridded: GriddedNetwork, flows: Flows, observed: Observations
+    gridded: GriddedNetwork, flows: Flows, account: Account
 ) -> dict[tuple[str, ...], Floats]:
     """The total cost is that of a run. The `net_cost` also counts the stock that was used up."""
     network = gridded.network
-    account = observed.account(gridded, flows, network.schedule.end)
     found: dict[tuple[str, ...], Floats] = {("cost", kind): x for kind, x in account.cost().items()}
     if network.has_costs:
         found["stock", "used"] = used = stock_used(gridded, flows, network.schedule.end)

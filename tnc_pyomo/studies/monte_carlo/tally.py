@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,10 +27,12 @@ class Steered(NamedTuple):
 
     Attributes:
         supply: on the clock, indexed [path, consumer, time].
+        missed: demand less supply, at the times that the weights of `Scoring` are for.
         outcomes: numbers for each path, by their place in the summary, such as ("cost", "total").
     """
 
     supply: Floats
+    missed: Floats
     outcomes: dict[tuple[str, ...], Floats]
 
 
@@ -55,6 +57,10 @@ class Tally:
     error: SolveError | None = None
 
     def __add__(self, other: Tally) -> Tally:
+        if self.outcomes and other.outcomes and self.outcomes != other.outcomes:
+            # The checkpoint of an earlier version has fewer, and the study makes do with those.
+            kept = [other.outcomes.index(name) for name in self.outcomes]
+            other = replace(other, sums=other.sums | {"outcome": other.sums["outcome"][..., kept]})
         both = self.sums.keys() & other.sums.keys()
         sums = self.sums | other.sums | {name: self.sums[name] + other.sums[name] for name in both}
         sample = other.sample if self.sample is None else self.sample
@@ -63,6 +69,12 @@ class Tally:
         failures = (self.failures + other.failures)[:LISTED_FAILURES]
         counts = self.solved + other.solved, self.failed + other.failed
         return Tally(*counts, sums, sample, failures, self.outcomes or other.outcomes)
+
+
+def parcel_weights(grid: ParcelGrid) -> Floats:
+    """Of each consumer's average as its bill counts it, indexed [consumer, parcel]."""
+    first, end, nodes = grid.first_arrival.tolist(), grid.network.schedule.end, grid.tree.consumers
+    return _as_shares(np.array([grid.time_between(n, first[n], end) for n in nodes]))
 
 
 def time_weights(grid: ParcelGrid, jumps: list[Floats]) -> Floats:
@@ -80,6 +92,10 @@ def time_weights(grid: ParcelGrid, jumps: list[Floats]) -> Floats:
         arrivals = np.append(arrivals[(arrivals > first) & (arrivals <= times[-1])], first)
         edges[times.searchsorted(arrivals - TIE * grid.step)] = arrivals
         weights[column] = np.diff(np.clip(edges, min(first, end), end)).clip(0)
+    return _as_shares(weights)
+
+
+def _as_shares(weights: Floats) -> Floats:
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
@@ -118,10 +134,9 @@ class Scoring:
         short, sample = np.zeros((*self.weights.shape[:2], 3, demand.shape[1])), None
         outcomes = []
         for schedule, of_settings in enumerate(schedules):
-            for setting, (supply, _) in enumerate(of_settings):
-                missed = demand - supply
+            for setting, (_, missed, _) in enumerate(of_settings):
                 short[schedule, setting] = self._short(missed, self.weights[schedule, setting])
-                missed *= missed
+                missed = missed**2
                 for row, number in enumerate(batch[: self.batches]):
                     square[number, schedule, setting] = missed[row :: self.batches].sum(axis=0)
             outcomes += [each.outcomes for each in of_settings]
