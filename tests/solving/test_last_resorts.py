@@ -56,13 +56,43 @@ demands.town = { process = "deterministic", theta = "79 + 15*sin(t/3 + 1)" }
 demands.hut = { process = "deterministic", theta = 0.18 }
 demands.farm = { process = "deterministic", theta = 0.38 }
 """
+# The curvatures span more than a float's digits, but the largest and the least share no row.
+FAR_APART = """
+time = { end = 12 }
+source.price = { t = [0, 2, 5], values = [5e-4, 7e-3, 5e-4], interpolation = "step", period = 8 }
+arcs = [
+    { from = "works", to = "mill", delay = 1.33 },
+    { from = "works", to = "city", delay = 0, capacity = 652 },
+    { from = "works", to = "basin", delay = 0 },
+    { from = "works", to = "valve", delay = 0, capacity = 98 },
+    { from = "basin", to = "farm", delay = 0, capacity = 467 },
+    { from = "valve", to = "lake", delay = 1.33, initial_density = 98 },
+    { from = "mill", to = "farm", delay = 0, price = 0.003 },
+]
+tanks.city = { capacity = 2609, initial = 2609, final = 1565, holding_cost = 0.007 }
+tanks.basin = { capacity = 16, initial = 5, loss = 0.05, holding_cost = 0.02 }
+tanks.farm = { capacity = 98, initial = 98, holding_cost = 0.02 }
+tanks.lake = { capacity = 26088, initial = 8696, min_level = 10435 }
+demands.city = { process = "deterministic", theta = "300 + 40*sin(t + 6)" }
+demands.farm = { process = "deterministic", theta = 2.1 }
+demands.lake = { process = "deterministic", theta = 3 }
+
+[demands.mill]
+process = "ornstein-uhlenbeck"
+theta = 21
+kappa = 1
+sigma = 9
+initial = 21
+weight = 100
+service_level = 0.95
+"""
 
 
 @pytest.mark.filterwarnings("ignore:(?!.*may be off):tnc_pyomo.InputWarning")
 @pytest.mark.parametrize(
     ("plant", "step"),
-    [(OUTBIDDING, 1), (TINY_CONSUMERS, 2)],
-    ids=["outbidding", "tiny"],
+    [(OUTBIDDING, 1), (TINY_CONSUMERS, 2), (FAR_APART, 1)],
+    ids=["outbidding", "tiny", "far apart"],
 )
 def test_refining_alone_brings_all_solvers_to_one_plan(plant, step, tmp_path):
     (path := tmp_path / "plant.toml").write_text(plant)

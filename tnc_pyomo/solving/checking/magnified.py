@@ -10,7 +10,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import Ending
-from tnc_pyomo.solving.checking.optimality import ROUNDING, Point, own_costs
+from tnc_pyomo.solving.checking.optimality import ROUNDING, Point, own_costs, rounding
 from tnc_pyomo.solving.engines.engine import Deadline, Setup
 from tnc_pyomo.solving.engines.piqp_engine import Piqp
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
@@ -26,9 +26,11 @@ def magnified(
 ) -> tuple[Floats, Floats]:
     """y and the multipliers of one path, for the check to judge."""
     is_equality, y, values = numbers.scaled.is_equality, point.y, point.values
-    curvature, size = point.hessian, own_costs(numbers, point).min()
-    if size < ROUNDING * curvature.diagonal().max():  # the check could not tell right from wrong
+    curvature, own = point.hessian, own_costs(numbers, point)
+    noise = np.minimum(rounding(point), ROUNDING * curvature.diagonal().max())
+    if (own < noise).any():  # the check could not tell right from wrong
         return y, point.multipliers
+    size = own.min()
     eased = np.maximum(curvature.diagonal() / STIFFEST, size) ** -0.5
     hessian = with_entries(
         curvature, curvature.data * eased[curvature.indices] * eased[rows_of(curvature)]

@@ -141,13 +141,19 @@ def check(numbers: Numbers, point: Point, given: Floats) -> Verdict:
     # A row that is not at its limit may not push at all.
     room = np.where(multipliers > 0, numbers.upper - values, values - numbers.lower)
     held = np.where(room <= STATIONARITY, multipliers, 0.0)
-    curvature = np.nan_to_num(np.abs(point.hessian.diagonal()))
     magnitudes = with_entries(point.transposed, np.abs(point.transposed.data))
     meeting = np.abs(point.gradient) + times(magnitudes, np.abs(held))
-    beside = magnitudes @ (with_entries(point.matrix, magnitudes.data) @ curvature)
-    unit = own_costs(numbers, point) + CANCELLING * meeting + ROUNDING * beside
+    unit = own_costs(numbers, point) + CANCELLING * meeting + rounding(point)
     unit = np.fmin(unit, force[:, None])
     return Verdict(excess, drift / force, moved(-point.slope(held) / unit))
+
+
+def rounding(point: Point) -> Floats:
+    """For each variable, the force that rounding leaves of those that share a row with it."""
+    curvature = np.nan_to_num(np.abs(point.hessian.diagonal()))
+    magnitudes = np.abs(point.matrix.data)
+    of_rows = with_entries(point.matrix, magnitudes) @ curvature
+    return ROUNDING * (with_entries(point.transposed, magnitudes) @ of_rows)
 
 
 def own_costs(numbers: Numbers, point: Point) -> Floats:
