@@ -50,7 +50,7 @@ def towers():
 def limits():
     source = tnc.Source(capacity=1.3, ramp=4)
     scenario = tnc.load("paper-stochastic").replace(source=source).replace_arc("v3", capacity=0.75)
-    return tnc.solve(scenario, seed=1).plot()
+    return tnc.solve(scenario, seed=1, step=0.01).plot()
 
 
 def density():

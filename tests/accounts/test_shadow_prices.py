@@ -29,7 +29,7 @@ def price(run, name):
 @pytest.mark.parametrize("setting", ["MS1", "MS2", "MS3"])
 def test_updates_do_not_change_the_price_of_a_tank(setting, solver, monkeypatch):
     """One more unit of room is filled at the price 2, and not at 4. That takes no further run."""
-    monkeypatch.setitem(shadow_prices.MOST_WORK, "known", 0)
+    monkeypatch.setitem(shadow_prices.MOST_WORK, "needed", 0)
     run = tnc.solve(tower(), setting, step=1, solver=solver)
     assert price(run, "tanks.town.capacity") == pytest.approx(2, abs=1e-3)
 
@@ -80,7 +80,7 @@ def test_random_demand_is_priced_on_its_own_course():
 
 
 def test_a_large_random_run_gives_no_price_but_a_reason(monkeypatch):
-    monkeypatch.setitem(shadow_prices.MOST_WORK, "random", 0)
+    monkeypatch.setitem(shadow_prices.MOST_WORK, "usual", 0)
     scenario = tower(demand=RANDOM).replace_arc("town", capacity=50)
     run = tnc.solve(scenario, step=1, solver="piqp")
     limits = run.summary["limits"]
@@ -106,3 +106,17 @@ def test_a_model_changed_by_hand_is_priced_unless_it_misses_a_bound():
 
     assert price(solved(5), "tanks.town.capacity") == pytest.approx(2, abs=1e-3)
     assert price(solved(0.9), "tanks.town.final") is None
+
+
+def test_the_term_that_steadies_flows_is_kept_out_of_a_price_or_named(monkeypatch):
+    def solved(capacity):
+        arcs = [tnc.Arc("pump", "town", delay=0.7), tnc.Arc("town", "farm", delay=0)]
+        scenario = town(tnc.Tank(capacity, 1), tnc.Source(price="1 + 0.5*sin(t/2)"))
+        scenario = scenario.replace(arcs=arcs, demands={"farm": tnc.Deterministic(3, weight=1)})
+        return tnc.solve(scenario, "MS1", step=0.5, solver="piqp").summary
+
+    saved = (solved(1.995)["expected_cost"] - solved(2.005)["expected_cost"]) / 0.01
+    limit = solved(2)["limits"]["tanks.town.capacity"]
+    assert limit["shadow_price"] == pytest.approx(saved, rel=0.01)
+    monkeypatch.setitem(shadow_prices.MOST_WORK, "usual", 0)
+    assert "may be off" in solved(2)["limits"]["tanks.town.capacity"]["note"]

@@ -115,3 +115,15 @@ def test_a_controller_flags_a_negative_demand_on_a_tank():
     (flag,) = tnc.Controller(river, step=1, solver="piqp").step(0).flags
     assert "negative demand" in flag
     assert flag.endswith("by up to 40")
+
+
+@pytest.mark.parametrize("updates", [0, 4])
+def test_a_gap_in_the_readings_counts_for_nothing(updates):
+    """The rows at 3 to 7 are missing, and 1 is short in the other five units of time."""
+    observed = pd.DataFrame({"t": range(11), "town": [2, 2, 2, *[np.nan] * 5, 2, 2, 2]})
+    demand, source = tnc.Deterministic(2, shortage_cost=5), tnc.Source(capacity=1)
+    summary = solved(
+        town(demand, source=source, end=10, updates=updates), observed=observed
+    ).summary
+    assert summary["errors"]["town"]["undersupply"] == pytest.approx(5, abs=1e-4)
+    assert summary["cost"]["total"] == pytest.approx(25, abs=1e-3)

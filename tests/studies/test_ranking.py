@@ -216,3 +216,20 @@ def test_a_checkpoint_keeps_the_pairing_or_else_starts_anew(
         np.savez(tmp_path / "checkpoint.npz", about=text, **arrays)
     assert study(scenario, out=tmp_path, **how).summary == whole
     assert ("all runs are done anew" in caplog.text) == is_older
+
+
+@pytest.mark.parametrize("well", [0, 2])
+def test_stock_is_worth_what_it_costs_to_replace(well):
+    """The cheap well is used up, so only the river can make up for what the tank gives."""
+    sources = {"well": tnc.Source(capacity=well, price=0.1), "river": tnc.Source(price=1)}
+    arcs = [tnc.Arc(name, "town", delay=0) for name in sources]
+    scenario = town(source=tnc.Source(), end=12).replace(arcs=arcs, sources=sources)
+    costs = study(scenario, vary={"tanks.town.final": [100, 200]}).to_frame()["net_cost"]
+    np.testing.assert_allclose(costs, 12 * (0.1 * well + 10 - well), rtol=1e-5)
+
+
+def test_a_variant_that_is_scored_on_less_demand_says_so():
+    scenario = town(tnc.Deterministic(2, shortage_cost=5), tanks={}, end=10)
+    result = study(scenario, vary={"arcs.town.delay": [1, 5, 12]})
+    assert result.summary["best"]["variant"] == 1
+    assert "44.4% less demand than" in " ".join(str(result).split())

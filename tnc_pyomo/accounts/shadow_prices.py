@@ -21,10 +21,11 @@ from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 
 LOOSER = 1e-3  # of a limit's size: far above a solver's rounding, and too little to pass many kinks
-# The most variables that further runs may solve for: a few seconds' work, or a few minutes'. One
-# course of random demand tells too little to be worth more.
-MOST_WORK = {"random": 100_000, "known": 6_000_000}
+# The most variables that further runs may solve for: a few seconds' work, or a few minutes' where
+# known demand would have no price without them. One course of random demand is not worth that.
+MOST_WORK = {"usual": 100_000, "needed": 6_000_000}
 BY_STUDY = "vary the limit in a study (--vary)"
+ROUGH = "may be off by a few percent of what a unit costs, for the plan's term that steadies flows"
 ONE_COURSE = "measured on this course of demand, and right only on average over many"
 
 
@@ -51,8 +52,6 @@ def shadow_prices(
         work: how many variables the run solved for.
         saving: what the run would have saved in another network, or why that cannot be told.
     """
-    if do_hold:
-        return {name: ShadowPrice(each) for name, each in plans.by_parcel.items()}
     limits = {x.name: x for x in gridded.limits + gridded.level_limits if x.name in plans.felt}
     found = dict.fromkeys(plans.by_parcel, ShadowPrice(total=0.0))
     for tank in gridded.tanks:
@@ -60,9 +59,16 @@ def shadow_prices(
             found[margin.name] = ShadowPrice(total=0.0)
             if any(tank.limits[kind].name in plans.felt for kind in ("min_level", "max_level")):
                 limits[margin.name] = margin
-    is_random = any(gridded.forecasts.is_random)
-    if callable(saving) and len(limits) * work > MOST_WORK["random" if is_random else "known"]:
+    is_needed = not (do_hold or any(gridded.forecasts.is_random))
+    if callable(saving) and len(limits) * work > MOST_WORK["needed" if is_needed else "usual"]:
         saving = "measuring it would take long"
+    grid, inlets = gridded.grid, (inlet for cut in gridded.tree.cuts for inlet in cut.inlets)
+    is_rough = any(grid.straddling(inlet).any() for inlet in inlets)
+    if do_hold and not (is_rough and callable(saving)):
+        return {
+            name: ShadowPrice(each, note=ROUGH if is_rough and each.any() else None)
+            for name, each in plans.by_parcel.items()
+        }
     for name, limit in limits.items():
         found[name] = _measured(gridded, limit, saving)
     return found

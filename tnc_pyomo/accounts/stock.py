@@ -18,13 +18,24 @@ def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
 
 
 def stock_prices(gridded: GriddedNetwork, end: float) -> Floats:
-    """By root: what a volume in a tank or merge costs at the mean prices, the cheapest way."""
+    """By root: what it costs at the mean prices to put one more volume into a tank or merge.
+
+    That is by the cheapest way which the usual demand does not use up, or else by the dearest.
+    """
     grid, prices = gridded.grid, mean_prices(gridded, end)
+    most = np.full(len(prices), np.inf)
+    for limit in gridded.limits:
+        if limit.kind == "capacity":
+            most[limit.node] = limit.bound.mean()
     for node, tail in enumerate(grid.tree.parent):
         if tail >= 0:
-            prices[node] = (prices[tail] + prices[node]) * gridded.costs.sent_for_one(node).mean()
-        elif node in grid.tree.inlets:
-            prices[node] = prices[grid.tree.inlets[node]].min()
+            sent = gridded.costs.sent_for_one(node).mean()
+            prices[node] = (prices[tail] + prices[node]) * sent
+            most[node] = min(most[tail], most[node]) / sent
+        elif inlets := grid.tree.inlets.get(node):
+            ways = sorted([each for each in inlets if most[each]] or inlets, key=prices.__getitem__)
+            used_up = (most[ways].cumsum() <= gridded.forecasts.arriving_scale[node]).sum()
+            prices[node], most[node] = prices[ways[min(used_up, len(ways) - 1)]], most[ways].sum()
     return prices
 
 

@@ -12,7 +12,6 @@ from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
 from tnc_pyomo.nlp.objective import expected_shortage
 from tnc_pyomo.scenario.forest import Cut
 from tnc_pyomo.transport.costs import SMOOTHING
-from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank, per_level
 
@@ -96,9 +95,7 @@ def _steadiness(m: Any, builder: ModelBuilder, inlet: int) -> Iterator[Any]:
     its edges. A real pump would chatter, and a real merge would pass the pulses on.
     """
     grid, tail = builder.grid, builder.grid.tail(inlet)
-    part = grid.position(0, grid.times[inlet]) % 1
-    # 0 if a parcel arrives within one step, and 1 if it is halved between two.
-    across = np.where(np.minimum(part, 1 - part) > TIE, 4 * part * (1 - part), 0.0)
+    across = grid.straddling(inlet)
     across[: grid.first_from(tail, grid.network.schedule.start) + 1] = 0.0
     if not across.any():
         return

@@ -192,6 +192,11 @@ class ParcelGrid(ABC):
         share = self.share_past(node, until) - self.share_past(node, since)
         return self.duration[node] * np.maximum(share, 0)
 
+    def straddling(self, node: int) -> Floats:
+        """0 for a parcel that passes the node within one step, and 1 if halved between two."""
+        part = self.position(0, self.times[node]) % 1
+        return np.where(np.minimum(part, 1 - part) > TIE, 4 * part * (1 - part), 0.0)
+
     def volume_past(self, node: int, flow: Floats, gone: Floats, times: Floats) -> Floats:
         """Flow × time that has passed a node by each time, less each parcel's share `gone`."""
         volumes = flow * self.duration[node] * (gone < 1)

@@ -38,6 +38,12 @@ class Candidate(NamedTuple):
     def misses(self) -> list[Summary]:
         return list(self.case["misses"][self.setting])
 
+    @property
+    def demand(self) -> float:
+        """The volume that it is scored on, or 0 if that was not stored."""
+        volumes = (entry_at(self.case, "unmet", self.setting) or {}).values()
+        return sum(each["demand"]["value"] for each in volumes)
+
     def stored(self) -> Summary:
         return {"variant": self.variant, "setting": self.setting}
 
@@ -162,7 +168,9 @@ def _misses(case: Summary, setting: str, runs: int) -> Iterator[Summary]:
     for name, entry in case["undersupply"][setting].items():
         short, allowed = entry.get("share_of_time") or 0, entry.get("allowed")
         unmet = entry_at(case, "unmet", setting, name)
-        if allowed is not None:
+        if entry["value"] is None:  # nothing reaches it before the end
+            yield from miss("unmet", name, 1.0, 1.0)
+        elif allowed is not None:
             yield from miss("service_level", name, short, _beyond(short, math.nan, allowed, runs))
         elif unmet is None and name not in covered:  # stored without the volumes
             yield from miss("short", name, short, short)

@@ -30,6 +30,7 @@ from tnc_pyomo.views.words import (
 
 MOST_NAMES = 3
 TOTALS = ("network_error", "cost", "net_cost")
+LESS_DEMAND = 0.01  # as when a longer delay leaves less of the horizon to score
 NEGATIVE_SHARE = 0.001  # of the time: sampled demand that is below 0 for longer gets a warning
 MISSES = {
     "min_level": "tank {} is below its min_level {} of the time",
@@ -149,6 +150,12 @@ class StudyTables:
             parts.append(f"But {faults}.")
         if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.misses:
             parts.append(f"It leaves {unmet} of the demand unmet, within its service levels.")
+        most = max(self._candidates, key=lambda each: each.demand)
+        if best.demand < (1 - LESS_DEMAND) * most.demand:
+            parts.append(
+                f"It is scored on {Share(1 - best.demand / most.demand)} less demand than "
+                f"{self._label(most)}, so the two do not compare like for like."
+            )
         if ties:
             ties.sort(key=lambda each: (each.setting != best.setting, each.score))
             names = [self._label(each) for each in ties[:MOST_NAMES]]

@@ -133,8 +133,9 @@ class Observations:
     def _joined(
         self, column: int, until: float, starts: Floats, ends: Floats
     ) -> tuple[Floats, Floats]:
-        """A consumer's readings around a stretch of time, with short gaps bridged."""
-        bridge = BRIDGED_UPDATES * self.network.schedule.interval
+        """A consumer's readings around a stretch of time, with short gaps bridged for a tank."""
+        draws = self.network.tree.consumer_names[column] in self.network.tanks
+        bridge = BRIDGED_UPDATES * self.network.schedule.interval * draws
         span = (starts.min(initial=np.inf) - bridge, ends.max(initial=-np.inf) + bridge)
         first, stop = self.times.searchsorted(span)
         stop = min(stop + 1, self.times.searchsorted(until + self.rounding, side="right"))
