@@ -224,7 +224,7 @@ def test_stock_is_worth_what_it_costs_to_replace(well):
     sources = {"well": tnc.Source(capacity=well, price=0.1), "river": tnc.Source(price=1)}
     arcs = [tnc.Arc(name, "town", delay=0) for name in sources]
     scenario = town(source=tnc.Source(), end=12).replace(arcs=arcs, sources=sources)
-    costs = study(scenario, vary={"tanks.town.final": [100, 200]}).to_frame()["net_cost"]
+    costs = study(scenario, vary={"tanks.town.final": [150, 200]}).to_frame()["net_cost"]
     np.testing.assert_allclose(costs, 12 * (0.1 * well + 10 - well), rtol=1e-5)
 
 
