@@ -191,7 +191,8 @@ def test_an_executable_gets_what_is_left(interface, idaes_ipopt, clock, starts):
 
 def test_an_executable_that_hangs_is_ended(idaes_ipopt, clock, starts, monkeypatch):
     monkeypatch.setenv("HANGS", "yes")
-    failure(program(Solver("ipopt-executable", time_limit=1e-3)), "time_limit of 0.001 s ran out")
+    solver = Solver(Ipopt(executable=str(idaes_ipopt)), {"sb": "yes", "tol": 1e-8}, time_limit=1e-3)
+    failure(program(solver), "time_limit of 0.001 s ran out")
     assert len(starts) == 1
 
 

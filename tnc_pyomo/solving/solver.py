@@ -187,12 +187,9 @@ class Solver:
         options = self._options
         if self._is_ipopt:
             is_bold = is_first_attempt and scaled.is_convex_qp
-            options = (
-                ipopt_options(
-                    options, is_qp=scaled.nonlinear is None, is_bold=is_bold, is_steep=is_steep
-                )
-                | self._profile
-            )
+            is_qp = scaled.nonlinear is None
+            options = ipopt_options(options, is_qp=is_qp, is_bold=is_bold, is_steep=is_steep)
+            options |= self._profile
         if self.name in QUADRATIC:
             _require_convex_qp(self.name, scaled)
         setup = Setup(options, self._options, is_first_attempt, self.deadline)

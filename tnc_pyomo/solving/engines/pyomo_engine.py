@@ -142,9 +142,10 @@ class PyomoEngine:
                 status, words = type(error).__name__, str(error)
         if duals is None:
             words = own_words(f"{log.getvalue()} {words}")
-            if ABOUT_OPTIONS.search(words) and (fault := rejection(name, self._setup.given, words)):
-                raise fault
             ending = self._ending(status, words)
+            may_be_options = ending is Ending.BROKE_DOWN and ABOUT_OPTIONS.search(words)
+            if may_be_options and (fault := rejection(name, self._setup.given, words)):
+                raise fault
             status += f" ({words})" if words and not TELLING.search(status) else ""
             return Answer.without_point(ending, status, numbers)
         missing = 0.0 if len(duals) else np.nan
