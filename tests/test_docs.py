@@ -9,7 +9,7 @@ import pytest
 import typer
 
 import tnc_pyomo as tnc
-from tnc_pyomo.cli.app import app
+from tnc_pyomo.cli.app import app, spelled_out
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,7 +40,7 @@ def test_the_commands_have_the_flags_shown():
     shown = [shlex.split(line, comments=True) for line in lines if line.startswith("tnc-pyomo ")]
     assert len(shown) > 5
     for _, name, *arguments in shown:
-        commands[name].make_context(name, arguments)
+        commands[name].make_context(name, spelled_out(arguments))
 
 
 def words_in_code(name):

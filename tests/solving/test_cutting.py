@@ -7,7 +7,7 @@ from tanks.big_lp import random_network, scenario_of
 from tanks.wavy import tower, wavy
 
 import tnc_pyomo as tnc
-from tnc_pyomo.nlp import planner
+from tnc_pyomo.nlp import plan_model, planner
 
 
 def random_demand(**settings):
@@ -40,13 +40,13 @@ SCENARIOS = {
 @pytest.fixture
 def built(monkeypatch):
     """The length of each horizon model that is built."""
-    lengths, build = [], planner.build
+    lengths, build = [], plan_model.build
 
     def counted(builder):
         lengths.extend([len(builder.steps)] * (builder.subproblem.kind == "horizon"))
         return build(builder)
 
-    monkeypatch.setattr(planner, "build", counted)
+    monkeypatch.setattr(plan_model, "build", counted)
     return lengths
 
 

@@ -88,8 +88,11 @@ class PlanPrices:
 
 def _is_felt(window: Window, limit: Limit, multipliers: Floats) -> bool:
     gridded, flows, parcels = window.gridded, window.flows, window.subproblem.open(limit.at)
-    if limit.kind == "budget" and parcels.stop < gridded.grid.count:  # it got only a part of that
-        return bool(multipliers[0] * gridded.network.units.volume > NEAR**2 * gridded.costs.worth)
+    # The flows show neither a part of a budget, nor what one of several futures does.
+    if window.futures or (limit.kind == "budget" and parcels.stop < gridded.grid.count):
+        own = multipliers[window.subproblem.in_reach(parcels)]
+        of_a_unit = own * _per_unit_sent(gridded.grid, limit, parcels)
+        return bool(of_a_unit.max() > NEAR**2 * gridded.costs.worth)
     if limit.kind == "service_level":
         column = gridded.tree.column[limit.node]
         over = gridded.forecasts.required(window.known, column, parcels)[0]

@@ -1,6 +1,7 @@
 """The command `tnc-pyomo`: its subcommands, messages and exit codes."""
 
 import contextlib
+import itertools
 import logging
 import sys
 import warnings
@@ -75,6 +76,17 @@ def _notes_on_stderr() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def spelled_out(arguments: list[str]) -> list[str]:
+    """`--hedge` may come without its number, which Typer has no way to allow."""
+    from tnc_pyomo.scenario.options import USUAL_FUTURES
+
+    pairs = itertools.zip_longest(arguments, arguments[1:], fillvalue="")
+    return [
+        f"--hedge={USUAL_FUTURES}" if word == "--hedge" and not after.isdigit() else word
+        for word, after in pairs
+    ]
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 1 if a cross-check failed, 2 on bad input, 3 if not solved."""
     if hasattr(sys.stdout, "reconfigure"):
@@ -82,7 +94,8 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings(), _notes_on_stderr():
         warnings.showwarning = _print_warning
         try:
-            app(arguments, prog_name="tnc-pyomo")
+            words = sys.argv[1:] if arguments is None else arguments
+            app(spelled_out(words) if "--hedge" in words else words, prog_name="tnc-pyomo")
         except (InputError, SolveError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(BAD_INPUT if isinstance(error, InputError) else NOT_SOLVED)

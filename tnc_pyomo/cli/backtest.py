@@ -11,7 +11,7 @@ from tnc_pyomo.core.keywords import takes
 
 
 @takes(
-    options.solving_flags("solver", "solver_options", "step", "lookahead", "time_limit")
+    options.solving_flags("solver", "solver_options", "step", "lookahead", "time_limit", "hedge")
     + READING_FLAGS
 )
 def backtest(

@@ -101,6 +101,12 @@ _SOLVING_FLAGS = [
         flag("Give up on a window after so many seconds.", SOLVING, "SECONDS"),
     ),
     keyword(
+        "hedge",
+        int,
+        0,
+        flag("Plan for N futures at once. Without a number it is 5, and 0 is off.", SOLVING, "[N]"),
+    ),
+    keyword(
         "clip",
         bool,
         False,

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from tnc_pyomo.control.readings.tables import course_of_demand
 from tnc_pyomo.control.solve import steer
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
-from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.compiled import CompiledModel
+from tnc_pyomo.nlp.plan_model import PlanModel, plan_model
 from tnc_pyomo.nlp.planner import NlpPlanner
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.scenario.options import SolveOptions, solve_keywords
@@ -36,28 +37,37 @@ class _Origin:
 
     scenario: Scenario
     horizon: RollingHorizon
-    builder: ModelBuilder
+    builders: list[ModelBuilder]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Origin":
         return self  # a clone of the model has the same origin
 
 
-@solve_keywords("formulation", "step", "dx", "extend")
+@solve_keywords("formulation", "step", "dx", "extend", "hedge")
 def build_model(scenario: Scenario, **options: Any) -> Any:
-    """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1."""
+    """The `ConcreteModel` of the whole horizon, planned from the initial demand as in MS1.
+
+    With `hedge` it is the first plan of MS2. Its `futures` are then a model each, and its
+    `expected_cost` is their mean by their `probabilities`.
+    """
     horizon = RollingHorizon(network_of(scenario), SolveOptions(**options))
     warn_of_unused_keys(scenario, has_hooks=True)  # its owner may add any limit
-    driver = horizon.driver("MS1", first_known(horizon.network, True))
-    *initial, window = driver.decisions(horizon.network.schedule.start, np.inf, driver.known)
+    setting = "MS1" if horizon.futures is None else "MS2"
+    horizon.lookahead = np.inf
+    driver = horizon.driver(setting, first_known(horizon.network, True))
+    start, stop, *_ = *horizon.window_starts(setting).tolist(), np.inf
+    *initial, window = driver.decisions(start, stop, driver.known)
     for each in initial:
         driver.decide(each)
-    builder = ModelBuilder(horizon.gridded, horizon.options, window.subproblem, given=window)
+    builder = partial(
+        ModelBuilder, horizon.gridded, horizon.options, window.subproblem, given=window
+    )
     with ONE_AT_A_TIME:
-        model = build(builder)
+        model, futures = plan_model(builder, len(window.futures))
         with contextlib.suppress(InputError):  # then only `solve_model` reads it, and others say so
             spell_out_shortages(model)
     del horizon.planner
-    model._origin = _Origin(scenario, horizon, builder)
+    model._origin = _Origin(scenario, horizon, [each for _, each in futures])
     return model
 
 
@@ -88,7 +98,8 @@ def solve_model(
     horizon.planner = _GivenModel(origin.horizon, engine, model)
     given_up = {
         name
-        for name, block in model.limits.items()
+        for future, _ in _plan_of(model).futures
+        for name, block in future.limits.items()
         if not (block.active and all(row.active for row in block.holds.values()))
     }
     horizon.gridded = copy.copy(horizon.gridded)
@@ -99,6 +110,12 @@ def solve_model(
         "MS1",
         *course_of_demand(origin.scenario, horizon.forecasts, horizon.options.guard, seed, None),
     )
+
+
+def _plan_of(model: Any) -> PlanModel:
+    builders = model._origin.builders
+    futures = model.futures if len(builders) > 1 else [model]
+    return PlanModel(model, list(zip(futures, builders, strict=True)))
 
 
 class _GivenModel(NlpPlanner):
@@ -114,7 +131,7 @@ class _GivenModel(NlpPlanner):
         model = self._model
         with ONE_AT_A_TIME:
             reader = ModelReader(model)
-            compiled = CompiledModel(model, model._origin.builder, self._solver, reader)
+            compiled = CompiledModel(_plan_of(model), self._solver, reader)
             solution = compiled.solve(window)
             _load(model, reader, compiled.program, solution)
             compiled.commit(solution, window)

@@ -100,6 +100,7 @@ class Controller:
         lookahead: float | None = None,
         guard: bool | None = None,
         time_limit: float | None = None,
+        hedge: bool | int | None = None,
     ) -> Controller:
         """Resume from a saved state, with its options except for those that are passed.
 
@@ -109,7 +110,7 @@ class Controller:
         document = read_document(Path(path))
         setting, options = stored_options(Path(path), document, extend, solver)
         given = {"solver_options": solver_options, "lookahead": lookahead, "guard": guard}
-        given["time_limit"] = time_limit
+        given |= {"time_limit": time_limit, "hedge": hedge}
         options |= {key: value for key, value in given.items() if value is not None}
         return cls._resumed(Path(path), document, scenario, setting, options)
 

@@ -22,6 +22,7 @@ from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.audit import audit, require_possible
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
+from tnc_pyomo.transport.futures import Futures
 from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
 from tnc_pyomo.transport.step import step_for, warn_if_coarse
 from tnc_pyomo.transport.subproblems import Windows
@@ -100,6 +101,9 @@ class RollingHorizon:
                 )
         self.network, self.gridded = network, GriddedNetwork(network, step, self.is_extended)
         self.grid, self.forecasts = self.gridded.grid, self.gridded.forecasts
+        self.futures = None
+        if options.futures > 1:
+            self.futures = Futures(self.gridded, options.futures, self.is_extended)
         self.planner: Planner = (
             NlpPlanner(self.gridded, options, solver, self._reuse)
             if options.method == "nlp"
@@ -166,12 +170,13 @@ class Driver:
         """Those of a window, in the order in which to make them."""
         if not (subproblems := self.windows.subproblems(start, stop)):
             return
-        gridded = self.horizon.gridded
+        gridded, futures = self.horizon.gridded, self.horizon.futures
         first = min(subproblem.reach.start for subproblem in subproblems)
         means = gridded.forecasts.mean(known, slice(first, max(s.reach.stop for s in subproblems)))
         for subproblem in subproblems:
             own = slice(subproblem.reach.start - first, subproblem.reach.stop - first)
-            yield Window(gridded, subproblem, self.flows, known, means[..., own])
+            window = Window(gridded, subproblem, self.flows, known, means[..., own])
+            yield window if futures is None else futures.added_to(window)
 
     def decide(self, window: Window) -> None:
         """Make one decision, and check it against the limits."""

@@ -42,6 +42,7 @@ def solve(
         clip: for the analytic method, use the paper's clipping rule in place of the projection.
         guard: hold back readings that seem faulty. Here it watches learned demand only.
         time_limit: the seconds after which a window fails, retries and diagnosis included.
+        hedge: in MS2 and MS3, plan for several futures at once: 5, or as many as you say.
 
     Raises:
         InputError: for input that cannot be used.

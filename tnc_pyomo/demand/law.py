@@ -19,11 +19,15 @@ FADED = 100  # a term of it that has decayed by e^−FADED adds nothing
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """D = mean + deviation·Z. Z is standard normal, or with `bounds` a standardised Beta law."""
+    """D = mean + deviation·Z. Z is standard normal, or with `bounds` a standardised Beta law.
+
+    With a `count_unit`, D moves in steps of that size, and Z is a standardised Poisson count.
+    """
 
     mean: Floats
     deviation: Floats
     bounds: tuple[float, float] | None = None
+    count_unit: float = 0.0
 
     @cached_property
     def shapes(self) -> tuple[Floats, Floats]:
@@ -47,6 +51,8 @@ class Law:
 
     def cdf(self, supply: Floats) -> Floats:
         """P(D ≤ supply)."""
+        if self.count_unit:
+            return _poisson_cdf(self._count(supply), self._rate)
         if self.bounds is None:
             return special.ndtr(self._z(supply))
         centre, spread = _beta_moments(*self.shapes)
@@ -55,7 +61,10 @@ class Law:
     def expected_shortage(self, supply: Floats) -> Floats:
         """E(D − supply)⁺."""
         z, beyond = self._z(supply), 1 - self.cdf(supply)
-        if self.bounds is None:
+        if self.count_unit:
+            below = _poisson_cdf(self._count(supply) - 1, self._rate)
+            tail_mean = np.sqrt(self._rate) * (1 - below - beyond)
+        elif self.bounds is None:
             tail_mean = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         else:
             (a, b), (centre, spread) = self.shapes, _beta_moments(*self.shapes)
@@ -63,9 +72,34 @@ class Law:
             tail_mean = centre * (1 - special.betainc(a + 1, b, x) - beyond) / spread
         return np.maximum(self.deviation * tail_mean + (self.mean - supply) * beyond, 0.0)
 
+    def tangents(self, chances: Floats) -> Floats:
+        """The highest c with E(D − s)⁺ ≥ c − chance·(s − mean) for all s, for each of `chances`."""
+        if self.count_unit:
+            rate = self._rate
+            z = (np.ceil(special.pdtrik(1 - chances, rate)) - rate) / np.sqrt(rate)
+        elif self.bounds is None:
+            z = -special.ndtri(chances)
+        else:
+            centre, spread = _beta_moments(*self.shapes)
+            z = (special.betaincinv(*self.shapes, 1 - chances) - centre) / spread
+        spare = z * self.deviation
+        return self.expected_shortage(self.mean + spare) + chances * spare
+
+    @cached_property
+    def _rate(self) -> Floats:
+        return np.maximum((self.deviation / self.count_unit) ** 2, TAIL)
+
+    def _count(self, supply: Floats) -> Floats:
+        """The highest that the supply covers."""
+        return np.floor(self._rate + (supply - self.mean) / self.count_unit + TAIL)
+
     def _z(self, supply: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.clip((supply - self.mean) / np.maximum(self.deviation, 1e-300), -1e9, 1e9)
+
+
+def _poisson_cdf(count: Floats, rate: Floats) -> Floats:
+    return np.where(count < 0, 0.0, special.pdtr(np.maximum(count, 0), rate))
 
 
 def _beta_moments(a: Floats, b: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The part of the network and of time that one model covers, and how numbers get into it."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class ModelBuilder:
         inputs: variables that stand for numbers which differ from solve to solve, each with the
             function that gives those numbers, indexed [path, ...].
         given: for a model that is handed out, the window whose numbers its inputs are fixed to.
+        future: if the model is one of several for a window, the number of its future.
     """
 
     def __init__(
@@ -41,7 +43,9 @@ class ModelBuilder:
         *,
         served: slice | None = None,
         given: Window | None = None,
+        future: int | None = None,
     ) -> None:
+        self.options, self.future = options, future
         self.gridded, self.subproblem = gridded, subproblem
         self.served, self.given = served, given
         self.may_shrink = served is not None and served.stop == gridded.grid.count
@@ -157,6 +161,8 @@ class ModelBuilder:
         return variable
 
     def feed(self, variables: list[Any], source: Source) -> None:
+        if (number := self.future) is not None:
+            source = partial(_in_future, source, number)
         if self.given is None:
             self.inputs.append((variables, source))
         else:
@@ -177,6 +183,10 @@ class ModelBuilder:
         for each, size in zip(variable.values(), scale.tolist(), strict=True):
             each.set_value(size / 2, skip_validation=True)
             factors[each] = 1 / size
+
+
+def _in_future(source: Source, number: int, window: Window) -> Floats:
+    return source(window.futures[number])
 
 
 def is_zero(number: Any) -> bool:

@@ -1,15 +1,15 @@
 """Puts a conflict among a model's rows into the planner's words: which limit, when, how much."""
 
 import copy
+import re
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.core.errors import Ending, InfeasibleError, SolveError
-from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.limits import limits_in
+from tnc_pyomo.nlp.plan_model import PlanModel
 from tnc_pyomo.solving.checking.conflicts import conflicts
 from tnc_pyomo.solving.program import Program
 from tnc_pyomo.solving.reading.model_reader import ModelReader
@@ -20,7 +20,7 @@ PHYSICS = ("flux_coupling", "consumption", "distribution", "inlet", "transport",
 BLOCKS = ("storage", "shortages")
 SOFT_KINDS = ("service_level", "min_level", "final")
 
-# For each array of the flows: rows, steps counted from the window's first, and columns.
+# For each array of the flows: rows, steps counted from the window's first, and columns by future.
 Places = dict[str, tuple[Indices, Indices, Indices]]
 
 
@@ -30,25 +30,23 @@ class NamedRows:
     Steps count from the first of the window.
     """
 
-    def __init__(
-        self,
-        model: Any,
-        builder: ModelBuilder,
-        reader: ModelReader,
-        places: Places,
-    ) -> None:
+    def __init__(self, plan: PlanModel, reader: ModelReader, places: Places) -> None:
+        builder = plan.futures[0][1]
         self.limits = {limit.name: limit for limit in limits_in(builder)}
-        names = {id(model.limits[name].component("holds")): name for name in self.limits}
-        physics = {id(model.component(name)) for name in PHYSICS}
+        names: dict[int, str] = {}
+        physics = {id(plan.model.decided_now)} if len(plan.futures) > 1 else set()
         is_ours = builder.tree.cuts or any(builder.costs.is_kinked)
-        for blocks in filter(None, map(model.component, BLOCKS if is_ours else ())):
-            physics |= {id(each) for block in blocks.values() for each in block.component_objects()}
+        for model, _ in plan.futures:
+            names |= {id(model.limits[name].component("holds")): name for name in self.limits}
+            physics |= {id(model.component(name)) for name in PHYSICS}
+            for blocks in filter(None, map(model.component, BLOCKS if is_ours else ())):
+                physics |= {id(x) for block in blocks.values() for x in block.component_objects()}
         rows: dict[str, list[int]] = defaultdict(list)
         self._steps = np.zeros(len(reader.constraints), dtype=int)
         for row, constraint in enumerate(reader.constraints):
             if id(family := constraint.parent_component()) not in physics:
                 if id(family) not in names:
-                    names[id(family)] = f"model.{family.name}"
+                    names[id(family)] = "model." + re.sub(r"^future_\d\.", "", family.name)
                 rows[name := names[id(family)]].append(row)
                 if name in self.limits and constraint.index() is not None:
                     self._steps[row] = constraint.index() - builder.steps.start
@@ -77,7 +75,7 @@ class NamedRows:
         nodes = {"flux": np.array(list(map(grid.tail, range(len(grid.tree)))))}
         nodes["supply"] = grid.tree.consumers
         for array, (own, steps, columns) in self._places.items():
-            at = np.isin(columns, used)
+            at = np.isin(columns, used).any(axis=0)
             is_tank = array not in nodes
             parcels = first + steps[at]
             found.append(

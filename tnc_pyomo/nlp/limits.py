@@ -112,7 +112,7 @@ def _service_level(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> N
     builder.add_input(
         block,
         "required",
-        lambda w: forecasts.required(w.known, column, w.subproblem.open(node)),
+        lambda w: w.required(column, w.subproblem.open(node)),
         steps,
     )
     short = builder.add_variable(block, "shortfall", forecasts.supply_scale[column], steps)

@@ -80,7 +80,7 @@ class OnDemand(IndexedExpression):
 
     def _make(self, index: Any) -> None:
         if not super().__contains__(index):
-            self[index] = self._build(self.model(), *index)
+            self[index] = self._build(self.parent_block(), *index)
 
     def _make_all(self) -> None:
         if self.is_constructed() and not self._is_whole:

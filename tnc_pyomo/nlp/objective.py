@@ -1,15 +1,14 @@
 """The expected cost: squared errors, shortages and surpluses, and prices."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.demand.law import Law
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
-from tnc_pyomo.solving.reading.shortage_functions import beta_shortage, normal_shortage
+from tnc_pyomo.nlp.shortage import expected_shortage
 from tnc_pyomo.transport.costs import SMOOTHING
 from tnc_pyomo.transport.gridded import Window
 
@@ -57,6 +56,7 @@ def _squared_errors(m: Any, builder: ModelBuilder, name: str, node: int) -> Iter
     else:
         weight = builder.by_step(m, stated, node)
     if (window := builder.given) is not None:
+        window = window if builder.future is None else window.futures[builder.future]
         variance = window.variance(column, window.subproblem.open(node))
         m.variance_cost = m.variance_cost.value + float((weights(window) * variance).sum())
     return (weight[k] * (m.supply[name, k] - m.forecast[name, k]) ** 2 for k in steps)
@@ -78,6 +78,7 @@ def _shortages(m: Any, builder: ModelBuilder, name: str, node: int) -> Iterator[
         forecasts.supply_scale[column],
         law if forecasts.is_random[column] else None,
         is_beta=forecasts.bounds[column] is not None,
+        in_pieces=builder.options.shortage_in_pieces or bool(forecasts.count_unit[column]),
     )
     duration = builder.grid.duration[node]
     either = builder.by_step(m, (costs.shortage[column] + costs.surplus[column]) * duration, node)
@@ -121,48 +122,3 @@ def cost_factor(builder: ModelBuilder) -> float:
     if grid.network.has_costs or not typical:
         typical.append(costs.worth * grid.step * np.sqrt(square))
     return float(1 / max(min(typical), max(typical) / COST_SPAN))
-
-
-def expected_shortage(
-    block: Any,
-    builder: ModelBuilder,
-    spare: Mapping[int, Any],
-    size: float,
-    law: Callable[[Window], Law] | None,
-    *,
-    is_beta: bool = False,
-) -> dict[int, Any]:
-    """E(σ·Z − spare)⁺ for each step, in an objective that minimises it. Without a law, σ = 0.
-
-        σ·L(z) + short,    where  σ·z ≤ spare + short  and  L(z) = E(Z − z)⁺.
-
-    z stays within the law's extent, where L is smooth and bent. Beyond it `short` takes over, so
-    the model stays well posed as σ goes to 0 and the curve becomes a kink.
-    """
-    steps = list(spare)
-    short = builder.add_variable(block, "short", size, steps)
-    if law is None:
-        block.covers = pyo.Constraint(steps, rule=lambda _, k: spare[k] + short[k] >= 0)
-        return {k: short[k] for k in steps}
-
-    def numbers(window: Window) -> Floats:
-        found = law(window)
-        parts = [found.deviation, *found.extent(), *(found.shapes if is_beta else ())]
-        return np.stack(np.broadcast_arrays(*parts), axis=1)
-
-    keys = ["deviation", "lowest", "highest", *(["a", "b"] if is_beta else [])]
-    given = builder.add_input(block, "law", numbers, keys, steps)
-    z = builder.add_variable(block, "z", 1.0, steps, is_signed=True)
-    block.covers = pyo.Constraint(
-        steps, rule=lambda _, k: spare[k] + short[k] - given["deviation", k] * z[k] >= 0
-    )
-    block.extent = pyo.Constraint(
-        steps, rule=lambda _, k: (given["lowest", k], z[k], given["highest", k])
-    )
-
-    def loss(k: int) -> Any:
-        return (
-            beta_shortage(z[k], given["a", k], given["b", k]) if is_beta else normal_shortage(z[k])
-        )
-
-    return {k: given["deviation", k] * loss(k) + short[k] for k in steps}

@@ -1,13 +1,17 @@
 """Decides a subproblem by solving its Pyomo model."""
 
+import warnings
 from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
 
 from pyomo.common.gc_manager import PauseGC
 
+from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
-from tnc_pyomo.nlp.build import build
 from tnc_pyomo.nlp.builder import ModelBuilder
 from tnc_pyomo.nlp.compiled import CompiledModel
+from tnc_pyomo.nlp.plan_model import plan_model
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
@@ -18,6 +22,7 @@ KEPT_VARIABLES = 2_000_000
 VARIABLES_A_MODEL_WEIGHS = 500  # even a tiny model holds a solver instance
 FEWEST_SHARING = 8  # windows: inputs in place of numbers take longer to compile
 FEWEST_CUTTING = 4
+UNHEDGED = "hedge: no plan was found that suits all futures, so a window plans for the mean alone"
 KEPT_TO_CUT = 8  # they differ in how much is under way at the junctions
 
 
@@ -34,11 +39,11 @@ class NlpPlanner:
         self._gridded, self._options, self._solver, self._reuse = gridded, options, solver, reuse
         self._kept: dict[Hashable, CompiledModel] = {}
         self._room, self.work = KEPT_VARIABLES, 0
-        self._longer: dict[tuple[int, ...], CompiledModel] = {}
+        self._longer: dict[Hashable, CompiledModel] = {}
         is_ours = not options.hooks and options.formulation == "characteristics"
         windows = len(gridded.network.schedule.window_starts)
         self._may_share = is_ours and windows >= FEWEST_SHARING
-        self._may_cut = is_ours and windows >= FEWEST_CUTTING and _is_quadratic(gridded)
+        self._may_cut = is_ours and windows >= FEWEST_CUTTING and _is_quadratic(gridded, options)
 
     @property
     def solver(self) -> dict[str, str] | None:
@@ -53,46 +58,54 @@ class NlpPlanner:
 
     def decide(self, window: Window, priced: bool) -> Multipliers:
         with ONE_AT_A_TIME:
-            compiled = self._compiled(window.subproblem)
+            compiled = self._compiled(window.subproblem, len(window.futures))
             self.work += _weight(compiled)
-            solution = compiled.solve(window)
+            try:
+                solution = compiled.solve(window)
+            except SolveError as error:
+                if not (window.futures and Ending.of(error).may_be_a_conflict):
+                    raise
+                multipliers = self.decide(replace(window, futures=()), priced)
+                warnings.warn(UNHEDGED, InputWarning, stacklevel=2)
+                return multipliers
             compiled.commit(solution, window)
             return compiled.multipliers(solution, window) if priced else {}
 
-    def _compiled(self, subproblem: Subproblem) -> CompiledModel:
+    def _compiled(self, subproblem: Subproblem, futures: int) -> CompiledModel:
         regular, reach = self._gridded.regular, subproblem.reach
         is_inside, ends = regular.start <= reach.start, regular.stop < reach.stop
         is_shared = self._may_share and is_inside and not ends
-        shape = (subproblem.kind, subproblem.node, len(subproblem.parcels), subproblem.earlier)
-        key = shape if is_shared else subproblem
+        beginning = (subproblem.earlier, futures and subproblem.length)
+        shape = (subproblem.kind, subproblem.node, len(subproblem.parcels))
+        key = (shape if is_shared else subproblem, beginning)
         if key in self._kept:
             return self._kept[key]
         if self._may_cut and is_inside and ends and subproblem.kind == "horizon":
-            compiled = self._cut(subproblem)
+            compiled = self._cut(subproblem, futures, beginning)
         else:
-            compiled = self._compile(subproblem, regular if is_shared else None)
+            compiled = self._compile(subproblem, futures, regular if is_shared else None)
         weight = _weight(compiled)
         if (is_shared or self._reuse) and weight <= self._room:
             self._kept[key], self._room = compiled, self._room - weight
         return compiled
 
-    def _cut(self, subproblem: Subproblem) -> CompiledModel:
-        length, longer = len(subproblem.parcels), self._longer.pop(subproblem.earlier, None)
+    def _cut(self, subproblem: Subproblem, futures: int, beginning: Hashable) -> CompiledModel:
+        length, longer = len(subproblem.parcels), self._longer.pop(beginning, None)
         if longer is None or longer.length < length:
             served = slice(self._gridded.regular.start, self._gridded.grid.count)
-            longer = self._compile(subproblem, served)
-        self._longer[subproblem.earlier] = longer
+            longer = self._compile(subproblem, futures, served)
+        self._longer[beginning] = longer
         if len(self._longer) > KEPT_TO_CUT:
             del self._longer[next(iter(self._longer))]
         return longer.cut(length)
 
-    def _compile(self, subproblem: Subproblem, served: slice | None) -> CompiledModel:
+    def _compile(self, subproblem: Subproblem, futures: int, served: slice | None) -> CompiledModel:
+        builder = partial(ModelBuilder, self._gridded, self._options, subproblem, served=served)
         with PauseGC():  # the collector then meets the model only once, as garbage
-            builder = ModelBuilder(self._gridded, self._options, subproblem, served=served)
-            model = build(builder)
-            inputs = [each for variables, _ in builder.inputs for each in variables]
-            compiled = CompiledModel(model, builder, self._solver, ModelReader(model, inputs))
-            del builder, model, inputs
+            plan = plan_model(builder, futures)
+            reader = ModelReader(plan.model, plan.input_variables)
+            compiled = CompiledModel(plan, self._solver, reader)
+            del plan, reader
         return compiled
 
 
@@ -100,10 +113,12 @@ def _weight(compiled: CompiledModel) -> int:
     return len(compiled.program.problem.start) + VARIABLES_A_MODEL_WEIGHS
 
 
-def _is_quadratic(gridded: GriddedNetwork) -> bool:
-    """Expected shortages are nonlinear, of a consumer with random demand or of its tank."""
-    costs, is_random = gridded.costs, gridded.forecasts.is_random
-    return not (
-        any(costs.is_kinked[column] and is_random[column] for column in costs.steered)
-        or any(tank.may_owe and tank.is_random for tank in gridded.tanks)
-    )
+def _is_quadratic(gridded: GriddedNetwork, options: SolveOptions) -> bool:
+    """Expected shortages are curved, of a consumer with random demand or of its tank."""
+    costs, forecasts = gridded.costs, gridded.forecasts
+    columns = [column for column in costs.steered if costs.is_kinked[column]]
+    columns += [
+        t.column for t in gridded.tanks if t.column is not None and (t.may_owe or t.may_lose)
+    ]
+    is_curved = any(forecasts.is_random[c] and not forecasts.count_unit[c] for c in columns)
+    return options.shortage_in_pieces or not is_curved

@@ -1,15 +1,15 @@
 """Tanks and merges in a Pyomo model: where the zones meet."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.law import Law
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
-from tnc_pyomo.nlp.objective import expected_shortage
+from tnc_pyomo.nlp.shortage import expected_shortage
 from tnc_pyomo.scenario.forest import Cut
 from tnc_pyomo.transport.costs import SMOOTHING
 from tnc_pyomo.transport.gridded import Window
@@ -159,11 +159,9 @@ def _level_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[A
     # Whatever is in stock goes to those who wait for it.
     yield SMOOTHING * builder.costs.worth * builder.grid.step / tank.size * sum(owed.values())
     if tank.is_random:
-
-        def law(window: Window) -> Law:
-            return Law(np.zeros(1), window.deviations[tank.row])
-
-        owed = expected_shortage(block, builder, level, tank.size, law)
+        in_pieces = builder.options.shortage_in_pieces or tank.is_counted
+        law = partial(Window.level_law, tank=tank)
+        owed = expected_shortage(block, builder, level, tank.size, law, in_pieces=in_pieces)
     yield from (either[k] * owed[k] for k in level)
 
 
@@ -225,7 +223,10 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
     block.served = pyo.Constraint(
         steps, rule=lambda _, k: m.supply[tank.name, k] + unmet[k] == block.draw[k]
     )
-    if len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0:
+    has_own_cost = len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0
+    if tank.may_lose:
+        yield from _lost_demand(m, builder, tank, has_own_cost)
+    if has_own_cost:
         price = builder.by_step(m, costs.shortage[tank.column] * builder.grid.duration[0])
         rise = builder.by_steps_left(m, lambda left: 1 + EARLY_SHORTAGE * left / len(left))
         yield from (price[k] * (rise[k] * unmet[k]) for k in steps)
@@ -239,3 +240,39 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
 
     price = builder.by_steps_left(m, outbidding)
     yield from (price[k] * unmet[k] for k in steps)
+
+
+def _lost_demand(
+    m: Any, builder: ModelBuilder, tank: GriddedTank, counts_unmet: bool
+) -> Iterator[Any]:
+    """Until a later update takes effect, a tank loses the deepest deficit that it would have had:
+
+        spared + lost ≥ E(σ·Z − (level − spared))⁺.
+
+    Both add up within such a cycle. `spared` is unmet demand, which leaves the level higher.
+    Where that must outbid a floor, `lost` alone bears the shortage cost.
+    """
+    assert tank.column is not None
+    block, steps, grid = m.storage[tank.name], builder.steps, builder.grid
+    goes_on = builder.add_input(block, "goes_on", lambda w: w.cycle_goes_on(tank)[None], steps)
+    volume = builder.by_step(m, grid.network.units.volume * grid.duration[0])
+
+    def added_up(name: str, flow: Any) -> Any:
+        total = builder.add_variable(block, name, tank.size, steps, is_signed=True)
+        before = {k: goes_on[k] * total[k - 1] if k > steps.start else 0 for k in steps}
+        rows = {k: total[k] == before[k] + volume[k] * flow[k] for k in steps}
+        block.add_component(f"{name}_adds_up", pyo.Constraint(steps, rule=rows))
+        return total
+
+    size = builder.forecasts.supply_scale[tank.column]
+    losing = builder.add_variable(block, "losing", size, steps)
+    lost = added_up("lost", losing)
+    spared = added_up("spared", block.unmet) if counts_unmet else dict.fromkeys(steps, 0)
+    left = {k: m.level[tank.name, k] - spared[k] for k in steps}
+    law = partial(Window.level_law, tank=tank)
+    in_pieces = builder.options.shortage_in_pieces or tank.is_counted
+    deficit = expected_shortage(block, builder, left, tank.size, law, in_pieces=in_pieces)
+    block.loses = pyo.Constraint(steps, rule=lambda _, k: spared[k] + lost[k] - deficit[k] >= 0)
+    price = builder.by_step(m, builder.costs.shortage[tank.column] * grid.duration[0])
+    rise = builder.by_steps_left(m, lambda left: 1 + EARLY_SHORTAGE * (1 + left / len(left)))
+    yield from (price[k] * (rise[k] * losing[k]) for k in steps)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.keywords import Function, takes
-from tnc_pyomo.core.values import not_negative, positive
+from tnc_pyomo.core.values import not_negative, positive, whole
 from tnc_pyomo.scenario.network import Network
 
 Hook: TypeAlias = Callable[[Any], Any]
@@ -17,6 +17,7 @@ Extend: TypeAlias = Hook | Sequence[Hook] | None
 
 SETTINGS = ("MS1", "MS2", "MS3")
 CELLS_IN_LONGEST_ARC = 20
+USUAL_FUTURES, MOST_FUTURES = 5, 9  # beyond that, the outer ones weigh too little for a solver
 LONGEST_VIEW = {"steps": 2500, "updates": 168}  # by default, whichever is longer
 
 
@@ -35,6 +36,7 @@ class SolveOptions:
     clip: bool = False
     guard: bool = True
     time_limit: float | None = None
+    hedge: bool | int = False
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ["nlp", "analytic"])
@@ -50,6 +52,10 @@ class SolveOptions:
             raise InputError("extend changes a Pyomo model, and the analytic method has none")
         if self.time_limit is not None and self.method == "analytic":
             raise InputError("time_limit stops a solver, and the analytic method has none")
+        if not isinstance(self.hedge, bool) and whole("hedge", self.hedge) > MOST_FUTURES:
+            raise InputError(f"hedge is {self.hedge}; it must be {MOST_FUTURES} futures at most")
+        if self.hedge and self.method == "analytic":
+            raise InputError("hedge needs the method nlp; the paper's formulas plan for one future")
         if not isinstance(self.guard, bool):
             raise InputError(f"guard is {self.guard!r}; it must be True or False")
         if self.clip and self.method != "analytic":
@@ -60,6 +66,15 @@ class SolveOptions:
         if self.extend is None:
             return []
         return list(self.extend) if isinstance(self.extend, list | tuple) else [self.extend]
+
+    @property
+    def futures(self) -> int:
+        return USUAL_FUTURES if self.hedge is True else int(self.hedge) or 1
+
+    @property
+    def shortage_in_pieces(self) -> bool:
+        """Whether the solver takes no curved cost but squares."""
+        return self.solver in ("piqp", "highs")
 
     def dx_for(self, network: Network) -> float:
         longest = max(pipe.length * network.stretch[name] for name, pipe in network.pipes.items())

@@ -1,11 +1,12 @@
 """A network laid on its parcel grid: all that the windows of a run have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.demand.law import Law
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.costs import Costs
 from tnc_pyomo.transport.flows import Flows
@@ -54,6 +55,9 @@ class Window:
 
     Attributes:
         means: the forecasts for the parcels within its reach, indexed [path, consumer, parcel].
+        futures: for a plan that hedges, this window as each of them would see it.
+        still_unknown: in such a future, by consumer: the share of its variance that is left.
+        planned: by tank, the lowest and highest level among the futures, once they are planned.
     """
 
     gridded: GriddedNetwork
@@ -61,12 +65,34 @@ class Window:
     flows: Flows
     known: LatestReadings
     means: Floats
+    futures: tuple["Window", ...] = ()
+    still_unknown: dict[int, Floats] = field(default_factory=dict)
+    planned: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
 
     def mean(self, column: int, parcels: slice) -> Floats:
         return self.means[:, column, self.subproblem.in_reach(parcels)]
 
     def variance(self, column: int, parcels: slice) -> Floats:
-        return self.gridded.forecasts.variance(self.known, column, parcels)
+        variance = self.gridded.forecasts.variance(self.known, column, parcels)
+        if column in self.still_unknown:
+            return variance * self.still_unknown[column][:, self.subproblem.in_reach(parcels)]
+        return variance
+
+    def required(self, column: int, parcels: slice) -> Floats:
+        """The supply that meets a consumer's service level."""
+        forecasts = self.gridded.forecasts
+        required = forecasts.required(self.known, column, parcels)
+        if column not in self.still_unknown:
+            return required
+        margin = required - forecasts.mean(self.known, parcels)[:, column]
+        share = self.still_unknown[column][:, self.subproblem.in_reach(parcels)]
+        return self.mean(column, parcels) + margin * np.sqrt(share)
+
+    def with_demand(self, means: Floats, still_unknown: dict[int, Floats]) -> "Window":
+        """The same window in one future. Its levels are as unsure as they are now."""
+        future = replace(self, means=means, still_unknown=still_unknown)
+        vars(future).update(deviations=self.deviations, _arrivals=self._arrivals)
+        return future
 
     def draw(self, tank: GriddedTank) -> Floats:
         """The flow that a tank's consumer is expected to take."""
@@ -91,25 +117,41 @@ class Window:
         reached = [grid.earliest(time) for time in sent]
         return [[each[tank.inlets].min() for tank in self.gridded.tanks] for each in reached]
 
+    def cycle_goes_on(self, tank: GriddedTank) -> Floats:
+        """For each step: 0 if a later update first takes effect on the level in it, and else 1."""
+        subproblem = self.subproblem
+        later = np.array(subproblem.parcels) - self.steered_steps(tank).stop
+        return 1.0 * ((later < 0) | (later % subproblem.length != 0))
+
     @cached_property
     def deviations(self) -> list[Floats]:
         """Of each tank's level at the end of each step, indexed [path, step].
 
         It grows from when the level was last known until the next update can take effect.
         """
-        gridded, view = self.gridded, self.subproblem.view
-        ends, start = gridded.grid.edges[1:][view], gridded.network.schedule.start
-        found: list[Floats] = []
-        for tank in gridded.tanks:
-            variance: Floats = np.zeros((1, len(ends)))
-            if tank.column is not None and tank.is_random and (tank.z is not None or tank.may_owe):
-                since = max(self.known.times[tank.column], self.known.gauged.get(tank.name, start))
-                times = np.maximum(np.minimum(ends, self._arrivals[1][tank.row]), since)
-                variance = gridded.forecasts.volume_variance(
-                    self.known, tank.column, since, times, tank.stated.loss
-                )
-            found.append(gridded.network.units.volume * np.sqrt(variance))
-        return found
+        none = np.zeros((1, len(self.subproblem.parcels)))
+        return [
+            np.sqrt(self.volume_variance(tank, self.reaction(tank))) if tank.feels_risk else none
+            for tank in self.gridded.tanks
+        ]
+
+    def reaction(self, tank: GriddedTank) -> float:
+        """When the next update can take effect at a tank."""
+        return self._arrivals[1][tank.row]
+
+    def volume_variance(self, tank: GriddedTank, until: float = np.inf) -> Floats:
+        """Of what is drawn since the level was last known, by the end of each step or `until`."""
+        assert tank.column is not None
+        gridded, known = self.gridded, self.known
+        ends, start = gridded.grid.edges[1:][self.subproblem.view], gridded.network.schedule.start
+        since = max(known.times[tank.column], known.gauged.get(tank.name, start))
+        times, loss = np.maximum(np.minimum(ends, until), since), tank.stated.loss
+        variance = gridded.forecasts.volume_variance(known, tank.column, since, times, loss)
+        return gridded.network.units.volume**2 * variance
+
+    def level_law(self, tank: GriddedTank) -> Law:
+        """Of how much more is drawn from a tank than expected."""
+        return Law(np.zeros(1), self.deviations[tank.row], None, float(tank.is_counted))
 
     def margin(self, tank: GriddedTank) -> Floats:
         """What the service level keeps clear of both bounds."""

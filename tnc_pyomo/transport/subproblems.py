@@ -36,6 +36,11 @@ class Subproblem:
         return self.nodes.start
 
     @property
+    def length(self) -> int:
+        """How many steps it decides."""
+        return self.commit - self.parcels.start
+
+    @property
     def view(self) -> slice:
         return slice(self.parcels.start, self.parcels.stop)
 

@@ -22,6 +22,9 @@ class GriddedTank:
 
     Attributes:
         row: its place among the tanks. `column` is that of its consumer, if it has one.
+        may_lose: whether a random demand that finds it empty is lost, at a shortage cost.
+        feels_risk: whether a plan needs the deviation of its level.
+        is_counted: whether that demand is a Poisson count.
         size: a typical change of its level.
         z: the deviations of the volume drawn that the service level keeps as a margin, or None.
         limits: by kind, the bounds that it has. `margin_limit` stands for its service level.
@@ -34,6 +37,9 @@ class GriddedTank:
         self.column = grid.tree.column.get(cut.root)
         self.is_random = self.column is not None and forecasts.is_random[self.column]
         self.may_owe = stated.backlog_cost is not None
+        is_priced = self.is_random and grid.network.costs[cut.name].shortage.constant != 0
+        self.may_lose = is_priced and not self.may_owe
+        self.is_counted = self.column is not None and bool(forecasts.count_unit[self.column])
         passing = grid.step * grid.network.units.volume * forecasts.arriving_scale[cut.root]
         self.size = USUAL_SWING * passing
         lost = grid.average(stated.loss, cut.root) * grid.duration[0]
@@ -48,6 +54,7 @@ class GriddedTank:
         if stated.service_level is not None and self.is_random:
             self.margin_limit = self._limit(grid, "service_level", "margin", stated.service_level)
             self.z = special.ndtri(stated.service_level(ends))
+        self.feels_risk = self.is_random and (self.z is not None or self.may_owe or self.may_lose)
         bounds = [("capacity", "max_level", profile("", stated.capacity))]
         if self.z is not None or stated.min_level.constant != 0:
             bounds.append(("min_level", "min_level", stated.min_level))

@@ -36,8 +36,8 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
-    """It had no time limit, and stored flows and plans without their type and shape."""
-    new = old | {"choices": old["choices"] | {"time_limit": None}}
+    """It had no time limit or hedge, and stored flows and plans without their type and shape."""
+    new = old | {"choices": old["choices"] | {"time_limit": None, "hedge": False}}
     for array in ARRAYS:
         new[array] = {name: packed(_numbers(row)) for name, row in old[array].items()}
     if plan := old.get("plan"):

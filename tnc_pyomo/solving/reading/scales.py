@@ -25,6 +25,17 @@ def vouch_for_scales(model: Any) -> None:
     model._vouched_scales = (list(suffix.keys()), list(suffix.values()))
 
 
+def take_over_scales(model: Any, parts: list[Any], cost_factor: float) -> None:
+    """For a model that is made of others: believe what they vouch for, and keep their hints."""
+    model.scaling_factor = suffix = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    for part in parts:
+        suffix.update_values(zip(*part._vouched_scales, strict=True), expand=False)
+    suffix[next(model.component_data_objects(pyo.Objective, active=True))] = cost_factor
+    vouch_for_scales(model)
+    for part in parts:
+        suffix.update_values(part.scaling_factor.items(), expand=False)
+
+
 def of_variables(model: Any, variables: list[Any], problem: Problem) -> tuple[Floats, Floats]:
     """The size and the start of each. One without a value starts at half its size."""
     vouched = _vouched(model)

@@ -34,7 +34,9 @@ STEPS_IN_A_SAMPLE = range(4, 13)
 LOOKAHEAD_SAMPLES = 4
 
 
-@solve_keywords("solver", "solver_options", "step", "lookahead", "extend", "guard", "time_limit")
+@solve_keywords(
+    "solver", "solver_options", "step", "lookahead", "extend", "guard", "time_limit", "hedge"
+)
 def backtest(
     data: Data,
     start: Any,
@@ -60,11 +62,11 @@ def backtest(
             columns. Its end is not used. Unless it has learned demand, all demand is learned
             from the data; unless it has that or no end, there is an update at every sample.
         until: use only the readings before this date.
-        method: the default is "analytic", or "nlp" if there are limits, tanks, merges or hooks,
-            or a time limit.
+        method: the default is "analytic", or "nlp" if there are limits, tanks, merges, hooks,
+            a time limit or `hedge`.
         holidays: a country such as "IT", or a list of dates. The default is the scenario's.
         step, lookahead: as for a `Controller`. The summary tells which were used.
-        solver, solver_options, time_limit, guard: as for a `Controller`.
+        solver, solver_options, time_limit, guard, hedge: as for a `Controller`.
         extend: likewise. Hooks see t = 0 at `start`.
 
     Raises:
@@ -89,7 +91,7 @@ def backtest(
         else:
             steered = moved(scenario, readings, first, holidays, last)
         network = network_of(steered, needs_end=False)
-        is_asked = keywords.get("extend") or keywords.get("time_limit")
+        is_asked = any(map(keywords.get, ("extend", "time_limit", "hedge")))
         needs_solver = network.limits or network.tree.has_zones or is_asked
         options = SolveOptions(method=method or ("nlp" if needs_solver else "analytic"), **keywords)
         options = settled(options, network, scenario is not None and is_live(scenario))

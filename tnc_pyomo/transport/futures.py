@@ -1,0 +1,117 @@
+"""The futures that a hedging plan prepares for: what later updates may come to know of demand.
+
+They differ only in what a later update can still answer. What no update can answer in time stays
+in each of them as a margin or an expected cost, or the plan would count on seeing the future.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.sparse.csgraph import connected_components
+
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
+from tnc_pyomo.transport.gridded import GriddedNetwork, Window
+from tnc_pyomo.transport.tanks import GriddedTank
+
+
+class Futures:
+    """Gauss-Hermite points of the total demand of those who compete for a tank or a limit.
+
+    Each consumer takes the part of that total's surprise which its covariance with it implies.
+    Groups that share nothing do not feel each other, so the same futures serve them all.
+    """
+
+    def __init__(self, gridded: GriddedNetwork, count: int, has_hooks: bool) -> None:
+        self._points = hermegauss(count)[0]
+        self._random = np.flatnonzero(gridded.forecasts.is_random)
+        self._compete = _competing(gridded, self._random) | has_hooks
+
+    def added_to(self, window: Window) -> Window:
+        """A window has futures if it looks past an update that can bring news."""
+        subproblem = window.subproblem
+        looks_past = subproblem.is_rolling and subproblem.commit < subproblem.parcels.stop
+        if not (looks_past and self._random.size):
+            return window
+        tanks, unknown = {tank.column: tank for tank in window.gridded.tanks}, {}
+        news = {}  # by consumer: how far later updates may shift its volumes, or its flows
+        for column in self._random.tolist():
+            if column in tanks:
+                news[column] = _news_of_volume(window, tanks[column])
+            else:
+                news[column], unknown[column] = _news_of_flow(window, column)
+        flows = [_as_flow(window, each) if c in tanks else each for c, each in news.items()]
+        parts = self._parts(window, flows)
+        futures = []
+        for point in self._points.tolist():
+            means = np.broadcast_to(window.means, (len(parts), *window.means.shape[1:])).copy()
+            for (column, deviation), part in zip(news.items(), parts.T[..., None], strict=True):
+                if (tank := tanks.get(column)) is None:
+                    means[:, column] += part * point * deviation
+                    continue
+                # A count is skewed: by Cornish and Fisher, its points lie (z² − 1)/6 higher.
+                skew = tank.is_counted * (deviation > 0) * part**2 * (point**2 - 1) / 6
+                _draw_more(window, tank, means[:, column], part * point * deviation + skew)
+            futures.append(window.with_demand(means, unknown))
+        return replace(window, futures=tuple(futures))
+
+    def _parts(self, window: Window, flows: list[Floats]) -> Floats:
+        """Each consumer's correlation with the total of its group, indexed [path, consumer]."""
+        paths = max(map(len, [window.means, *flows]))
+        sizes = np.stack([np.broadcast_to(each.mean(axis=1), paths) for each in flows], axis=1)
+        correlation = window.gridded.forecasts.correlation(window.known)
+        with_total = sizes @ (correlation[np.ix_(self._random, self._random)] * self._compete)
+        total = np.sqrt(np.maximum((sizes * with_total) @ self._compete, 0))
+        return np.divide(with_total, total, out=np.zeros_like(total), where=total > 0).clip(-1, 1)
+
+
+def probabilities(count: int) -> Floats:
+    weights = hermegauss(count)[1]
+    return weights / weights.sum()
+
+
+def _competing(gridded: GriddedNetwork, columns: Indices) -> Mask:
+    """Whether two consumers are linked by tanks or limits on their ways, directly or by others."""
+    tree = gridded.tree
+    above = np.eye(len(tree), dtype=bool)
+    for node, tail in enumerate(tree.parent):
+        above[node] |= above[[tail] if tail >= 0 else tree.inlets.get(node, [])].any(axis=0)
+    scarce = [x.at if x.kind.endswith("split") else x.node for x in gridded.limits]
+    scarce += [tank.root for tank in gridded.tanks]
+    uses = above[tree.consumers[columns]][:, scarce].astype(float)
+    groups = connected_components(uses @ uses.T)[1]
+    return groups[:, None] == groups
+
+
+def _news_of_volume(window: Window, tank: GriddedTank) -> Floats:
+    """The deviation of the volume drawn by each step, less what falls within the reaction time."""
+    whole, unanswered = (window.volume_variance(tank, t) for t in (np.inf, window.reaction(tank)))
+    return np.sqrt(np.maximum(whole - unanswered, 0))
+
+
+def _news_of_flow(window: Window, column: int) -> tuple[Floats, Floats]:
+    """The deviation of each parcel's later forecast, and the share of its variance that is left.
+
+    A later window is taken to know its parcels as well as this one knows its own.
+    """
+    subproblem = window.subproblem
+    variance, parcels = window.variance(column, subproblem.reach), np.array(subproblem.parcels)
+    alike = parcels[(parcels - parcels[0]) % subproblem.length] - subproblem.reach.start
+    left, view = variance.copy(), subproblem.in_reach(subproblem.view)
+    left[:, view] = np.minimum(variance[:, view], variance[:, alike])
+    share = np.divide(left, variance, out=np.ones_like(left), where=variance > 0)
+    return np.sqrt(variance - left), share
+
+
+def _as_flow(window: Window, volumes: Floats) -> Floats:
+    grid = window.gridded.grid
+    per_flow = grid.network.units.volume * grid.duration[0, window.subproblem.view]
+    return np.diff(volumes, prepend=0) / per_flow
+
+
+def _draw_more(window: Window, tank: GriddedTank, mean: Floats, volumes: Floats) -> None:
+    """So that `volumes` more are drawn by each step. A tank gets nothing back from its consumer."""
+    grid, view = window.gridded.grid, window.subproblem.view
+    expected = window.draw(tank) * grid.network.units.volume * grid.duration[0, view]
+    drawn = np.maximum.accumulate(np.maximum(expected.cumsum(axis=1) + volumes, 0), axis=1)
+    mean[:, window.subproblem.in_reach(view)] = _as_flow(window, drawn)
