@@ -117,8 +117,6 @@ def _is_quadratic(gridded: GriddedNetwork, options: SolveOptions) -> bool:
     """Expected shortages are curved, of a consumer with random demand or of its tank."""
     costs, forecasts = gridded.costs, gridded.forecasts
     columns = [column for column in costs.steered if costs.is_kinked[column]]
-    columns += [
-        t.column for t in gridded.tanks if t.column is not None and (t.may_owe or t.may_lose)
-    ]
+    columns += [tank.column for tank in gridded.tanks if tank.column is not None and tank.may_owe]
     is_curved = any(forecasts.is_random[c] and not forecasts.count_unit[c] for c in columns)
     return options.shortage_in_pieces or not is_curved

@@ -270,8 +270,8 @@ def _lost_demand(
     spared = added_up("spared", block.unmet) if counts_unmet else dict.fromkeys(steps, 0)
     left = {k: m.level[tank.name, k] - spared[k] for k in steps}
     law = partial(Window.level_law, tank=tank)
-    in_pieces = builder.options.shortage_in_pieces or tank.is_counted
-    deficit = expected_shortage(block, builder, left, tank.size, law, in_pieces=in_pieces)
+    # A curve in a constraint would be slow, and would leave its far tail inexact.
+    deficit = expected_shortage(block, builder, left, tank.size, law, in_pieces=True)
     block.loses = pyo.Constraint(steps, rule=lambda _, k: spared[k] + lost[k] - deficit[k] >= 0)
     price = builder.by_step(m, builder.costs.shortage[tank.column] * grid.duration[0])
     rise = builder.by_steps_left(m, lambda left: 1 + EARLY_SHORTAGE * (1 + left / len(left)))
