@@ -17,7 +17,13 @@ if TYPE_CHECKING:
     from tnc_pyomo.datafiles.edges import read_network
     from tnc_pyomo.datafiles.meter import read_demand
     from tnc_pyomo.demand.learned.process import Learned
-    from tnc_pyomo.demand.processes import DemandProcess, Deterministic, Jacobi, OrnsteinUhlenbeck
+    from tnc_pyomo.demand.processes import (
+        DemandProcess,
+        Deterministic,
+        Jacobi,
+        OrnsteinUhlenbeck,
+        PerPeriod,
+    )
     from tnc_pyomo.profiles.table import Table
     from tnc_pyomo.results.backtest import Backtest
     from tnc_pyomo.results.check import Check
@@ -47,7 +53,13 @@ _HOMES = {
     "results.fit": ["Fit"],
     "studies.forecasting": ["forecast"],
     "results.forecast": ["Forecast"],
-    "demand.processes": ["DemandProcess", "Deterministic", "Jacobi", "OrnsteinUhlenbeck"],
+    "demand.processes": [
+        "DemandProcess",
+        "Deterministic",
+        "Jacobi",
+        "OrnsteinUhlenbeck",
+        "PerPeriod",
+    ],
     "demand.learned.process": ["Learned"],
     "core.errors": ["InfeasibleError", "InputError", "InputWarning", "SolveError"],
     "results.backtest": ["Backtest"],
@@ -71,9 +83,9 @@ _HOMES = {
 __all__ = [
     "Arc", "Backtest", "Check", "Controller", "Decision", "DemandProcess", "Deterministic", "Fit",
     "Forecast", "InfeasibleError", "InputError", "InputWarning", "Jacobi", "Learned",
-    "OrnsteinUhlenbeck", "Run", "Scenario", "Simulation", "SolveError", "Source", "Study", "Table",
-    "Tank", "backtest", "build_model", "check", "exact_errors", "fit", "forecast", "load",
-    "read_demand", "read_network", "simulate", "solve", "solve_model", "study",
+    "OrnsteinUhlenbeck", "PerPeriod", "Run", "Scenario", "Simulation", "SolveError", "Source",
+    "Study", "Table", "Tank", "backtest", "build_model", "check", "exact_errors", "fit", "forecast",
+    "load", "read_demand", "read_network", "simulate", "solve", "solve_model", "study",
 ]  # fmt: skip
 
 

@@ -12,7 +12,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.stored import as_utf8
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
-from tnc_pyomo.demand.processes import dynamics_of, is_built_in
+from tnc_pyomo.demand.processes import dynamics_of, is_built_in, period_forecast, periods_of
 from tnc_pyomo.profiles.means import Course, means
 
 # For a volume, a path without Euler steps is taken in so many parts between two times. A random
@@ -45,6 +45,12 @@ def sample_paths(
             for row, rng in enumerate(streams(seed, name, paths)):
                 volume = volumes[name][row] if name in volumes else None
                 drawn[row, column] = _users_path(name, process, times, rng, volume)
+        elif periods := periods_of(process):
+            starts = periods.edges(*span)[:-1]
+            normals = [rng.standard_normal(len(starts)) for rng in streams(seed, name, paths)]
+            flows = period_forecast(process).flows(np.array(normals), starts)
+            flows = np.insert(flows, 0, process.initial, axis=1)  # no period leads up to the start
+            drawn[:, column] = flows[:, periods.read_at(times).astype(int) + 1]
         elif (diffusion := dynamics_of(process, span).diffusion()) is None:
             mean: Course = partial(process.mean, since=span[0], value=process.initial)
             drawn[:, column] = mean(times)

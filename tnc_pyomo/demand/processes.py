@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import datetime
 import functools
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.values import finite, interval, not_negative, positive, whole
 from tnc_pyomo.demand.dynamics import Dynamics
 from tnc_pyomo.demand.euler import euler_paths
 from tnc_pyomo.demand.forecast import Forecast, UsersForecast
 from tnc_pyomo.demand.law import JacobiLaw
+from tnc_pyomo.demand.periods import PeriodForecast, Periods
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, Varying, profile
 
 PATHS_AT_ONCE = 2_000
+HOUR = pd.Timedelta(hours=1)
+MOST_COUNTS = 1e9  # the mean of a Poisson count, beyond which SciPy's law loses its digits
 
 Process = TypeVar("Process")
 
@@ -106,15 +112,19 @@ class _Process:
         sizes.require_at_most(count * len(points), sizes.GRID_POINTS, *too_many)
         if not isinstance(rng, np.random.Generator):
             rng = np.random.default_rng(whole("rng", rng))
-        dynamics = dynamics_of(process, span)
-        if (diffusion := dynamics.diffusion()) is None:
-            drawn = np.tile(process.mean(points, span[0], process.initial), (count, 1))
-        else:
-            steps, drawn = diffusion.step_count(span[1] - span[0]), np.empty((count, len(points)))
-            for batch in np.array_split(drawn, -(-count // PATHS_AT_ONCE)):
-                batch[:] = euler_paths([diffusion], [rng.spawn(len(batch))], span, steps, points)[0]
-            drawn += dynamics.added_mean(points)
+        drawn = process._drawn(points, span, rng, count)
         return drawn[0] if paths is None else drawn
+
+    def _drawn(
+        self, times: Floats, span: tuple[float, float], rng: np.random.Generator, count: int
+    ) -> Floats:
+        dynamics = dynamics_of(self, span)
+        if (diffusion := dynamics.diffusion()) is None:
+            return np.tile(self.mean(times, span[0], dynamics.initial), (count, 1))
+        steps, drawn = diffusion.step_count(span[1] - span[0]), np.empty((count, len(times)))
+        for batch in np.array_split(drawn, -(-count // PATHS_AT_ONCE)):
+            batch[:] = euler_paths([diffusion], [rng.spawn(len(batch))], span, steps, times)[0]
+        return drawn + dynamics.added_mean(times)
 
     def _asked(
         self, t: ArrayLike, since: float, value: float | None
@@ -125,7 +135,7 @@ class _Process:
         span = (since, float(times.max(initial=since + 1e-9 * (1 + abs(since)))))
         process = checked_process("demand", self, span, None)
         known = np.asarray(process.initial if value is None else finite("value", value))
-        return dynamics_of(process, span).forecast(), (times, since, known)
+        return _built_in_forecast(process, span), (times, since, known)
 
 
 def _takes_mean(kind: type[Process]) -> type[Process]:
@@ -198,6 +208,42 @@ class Jacobi(_Process):
         return JacobiLaw(process.theta.constant, self.kappa, self.sigma, self.bounds)
 
 
+@_takes_mean
+@dataclass(frozen=True)
+class PerPeriod(_Process):
+    """`PerPeriod(mean, sd)`: one flow for each period, independent of the others.
+
+    It is known when the period has ended, and a reading tells the period that leads up to it.
+    Outside a scenario, periods count from t = 0 and a duration is taken in hours.
+
+    Attributes:
+        sd: the standard deviation of a period's flow. It and the mean count with their averages
+            over the period.
+        period: its length, as a number or a duration such as "1d".
+        law: "normal", or "poisson" for a period's volume that is a Poisson count.
+    """
+
+    sd: Varying | None = None
+    period: Any = 1
+    law: str = "normal"
+    service_level: Varying | None = None
+    _: KW_ONLY
+    theta_is_mean: bool = True
+
+    @property
+    def initial(self) -> float | None:
+        """Once it is checked, the mean of the first period."""
+        is_checked = isinstance(self.period, Periods)
+        return float(profile("mean", self.theta)(self.period.origin)) if is_checked else None
+
+    def _drawn(
+        self, times: Floats, span: tuple[float, float], rng: np.random.Generator, count: int
+    ) -> Floats:
+        numbers, places = np.unique(self.period.running(times), return_inverse=True)
+        normals = rng.standard_normal((count, len(numbers)))
+        return period_forecast(self).flows(normals, self.period.start(numbers))[:, places]
+
+
 def _numbers(place: str, value: ArrayLike) -> Floats:
     try:
         return np.asarray(value, dtype=float)
@@ -205,19 +251,38 @@ def _numbers(place: str, value: ArrayLike) -> Floats:
         raise InputError(f"{place} is {value!r}; it must be a number or a list of them") from None
 
 
+@dataclass(frozen=True)
+class Counting:
+    """How a scenario counts periods: from when, in which unit of time, and in which volumes.
+
+    Attributes:
+        volume: that which one unit of flow carries in one unit of time.
+    """
+
+    origin: float = 0.0
+    unit: pd.Timedelta = HOUR
+    volume: float = 1.0
+
+
 def checked_process(
-    place: str, process: Any, span: tuple[float, float], calendar: Calendar | None
+    place: str,
+    process: Any,
+    span: tuple[float, float],
+    calendar: Calendar | None,
+    counting: Counting | None = None,
 ) -> Any:
-    """The process with its numbers checked over `span`, and θ as a profile."""
+    """The process with its numbers checked over `span`, θ as a profile and a period as `Periods`."""
     if not isinstance(process, _Process):
         if not isinstance(process, DemandProcess):
             raise InputError(
                 f"{place} is {process!r}; it must be Jacobi, OrnsteinUhlenbeck, Deterministic, "
-                "Learned, or an object with initial, mean, variance and sample"
+                "PerPeriod, Learned, or an object with initial, mean, variance and sample"
             )
         finite(f"{place}.initial", process.initial)
         return process
 
+    if isinstance(process, PerPeriod):
+        return _checked_per_period(place, process, span, calendar, counting or Counting())
     key = "mean" if process.theta_is_mean else "theta"
     theta = profile(f"{place}.{key}", process.theta, calendar)
     lo, hi = -np.inf, np.inf
@@ -240,8 +305,52 @@ def checked_process(
     return replace(process, **changes)
 
 
+def _checked_per_period(
+    place: str,
+    process: PerPeriod,
+    span: tuple[float, float],
+    calendar: Calendar | None,
+    counting: Counting,
+) -> PerPeriod:
+    if isinstance(process.period, Periods):
+        return process
+    require_choice(f"{place}.law", process.law, ["normal", "poisson"])
+    is_counted, length = process.law == "poisson", process.period
+    if is_counted and process.sd is not None:
+        raise InputError(f"{place}.sd does not apply to the law 'poisson', whose mean sets it")
+    if not is_counted and process.sd is None:
+        raise InputError(f"{place}.sd is missing; give it, or set law to 'poisson'")
+    if isinstance(length, str | datetime.timedelta):
+        length = duration(f"{place}.period", length) / counting.unit
+    length = positive(f"{place}.period", length)
+    periods = Periods(counting.origin, length, length * counting.volume)
+    periods.require_few(f"{place}.period", *span)
+
+    def held(key: str, value: Any, *bounds: float) -> Profile:
+        stated = profile(f"{place}.{key}", value, calendar)
+        stated.require_within(*span, *bounds)
+        return periods.held(stated)
+
+    mean = held("mean", process.theta, 0.0 if is_counted else -np.inf)
+    if is_counted and (most := mean.lowest(*span, -1))[1] * periods.volume > MOST_COUNTS:
+        raise mean.refusal(*most, f"come to at most {MOST_COUNTS:g} a period; use the law 'normal'")
+    sd = None if is_counted else held("sd", process.sd, 0.0)
+    return replace(process, theta=mean, sd=sd, period=periods)
+
+
+def periods_of(process: Any) -> Periods | None:
+    """Of a checked process, if it has one flow for each."""
+    is_periodic = type(process) is PerPeriod and isinstance(process.period, Periods)
+    return process.period if is_periodic else None
+
+
+def period_forecast(process: Any) -> PeriodForecast:
+    """Of a checked `PerPeriod`."""
+    return PeriodForecast(process.period, process.theta, process.sd)
+
+
 def dynamics_of(process: Any, span: tuple[float, float]) -> Dynamics:
-    """Of a checked built-in process."""
+    """Of a checked built-in process without periods."""
     dynamics = Dynamics(span, process.theta, process.theta_is_mean, process.initial)
     if isinstance(process, Deterministic):
         return dynamics
@@ -251,13 +360,15 @@ def dynamics_of(process: Any, span: tuple[float, float]) -> Dynamics:
 
 def keys_of(kind: type) -> list[str]:
     """The keywords that a user may give to a dataclass of a scenario."""
-    return ["mean" if each.name == "theta_is_mean" else each.name for each in fields(kind)]
+    keys = ["mean" if each.name == "theta_is_mean" else each.name for each in fields(kind)]
+    return [key for key in keys if key != "theta" or kind is not PerPeriod]
 
 
 BUILT_IN = {
     "jacobi": Jacobi,
     "ornstein-uhlenbeck": OrnsteinUhlenbeck,
     "deterministic": Deterministic,
+    "per-period": PerPeriod,
 }
 
 
@@ -275,8 +386,7 @@ def with_keys(part: Any, changes: dict[str, Any]) -> Any:
 
 def theta_of(process: Any) -> Profile | None:
     """θ of a checked process, if it has one."""
-    has_theta = isinstance(process, Jacobi | OrnsteinUhlenbeck | Deterministic)
-    return profile("theta", process.theta) if has_theta else None
+    return profile("theta", process.theta) if isinstance(process, _Process) else None
 
 
 def stated_mean(process: Any) -> Profile | None:
@@ -286,7 +396,16 @@ def stated_mean(process: Any) -> Profile | None:
 
 
 def is_random(process: Any) -> bool:
+    """Of a checked process."""
+    if periods_of(process):
+        return (process.theta if process.sd is None else process.sd).constant != 0
     return not is_built_in(process) or getattr(process, "sigma", 0) > 0
+
+
+def count_unit_of(process: Any) -> float:
+    """The flow that stands for a count of 1 in a period, or 0 unless the law is Poisson."""
+    periods = periods_of(process)
+    return 1 / periods.volume if periods and process.law == "poisson" else 0.0
 
 
 def bounds_of(process: Any) -> tuple[float, float] | None:
@@ -296,5 +415,11 @@ def bounds_of(process: Any) -> tuple[float, float] | None:
 def forecast_of(place: str, process: Any, span: tuple[float, float]) -> Forecast:
     """The forecast of a checked process over `span`."""
     if is_built_in(process):
-        return dynamics_of(process, span).forecast()
+        return _built_in_forecast(process, span)
     return UsersForecast(place, process)
+
+
+def _built_in_forecast(process: Any, span: tuple[float, float]) -> Forecast:
+    if isinstance(process, PerPeriod):
+        return period_forecast(process)
+    return dynamics_of(process, span).forecast()

@@ -21,7 +21,7 @@ from tnc_pyomo.core.errors import InputError, require_choice, suggestion
 from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.stored import require_format
 from tnc_pyomo.core.times import unit_length
-from tnc_pyomo.core.values import finite, pair
+from tnc_pyomo.core.values import finite, is_number, pair
 from tnc_pyomo.datafiles.edges import read_network
 from tnc_pyomo.datafiles.meter import NO_DATES, read_demand
 from tnc_pyomo.datafiles.notes import warn_unused
@@ -265,13 +265,16 @@ class Context:
             raise InputError(f"{place}.{key} does not apply to the process {process!r}; remove it")
         if keys.keys() >= {"theta", "mean"}:
             raise InputError(f"{place}.mean takes the place of theta; remove one of them")
-        required = [k for k in _required(BUILT_IN[process]) if k != "theta" or "mean" not in keys]
+        level = "mean" if "mean" in keys or "theta" not in keys_of(BUILT_IN[process]) else "theta"
+        required = [level if key == "theta" else key for key in _required(BUILT_IN[process])]
         section(place, keys, required, keys)
         if unit is None:
             return BUILT_IN[process](**self.values(place, keys))
         own = unit_length(f"{place}.time_unit", unit)
         calendar = self.calendar and Calendar(self.calendar.origin, own)
         keys = Context(self.folder, calendar, unit).values(place, keys)
+        if "period" in keys_of(BUILT_IN[process]):
+            keys.setdefault("period", 1)
         _convert(place, keys, own / unit_length("time.unit", self.time_unit or "h"))
         return BUILT_IN[process](**keys)
 
@@ -338,13 +341,17 @@ def _convert(place: str, keys: dict[str, Any], ratio: float) -> None:
     """Restate a demand whose unit of time is `ratio` times the scenario's."""
     if ratio == 1:
         return
-    if "kappa" not in keys and not any(isinstance(each, Table | str) for each in keys.values()):
+    powers = {"kappa": 1.0, "sigma": 0.5} | (
+        {"period": -1.0} if is_number(keys.get("period")) else {}
+    )
+    varying = ("theta", "mean", "sd", "service_level", "weight", "shortage_cost", "surplus_cost")
+    if not (powers.keys() & keys or any(isinstance(keys.get(k), Table | str) for k in varying)):
         reason = "it converts kappa, sigma and the times of tables, never a level; remove it"
         warn_unused(f"{place}.time_unit", reason)
-    for key, power in (("kappa", 1.0), ("sigma", 0.5)):
+    for key, power in powers.items():
         if key in keys:
             keys[key] = finite(f"{place}.{key}", keys[key]) / ratio**power
-    for key in ("theta", "mean", "service_level", "weight", "shortage_cost", "surplus_cost"):
+    for key in varying:
         if isinstance(keys.get(key), str):
             raise InputError(f"{place}.{key}: a formula cannot be converted from another time_unit")
         if isinstance(table := keys.get(key), Table):

@@ -10,7 +10,14 @@ from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.values import is_number
 from tnc_pyomo.demand.learned.clock import checked_holidays
 from tnc_pyomo.demand.learned.process import Learned, Learning
-from tnc_pyomo.demand.processes import checked_process, is_built_in, theta_of
+from tnc_pyomo.demand.processes import (
+    Counting,
+    PerPeriod,
+    checked_process,
+    is_built_in,
+    periods_of,
+    theta_of,
+)
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.profiles.units import Units, checked_units
 from tnc_pyomo.scenario.checked_parts import (
@@ -31,6 +38,7 @@ class Network:
         tree: the numbered nodes and arcs, in one zone or several.
         pipes: by arc name, dead ends too.
         demands, costs: the checked processes and their costs by name, in the order of the columns.
+        periods: of the demands that have one flow for each, by column.
         prices: of the sources and arcs that have one, by number.
         limits: those on flows. A tank holds its own.
         learning: present if any demand is learned. The legs of a scenario share it.
@@ -56,18 +64,20 @@ class Network:
         }
         for place, name, arc in named:
             stated.add_arc(place, name, arc)
-        self.demands, self.costs = {}, {}
-        for name in tree.consumer_names:
+        names = tree.consumer_names
+        self.costs = {n: checked_costs(f"demands.{n}", demands[n], schedule) for n in names}
+        self.units, self.demands = self._checked_units(scenario), {}
+        for name in names:
             place = f"demands.{name}"
-            self.demands[name] = _checked_demand(place, demands[name], schedule)
-            self.costs[name] = checked_costs(place, demands[name], schedule)
+            self.demands[name] = _checked_demand(place, demands[name], schedule, self.units)
             stated.add_service_level(name, demands[name], name in self.tanks)
+        found = enumerate(map(periods_of, self.demands.values()))
+        self.periods = {column: periods for column, periods in found if periods}
         checked_holidays("time.holidays", scenario.holidays)
         if learning is None and any(isinstance(each, Learned) for each in demands.values()):
             since = (schedule.beginning, schedule.calendar, schedule.unit)
             learning = Learning(self.demands, *since, scenario.holidays)
         self.learning = learning
-        self.units = self._checked_units(scenario)
         self.pipes = {
             name: checked_pipe(place, arc, schedule, self.units) for place, name, arc in named
         }
@@ -82,12 +92,12 @@ class Network:
     @property
     def counts_volumes(self) -> bool:
         """Whether errors are taken as the bill takes them, and not at the rows as in the paper."""
-        return self.has_costs or self.tree.has_zones
+        return self.has_costs or self.tree.has_zones or bool(self.periods)
 
     @property
     def is_plain(self) -> bool:
         """Whether this is the paper's problem: one tree, without limits or costs."""
-        return not (self.limits or self.counts_volumes)
+        return not (self.limits or self.has_costs or self.tree.has_zones)
 
     @cached_property
     def stretch(self) -> dict[str, float]:
@@ -103,6 +113,7 @@ class Network:
         parts = [*self.pipes.values(), *self.tanks.values(), *self.costs.values(), *self.limits]
         values = [value for part in parts for value in vars(part).values()]
         values += [*self.prices.values(), *map(theta_of, self.demands.values())]
+        values += [each.sd for each in self.demands.values() if periods_of(each)]
         return [each for each in values if isinstance(each, Profile) and each.variable == "t"]
 
     @cached_property
@@ -135,6 +146,7 @@ class Network:
             or self.prices
             or kinds & {"budget", "max_density"}
             or any(each.is_kinked for each in self.costs.values())
+            or any(type(d) is PerPeriod and d.law == "poisson" for d in scenario.demands.values())
             or any(not is_number(a.initial_density) or a.initial_density for a in scenario.arcs)
         )
         needed = {
@@ -164,10 +176,13 @@ class Network:
                 )
 
 
-def _checked_demand(place: str, process: Any, schedule: Schedule) -> Any:
+def _checked_demand(place: str, process: Any, schedule: Schedule, units: Units) -> Any:
     if isinstance(process, Learned):
         return process
     if schedule.every is not None and is_built_in(process):
         where = f"{place}.{'mean' if process.theta_is_mean else 'theta'}"
         process = replace(process, theta=schedule.profile(where, process.theta, -np.inf))
-    return checked_process(place, process, schedule.span, schedule.calendar)
+        if type(process) is PerPeriod and process.sd is not None:
+            process = replace(process, sd=schedule.profile(f"{place}.sd", process.sd))
+    counting = Counting(schedule.beginning, schedule.unit, units.volume)
+    return checked_process(place, process, schedule.span, schedule.calendar, counting)

@@ -11,7 +11,15 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.demand.forecast import Forecast
 from tnc_pyomo.demand.law import Law, volume_variance
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
-from tnc_pyomo.demand.processes import bounds_of, forecast_of, is_random, stated_mean, theta_of
+from tnc_pyomo.demand.periods import PeriodForecast
+from tnc_pyomo.demand.processes import (
+    bounds_of,
+    count_unit_of,
+    forecast_of,
+    is_random,
+    stated_mean,
+    theta_of,
+)
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.grid import TIE, ParcelGrid
@@ -69,10 +77,11 @@ class Forecasts:
                 self.by_consumer[column] = forecast_of(f"demands.{name}", process, span)
             if (theta := theta_of(process)) is not None:
                 warn_if_held(theta, span[1])
-            if (mean := stated_mean(process)) is not None:
-                self._knots[column] = mean.knots(schedule.start, span[1])
+            if (course := network.periods.get(column) or stated_mean(process)) is not None:
+                self._knots[column] = course.knots(schedule.start, span[1])
         self.is_random = [is_random(process) for process in network.demands.values()]
         self.bounds = [bounds_of(process) for process in network.demands.values()]
+        self.count_unit = [count_unit_of(process) for process in network.demands.values()]
         self._levels = {
             tree.column[limit.node]: limit.value
             for limit in network.limits
@@ -141,11 +150,13 @@ class Forecasts:
         """
         if known.learned is not None and column in self._learned:
             return known.learned.volume_variance(self._learned[column], since, times)
+        if isinstance(forecast := self.by_consumer[column], PeriodForecast):
+            return np.tile(forecast.volume_variance(since, times, loss), (len(known.values), 1))
         edges = np.union1d(since + (times[-1] - since) * _GRADED, times)
         if len(edges) < 2:
             return np.zeros((len(known.values), len(times)))
         middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        kappa = self.by_consumer[column].fading(*self._given(known, column, edges[-1:]))
+        kappa = forecast.fading(*self._given(known, column, edges[-1:]))
         grown = volume_variance(
             self.variance_at(known, column, middles), widths, kappa, np.maximum(loss(middles), 0)
         )

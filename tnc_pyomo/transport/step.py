@@ -4,10 +4,11 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
-from tnc_pyomo.core.errors import InputWarning
+from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions
@@ -21,6 +22,7 @@ MOST_REFINED = 1000  # how many times finer such a step may become to follow a p
 FLAT = 0.1  # of a profile's mean: less variation than that is not worth following
 # The default has at least so many steps in all, and between two updates.
 FEWEST_SAMPLED, FEWEST_HELD = (1000, 2), (240, 4)
+MOST_PARTS = 1000  # of a period, for a step that has to divide another one too
 QUARTER_HOURS = 96  # in a day
 ROUND_SECONDS = (86400, 21600, 3600, 1800, 900, 600, 300, 120, 60, 30, 15, 10, 5, 2, 1)
 
@@ -30,11 +32,53 @@ _SPREAD = (np.arange(1, 2000) * (math.sqrt(5) - 1) / 2) % 1  # in tune with no c
 def step_for(network: Network, options: SolveOptions) -> float:
     """Without an arc grid of its own, `dx` spaces the parcels at the highest velocity."""
     if options.step is not None:
+        _require_dividing(network, float(options.step))
         return float(options.step)
     if options.dx is None or options.formulation == "upwind":
         return _default_step(network)
     span = network.schedule.span
-    return options.dx / max(pipe.velocity.lowest(*span, -1)[1] for pipe in network.pipes.values())
+    fastest = max(pipe.velocity.lowest(*span, -1)[1] for pipe in network.pipes.values())
+    return _dividing(options.dx / fastest, _common_period(network))
+
+
+def _require_dividing(network: Network, step: float) -> None:
+    for column, periods in network.periods.items():
+        if not _divides(step, periods.length):
+            raise InputError(
+                f"demands.{network.tree.consumer_names[column]}.period is {periods.length:g}, and "
+                f"a step of {step:g} does not divide it; use a step such as "
+                f"{_dividing(step, _common_period(network)):.12g}"
+            )
+
+
+def _divides(step: float, length: float) -> bool:
+    return math.isclose(round(length / step) * step, length, rel_tol=1e-9)
+
+
+def _dividing(step: float, length: float | None) -> float:
+    """The longest step up to this one that divides the length, if there is one."""
+    return step if length is None or _divides(step, length) else length / math.ceil(length / step)
+
+
+def _common_period(network: Network) -> float | None:
+    """The longest time that divides all periods, and if possible the time between updates."""
+    if not network.periods:
+        return None
+
+    def shared(first: float, second: float) -> float | None:
+        part = first / Fraction(second / first).limit_denominator(MOST_PARTS).denominator
+        return part if _divides(part, second) else None
+
+    common = min(periods.length for periods in network.periods.values())
+    for column, periods in network.periods.items():
+        if (part := shared(common, periods.length)) is None:
+            raise InputError(
+                f"demands.{network.tree.consumer_names[column]}.period is {periods.length:g}, and "
+                "no step divides both it and the other periods; make them multiples of one time"
+            )
+        common = part
+    every = network.schedule.every
+    return (every and shared(common, every)) or common
 
 
 def warn_if_coarse(network: Network, step: float) -> None:
@@ -59,7 +103,8 @@ def _default_step(network: Network) -> float:
     """A round step: 1,000 or more, and two to an update. Held flows take 240, and four.
 
     Without an end it is a quarter of the time between updates, or all of it up to 15 minutes. If
-    that misses too much of a profile, it is the largest smaller step that does not.
+    that misses too much of a profile, it is the largest smaller step that does not. It
+    divides the periods of demand.
     """
     schedule = network.schedule
     length, windows = schedule.end - schedule.start, len(schedule.window_starts)
@@ -72,6 +117,8 @@ def _default_step(network: Network) -> float:
         if network.learning:
             parts = max(parts, math.ceil(schedule.every / network.learning.interval - 1e-9))
         steps = (schedule.every / parts / 2**halvings for halvings in itertools.count())
+    common = _common_period(network)
+    steps = (_dividing(step, common) for step in steps)
     first = next(steps)
     if _worst_miss(network, first)[0] <= FAIR:
         return first

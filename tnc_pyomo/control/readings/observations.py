@@ -11,7 +11,8 @@ from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.paths import sample_paths, streams
-from tnc_pyomo.demand.processes import Deterministic, is_random, stated_mean
+from tnc_pyomo.demand.periods import TIE
+from tnc_pyomo.demand.processes import Deterministic, is_random, periods_of, stated_mean
 from tnc_pyomo.profiles.profile import profile
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
@@ -56,6 +57,21 @@ class Observations:
         rows = np.where(np.isnan(self.values[0]), -1, np.arange(len(self.times)))
         return np.maximum.accumulate(rows, axis=1)
 
+    @cached_property
+    def told(self) -> Floats:
+        """From when on each reading counts, indexed [consumer, time].
+
+        That is its own time, or the end of its period. The end of the horizon ends a period too.
+        """
+        told, schedule = np.broadcast_to(self.times, self.values.shape[1:]), self.network.schedule
+        told = told.copy() if self.network.periods else told
+        for column, periods in self.network.periods.items():
+            ends = periods.start(periods.read_at(self.times) + 1)
+            ends = np.minimum(ends, schedule.end) if schedule.every is None else ends
+            told[column] = np.where(ends > self.times + TIE * periods.length, ends, self.times)
+            np.maximum.accumulate(told[column], out=told[column])
+        return told
+
     def known(self, time: float, before: LatestReadings | None = None) -> LatestReadings:
         """Each consumer's latest observation at or before `time`.
 
@@ -64,11 +80,15 @@ class Observations:
         """
         start, rounding = self.network.schedule.start, self.rounding
         row = self.times.searchsorted(time + rounding, side="right") - 1
-        latest, first = self._latest[:, row], self._first
-        is_seen = (row >= 0) & (latest >= 0) & (self.times[latest] >= start - rounding)
+        columns, told, first = np.arange(self.values.shape[1]), self.told, self._first
+        rows = np.full(len(columns), row)
+        for column in self.network.periods:
+            rows[column] = told[column].searchsorted(time + rounding, side="right") - 1
+        latest = self._latest[columns, rows]
+        is_seen = (rows >= 0) & (latest >= 0) & (told[columns, latest] >= start - rounding)
         return LatestReadings(
-            np.where(is_seen, np.clip(self.times[latest], start, time), first.times),
-            np.where(is_seen, self.values[:, np.arange(len(latest)), latest], first.values),
+            np.where(is_seen, np.clip(told[columns, latest], start, time), first.times),
+            np.where(is_seen, self.values[:, columns, latest], first.values),
             learned=self._learned(before or first, int(row) + 1),
             taught=time + rounding,
         )
@@ -111,6 +131,9 @@ class Observations:
         starts, ends = grid.times[node, parcels], grid.ends(node)[parcels]
         if not starts.size:
             return np.zeros((1, 0))
+        if (periods := self.network.periods.get(column)) is not None:
+            knots = periods.knots(starts[0], ends[-1])
+            return grid.meeting(partial(self._of_periods, column, until), knots, node, parcels)
         if column in self.volumes:
             edges = np.append(starts, ends[-1])
             drawn = _between(self.times, self.volumes[column], edges, self.rounding, True)
@@ -129,6 +152,16 @@ class Observations:
             knots = np.union1d(times, grid.clock[max(first - 1, 0) : stop + 1])
             met = met + grid.average(mean, node, parcels) - along(knots, mean(knots), True)
         return met
+
+    def _of_periods(self, column: int, until: float, times: Floats) -> Floats:
+        """The flow that goes on from each time: the last reading of its period, once that ended."""
+        periods = self.network.periods[column]
+        wanted = np.clip(periods.running(times), 0, periods.read_at(self.network.schedule.end))
+        rows = self.times.searchsorted(periods.start(wanted + 1 + TIE), side="right") - 1
+        rows = np.where(rows >= 0, self._latest[column, rows], -1)
+        is_told = (rows >= 0) & (self.told[column, rows] <= until + self.rounding)
+        is_told &= periods.read_at(self.times[rows]) == wanted
+        return np.where(is_told, self.values[:, column, rows], np.nan)
 
     def _joined(
         self, column: int, until: float, starts: Floats, ends: Floats
@@ -153,6 +186,10 @@ class Observations:
         for column, process in enumerate(self.network.demands.values()):
             if isinstance(process, Deterministic) and np.isnan(self.values[0, column]).all():
                 demand[column] = profile("theta", process.theta)(times)
+        for column, periods in self.network.periods.items():  # as readings, so up to each time
+            numbers = periods.read_at(times)
+            flows = self._of_periods(column, np.inf, periods.start(numbers))[0]
+            demand[column] = np.where(numbers < 0, self._first.values[0, column], flows)
         return demand
 
 
@@ -188,8 +225,9 @@ def sampled(
     )
     stated = {n: each for n, each in network.demands.items() if not isinstance(each, Learned)}
     unsure = (n for n, each in stated.items() if is_random(each) or stated_mean(each) is None)
-    drawing = [name for name in unsure if name in network.tanks]
-    times, teaching = np.union1d(times, [*updates, *(span if drawing else ())]), None
+    drawing = [name for name in unsure if name in network.tanks and not periods_of(stated[name])]
+    ends = span if drawing or network.periods else ()
+    times, teaching = np.union1d(times, [*updates, *ends]), None
     if learning is not None:  # it is straight between its ticks, so those tell its volume
         learner = learning.at_start(guard)
         first, last = learner.clock.ticks(np.array(span))
