@@ -31,28 +31,42 @@ def expected_shortage(
     """E(σ·Z − spare)⁺ for each step, in a model that minimises it. Without a law, σ = 0."""
     steps = list(spare)
     short = builder.add_variable(block, "short", size, steps)
-    if law is not None and not in_pieces:
-        return _curve(block, builder, spare, law, is_beta)
-    block.covers = pyo.Constraint(steps, rule=lambda _, k: spare[k] + short[k] >= 0)
-    if law is not None:
-        _add_pieces(block, builder, spare, law)
-    return {k: short[k] for k in steps}
+    if law is None:
+        block.covers = pyo.Constraint(steps, rule=lambda _, k: spare[k] + short[k] >= 0)
+        return {k: short[k] for k in steps}
+    if in_pieces:
+        return _pieces(block, builder, spare, law, size)
+    return _curve(block, builder, spare, law, is_beta)
 
 
-def _add_pieces(
-    block: Any, builder: ModelBuilder, spare: Mapping[int, Any], law: Callable[[Window], Law]
-) -> None:
-    """short ≥ height − chance·spare. The slopes are fixed, so only the heights follow the law."""
+def _pieces(
+    block: Any,
+    builder: ModelBuilder,
+    spare: Mapping[int, Any],
+    law: Callable[[Window], Law],
+    size: float,
+) -> dict[int, Any]:
+    """Σ chance·part + short,    where  spare + Σ part + short ≥ enough  and  part ≤ width.
 
-    def heights(window: Window) -> Floats:
-        return law(window).tangents(CHANCES[:, None, None]).swapaxes(0, 1)
+    The parts fill up from the least chance on. Only `enough` and the widths follow the law.
+    """
 
-    chances = CHANCES.tolist()
-    height = builder.add_input(block, "height", heights, range(len(chances)), list(spare))
+    def numbers(window: Window) -> Floats:
+        heights = law(window).tangents(CHANCES[:, None, None]).swapaxes(0, 1)
+        rises = np.diff(heights, axis=1, prepend=0, append=0)
+        corners = rises / np.diff(CHANCES, prepend=1, append=0)[:, None]
+        return np.concatenate([np.diff(corners, axis=1).clip(0), corners[:, -1:]], axis=1)
 
-    @block.Constraint(range(len(chances)), list(spare))
-    def pieces(_: Any, piece: int, k: int) -> Any:
-        return block.short[k] + chances[piece] * spare[k] - height[piece, k] >= 0
+    steps, short, chances = list(spare), block.short, dict(enumerate(CHANCES.tolist()))
+    given = builder.add_input(block, "law", numbers, [*chances, "enough"], steps)
+    part = builder.add_variable(block, "part", size / len(chances), list(chances), steps)
+    block.width = pyo.Constraint(part.index_set(), rule=lambda _, *at: part[at] - given[at] <= 0)
+
+    @block.Constraint(steps)
+    def covers(_: Any, k: int) -> Any:
+        return spare[k] + sum(part[n, k] for n in chances) + short[k] - given["enough", k] >= 0
+
+    return {k: sum(p * part[n, k] for n, p in chances.items()) + short[k] for k in steps}
 
 
 def _curve(
