@@ -9,6 +9,7 @@ import numpy as np
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.demand.noise import Normals
 from tnc_pyomo.profiles.profile import Profile
 
 STEPS = 25_000  # the paper's 1e-4 on its horizon of 2.5
@@ -43,7 +44,7 @@ class Diffusion:
 
 def euler_paths(
     diffusions: Sequence[Diffusion],
-    generators: Sequence[Sequence[np.random.Generator]],
+    generators: Sequence[Sequence[Normals]],
     span: tuple[float, float],
     count: int,
     times: Floats,

@@ -1,6 +1,5 @@
 """Seeded demand paths for all consumers of a network."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -9,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.stored import as_utf8
 from tnc_pyomo.demand.euler import Diffusion, euler_paths
 from tnc_pyomo.demand.forecast import checked_answer
+from tnc_pyomo.demand.noise import Noise, streams
+from tnc_pyomo.demand.periods import Periods
 from tnc_pyomo.demand.processes import dynamics_of, is_built_in, period_forecast, periods_of
 from tnc_pyomo.profiles.means import Course, means
 
@@ -27,30 +27,30 @@ def sample_paths(
     seed: int,
     paths: Sequence[int],
     volumes: Mapping[str, Floats] | None = None,
+    correlation: Floats | None = None,
 ) -> Floats:
     """The numbered `paths` of a seed at the rising `times`, indexed [path, consumer, time].
 
     Each path of each consumer has a random stream of its own, keyed by the consumer's name. So a
     path does not depend on what is drawn with it, on the times asked for, or on the process:
     Jacobi and Ornstein-Uhlenbeck consumers of one name share their Brownian path, as long as both
-    take the same number of Euler steps.
+    take the same number of Euler steps. `correlation` is indexed [consumer, consumer], and mixes
+    the streams. Demand with periods is given as it is read: by the period that leads up to a time.
 
     `volumes` has an array [path, time] for some consumers. It receives the integral of each path
     from the start, with all that the path does between the times.
     """
     drawn, volumes = np.empty((len(paths), len(demands), len(times))), volumes or {}
-    alike: dict[tuple[int, bool], list[tuple[int, str, Diffusion]]] = defaultdict(list)
+    columns = {name: column for column, name in enumerate(demands)}
+    periodic: dict[Periods, list[str]] = defaultdict(list)
+    diffusing: dict[tuple[int, bool], dict[str, Diffusion]] = defaultdict(dict)
     for column, (name, process) in enumerate(demands.items()):
         if not is_built_in(process):
             for row, rng in enumerate(streams(seed, name, paths)):
                 volume = volumes[name][row] if name in volumes else None
                 drawn[row, column] = _users_path(name, process, times, rng, volume)
         elif periods := periods_of(process):
-            starts = periods.edges(*span)[:-1]
-            normals = [rng.standard_normal(len(starts)) for rng in streams(seed, name, paths)]
-            flows = period_forecast(process).flows(np.array(normals), starts)
-            flows = np.insert(flows, 0, process.initial, axis=1)  # no period leads up to the start
-            drawn[:, column] = flows[:, periods.read_at(times).astype(int) + 1]
+            periodic[periods].append(name)
         elif (diffusion := dynamics_of(process, span).diffusion()) is None:
             mean: Course = partial(process.mean, since=span[0], value=process.initial)
             drawn[:, column] = mean(times)
@@ -58,20 +58,48 @@ def sample_paths(
                 volumes[name][:] = _integral(mean, process.theta.knots(*span), times)
         else:
             kind = (diffusion.step_count(span[1] - span[0]), diffusion.bounds is None)
-            alike[kind].append((column, name, diffusion))
-    for (count, _), members in alike.items():
-        columns, names, diffusions = zip(*members, strict=True)
-        rngs = [streams(seed, name, paths) for name in names]
+            diffusing[kind][name] = diffusion
+
+    edges: dict[str, Floats] = {}
+    if correlation is not None:
+        for periods, names in periodic.items():
+            edges |= dict.fromkeys(names, (periods.edges(*span) - span[0]) / (span[1] - span[0]))
+        for (count, _), members in diffusing.items():
+            edges |= dict.fromkeys(members, np.arange(count + 1) / count)
+    noise = Noise(seed, paths, *_correlated(edges, columns, correlation))
+
+    for periods, names in periodic.items():
+        starts, read = periods.edges(*span)[:-1], periods.read_at(times).astype(int)
+        for name, of_paths in zip(names, noise.of(names), strict=True):
+            normals, process = np.empty((len(paths), len(starts))), demands[name]
+            for out, stream in zip(normals, of_paths, strict=True):
+                stream.standard_normal(out=out)
+            flows = period_forecast(process).flows(normals, starts)
+            # No period leads up to the start.
+            drawn[:, columns[name]] = np.where(read < 0, process.initial, flows[:, read])
+    for (count, _), members in diffusing.items():
+        names, diffusions = list(members), list(members.values())
         shape = (len(names), len(paths), len(times))
         integrals = np.empty(shape) if volumes.keys() & set(names) else None
-        found = euler_paths(diffusions, rngs, span, count, times, integrals)
-        for row, (column, name) in enumerate(zip(columns, names, strict=True)):
+        found = euler_paths(diffusions, noise.of(names), span, count, times, integrals)
+        for row, name in enumerate(names):
             mean = dynamics_of(demands[name], span).added_mean
-            drawn[:, column] = found[row] + mean(times)
+            drawn[:, columns[name]] = found[row] + mean(times)
             if integrals is not None and name in volumes:
                 added = _integral(mean, demands[name].theta.knots(*span), times)
                 volumes[name][:] = integrals[row] + added
     return drawn
+
+
+def _correlated(
+    edges: dict[str, Floats], columns: dict[str, int], correlation: Floats | None
+) -> tuple[dict[str, Floats], Floats]:
+    """Only the consumers that are correlated with another, so that the rest keep their paths."""
+    if correlation is None:
+        return {}, np.eye(0)
+    names = sorted(name for name in edges if np.count_nonzero(correlation[columns[name]]) > 1)
+    rows = [columns[name] for name in names]
+    return {name: edges[name] for name in names}, correlation[np.ix_(rows, rows)]
 
 
 def _users_path(
@@ -93,11 +121,3 @@ def _integral(course: Course, knots: Floats, times: Floats) -> Floats:
 
 def _divided(times: Floats, parts: int) -> Floats:
     return np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
-
-
-def streams(seed: int, name: str, paths: Sequence[int]) -> list[np.random.Generator]:
-    key = int.from_bytes(hashlib.blake2s(as_utf8(name), digest_size=8).digest())
-    return [
-        np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(key, path))))
-        for path in paths
-    ]

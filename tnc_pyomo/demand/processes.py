@@ -271,7 +271,7 @@ def checked_process(
     calendar: Calendar | None,
     counting: Counting | None = None,
 ) -> Any:
-    """The process with its numbers checked over `span`, θ as a profile and a period as `Periods`."""
+    """The process checked over `span`, with θ as a profile and a period as `Periods`."""
     if not isinstance(process, _Process):
         if not isinstance(process, DemandProcess):
             raise InputError(
@@ -400,6 +400,11 @@ def is_random(process: Any) -> bool:
     if periods_of(process):
         return (process.theta if process.sd is None else process.sd).constant != 0
     return not is_built_in(process) or getattr(process, "sigma", 0) > 0
+
+
+def has_noise(process: Any) -> bool:
+    """Whether a checked process is driven by normals that a scenario may correlate."""
+    return is_built_in(process) and is_random(process)
 
 
 def count_unit_of(process: Any) -> float:

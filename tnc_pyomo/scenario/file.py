@@ -86,7 +86,7 @@ def _document(path: Path) -> dict[str, Any]:
 
 def _scenario(document: dict[str, Any], path: Path) -> Scenario:
     optional = ["format", "name", "allow_negative", "source", "arcs", "network", "demands"]
-    optional += ["sources", "tanks", "sharing", "units"]
+    optional += ["sources", "tanks", "sharing", "units", "correlation"]
     document = section("", document, ["time"], optional)
     time = section(
         "time", document["time"], [], ["start", "end", "updates", "unit", "timezone", "holidays"]
@@ -110,6 +110,7 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
         sources=_by_node("sources", document, context, Source),
         tanks=_by_node("tanks", document, context, Tank),
         sharing=document.get("sharing", "equal"),
+        correlation=document.get("correlation", 0.0),
         units=document.get("units", {}),
         time_unit=unit,
         timezone=timezone,

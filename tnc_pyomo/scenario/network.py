@@ -25,6 +25,7 @@ from tnc_pyomo.scenario.checked_parts import (
     checked_pipe,
     checked_tank,
 )
+from tnc_pyomo.scenario.correlation import checked_correlation
 from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.scenario.limits import LimitsAndPrices
 from tnc_pyomo.scenario.parts import arc_names
@@ -39,6 +40,7 @@ class Network:
         pipes: by arc name, dead ends too.
         demands, costs: the checked processes and their costs by name, in the order of the columns.
         periods: of the demands that have one flow for each, by column.
+        correlation: of the stated demands' noise, by column; None if they are independent.
         prices: of the sources and arcs that have one, by number.
         limits: those on flows. A tank holds its own.
         learning: present if any demand is learned. The legs of a scenario share it.
@@ -73,6 +75,7 @@ class Network:
             stated.add_service_level(name, demands[name], name in self.tanks)
         found = enumerate(map(periods_of, self.demands.values()))
         self.periods = {column: periods for column, periods in found if periods}
+        self.correlation = checked_correlation(scenario.correlation, self.demands)
         checked_holidays("time.holidays", scenario.holidays)
         if learning is None and any(isinstance(each, Learned) for each in demands.values()):
             since = (schedule.beginning, schedule.calendar, schedule.unit)

@@ -44,6 +44,7 @@ class Scenario:
         sharing: of a shortage: "equal" amounts, or "proportional" to each consumer's demand.
         units: of "flow", "volume", "length", "velocity" and "currency", such as {"flow": "L/s"}.
         holidays: for learned demand: a country such as "IT", or a list of dates.
+        correlation: of the noise of any two stated random demands, or a list of (name, name, value).
     """
 
     arcs: Sequence[Arc]
@@ -62,6 +63,7 @@ class Scenario:
     sharing: str = "equal"
     units: Mapping[str, str] = field(default_factory=dict)
     holidays: Any = None
+    correlation: float | Sequence[Sequence[Any]] = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.demands, Mapping):
@@ -83,6 +85,9 @@ class Scenario:
             object.__setattr__(self, key, _Frozen(key, stated, kind))
         if isinstance(self.updates, list | np.ndarray | pd.Series | pd.Index):
             object.__setattr__(self, "updates", tuple(self.updates))
+        if isinstance(self.correlation, list | tuple):
+            pairs = (tuple(each) if isinstance(each, list) else each for each in self.correlation)
+            object.__setattr__(self, "correlation", tuple(pairs))
         for row, arc in enumerate(self.arcs):
             if not isinstance(arc, Arc):
                 raise InputError(f"arcs[{row}] is {arc!r}; it must be an Arc")

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from tnc_pyomo.core.values import is_number
 from tnc_pyomo.datafiles.notes import listed, warn_unused
 from tnc_pyomo.demand.learned.process import Learned
-from tnc_pyomo.demand.processes import Deterministic, is_built_in, is_random
+from tnc_pyomo.demand.processes import Deterministic, has_noise, is_built_in, is_random
 from tnc_pyomo.profiles.table import Table
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.parts import Tank, arc_names
@@ -49,6 +49,7 @@ def _verdicts(scenario: Scenario, has_hooks: bool) -> Verdicts:
     yield from _of_arcs(scenario, network)
     yield from _of_tables(scenario, network)
     yield from _of_far_tanks(network)
+    yield from _of_correlation(scenario.correlation, network)
     for name, tank in scenario.tanks.items():
         yield from _of_tank(name, tank, network)
     for name, process in scenario.demands.items():
@@ -73,6 +74,20 @@ def _of_time(scenario: Scenario, network: Network) -> Verdicts:
     elif scenario.holidays:
         reason = "without dates no day is a holiday; make time.start a date"
         yield "time.holidays", schedule.calendar is None, reason
+
+
+def _of_correlation(stated: Any, network: Network) -> Verdicts:
+    if not is_number(stated):
+        for row, (*names, value) in enumerate(stated):
+            if value:
+                is_noisy = all(has_noise(network.demands[str(name)]) for name in names)
+                yield f"correlation[{row}]", not is_noisy, "one of the two has no noise; remove it"
+    elif stated:
+        reason = (
+            "it takes two random demands with a built-in process, and learned demands measure "
+            "their own; remove it"
+        )
+        yield "correlation", network.correlation is None, reason
 
 
 def _of_arcs(scenario: Scenario, network: Network) -> Verdicts:

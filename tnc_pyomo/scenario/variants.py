@@ -19,12 +19,16 @@ from tnc_pyomo.scenario.parts import arc_names
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 
 NO_NUMBERS = {"tail", "head", "name", "history", "column"}
+PAIRS_VALUE = 2  # its place in [name, name, value]
 # What may follow a key, to reach one number of a pair or a table.
 WITHIN = re.compile(r"(.+?)(\[\d+\])?(?:\.(period)|\.(values|t)\[(\d+)\])?")
 
 
 class Place(NamedTuple):
-    """Where a value is: `scenario.section[part].field`, and from there along `within`."""
+    """Where a value is: `scenario.section[part].field`, and from there along `within`.
+
+    The section "" is the scenario itself.
+    """
 
     section: str
     part: str | int | None
@@ -76,7 +80,7 @@ def with_values(scenario: Scenario, values: Iterable[tuple[Place, Any]]) -> Scen
         if place.within:
             value = _put(fields.get(place.field, _stated(scenario, place)), place.within, value)
         fields[place.field] = value
-    replaced = changes.pop(("time", None), {})
+    replaced = changes.pop(("", None), {})
     for (section, name), fields in changes.items():
         part = with_keys(_part(scenario, section, name), fields)
         if name is None:
@@ -104,7 +108,10 @@ def _checked_value(key: str, value: Any) -> float | str | None:
 
 def _known_keys(scenario: Scenario) -> tuple[dict[str, list[Place]], dict[str, list[Place]]]:
     """The usual spelling of every key, and the others. Listing them lets a name hold dots."""
-    known = {f"time.{key}": [Place("time", None, key)] for key in ("start", "end", "updates")}
+    known = {f"time.{key}": [Place("", None, key)] for key in ("start", "end", "updates")}
+    known["correlation"] = [Place("", None, "correlation")]
+    for row in range(len(scenario.correlation) if isinstance(scenario.correlation, tuple) else 0):
+        known[f"correlation[{row}]"] = [Place("", None, "correlation", (row, PAIRS_VALUE))]
     aliases: dict[str, list[Place]] = defaultdict(list)
     for section, name, (usual, *others) in _spellings(scenario):
         part = _part(scenario, section, name)
@@ -170,7 +177,7 @@ def _overlap(first: Place, second: Place) -> bool:
 
 
 def _part(scenario: Scenario, section: str, name: str | int | None) -> Any:
-    parts: Any = scenario if section == "time" else getattr(scenario, section)
+    parts: Any = getattr(scenario, section) if section else scenario
     return parts if name is None else parts[name]
 
 

@@ -102,7 +102,7 @@ class Forecasts:
         return self._along(self.variance_at, known, column, parcels)
 
     def law(self, column: int, mean: Floats, variance: Floats) -> Law:
-        return Law(mean, np.sqrt(variance), self.bounds[column])
+        return Law(mean, np.sqrt(variance), self.bounds[column], self.count_unit[column])
 
     def mean_at(self, known: LatestReadings, column: int, times: Floats) -> Floats:
         """Indexed [path, time]. The user's own forecast counts as far as it reaches."""
@@ -161,6 +161,18 @@ class Forecasts:
             self.variance_at(known, column, middles), widths, kappa, np.maximum(loss(middles), 0)
         )
         return np.hstack([np.zeros((len(grown), 1)), grown])[:, edges.searchsorted(times)]
+
+    def correlation(self, known: LatestReadings) -> Floats:
+        """Of the consumers' surprises, indexed [consumer, consumer], and the same for all paths.
+
+        That of stated demands is their noise's. For learned ones it is measured on volumes.
+        """
+        stated = self.grid.network.correlation
+        matrix = np.eye(len(self.is_random)) if stated is None else stated.copy()
+        if known.learned is not None:
+            columns = list(self._learned)  # in the order of the learner's rows
+            matrix[np.ix_(columns, columns)] = known.learned.learner.skill.volume_correlation
+        return matrix
 
     def _along(self, at: Any, known: LatestReadings, column: int, parcels: slice) -> Floats:
         """Between the knots of a stated mean, so that a table counts with its exact volume."""

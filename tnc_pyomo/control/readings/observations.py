@@ -10,7 +10,8 @@ from tnc_pyomo.accounts.account import Account
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.demand.learned.process import Learned
-from tnc_pyomo.demand.paths import sample_paths, streams
+from tnc_pyomo.demand.noise import streams
+from tnc_pyomo.demand.paths import sample_paths
 from tnc_pyomo.demand.periods import TIE
 from tnc_pyomo.demand.processes import Deterministic, is_random, periods_of, stated_mean
 from tnc_pyomo.profiles.profile import profile
@@ -25,7 +26,7 @@ BRIDGED_UPDATES = 4  # a gap of up to so many is drawn from a tank as a straight
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Demand at rising times.
+    """Demand at rising times. Where it has periods, a value tells the period that leads up to it.
 
     Attributes:
         values: indexed [path, consumer, time]. NaN is a gap, which all paths must share.
@@ -154,7 +155,7 @@ class Observations:
         return met
 
     def _of_periods(self, column: int, until: float, times: Floats) -> Floats:
-        """The flow that goes on from each time: the last reading of its period, once that ended."""
+        """The flow that goes on from each time: the last reading of its period, once it ended."""
         periods = self.network.periods[column]
         wanted = np.clip(periods.running(times), 0, periods.read_at(self.network.schedule.end))
         rows = self.times.searchsorted(periods.start(wanted + 1 + TIE), side="right") - 1
@@ -234,10 +235,12 @@ def sampled(
         ticks = learner.clock.times(np.arange(np.ceil(first), np.floor(last) + 1))
         times, teaching = np.union1d(times, ticks), np.union1d(updates, ticks)
     volumes = {name: np.empty((len(paths), len(times))) for name in drawing}
-    values = sample_paths(stated, span, times, seed, paths, volumes)
+    is_stated, correlation = [name in stated for name in network.demands], network.correlation
+    correlation = None if correlation is None else correlation[np.ix_(is_stated, is_stated)]
+    values = sample_paths(stated, span, times, seed, paths, volumes, correlation)
     if learning is not None:
         values, of_stated = np.empty((len(paths), len(network.demands), len(times))), values
-        values[:, [name in stated for name in network.demands]] = of_stated
+        values[:, is_stated] = of_stated
         drawn = learner.sample(times, streams(seed, "learned demand", paths))
         values[:, list(learning.rows)] = np.maximum(drawn, learner.least[:, None])
     by_column = {c: volumes[name] for c, name in enumerate(network.demands) if name in volumes}

@@ -138,7 +138,9 @@ class Learner(Forecaster):
                 name: _restored(document["record"][name], getattr(blank.record, name), True)
                 for name in RECORDED
             }
-            skill = {n: _restored(document["skill"][n], x) for n, x in vars(blank.skill).items()}
+            # Older states have measured the correlation of flows only, which is the best guess.
+            stored = {"volumes_together": document["skill"]["together"], **document["skill"]}
+            skill = {n: _restored(stored[n], x) for n, x in vars(blank.skill).items()}
             return replace(
                 blank,
                 least=np.where(document["may_be_negative"], -np.inf, blank.least),

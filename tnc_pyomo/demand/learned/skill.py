@@ -24,6 +24,7 @@ MOST_SWAY = 10.0  # spreads, beyond which the terms of one forecast count less
 FLOW_CUT, VOLUME_CUT = 3.0, 6.0  # deviations, at which errors are cut back when they are measured
 CUT_SHARE = 0.995  # of the variance of a normal law that is left after FLOW_CUT
 UNRELATED_SAMPLES = 100  # the evidence at first that consumers err independently
+VOLUME_HOURS = 6  # a usual reaction time, over which the correlation of volumes is measured
 MOST_GAPS = 0.05  # of its samples, for the error of a volume to be measured
 BROAD_RIDGE = 12  # the evidence, in samples, that it takes to make a broad change
 RIDGE = 40  # and to move a single weight
@@ -47,6 +48,7 @@ class Skill:
         flow, volume: the fading sum of squared errors, and their count. The error of a volume
             is that of the mean flow up to the lead.
         together: the fading sums of products of two consumers' errors, one sample ahead.
+        volumes_together: the same for the errors of their volumes over `VOLUME_HOURS`.
     """
 
     weights: Floats
@@ -54,6 +56,7 @@ class Skill:
     flow: Floats
     volume: Floats
     together: Floats
+    volumes_together: Floats
 
     @classmethod
     def untaught(cls, consumers: int, slots: int) -> "Skill":
@@ -70,12 +73,18 @@ class Skill:
         products = np.zeros((len(ahead), len(_TRIANGLE[0])), dtype=np.float32)
         volume = flow * np.where(ahead == 1, 0.25, 0.5)
         together = UNRELATED_SAMPLES * np.eye(consumers)
-        return cls(each(first), each(products), guessed(flow), guessed(volume), together)
+        return cls(each(first), each(products), guessed(flow), guessed(volume), together, together)
 
     @cached_property
     def correlation(self) -> Floats:
-        size = np.sqrt(self.together.diagonal())
-        return self.together / size / size[:, None]
+        return _correlation(self.together)
+
+    @cached_property
+    def volume_correlation(self) -> Floats:
+        matrix = _correlation(self.volumes_together)
+        matrix = (matrix + matrix.T) / 2
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
 
     @cached_property
     def peers(self) -> Floats:
@@ -105,8 +114,8 @@ class Skill:
         explained = np.maximum(1 - self.flow[..., 0] / self.flow[..., 1], 0)
         factor = change[:, None, None] ** (OWN_SIZE * explained[..., None] * [1, 0])
         products = self.products * factor[..., :1].astype(np.float32)
-        return Skill(
-            self.weights, products, self.flow * factor, self.volume * factor, self.together
+        return replace(
+            self, products=products, flow=self.flow * factor, volume=self.volume * factor
         )
 
     def _lesson(self, record: Record, age: int, first: int, last: int, most: int) -> "Skill":
@@ -154,11 +163,18 @@ class Skill:
         news = (rows.swapaxes(-1, -2) @ rows).reshape(*rows.shape[:2], -1).take(_FLAT, axis=-1)
         kept = np.where(is_known.any(axis=-1, keepdims=True), fade[0], 1).astype(np.float32)
         products[:, taught] = kept * products[:, taught] + news
-        together = self.together
-        if first == 1:
-            latest = sizes[:, 0].clip(-FAR, FAR)
-            together = 0.5 ** (1 / lives[1]) * together + latest @ latest.T + np.eye(consumers)
-        return Skill(self.weights, products, flow, volume, together)
+        skill = replace(self, products=products, flow=flow, volume=volume)
+        if first > 1:
+            return skill
+        lead = int(np.abs(ahead[taught] - VOLUME_HOURS * slots / 24).argmin())
+        squares, count = self.volume[:, taught][:, lead].T[..., None]
+        of_volumes = np.nan_to_num(in_volume[:, lead] / (np.sqrt(squares / count) + 1e-9))
+        remembered = 0.5 ** (1 / lives[1])
+        return replace(
+            skill,
+            together=_with_products(remembered * self.together, sizes[:, 0]),
+            volumes_together=_with_products(remembered * self.volumes_together, of_volumes),
+        )
 
     def _refitted(self, slots: int) -> "Skill":
         sums = self.products[:, 1:].astype(float).take(_SQUARE, axis=-1)
@@ -166,6 +182,17 @@ class Skill:
         weights = self.weights.copy()
         weights[:, 1:] = _fitted(sums, noise, leads(slots)[1:], slots, max(slots / ORIGINS, 1))
         return replace(self, weights=weights)
+
+
+def _with_products(sums: Floats, errors: Floats) -> Floats:
+    """With a day's errors[consumer, origin], in deviations, and one sample of independence."""
+    errors = errors.clip(-FAR, FAR)
+    return sums + errors @ errors.T + np.eye(len(sums))
+
+
+def _correlation(sums: Floats) -> Floats:
+    size = np.sqrt(sums.diagonal())
+    return sums / size / size[:, None]
 
 
 def _measured(sums: Floats, errors: Floats, cut: float, fade: Floats) -> Floats:
