@@ -16,7 +16,7 @@ NO_FLOW = 1e-6  # of the typical flux: below it, a split would only be the solve
 SERVED = 1e-4  # of its demand: a plan that empties a tank to the last drop may miss by that much
 ORDER = (
     *("inflow", "supply", "demand", "flux", "split", "draw"),
-    *("level", "min_level", "spill", "tariff"),
+    *("level", "lowest_plan", "highest_plan", "min_level", "spill", "tariff"),
     *("limit", "binds", "price", "shortfall"),
     *("wanted", "delivered", "unmet"),
 )

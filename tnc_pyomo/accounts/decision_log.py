@@ -18,6 +18,7 @@ class DecisionLog:
         pressure: the largest multiplier that each limit had for each parcel when it was decided.
         mean: of each consumer's demand, as last expected.
         level, deviation: of each tank at the end of each step, as last planned.
+        lowest, highest: its level there in any future of any plan that hedged; else NaN.
     """
 
     def __init__(
@@ -27,6 +28,7 @@ class DecisionLog:
         self._levels = {x.node: x.name for x in gridded.limits if x.kind == "service_level"}
         self.mean, self._variance = np.zeros((2, len(grid.tree.consumers), grid.count))
         self.level, self.deviation = np.zeros((2, len(gridded.tanks), grid.count))
+        self.lowest, self.highest = np.full((2, len(gridded.tanks), grid.count), np.nan)
         self.bounds = {limit.name: limit.bound.copy() for limit in gridded.limits}
         self.pressure = {
             x.name: np.zeros(grid.count) for x in gridded.limits + gridded.level_limits
@@ -48,6 +50,10 @@ class DecisionLog:
             deviation = window.deviations[tank.row][0]
             self.deviation[tank.row, steps] = deviation[steps.start - first : steps.stop - first]
             decided |= {limit.name: steps for limit in tank.limits.values()}
+        for row, (low, high) in window.planned.items():
+            at = row, subproblem.view
+            self.lowest[at] = np.fmin(self.lowest[at], low)
+            self.highest[at] = np.fmax(self.highest[at], high)
         for name in multipliers.keys() & decided.keys():
             old, new = self.pressure[name][decided[name]], multipliers[name]
             np.maximum(old, new[subproblem.in_reach(decided[name])], out=old)

@@ -20,6 +20,7 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport.futures import hedging
 from tnc_pyomo.transport.grid import TIE
 
 ROUNDING = 1e-8  # of a run's cost: a smaller saving is the solver's noise
@@ -54,6 +55,7 @@ class SteeredRun:
         expected = self._log.expected_cost(flows, account, stop)
         series = ClockReader(gridded, self._setting, self._starts, times)
         columns, errors = self._consumers(account, series, times)
+        columns |= self._planned_range(times)
         limits, prices = {}, self._prices(expected, until)
         for name, report in limit_reports(gridded, flows, self._log, stop).items():
             limits[name] = report.summary(prices[name])
@@ -92,6 +94,7 @@ class SteeredRun:
             "solves": horizon.planner.solves,
             "step": horizon.grid.step,
             "dx": options.dx_for(horizon.network) if formulation == "upwind" else None,
+            **hedging(horizon.network, options.futures, self._setting != "MS1"),
         }
 
     def _consumers(
@@ -115,6 +118,16 @@ class SteeredRun:
             if (share := float(account.negative_share(column)[0])) > RARE:
                 warnings.warn(negative_demand(network, name, share), InputWarning, stacklevel=5)
         return columns, errors
+
+    def _planned_range(self, times: Floats) -> dict[str, Floats]:
+        """Of the levels in all futures, if a plan has had any."""
+        log, edges, columns = self._log, self._horizon.grid.edges, {}
+        for tank in self._horizon.gridded.tanks:
+            for kind, ends in (("lowest_plan", log.lowest), ("highest_plan", log.highest)):
+                if not np.isnan(ends[tank.row]).all():
+                    levels = np.append(self._flows.level[0, tank.row, 0], ends[tank.row])
+                    columns[f"{kind}:{tank.name}"] = np.interp(times, edges, levels)
+        return columns
 
     def _costs(self, account: Account) -> dict[str, Any]:
         costs, tanks = self._horizon.gridded.costs, self._horizon.network.tanks

@@ -14,7 +14,7 @@ from tnc_pyomo.nlp.plan_model import PlanModel
 from tnc_pyomo.solving.program import Program, Solution
 from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.futures import probabilities
+from tnc_pyomo.transport.futures import points
 from tnc_pyomo.transport.gridded import Multipliers, Window
 
 
@@ -25,7 +25,7 @@ class CompiledModel:
         builder = plan.futures[0][1]
         self._sources = [source for variables, source in plan.inputs if variables]
         self.program, self._solver = Program(reader.problem, solver), solver
-        self.length, self._weights = len(builder.steps), probabilities(len(plan.futures))
+        self.length, self._weights = len(builder.steps), points(len(plan.futures))[1]
         self._steps = Steps(plan, reader) if builder.may_shrink else None
         self._given: Mask | None = None
         self._last: Solution | None = None

@@ -46,7 +46,7 @@ class NamedRows:
         for row, constraint in enumerate(reader.constraints):
             if id(family := constraint.parent_component()) not in physics:
                 if id(family) not in names:
-                    names[id(family)] = "model." + re.sub(r"^future_\d\.", "", family.name)
+                    names[id(family)] = "model." + re.sub(r"^future_\d+\.", "", family.name)
                 rows[name := names[id(family)]].append(row)
                 if name in self.limits and constraint.index() is not None:
                     self._steps[row] = constraint.index() - builder.steps.start

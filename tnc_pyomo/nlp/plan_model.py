@@ -11,7 +11,7 @@ from tnc_pyomo.nlp.builder import ModelBuilder, Source
 from tnc_pyomo.nlp.model import NetworkModel
 from tnc_pyomo.nlp.objective import cost_factor
 from tnc_pyomo.solving.reading.scales import take_over_scales
-from tnc_pyomo.transport.futures import probabilities
+from tnc_pyomo.transport.futures import points
 
 
 class PlanModel(NamedTuple):
@@ -37,7 +37,7 @@ def plan_model(builder: Callable[..., ModelBuilder], count: int) -> PlanModel:
     builders = [builder(future=number) for number in range(count)]
     futures = [build(each) for each in builders]
     m = NetworkModel("horizon model with several futures")
-    m.futures, m.probabilities = futures, probabilities(count).tolist()
+    m.futures, m.probabilities = futures, points(count)[1].tolist()
     for number, future in enumerate(futures):
         m.add_component(f"future_{number}", future)
         future.expected_cost.deactivate()
@@ -46,7 +46,8 @@ def plan_model(builder: Callable[..., ModelBuilder], count: int) -> PlanModel:
     first, *others = (_decided_now(*each) for each in zip(futures, builders, strict=True))
     rows = {(n, *at): own[at] == first[at] for n, own in enumerate(others, 1) for at in first}
     m.decided_now = pyo.Constraint(list(rows), rule=rows)
-    take_over_scales(m, futures, cost_factor(builders[0]))
+    # The least likely future is scaled as it would be alone, or its small terms would drown.
+    take_over_scales(m, futures, cost_factor(builders[0]) / min(m.probabilities))
     return PlanModel(m, list(zip(futures, builders, strict=True)))
 
 

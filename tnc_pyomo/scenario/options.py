@@ -17,7 +17,7 @@ Extend: TypeAlias = Hook | Sequence[Hook] | None
 
 SETTINGS = ("MS1", "MS2", "MS3")
 CELLS_IN_LONGEST_ARC = 20
-USUAL_FUTURES, MOST_FUTURES = 5, 9  # beyond that, the outer ones weigh too little for a solver
+USUAL_FUTURES, MOST_FUTURES = 5, 25
 LONGEST_VIEW = {"steps": 2500, "updates": 168}  # by default, whichever is longer
 
 

@@ -5,25 +5,32 @@ in each of them as a margin or an expected cost, or the plan would count on seei
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.sparse.csgraph import connected_components
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
+from tnc_pyomo.demand.processes import is_random
+from tnc_pyomo.scenario.forest import Forest
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.gridded import GriddedNetwork, Window
 from tnc_pyomo.transport.tanks import GriddedTank
 
+MOST_GAUSSIAN = 5
+FARTHEST = 3.2  # deviations
+
 
 class Futures:
-    """Gauss-Hermite points of the total demand of those who compete for a tank or a limit.
+    """A few values of the total demand of those who compete for a tank or a limit.
 
     Each consumer takes the part of that total's surprise which its covariance with it implies.
     Groups that share nothing do not feel each other, so the same futures serve them all.
     """
 
     def __init__(self, gridded: GriddedNetwork, count: int, has_hooks: bool) -> None:
-        self._points = hermegauss(count)[0]
+        self._points = points(count)[0]
         self._random = np.flatnonzero(gridded.forecasts.is_random)
         self._compete = _competing(gridded, self._random) | has_hooks
 
@@ -65,20 +72,61 @@ class Futures:
         return np.divide(with_total, total, out=np.zeros_like(total), where=total > 0).clip(-1, 1)
 
 
-def probabilities(count: int) -> Floats:
-    weights = hermegauss(count)[1]
-    return weights / weights.sum()
+def hedging(network: Network, futures: int, is_rolling: bool) -> dict[str, Any]:
+    """For a summary: how many futures the plans had, or that having several is likely to pay."""
+    if futures > 1:
+        return {"hedge": futures}
+    has_updates = is_rolling and len(network.schedule.window_starts) > 1
+    return {"hedge_may_pay": True} if has_updates and _may_pay(network) else {}
+
+
+def _may_pay(network: Network) -> bool:
+    """Whether a surprise costs something, and the answer to it can be held up.
+
+    A ramp holds it up, as does a tank further up that is empty, or a capacity on the way to a tank.
+    """
+    tree, kinds = network.tree, {limit.kind for limit in network.limits}
+    random = [name for name, process in network.demands.items() if is_random(process)]
+    if "ramp" in kinds and any(name not in network.tanks for name in random):
+        return True
+    if not network.tanks:
+        return False
+    tanks_above = _above(tree)[:, [tree.number[name] for name in network.tanks]].sum(axis=1)
+    for name in random:
+        tank, stores = network.tanks.get(name), tanks_above[tree.number[name]]
+        is_priced = network.costs[name].is_kinked or (tank and tank.backlog_cost)
+        if is_priced and (stores > bool(tank) or (stores and "capacity" in kinds)):
+            return True
+    return False
+
+
+def _above(tree: Forest) -> Mask:
+    """Whether material can pass one node on its way to another, indexed [to, by way of]."""
+    above = np.eye(len(tree), dtype=bool)
+    for node, tail in enumerate(tree.parent):
+        above[node] |= above[[tail] if tail >= 0 else tree.inlets.get(node, [])].any(axis=0)
+    return above
+
+
+def points(count: int) -> tuple[Floats, Floats]:
+    """Values with mean 0 and deviation 1 that stand for a normal law, and their probabilities.
+
+    Gauss and Hermite's are the best, but many of them reach too far to weigh anything.
+    """
+    values, weights = hermegauss(min(count, MOST_GAUSSIAN))
+    if count > MOST_GAUSSIAN:
+        values = np.linspace(-FARTHEST, FARTHEST, count)
+        weights = np.exp(-(values**2) / 2)
+        values /= np.sqrt(np.average(values**2, weights=weights))
+    return values, weights / weights.sum()
 
 
 def _competing(gridded: GriddedNetwork, columns: Indices) -> Mask:
     """Whether two consumers are linked by tanks or limits on their ways, directly or by others."""
     tree = gridded.tree
-    above = np.eye(len(tree), dtype=bool)
-    for node, tail in enumerate(tree.parent):
-        above[node] |= above[[tail] if tail >= 0 else tree.inlets.get(node, [])].any(axis=0)
     scarce = [x.at if x.kind.endswith("split") else x.node for x in gridded.limits]
     scarce += [tank.root for tank in gridded.tanks]
-    uses = above[tree.consumers[columns]][:, scarce].astype(float)
+    uses = _above(tree)[tree.consumers[columns]][:, scarce].astype(float)
     groups = connected_components(uses @ uses.T)[1]
     return groups[:, None] == groups
 

@@ -40,6 +40,7 @@ from tnc_pyomo.views.words import (
     amount,
     counted,
     denoised,
+    hedging_note,
     labelled,
     largest,
     sentences,
@@ -82,6 +83,7 @@ class BacktestView:
         if self._bills:
             costs = self._cost_table()
             parts += [wrapped(self._in_costs()[0]), table(costs), wrapped(costs.note)]
+            parts.append(wrapped(hedging_note(self._summary)))
         return paragraphs(
             *parts, table(self._error_table(), TEXT_CONSUMERS, "that compare no worse")
         )

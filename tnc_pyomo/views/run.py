@@ -29,7 +29,16 @@ from tnc_pyomo.views.blocks import (
 from tnc_pyomo.views.page.network import network_drawing
 from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
-from tnc_pyomo.views.words import NOISE, UnitLabels, amount, labelled, largest, number
+from tnc_pyomo.views.words import (
+    NOISE,
+    UnitLabels,
+    amount,
+    hedging_note,
+    labelled,
+    largest,
+    number,
+    sentences,
+)
 
 TEXT_CONSUMERS, TEXT_OTHERS = 5, 2
 FIGURE_CONSUMERS, FIGURE_TANKS, FIGURE_LIMITS, FIGURE_UPDATES = 4, 3, 2, 20
@@ -57,7 +66,7 @@ class RunView:
             table(tables.consumer_table(columns, summary), TEXT_CONSUMERS, "served no worse"),
             table(tables.tank_table(summary), TEXT_OTHERS),
             table(tables.limit_table(summary), TEXT_OTHERS),
-            wrapped(*tables.price_notes(summary)),
+            wrapped(*tables.price_notes(summary), hedging_note(summary)),
         )
 
     def sheet(self, consumers: Consumers) -> Sheet:
@@ -112,7 +121,9 @@ class RunView:
         }
         solver = f"Solved by {summary['solver']['version']}. " if summary["solver"] else ""
         step = f"{summary['step']:g} {self._units.time}".strip()
-        footer = f"{solver}The step is {step}. Every row is in series.csv."
+        footer = sentences(
+            f"{solver}The step is {step}. Every row is in series.csv.", hedging_note(summary)
+        )
         figures = self._key_figures(len(binding))
         return Page(self.title, tables.answer(columns, summary), figures, sections, footer)
 
@@ -175,6 +186,11 @@ class RunView:
         if not (figures["lowest"] or figures["highest"]):
             level = replace(level, values=np.zeros_like(level.values))
         lines, capacity = [level], figures["capacity"]
+        if f"lowest_plan:{name}" in columns:
+            low, high = (columns.values(f"{end}_plan:{name}") for end in ("lowest", "highest"))
+            lines.append(
+                Line("range of the plans", np.full_like(low, np.nan), GREY, bands=[(low, high)])
+            )
         if capacity is not None and capacity <= FAR_LEVEL * max(level.values.max(), 0):
             lines.append(Line("capacity", np.full_like(level.values, capacity), INK, "dashed"))
         for label, column, colour in (

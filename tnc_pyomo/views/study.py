@@ -32,7 +32,7 @@ from tnc_pyomo.views.ranking import drawbacks, entry_at, ranked, total_of
 from tnc_pyomo.views.series import clock
 from tnc_pyomo.views.study_tables import StudyTables, value_label, variant_label
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
-from tnc_pyomo.views.words import Estimate, counted, labelled, sentences
+from tnc_pyomo.views.words import Estimate, counted, hedging_note, labelled, sentences
 
 TEXT_NAMES, TEXT_MISSES, TEXT_FAILURES = 4, 6, 3
 MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
@@ -73,7 +73,8 @@ class StudyView:
     def text(self) -> str:
         """The answer and the totals first, and then the worst tanks and consumers."""
         tables, totals = self._tables, self._tables.totals()
-        parts = [wrapped(self.title, *tables.answer()), table(totals), wrapped(totals.note)]
+        parts = [wrapped(self.title, *tables.answer()), table(totals)]
+        parts.append(wrapped(totals.note, hedging_note(self._summary)))
         parts.append(table(tables.kinds()))
         if self._is_varied:
             parts.append(table(tables.misses(), TEXT_MISSES))

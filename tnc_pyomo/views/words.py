@@ -147,3 +147,10 @@ def to_the_minute(stamp: str) -> str:
 def printable(text: str) -> str:
     """Text on one line, with each control character spelled out."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def hedging_note(summary: dict[str, Any]) -> str:
+    if futures := summary.get("hedge"):
+        return f"Plans that look past an update hedge over {futures} futures."
+    hint = "Hedging (--hedge) is likely to lower the cost here: a later update may come too late."
+    return hint * bool(summary.get("hedge_may_pay"))

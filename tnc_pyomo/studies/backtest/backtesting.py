@@ -24,6 +24,7 @@ from tnc_pyomo.studies.backtest.data import read_samples
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
 from tnc_pyomo.studies.backtest.policies import LIVE, Policies
+from tnc_pyomo.transport.futures import hedging
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.sampled_grid import SampledGrid
 from tnc_pyomo.transport.step import step_for
@@ -145,6 +146,7 @@ def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> B
         "time_unit": scenario.time_unit,
         "step": options.step,
         "lookahead": options.lookahead,
+        **hedging(network, options.futures, True),
         "holidays": [d.isoformat() for d in holidays] if isinstance(holidays, tuple) else holidays,
         "guard": options.guard,
         "held_back": {name: held_back.count(name) for name in names},

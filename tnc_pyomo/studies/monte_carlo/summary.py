@@ -19,6 +19,7 @@ from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.studies.monte_carlo.job import StudyRunner, failure
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
+from tnc_pyomo.transport.futures import hedging
 from tnc_pyomo.views.ranking import Candidate, add_ranking, clear_noise
 from tnc_pyomo.views.study import QUANTILES
 from tnc_pyomo.views.words import NOISE, Estimate, denoised, largest
@@ -234,6 +235,7 @@ def _heading(variants: Variants) -> dict[str, Any]:
         "formulation": options.formulation if options.method == "nlp" else None,
         "solver": variants.solver,
         "step": options.step,
+        **hedging(network, options.futures, job.settings != ("MS1",)),
         "seed": job.seed,
         "runs": job.runs,
         "settings": job.settings,
