@@ -87,6 +87,10 @@ def towers(folder, start="2022-09-05", **options):
     return result
 
 
+def hedged_towers(folder, start="2022-09-05"):
+    return towers(folder, start, hedge=True)
+
+
 def own_seconds(folder, case, weeks):
     """Prints the CPU time of a back-test, in calls that the release knows too."""
     data, keywords = districts(folder), {"lead": "2h"}
@@ -111,7 +115,7 @@ def speed(folder, weeks="2"):
 
 def main(folder, *cases):
     warnings.simplefilter("ignore", tnc.InputWarning)
-    known = {"errors": errors, "towers": towers, "speed": speed}
+    known = {"errors": errors, "towers": towers, "hedged-towers": hedged_towers, "speed": speed}
     for case in cases or known:
         name, _, arguments = case.partition("=")
         run = (known | {"own-seconds": own_seconds})[name]

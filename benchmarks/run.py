@@ -10,7 +10,7 @@ import sys
 from threadpoolctl import threadpool_limits
 from workloads import study, workload
 
-FAMILIES = ["monte_carlo", "rolling", "sizes", "live"]
+FAMILIES = ["monte_carlo", "rolling", "sizes", "live", "hedging"]
 
 
 def main(names):

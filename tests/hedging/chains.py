@@ -67,7 +67,7 @@ class Chain:
         return volumes, stats.norm.pdf(z) / stats.norm.pdf(z).sum()
 
     def ratio(self, run, margin=10):
-        """Any policy costs the optimum plus the mean regret of its orders, which has little noise."""
+        """A policy costs the optimum plus the mean regret of its orders, which has little noise."""
         frame, (y, costs, best, optimum) = run.to_frame(), self.solved
         level, sent = (
             frame[[f"{k}:{n}" for n in self.stores]].to_numpy() for k in ("level", "flux")
