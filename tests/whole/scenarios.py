@@ -13,7 +13,8 @@ import tnc_pyomo as tnc
 
 START = pd.Timestamp("2024-03-30 21:00", tz="Europe/Rome")  # the clocks change five hours later
 KNOWN = ("constant", "table", "formula")
-RANDOM = ("ornstein-uhlenbeck", "jacobi", "learned", "own")
+RANDOM = ("ornstein-uhlenbeck", "jacobi", "per-period", "learned", "own")
+STATED = (tnc.OrnsteinUhlenbeck, tnc.Jacobi, tnc.PerPeriod)
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ class _Plant:
             updates=self.pick("1h", "2h", "2h", "3h"),
             time_unit=u.time_unit,
             units=u.names,
+            correlation=self.correlation(),
             **dates,
         )
         options = {"step": self.step * u.time}
@@ -114,6 +116,12 @@ class _Plant:
             options["lookahead"] = self.pick(5, 6) * u.time
         solvers = ("ipopt",) if self.needs_ipopt else ("piqp", "highs", "ipopt")
         return Drawn(scenario, self.pick("MS1", "MS2", "MS3"), options, solvers, self.is_known)
+
+    def correlation(self):
+        names = [name for name, each in self.demands.items() if isinstance(each, STATED)]
+        if len(names) < 2:
+            return 0
+        return self.pick(0, self.between(-0.4, 0.9), [(*names[:2], self.pick(-1, 0.7, 1))])
 
     def hourly(self, low, high, unit):
         """It repeats after a day, and may change in the middle of a step."""
@@ -175,6 +183,9 @@ class _Plant:
             case "jacobi":
                 sigma = 0.3 * np.sqrt(kappa / u.time)
                 return tnc.Jacobi(size, kappa / u.time, sigma, size, (0, 2 * size), **costs)
+            case "per-period":  # a Poisson count would be another law in other units
+                sd, period = self.pick(0.15 * size, f"0.2 * {wave}"), self.pick(u.time, "2h", "3h")
+                return tnc.PerPeriod(self.pick(size, wave), sd, period, **costs)
             case "own":
                 return Wave(size, 5 / u.time, **costs)
         stamps = pd.date_range(end=START, periods=24 * 22, freq="h")

@@ -5,6 +5,7 @@ Supply at time t is the forecast from the update s before its injection. Its mea
     Var(t) − Var(s)·e^(−2κ(t−s)),
 
 with Var the unconditional variance, for Jacobi and Ornstein-Uhlenbeck demand alike.
+Demand with periods has no memory, and its error is Var(t).
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.demand.processes import Jacobi, forecast_of, is_built_in
+from tnc_pyomo.demand.processes import Jacobi, forecast_of, is_built_in, periods_of
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.passage import Passage
 
@@ -80,7 +81,8 @@ class _Consumer:
         self._name, self._schedule = name, network.schedule
         self._forecast = forecast_of(f"demands.{name}", process, network.schedule.span)
         self._at_start = (network.schedule.start, np.asarray(process.initial))
-        self._knots = process.theta.knots(*network.schedule.span)
+        self._periods = periods_of(process)
+        self._knots = (self._periods or process.theta).knots(*network.schedule.span)
         self._kappa = getattr(process, "kappa", 0.0)
         is_jacobi = isinstance(process, Jacobi)
         self._rate = 2 * self._kappa + (process.sigma**2 if is_jacobi else 0.0)
@@ -114,7 +116,7 @@ class _Consumer:
     def _error(self, times: Floats, since: Floats) -> Floats:
         """The root mean square error of the forecast for `times` that is made at `since`."""
         since = np.clip(since, self._schedule.start, times)
-        fade = np.exp(-self._kappa * (times - since))
+        fade = np.exp(-self._kappa * (times - since)) * (self._periods is None)
         if self._may_be_cut:
             self._require_no_cut(times, since, fade)
         now, then = (self._forecast.variance(t, *self._at_start) for t in (times, since))

@@ -1,7 +1,7 @@
 """Holds back the readings of a faulty meter, so that they neither steer nor teach."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,7 +64,10 @@ class Meter:
     running: int = 0
     resting: float | None = None
 
-    def read(self, time: float, value: float, mean: float, deviation: float, scale: float) -> None:
+    def read(
+        self, time: float, value: float, mean: float, deviation: float, scale: float, unit: float
+    ) -> None:
+        """With a `unit` it reads counts, which repeat, and of which a few are never too many."""
         if value == self.value and time == self.time:
             return
         if value == self.value and self.time is not None:
@@ -73,9 +76,9 @@ class Meter:
         else:
             self._count_row()
             self.equal, self.lowest, self.highest = 1, mean, mean
-        if self._is_outlier(value, mean, deviation, max(scale, abs(mean))):
+        if self._is_outlier(value, mean, max(deviation, unit), max(scale, abs(mean))):
             self.fault = "outlier"
-        elif self.equal >= STUCK_READINGS and self._is_stuck(mean, deviation):
+        elif self.equal >= STUCK_READINGS and not unit and self._is_stuck(mean, deviation):
             self.fault = "stuck"
         else:
             self.fault = ""
@@ -165,28 +168,42 @@ class Guard:
         return Guard(self.names, tuple(map(known.get, self.names, self.meters)))
 
     def screen(
-        self, time: float, values: Floats, mean: Floats, deviation: Floats, scale: Floats
+        self,
+        time: float,
+        values: Floats,
+        mean: Floats,
+        deviation: Floats,
+        scale: Floats,
+        count_unit: Sequence[float] | None = None,
     ) -> tuple["Guard", Floats, list[Flag]]:
         """The next guard, the values with NaN for those held back, and a flag for each of those.
 
-        `mean` and `deviation` are the forecast for this time, and `scale` is a typical size. A flag
-        is the consumer, "outlier" or "stuck", and a sentence.
+        `mean` and `deviation` are the forecast for this time, and `scale` is a typical size.
+        `count_unit` is the flow of a count of 1, for the consumers that are counted, and else 0.
+        A flag is the consumer, "outlier" or "stuck", and a sentence.
         """
         columns = (np.asarray(each, dtype=float)[:, None] for each in (values, mean, deviation))
-        guard, kept, flags = self.screen_all(np.array([time]), *columns, scale=scale)
+        guard, kept, flags = self.screen_all(
+            np.array([time]), *columns, scale=scale, count_unit=count_unit
+        )
         return guard, kept[:, 0], flags
 
     def screen_all(
-        self, times: Floats, *columns: Floats, scale: Floats
+        self,
+        times: Floats,
+        *columns: Floats,
+        scale: Floats,
+        count_unit: Sequence[float] | None = None,
     ) -> tuple["Guard", Floats, list[Flag]]:
         """Like `screen`, with values, means and deviations that are indexed [consumer, time]."""
         kept, meters, flags = columns[0].copy(), tuple(Meter(**vars(m)) for m in self.meters), []
         when, sizes = times.tolist(), np.asarray(scale).tolist()
+        units = count_unit or [0.0] * len(sizes)
         for row, (name, meter) in enumerate(zip(self.names, meters, strict=True)):
             readings = zip(when, *(each[row].tolist() for each in columns), strict=True)
             for column, (time, value, mean, deviation) in enumerate(readings):
                 if not math.isnan(value):
-                    meter.read(time, value, mean, deviation, sizes[row])
+                    meter.read(time, value, mean, deviation, sizes[row], units[row])
                     if meter.fault:
                         kept[row, column] = np.nan
                         flags.append((name, meter.fault, meter.sentence(name, mean)))

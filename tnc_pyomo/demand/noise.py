@@ -1,13 +1,14 @@
 """The seeded standard normals that drive the stated demands, correlated where that is asked."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.stored import as_utf8
 
 CHUNK = 1024  # steps that are mixed at once. It is fixed, so that no batch changes a last digit
@@ -69,8 +70,8 @@ class Noise:
         edges = np.unique(np.concatenate(list(distinct.values())))
         return edges[np.diff(edges, prepend=-np.inf) > TIE]
 
-    def _chunks(self, edges: Floats) -> list[tuple[Floats, Any]]:
-        """The weights of the shared steps within their own steps, and where those begin."""
+    def _chunks(self, edges: Floats) -> list[tuple[Floats, Indices]]:
+        """For each chunk, the weights of the shared steps, and which of them begin an own step."""
         places = self._all_edges.searchsorted(edges + TIE) - 1
         widths = np.diff(self._all_edges[places[0] : places[-1] + 1])
         places -= places[0]
@@ -78,10 +79,10 @@ class Noise:
         cuts = np.unique(places.searchsorted([*range(0, places[-1], CHUNK), places[-1]]))
         return [
             (weights[places[first] : places[stop]], places[first:stop] - places[first])
-            for first, stop in zip(cuts, cuts[1:], strict=False)
+            for first, stop in itertools.pairwise(cuts)
         ]
 
-    def _rises(self, path: int, chunks: list[tuple[Floats, Any]]) -> Iterator[Floats]:
+    def _rises(self, path: int, chunks: list[tuple[Floats, Indices]]) -> Iterator[Floats]:
         """Of the independent motions on one path, indexed [consumer, step]."""
         generators = [streams(self._seed, name, [path])[0] for name in self._edges]
         for weights, firsts in chunks:

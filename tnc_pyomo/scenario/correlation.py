@@ -53,7 +53,7 @@ def _of_pairs(stated: Any, demands: Mapping[str, Any]) -> Floats:
             raise InputError(f"{place} pairs {first!r} with itself; name two consumers")
         if (earlier := rows.setdefault(frozenset((first, second)), row)) != row:
             raise InputError(
-                f"{place} pairs {first!r} and {second!r}, as correlation[{earlier}] does; remove one"
+                f"{place} pairs {first!r} and {second!r}, like correlation[{earlier}]; remove one"
             )
         a, b = columns[first], columns[second]
         matrix[a, b] = matrix[b, a] = _checked_value(f"{place}[2]", entry[2])

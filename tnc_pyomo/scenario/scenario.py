@@ -44,7 +44,7 @@ class Scenario:
         sharing: of a shortage: "equal" amounts, or "proportional" to each consumer's demand.
         units: of "flow", "volume", "length", "velocity" and "currency", such as {"flow": "L/s"}.
         holidays: for learned demand: a country such as "IT", or a list of dates.
-        correlation: of the noise of any two stated random demands, or a list of (name, name, value).
+        correlation: of the noise of any two stated random demands; or [(name, name, value), ...].
     """
 
     arcs: Sequence[Arc]

@@ -185,7 +185,8 @@ class Forecasts:
         self, known: LatestReadings, column: int, times: Floats
     ) -> tuple[Floats, float, Floats]:
         since = max(float(known.times[column]), self._since)
-        return np.maximum(times, since), since, known.values[:, column, None]
+        earliest = self._since if column in self.grid.network.periods else since
+        return np.maximum(times, earliest), since, known.values[:, column, None]
 
     @cached_property
     def supply_scale(self) -> Floats:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -30,24 +30,43 @@ _SPREAD = (np.arange(1, 2000) * (math.sqrt(5) - 1) / 2) % 1  # in tune with no c
 
 
 def step_for(network: Network, options: SolveOptions) -> float:
+    return shared_step([network], options)
+
+
+def shared_step(networks: Sequence[Network], options: SolveOptions) -> float:
+    """The finest step that any of the networks asks for. It divides all their periods."""
+    step = min(_wanted_step(network, options) for network in networks)
+    if options.step is None:
+        return _dividing(step, _common_period(networks))
+    _require_dividing(networks, step)
+    return step
+
+
+def _wanted_step(network: Network, options: SolveOptions) -> float:
     """Without an arc grid of its own, `dx` spaces the parcels at the highest velocity."""
     if options.step is not None:
-        _require_dividing(network, float(options.step))
         return float(options.step)
     if options.dx is None or options.formulation == "upwind":
         return _default_step(network)
     span = network.schedule.span
-    fastest = max(pipe.velocity.lowest(*span, -1)[1] for pipe in network.pipes.values())
-    return _dividing(options.dx / fastest, _common_period(network))
+    return options.dx / max(pipe.velocity.lowest(*span, -1)[1] for pipe in network.pipes.values())
 
 
-def _require_dividing(network: Network, step: float) -> None:
-    for column, periods in network.periods.items():
-        if not _divides(step, periods.length):
+def _periods(networks: Sequence[Network]) -> list[tuple[float, str]]:
+    """Their lengths in rising order, each with its place."""
+    return sorted(
+        (periods.length, f"demands.{network.tree.consumer_names[column]}.period")
+        for network in networks
+        for column, periods in network.periods.items()
+    )
+
+
+def _require_dividing(networks: Sequence[Network], step: float) -> None:
+    for length, place in _periods(networks):
+        if not _divides(step, length):
             raise InputError(
-                f"demands.{network.tree.consumer_names[column]}.period is {periods.length:g}, and "
-                f"a step of {step:g} does not divide it; use a step such as "
-                f"{_dividing(step, _common_period(network)):.12g}"
+                f"{place} is {length:g}, and a step of {step:g} does not divide it; use a step "
+                f"such as {_dividing(step, _common_period(networks)):.12g}"
             )
 
 
@@ -60,25 +79,22 @@ def _dividing(step: float, length: float | None) -> float:
     return step if length is None or _divides(step, length) else length / math.ceil(length / step)
 
 
-def _common_period(network: Network) -> float | None:
-    """The longest time that divides all periods, and if possible the time between updates."""
-    if not network.periods:
-        return None
+def _common_period(networks: Sequence[Network]) -> float | None:
+    """The longest time that divides all periods, and if possible the time between live updates."""
 
     def shared(first: float, second: float) -> float | None:
         part = first / Fraction(second / first).limit_denominator(MOST_PARTS).denominator
         return part if _divides(part, second) else None
 
-    common = min(periods.length for periods in network.periods.values())
-    for column, periods in network.periods.items():
-        if (part := shared(common, periods.length)) is None:
+    common = None
+    for length, place in _periods(networks):
+        if (common := shared(common or length, length)) is None:
             raise InputError(
-                f"demands.{network.tree.consumer_names[column]}.period is {periods.length:g}, and "
-                "no step divides both it and the other periods; make them multiples of one time"
+                f"{place} is {length:g}, and no step divides both it and the other periods; make "
+                "them multiples of one time"
             )
-        common = part
-    every = network.schedule.every
-    return (every and shared(common, every)) or common
+    every = networks[0].schedule.every
+    return (common and every and shared(common, every)) or common
 
 
 def warn_if_coarse(network: Network, step: float) -> None:
@@ -117,7 +133,7 @@ def _default_step(network: Network) -> float:
         if network.learning:
             parts = max(parts, math.ceil(schedule.every / network.learning.interval - 1e-9))
         steps = (schedule.every / parts / 2**halvings for halvings in itertools.count())
-    common = _common_period(network)
+    common = _common_period([network])
     steps = (_dividing(step, common) for step in steps)
     first = next(steps)
     if _worst_miss(network, first)[0] <= FAIR:

@@ -43,8 +43,8 @@ def take_in(
     learned = list(network.learning.rows) if network.learning else []
     screened = [-np.inf if m.time is None else m.time for m in guard.meters] if guard else -np.inf
     newest = np.maximum(known.times, screened)[:, None]
-    values[table.times < newest - table.rounding] = np.nan
-    is_again = (table.times <= known.times[:, None] + table.rounding) & (values == known.values.T)
+    values[table.told < newest - table.rounding] = np.nan
+    is_again = (table.told <= known.times[:, None] + table.rounding) & (values == known.values.T)
     for column, meter in enumerate(guard.meters if guard else ()):
         if meter.fault:  # it has been told, and a growing export brings it again
             is_last = table.times <= newest[column] + table.rounding
@@ -59,7 +59,7 @@ def take_in(
         is_read = ~np.isnan(values[:, row])
         known = replace(
             known,
-            times=np.where(is_read, np.maximum(time, known.times), known.times),
+            times=np.where(is_read, np.maximum(table.told[:, row], known.times), known.times),
             values=np.where(is_read, values[:, row], known.values),
         )
         if known.learned is not None and is_read[learned].any():
@@ -71,9 +71,14 @@ def take_in(
 def _screened(
     forecasts: Forecasts, known: LatestReadings, guard: Guard, time: float, values: Floats
 ) -> tuple[Guard, Floats, list[tuple[str, str, str]]]:
-    (mean, variance), at = np.zeros((2, len(values))), np.array([time])
+    (mean, variance), periodic = np.zeros((2, len(values))), forecasts.grid.network.periods
     for column in np.flatnonzero(~np.isnan(values)).tolist():
+        at = np.array([time])
+        if periods := periodic.get(column):  # the reading tells the period that is over
+            at = periods.start(periods.read_at(at))
         mean[column] = forecasts.mean_at(known, column, at).item()
         if guard.meters[column].may_doubt(values[column]):
             variance[column] = forecasts.variance_at(known, column, at).item()
-    return guard.screen(time, values, mean, np.sqrt(variance), forecasts.supply_scale)
+    return guard.screen(
+        time, values, mean, np.sqrt(variance), forecasts.supply_scale, forecasts.count_unit
+    )

@@ -45,7 +45,53 @@ def from_table(network: Network, table: pd.DataFrame) -> Observations:
     times = index_times("observed", index, network.schedule.calendar)
     values = np.array([_readings(network, table, name) for name in network.demands])
     merged = pd.DataFrame(values.T).groupby(times).mean()
-    return Observations(network, merged.index.to_numpy(float), merged.to_numpy().T[None])
+    return _by_period(network, merged.index.to_numpy(float), merged.to_numpy().T[None])
+
+
+def _by_period(network: Network, times: Floats, values: Floats) -> Observations:
+    """Demand with periods keeps the last reading of each. One at the start tells none."""
+    values = values.copy() if network.periods else values
+    for column, periods in network.periods.items():
+        own = values[0, column]
+        own[periods.read_at(times) < 0] = np.nan
+        rows = np.flatnonzero(~np.isnan(own))
+        is_followed = np.diff(periods.read_at(times[rows])) == 0
+        earlier, later = rows[:-1][is_followed], rows[1:][is_followed]
+        if (differing := later[~np.isclose(own[earlier], own[later], atol=0)]).size:
+            end = network.schedule.label(periods.start(periods.read_at(times[differing[0]]) + 1))
+            warnings.warn(
+                f"observed: {network.tree.consumer_names[column]!r} has different readings in the "
+                f"period up to {end}, and only the last counts; give each period's mean flow, "
+                "dated at its end",
+                InputWarning,
+                stacklevel=2,
+            )
+        own[earlier] = np.nan
+    return Observations(network, times, values)
+
+
+def _of_ended_periods(table: Observations, now: float) -> Observations:
+    """Without the readings of a period that is still running.
+
+    A call that is late for a period's end has probably meant that period, and so is told.
+    """
+    network, schedule = table.network, table.network.schedule
+    is_early = (table.told > now + table.rounding) & ~np.isnan(table.values[0])
+    for column in np.flatnonzero(is_early.any(axis=1)).tolist():
+        periods = network.periods[column]
+        ended = periods.start(periods.running(now))
+        is_late = now < schedule.next_update(ended) - table.rounding and ended > schedule.beginning
+        if is_late and (is_early | np.isnan(table.values[0]))[column].all():
+            warnings.warn(
+                f"observed: the reading of {network.tree.consumer_names[column]!r} lies in a "
+                "period that has not ended, and is left out; if it tells the last one, date it "
+                f"{schedule.label(ended)}",
+                InputWarning,
+                stacklevel=4,
+            )
+    return (
+        replace(table, values=np.where(is_early, np.nan, table.values)) if is_early.any() else table
+    )
 
 
 def _readings(network: Network, table: pd.DataFrame, name: str) -> Floats:
@@ -78,7 +124,7 @@ def live_table(network: Network, readings: Any, now: float, called: float) -> Ob
         table = from_table(network, readings)
         is_known = table.times <= max(now, called) + table.rounding
         times, values = np.minimum(table.times[is_known], now), table.values[..., is_known]
-        return Observations(network, times, values) if times.size else None
+        return _of_ended_periods(Observations(network, times, values), now) if times.size else None
     dated = dated_values("observations", readings, network.demands, network, now, called)
     times = np.unique([now, *(time for time, _ in dated.values())])
     values = np.full((1, len(network.demands), len(times)), np.nan)
@@ -86,7 +132,7 @@ def live_table(network: Network, readings: Any, now: float, called: float) -> Ob
         if name in dated:
             values[0, column, times.searchsorted(dated[name][0])] = dated[name][1]
             _warn_if_outside(network, name, values[0, column])
-    return Observations(network, times, values)
+    return _of_ended_periods(_by_period(network, times, values), now)
 
 
 def dated_values(
@@ -163,6 +209,13 @@ def _measured(network: Network, observed: pd.DataFrame) -> Observations:
             f"observed: the table ends early, at {schedule.label(times[-1])}; it must reach the "
             f"end of the horizon, {schedule.label(schedule.end)}"
         )
+    for column, periods in network.periods.items():
+        if periods.read_at(times[-1]) < (ended := periods.running(schedule.end)) - 1:
+            raise InputError(
+                f"observed: the table ends early, at {schedule.label(times[-1])}; a reading of "
+                f"{network.tree.consumer_names[column]!r} tells the period that leads up to it, so "
+                f"date each at its period's end, the last at {schedule.label(periods.start(ended))}"
+            )
     if times[0] > schedule.end:
         raise InputError(f"observed: the table starts after the end, at {schedule.label(times[0])}")
     return observations

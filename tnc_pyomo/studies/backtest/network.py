@@ -12,7 +12,7 @@ from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.values import is_number
 from tnc_pyomo.demand.learned.process import Learned
-from tnc_pyomo.demand.processes import Deterministic, is_built_in
+from tnc_pyomo.demand.processes import Deterministic, PerPeriod, is_built_in
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, index_times, profile
 from tnc_pyomo.scenario.parts import Arc
@@ -97,7 +97,9 @@ def moved(
                 return part(place, process)
             hint = suggestion(name, list(readings))
             raise InputError(f"data: there are no readings for the consumer {name!r}; {hint}")
-        if has_learned(scenario) and is_built_in(process):
+        # The readings of a back-test are flows at instants, so demand with periods is learned.
+        stays = has_learned(scenario) and not isinstance(process, PerPeriod)
+        if stays and is_built_in(process):
             return part(place, process)
         history = _history(readings[name])
         if isinstance(process, Learned):
@@ -105,7 +107,7 @@ def moved(
             times = index_times(f"{place}.history", own.index, calendar) - shift
             own = own.set_axis(Calendar(start, schedule.unit).stamps(times))
             history = own.combine_first(history) if shift else own
-        elif has_learned(scenario) and not shift:
+        elif stays and not shift:
             return process
         keys = {key: getattr(process, key, None) for key in (*COSTS, "service_level")}
         return part(place, Learned(history, **keys))
@@ -119,6 +121,7 @@ def moved(
         sources={name: part(f"sources.{name}", each) for name, each in scenario.sources.items()},
         tanks={name: part(f"tanks.{name}", each) for name, each in scenario.tanks.items()},
         demands=demands,
+        correlation=_still_stated(scenario.correlation, demands),
         holidays=scenario.holidays if holidays is None else holidays,
         **horizon,
     )
@@ -130,7 +133,16 @@ def with_known(scenario: Scenario, courses: dict[str, Any]) -> Scenario:
     for name, course in courses.items():
         costs: dict[str, Any] = {key: getattr(demands[name], key, None) for key in COSTS}
         demands[name] = Deterministic(course, **costs)
-    return scenario.replace(demands=demands)
+    correlation = _still_stated(scenario.correlation, demands)
+    return scenario.replace(demands=demands, correlation=correlation)
+
+
+def _still_stated(correlation: Any, demands: dict[str, Any]) -> Any:
+    """Without what it says of the consumers that are now learned or known."""
+    stated = {n for n, d in demands.items() if is_built_in(d) and type(d) is not Deterministic}
+    if is_number(correlation):
+        return correlation if len(stated) > 1 else 0.0
+    return [pair for pair in correlation if set(map(str, pair[:2])) <= stated]
 
 
 def _horizon(readings: pd.DataFrame, first: int, unit: str) -> dict[str, Any]:

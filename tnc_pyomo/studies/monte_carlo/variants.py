@@ -10,7 +10,7 @@ from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.scenario.variants import grid, places_of, with_values
 from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
-from tnc_pyomo.transport.step import step_for
+from tnc_pyomo.transport.step import shared_step
 from tnc_pyomo.views.study_tables import variant_label
 
 
@@ -74,7 +74,7 @@ class Variants:
                 placed = [(place, values[key]) for key in values for place in places[key]]
                 scenarios.append(with_values(job.scenario, placed))
         networks = [network_of(scenario) for scenario in scenarios]
-        step = min(step_for(network, job.options) for network in networks)
+        step = shared_step(networks, job.options)
         updates = {time for each in networks for time in each.schedule.window_starts.tolist()}
         common = dataclasses.replace(
             job,
