@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from hedging.chains import CHAINS
 from live.commands import exit_code
+from matplotlib.text import Text
 from tanks.test_information import DECIDED, readings
 from tanks.wavy import wavy
 
@@ -108,7 +109,9 @@ def test_limits_that_only_an_extreme_future_breaks_do_not_stop_the_plan():
     )
     controller = tnc.Controller(scenario, extend=never_owing, **HOW)
     with pytest.warns(tnc.InputWarning, match="plans for the mean alone"):
-        assert first_order(controller.step(0)) == pytest.approx(100, abs=1e-3)
+        decision = controller.step(0)
+    plain = tnc.Controller(scenario, extend=never_owing, **HOW | {"hedge": False}).step(0)
+    pd.testing.assert_frame_equal(decision.plan, plain.plan)
 
 
 def test_a_conflict_is_explained_as_without_hedging():
@@ -138,7 +141,7 @@ def test_the_figure_shows_the_range_of_the_planned_levels():
     spread = frame["highest_plan:store 1"] - frame["lowest_plan:store 1"]
     assert spread.min() >= 0
     assert spread.max() > 15
-    assert "range of the plans" in [line.get_label() for a in run.plot().axes for line in a.lines]
+    assert "range of the plans" in [text.get_text() for text in run.plot().findobj(Text)]
 
 
 def test_the_text_says_where_it_is_likely_to_pay():

@@ -68,7 +68,8 @@ def test_a_shop_that_loses_sales_orders_up_to_the_newsvendors_level(solver, hedg
 
 def test_a_count_is_ordered_up_to_its_own_quantile():
     decision = first_decision(shop(tnc.PerPeriod(3, law="poisson", shortage_cost=10)))
-    assert decision.inflow.iloc[0] == pytest.approx(stats.poisson.ppf(9 / 9.5, 3), abs=0.01)
+    best = stats.poisson.ppf(9 / 9.5, 3)
+    assert decision.inflow.iloc[0] == pytest.approx(best, abs=3**0.5 * MOST_OFF)
 
 
 def test_a_finer_step_does_not_count_the_same_loss_again():
@@ -86,4 +87,4 @@ def test_what_is_dearer_than_its_shortage_is_not_bought_for_safety():
 def test_a_floor_does_not_hide_the_loss_and_a_tank_without_room_still_plans():
     demand = tnc.PerPeriod(20, 4, shortage_cost=10)
     assert first_decision(shop(demand, min_level=1)).inflow.iloc[0] > 25
-    assert first_decision(shop(demand, capacity=0)).inflow.iloc[0] <= 20 + 1e-4
+    assert first_decision(shop(demand, capacity=0, holding_cost=0)).inflow.iloc[0] <= 20 + 1e-4

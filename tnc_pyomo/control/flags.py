@@ -12,6 +12,7 @@ from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank
 
 EMPTY = 0.4  # deviations: the mean level of a tank that is as likely to run dry as not
+MUCH = 0.25  # of a demand: more than the unlikely futures of a plan can leave unmet
 NOTICEABLE = 1e-5  # of a typical size
 
 
@@ -79,8 +80,9 @@ def _of_tank(window: Window, tank: GriddedTank) -> list[str]:
     amounts = {"spills": flows.spill[0, tank.row, view] * volume}
     if tank.column is not None and not tank.may_owe:
         unmet = window.draw(tank)[0] - flows.supply[0, tank.column, view]
-        # With a shortage cost, some loss is expected of any level. That is no news.
-        is_dry = level <= EMPTY * window.deviations[tank.row][0] if tank.may_lose else True
+        # A shortage cost or an unlikely future lets a plan expect some loss at any level.
+        is_dry = level <= EMPTY * window.deviations[tank.row][0] + NOTICEABLE * tank.size
+        is_dry |= unmet > MUCH * window.draw(tank)[0]
         amounts["runs dry, and its consumer goes short"] = unmet * volume * is_dry
     amounts = {
         what: each.cumsum() * (each > NOTICEABLE * tank.size) for what, each in amounts.items()

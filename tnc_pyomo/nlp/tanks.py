@@ -17,7 +17,7 @@ from tnc_pyomo.transport.tanks import GriddedTank, per_level
 
 STEADINESS = 0.002  # of a step's typical cost, for a change by the typical flux
 MISS_CURVATURE = 1e-3  # a slight square shares a miss among the tanks, so that all solvers agree
-SPILL_MARKUP = 1.1  # a spill costs a little more than it could gain, so that it never pays
+MARKUP = 1.1  # a way out, such as a spill, costs a little more than it could gain
 # A unit that a consumer does not get stays in its tank, where it may mend a miss of `final` once,
 # and one of `min_level` at each step that is left. So it has to cost more than all of those.
 UNMET_MISSES = 2.0  # the misses that it costs at the least
@@ -181,6 +181,9 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
         if tank.z is not None and kind != "final":
             room = Window.headroom if kind == "max_level" else Window.margin
             margin = builder.add_input(block, "margin", lambda w, of=room: of(w, tank), steps)  # type: ignore[misc]
+        elif kind == "final" and tank.may_owe and builder.future is not None:
+            owed = builder.add_input(block, "owed", partial(_still_owed, tank))
+            margin = dict.fromkeys(steps, -owed)
         if kind == "max_level":
             rows = {k: m.level[tank.name, k] + margin[k] - bound[k] <= 0 for k in steps}
         else:
@@ -194,15 +197,22 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
             builder.at_the_end += [block.miss, block.holds]
 
 
+def _still_owed(tank: GriddedTank, window: Window) -> Floats:
+    """A future need not repay its surprise by the end, since a backlog has its own price."""
+    grid, view = window.gridded.grid, window.subproblem.view
+    volumes = window.surprise(tank) * grid.network.units.volume * grid.duration[0, view]
+    return volumes.sum(axis=1).clip(0)
+
+
 def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
     """A tank spills only when it is full. So spilling must never pay, and later must be cheaper.
 
     It costs no more than that, or the plan would push an overflow onto the consumers.
     """
     costs, step = builder.costs, builder.grid.step
-    reward = SPILL_MARKUP * max(-costs.price_range[:, 0].min(), 0) + SMOOTHING * costs.worth
+    reward = MARKUP * max(-costs.price_range[:, 0].min(), 0) + SMOOTHING * costs.worth
     keeping = max(each.holding.max() for each in builder.gridded.tanks)
-    keeping = SPILL_MARKUP * keeping * step * builder.grid.network.units.volume
+    keeping = MARKUP * keeping * step * builder.grid.network.units.volume
     price = builder.by_steps_left(
         m,
         lambda left: step * (reward + (keeping + SMOOTHING * costs.worth / len(left)) * left),
@@ -220,10 +230,14 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
         return
     block, costs, steps = m.storage[tank.name], builder.costs, builder.steps
     unmet = builder.add_variable(block, "unmet", builder.forecasts.supply_scale[tank.column], steps)
-    block.served = pyo.Constraint(
-        steps, rule=lambda _, k: m.supply[tank.name, k] + unmet[k] == block.draw[k]
-    )
     has_own_cost = len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0
+    left_out = dict(unmet.items())
+    if builder.future is not None and tank.is_random and not has_own_cost:
+        yield from _waived_surprise(m, builder, tank)
+        left_out = {k: unmet[k] + block.waived[k] for k in steps}
+    block.served = pyo.Constraint(
+        steps, rule=lambda _, k: m.supply[tank.name, k] + left_out[k] == block.draw[k]
+    )
     if tank.may_lose:
         yield from _lost_demand(m, builder, tank, has_own_cost)
     if has_own_cost:
@@ -240,6 +254,24 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
 
     price = builder.by_steps_left(m, outbidding)
     yield from (price[k] * unmet[k] for k in steps)
+
+
+def _waived_surprise(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
+    """One of several futures may leave out what it draws beyond the mean, at a real price.
+
+    Otherwise the penalty on a miss in an unlikely future would outbid all that is paid today. The
+    price is above that of any purchase, so a future still buys whatever can arrive in time.
+    """
+    assert tank.column is not None
+    block, costs, steps = m.storage[tank.name], builder.costs, builder.steps
+    surprise = builder.add_input(block, "surprise", lambda w: w.surprise(tank).clip(0), steps)
+    size = builder.forecasts.supply_scale[tank.column]
+    waived = builder.add_variable(block, "waived", size, steps)
+    block.may_waive = pyo.Constraint(steps, rule=lambda _, k: waived[k] - surprise[k] <= 0)
+    dearest = MARKUP * max(costs.price_range[tank.root, 1], costs.worth)
+    rate = np.maximum(costs.shortage[tank.column], dearest) * builder.grid.duration[0]
+    price = builder.by_step(m, rate)
+    yield from (price[k] * waived[k] for k in steps)
 
 
 def _lost_demand(

@@ -56,6 +56,7 @@ class Window:
     Attributes:
         means: the forecasts for the parcels within its reach, indexed [path, consumer, parcel].
         futures: for a plan that hedges, this window as each of them would see it.
+        expected: in such a future, the window that it is one of.
         still_unknown: in such a future, by consumer: the share of its variance that is left.
         planned: by tank, the lowest and highest level among the futures, once they are planned.
     """
@@ -66,6 +67,7 @@ class Window:
     known: LatestReadings
     means: Floats
     futures: tuple["Window", ...] = ()
+    expected: "Window | None" = None
     still_unknown: dict[int, Floats] = field(default_factory=dict)
     planned: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
 
@@ -90,7 +92,7 @@ class Window:
 
     def with_demand(self, means: Floats, still_unknown: dict[int, Floats]) -> "Window":
         """The same window in one future. Its levels are as unsure as they are now."""
-        future = replace(self, means=means, still_unknown=still_unknown)
+        future = replace(self, means=means, expected=self, still_unknown=still_unknown)
         vars(future).update(deviations=self.deviations, _arrivals=self._arrivals)
         return future
 
@@ -99,6 +101,10 @@ class Window:
         if tank.column is None:
             return np.zeros((1, len(self.subproblem.parcels)))
         return np.maximum(self.mean(tank.column, self.subproblem.view), 0)
+
+    def surprise(self, tank: GriddedTank) -> Floats:
+        """How much more it takes in this future than on average."""
+        return self.draw(tank) - (self.expected or self).draw(tank)
 
     def steered_steps(self, tank: GriddedTank) -> slice:
         """The steps whose level this window is the last to have a say in."""
