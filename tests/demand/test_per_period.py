@@ -123,6 +123,14 @@ def test_a_controller_that_hears_each_row_decides_as_the_run():
         assert_allclose(decision["inflow"], frame["inflow"][decision["t"]], atol=1e-4)
 
 
+def test_a_reading_that_is_dated_within_an_ended_period_counts_live():
+    late, timely = (tnc.Controller(shop(), step=0.5, solver="piqp") for _ in range(2))
+    for time in range(5):
+        told = {"shop": (time - 1.5, 8)} if time in (2, 4) else None
+        decisions = late.step(time, told), timely.step(time, {"shop": 8})
+        assert_allclose(*(each.to_frame()["inflow"] for each in decisions), atol=1e-6)
+
+
 def test_periods_count_from_the_start_in_every_leg():
     """With no tank, the supply is the mean of the period in which it arrives."""
     scenario = shop(tnc.PerPeriod("t", 1, period=7), tanks={}, start=3, end=None)
@@ -152,9 +160,16 @@ def test_the_guard_leaves_counts_alone_but_not_an_error_code(mean, counts):
 
 
 @pytest.mark.parametrize("method", ["analytic", "nlp"])
-def test_one_tree_supplies_the_quantile_of_the_period_of_arrival(method):
+def test_one_tree_supplies_as_a_newsvendor_does(method):
+    demand = tnc.PerPeriod(DAYS, 0.5, period=2, shortage_cost=9, surplus_cost=1)
+    frame = frame_of(shop(demand, tanks={}), method=method, solver="ipopt")
+    expected = stats.norm.ppf(0.9, [2, 8, 4, 6], 0.5)
+    assert_allclose(frame["supply:shop"][[1, 2, 4, 6]], expected, atol=0.01)
+
+
+def test_a_service_level_takes_the_poisson_quantile_of_the_period_of_arrival():
     demand = tnc.PerPeriod(DAYS, law="poisson", period=2, service_level=0.9)
-    frame = frame_of(shop(demand, tanks={}), method=method)
+    frame = frame_of(shop(demand, tanks={}))
     expected = stats.poisson.ppf(0.9, [4, 16, 8, 12]) / 2
     assert_allclose(frame["supply:shop"][[1, 2, 4, 6]], expected, rtol=1e-6)
 
