@@ -71,7 +71,7 @@ class _Plant:
         self.rng, self.u = np.random.default_rng(seed), units
         self.is_known = self.chance(0.5) if known is None else known
         self.hours, self.step = self.pick(6, 8, 10), self.pick(0.5, 1.0)
-        self.is_dated, self.needs_ipopt = self.chance(0.6), False
+        self.is_dated, self.is_curved = self.chance(0.6), False
         self.arcs, self.tanks, self.demands = [], {}, {}
 
     def chance(self, probability):
@@ -114,7 +114,12 @@ class _Plant:
         options = {"step": self.step * u.time}
         if self.chance(0.3):
             options["lookahead"] = self.pick(5, 6) * u.time
-        solvers = ("ipopt",) if self.needs_ipopt else ("piqp", "highs", "ipopt")
+        if not self.is_known and self.chance(0.4):
+            options["hedge"] = True
+        # IPOPT takes the curve of a shortage where the others take pieces, so it is not compared.
+        solvers = ("piqp", "highs", "ipopt")
+        if self.is_curved:
+            solvers = self.pick(("piqp", "highs"), ("ipopt",))
         return Drawn(scenario, self.pick("MS1", "MS2", "MS3"), options, solvers, self.is_known)
 
     def correlation(self):
@@ -160,7 +165,7 @@ class _Plant:
             costs["shortage_cost"] = self.between(8, 20) / u.volume
         elif not has_tank:
             costs["weight"] = self.between(1, 5) / u.flow**2 / u.time
-        self.needs_ipopt |= kind in RANDOM and (may_owe or "shortage_cost" in costs)
+        self.is_curved |= kind in RANDOM and (may_owe or "shortage_cost" in costs)
         self.demands[name] = self.demand(name, kind, costs)
         if has_tank:
             self.add_tank(name, kind, may_owe)

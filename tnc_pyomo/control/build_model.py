@@ -55,7 +55,7 @@ def build_model(scenario: Scenario, **options: Any) -> Any:
     setting = "MS1" if horizon.futures is None else "MS2"
     horizon.lookahead = np.inf
     driver = horizon.driver(setting, first_known(horizon.network, True))
-    start, stop, *_ = *horizon.window_starts(setting).tolist(), np.inf
+    start, stop = np.append(horizon.window_starts(setting), np.inf)[:2].tolist()
     *initial, window = driver.decisions(start, stop, driver.known)
     for each in initial:
         driver.decide(each)

@@ -58,7 +58,8 @@ def _decided_now(m: Any, builder: ModelBuilder) -> dict[tuple[int, int, int], An
     too would repeat a row.
     """
     tree, stop = builder.tree, builder.subproblem.commit - builder.grid.origin
-    tanks, found = {tank.root for tank in builder.gridded.tanks}, {}
+    tanks = {tank.root for tank in builder.gridded.tanks}
+    found: dict[tuple[int, int, int], Any] = {}
     for node in builder.subproblem.nodes:
         free = len(tree.children[node]) if node in tanks else tree.outlets[node]
         free -= node not in tanks and node not in tree.sources.values()
