@@ -342,9 +342,9 @@ def _convert(place: str, keys: dict[str, Any], ratio: float) -> None:
     """Restate a demand whose unit of time is `ratio` times the scenario's."""
     if ratio == 1:
         return
-    powers = {"kappa": 1.0, "sigma": 0.5} | (
-        {"period": -1.0} if is_number(keys.get("period")) else {}
-    )
+    powers = {"kappa": 1.0, "sigma": 0.5}
+    if is_number(keys.get("period")):
+        powers["period"] = -1.0
     varying = ("theta", "mean", "sd", "service_level", "weight", "shortage_cost", "surplus_cost")
     if not (powers.keys() & keys or any(isinstance(keys.get(k), Table | str) for k in varying)):
         reason = "it converts kappa, sigma and the times of tables, never a level; remove it"

@@ -89,9 +89,7 @@ def _of_ended_periods(table: Observations, now: float) -> Observations:
                 InputWarning,
                 stacklevel=4,
             )
-    return (
-        replace(table, values=np.where(is_early, np.nan, table.values)) if is_early.any() else table
-    )
+    return replace(table, values=np.where(is_early, np.nan, table.values))
 
 
 def _readings(network: Network, table: pd.DataFrame, name: str) -> Floats:
