@@ -71,7 +71,9 @@ def variants():
 PICTURES = {
     "front": lambda: top(towers(), 3),
     "water-towers": lambda: top(towers(), 5),
-    "production-line": lambda: top(tnc.solve(tnc.load("production-line"), hedge=True, solver="piqp").plot(), 4),
+    "production-line": lambda: top(
+        tnc.solve(tnc.load("production-line"), hedge=True, solver="piqp").plot(), 4
+    ),
     "tutorial-network": lambda: valley().plot(),
     "tutorial": lambda: tnc.solve(valley(), seed=1).plot(),
     "limits": limits,

@@ -139,6 +139,21 @@ def test_periods_count_from_the_start_in_every_leg():
     assert_allclose(sent, [6999.5, 7006.5, 7006.5])
 
 
+def test_a_controller_remembers_a_period_that_is_longer_than_its_lookahead():
+    scenario = shop(tnc.PerPeriod(1, 0.1, period=12), end=None)
+    controller = tnc.Controller(scenario, solver="piqp", step=1, lookahead=4)
+    rows = [controller.step(t, {"shop": 1.5} if t == 12 else None).plan.iloc[0] for t in range(13)]
+    arrived = sum(row["inflow"] for row in rows[:11])
+    assert rows[12]["level:shop"] == pytest.approx(20 + arrived - 18)
+
+
+def test_a_tank_that_runs_dry_shows_what_it_gave_in_each_step():
+    scenario = shop(source=tnc.Source(capacity=4))
+    frame = frame_of(scenario, observed=readings([2, 4, 6, 8], [1, 30, 2, 9])).iloc[:-1]
+    assert frame["unmet:shop"].any()
+    assert_allclose(0.5 * frame["supply:shop"], frame["delivered:shop"], atol=1e-9)
+
+
 def test_a_late_call_is_told_that_its_reading_is_left_out():
     controller = tnc.Controller(shop(), step=0.5, solver="piqp")
     with pytest.warns(tnc.InputWarning, match="has not ended.*date it t = 2"):

@@ -53,7 +53,8 @@ class ClockReader:
         nodes = self._grid.tree.consumers
         supply = np.stack([self.reader(n)(flows.supply[:, c]) for c, n in enumerate(nodes)], axis=1)
         for tank in self._gridded.tanks:
-            if demand is not None and tank.column is not None:
+            is_held = tank.column in self._grid.network.periods  # as the tank's own flows are
+            if demand is not None and tank.column is not None and not is_held:
                 own, wanted = supply[:, tank.column], np.maximum(demand[:, tank.column], 0)
                 drawn = self.reader(tank.root)(flows.drawn[:, tank.row])
                 is_served = np.isclose(own, drawn, rtol=SERVED, atol=0) & ~np.isnan(wanted)

@@ -82,7 +82,8 @@ class Legs:
             return self.network
         first, last = schedule.start + self._length * np.array([number, number + 1])
         travel = self.travel(max(first - self._length, schedule.start), last)
-        memory = travel + max(lookahead, (BRIDGED_UPDATES + 1) * every) + 2 * step
+        unread = [periods.length + every for periods in self.network.periods.values()]
+        memory = travel + max(lookahead, (BRIDGED_UPDATES + 1) * every, *unread) + 2 * step
         margins = np.array([first - memory - 2 * every, last + lookahead + 2 * every])
         ticks = np.maximum((margins - schedule.start) // step + SPARE_TICKS, 0)
         start, end = ticks_at(schedule.start, step, ticks).tolist()

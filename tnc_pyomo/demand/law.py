@@ -117,14 +117,14 @@ def volume_variance(variance: Floats, widths: Floats, kappa: float, loss: Floats
     """
     x = np.maximum((kappa + loss) * widths, 1e-6)
     filled = special.exprel(-x)
-    after = _accumulated(np.exp(-x), variance * widths * filled)
+    after = accumulated(np.exp(-x), variance * widths * filled)
     before = np.hstack([np.zeros((len(after), 1)), after[:, :-1]])
     average = before * filled + variance * widths * (1 - filled) / x
     lost = 2 * loss * widths
-    return _accumulated(np.exp(-lost), 2 * average * widths * special.exprel(-lost))
+    return accumulated(np.exp(-lost), 2 * average * widths * special.exprel(-lost))
 
 
-def _accumulated(decay: Floats, added: Floats) -> Floats:
+def accumulated(decay: Floats, added: Floats) -> Floats:
     """y_k = decay_k·y_(k−1) + added_k, from zero."""
     bands = np.array([np.ones_like(decay), np.append(-decay[1:], 0.0)])
     return solve_banded((1, 0), bands, added.T, check_finite=False).T

@@ -8,7 +8,7 @@ from scipy import special
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.demand.law import _accumulated
+from tnc_pyomo.demand.law import accumulated
 from tnc_pyomo.profiles.means import means
 from tnc_pyomo.profiles.profile import Profile
 
@@ -117,8 +117,8 @@ class PeriodForecast:
         lost = np.maximum(loss(middles), 0) * widths
         added, decay = widths * special.exprel(-lost), np.exp(-lost)
         goes_on = np.diff(self.periods.running(middles), prepend=np.nan) == 0
-        weight = _accumulated(decay * goes_on, added[None])
-        grown = _accumulated(decay**2, self._variance(middles) * added * (2 * weight - added))
+        weight = accumulated(decay * goes_on, added[None])
+        grown = accumulated(decay**2, self._variance(middles) * added * (2 * weight - added))
         return np.append(0.0, grown)[edges.searchsorted(times)]
 
     def _variance(self, t: Floats) -> Floats:

@@ -9,7 +9,7 @@ from tnc_pyomo.accounts.clock_reader import SERVED, frame_of
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.values import positive
-from tnc_pyomo.demand.processes import Deterministic, stated_mean
+from tnc_pyomo.demand.processes import Deterministic, periods_of, stated_mean
 from tnc_pyomo.results.run import Run
 from tnc_pyomo.results.simulation import Simulation
 from tnc_pyomo.scenario.network import Network
@@ -157,7 +157,9 @@ class ControlTable:
                 frame = frame[column].fillna(frame[f"supply:{name}"]).to_frame()
             values = _column(frame, column)
         self.demands[name], middles = np.maximum(values, 0), (times[1:] + times[:-1]) / 2
-        if mean is None:
+        if periods_of(process):  # a row tells the flow that leads up to it
+            wanted = values[np.minimum(self.rows.searchsorted(middles), len(values) - 1)]
+        elif mean is None:
             wanted = np.interp(middles, self.rows, values)
         else:
             wanted = mean(middles) + np.interp(middles, self.rows, values - mean(self.rows))

@@ -63,7 +63,8 @@ class StoredController(Controller):
         """A flag on the random consumers that have long had no reading."""
         network, times = self._legs.network, self._state.known.times
         schedule, demands = network.schedule, network.demands.items()
-        since = now - max(schedule.day, SILENT_UPDATES * schedule.interval)
+        unread = [2 * periods.length for periods in network.periods.values()]
+        since = now - max(schedule.day, SILENT_UPDATES * schedule.interval, *unread)
         silent = [
             name
             for (name, process), time in zip(demands, times, strict=True)

@@ -96,6 +96,7 @@ def top_up(
         source=flat(scenario.source, None if scenario.sources else 0),
         sources={n: flat(each, tree.sources.get(n)) for n, each in scenario.sources.items()},
         demands=demands,
+        correlation=0.0,
         tanks=tanks,
     )
     arrived = schedule.end + (arrivals - schedule.window_starts).max() * bool(tree.cuts)
