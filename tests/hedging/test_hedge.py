@@ -1,5 +1,6 @@
 """`hedge` on every way in, with hooks and limits, and what it must leave alone."""
 
+import dataclasses
 import json
 import pickle
 
@@ -101,17 +102,16 @@ def test_a_hook_holds_in_every_future():
 
 
 def test_limits_that_only_an_extreme_future_breaks_do_not_stop_the_plan():
-    def never_owing(m):
-        m.kept = pyo.Constraint(m.parcels, rule=lambda m, k: m.level["store 0", k] >= 0)
+    def served(m):
+        m.served = pyo.Constraint(
+            m.parcels, rule=lambda m, k: m.supply["a", k] >= m.forecast["a", k]
+        )
 
-    scenario = STORES.replace(
-        source=tnc.Source(capacity=100), demands={"store 0": tnc.PerPeriod(100, 15)}
-    )
-    controller = tnc.Controller(scenario, extend=never_owing, **HOW)
+    demands, source = {"a": tnc.OrnsteinUhlenbeck(10, 0.1, 1, 10)}, tnc.Source(capacity=11)
+    scenario = tnc.Scenario([tnc.Arc("s", "a", delay=1)], demands, source=source, end=6, updates=5)
     with pytest.warns(tnc.InputWarning, match="plans for the mean alone"):
-        decision = controller.step(0)
-    plain = tnc.Controller(scenario, extend=never_owing, **HOW | {"hedge": False}).step(0)
-    pd.testing.assert_frame_equal(decision.plan, plain.plan)
+        decision = tnc.Controller(scenario, extend=served, **HOW).step(0)
+    np.testing.assert_allclose(decision.plan["inflow"], 10, atol=1e-4)
 
 
 def test_a_conflict_is_explained_as_without_hedging():
@@ -165,3 +165,22 @@ def test_the_text_says_where_it_is_likely_to_pay():
 def test_bad_input(keys):
     with pytest.raises(tnc.InputError, match="hedge"):
         tnc.solve(tnc.load("paper-stochastic"), **keys)
+
+
+@pytest.mark.parametrize("idle", ["hook", "capacity"])
+def test_what_never_binds_does_not_weaken_the_hedge_of_separate_chains(idle):
+    arcs, tanks, demands = [], {}, {}
+    for chain in "abcd":
+        arcs += [
+            dataclasses.replace(
+                arc, head=chain + arc.head, tail=arc.tail.replace("store", chain + "store")
+            )
+            for arc in STORES.arcs
+        ]
+        tanks |= {chain + name: tank for name, tank in STORES.tanks.items()}
+        demands |= {chain + name: each for name, each in STORES.demands.items()}
+    source = tnc.Source(capacity=1e4 if idle == "capacity" else None)
+    scenario = STORES.replace(arcs=arcs, tanks=tanks, demands=demands, source=source)
+    controller = tnc.Controller(scenario, extend=[lambda m: None] * (idle == "hook"), **HOW)
+    alone = first_order(tnc.Controller(STORES, **HOW).step(0))
+    assert first_order(controller.step(0)) == pytest.approx(4 * alone, rel=1e-4)

@@ -84,7 +84,22 @@ def test_what_is_dearer_than_its_shortage_is_not_bought_for_safety():
     assert any("runs dry" in flag for flag in decision.flags)
 
 
-def test_a_floor_does_not_hide_the_loss_and_a_tank_without_room_still_plans():
+def test_a_tank_without_room_still_plans():
     demand = tnc.PerPeriod(20, 4, shortage_cost=10)
-    assert first_decision(shop(demand, min_level=1)).inflow.iloc[0] > 25
     assert first_decision(shop(demand, capacity=0, holding_cost=0)).inflow.iloc[0] <= 20 + 1e-4
+
+
+@pytest.mark.parametrize("floor", [{}, {"final": 1}])
+@pytest.mark.parametrize(("shortage", "price"), [(1, 0), (2.5, 0), (1.3, 0.3), (4, 3)])
+def test_the_order_depends_on_the_margin_that_is_lost(shortage, price, floor):
+    decision = first_decision(
+        shop(tnc.PerPeriod(100, 15, shortage_cost=shortage), price=price, **floor)
+    )
+    best = stats.norm.ppf((shortage - price) / (shortage - price + 0.5), 100, 15)
+    assert decision.inflow.iloc[0] == pytest.approx(best, abs=15 * MOST_OFF * 1.01)
+
+
+@pytest.mark.parametrize(("mean", "level"), [(4, 0.95), (0.5, 0.95), (0.1, 0.99)])
+def test_a_tank_keeps_its_service_level_against_a_count(mean, level):
+    decision = first_decision(shop(tnc.PerPeriod(mean, law="poisson"), service_level=level))
+    assert decision.inflow.iloc[0] == pytest.approx(stats.poisson.ppf(level, mean), abs=1e-4)

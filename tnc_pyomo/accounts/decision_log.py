@@ -17,7 +17,7 @@ class DecisionLog:
         bounds: each limit's value for each parcel; for a service level, the supply that meets it.
         pressure: the largest multiplier that each limit had for each parcel when it was decided.
         mean: of each consumer's demand, as last expected.
-        level, deviation: of each tank at the end of each step, as last planned.
+        level, margin: of each tank at the end of each step, as last planned.
         lowest, highest: its level there in any future of any plan that hedged; else NaN.
     """
 
@@ -27,7 +27,7 @@ class DecisionLog:
         self._gridded, self.prices, grid = gridded, prices, gridded.grid
         self._levels = {x.node: x.name for x in gridded.limits if x.kind == "service_level"}
         self.mean, self._variance = np.zeros((2, len(grid.tree.consumers), grid.count))
-        self.level, self.deviation = np.zeros((2, len(gridded.tanks), grid.count))
+        self.level, self.margin = np.zeros((2, len(gridded.tanks), grid.count))
         self.lowest, self.highest = np.full((2, len(gridded.tanks), grid.count), np.nan)
         self.bounds = {limit.name: limit.bound.copy() for limit in gridded.limits}
         self.pressure = {
@@ -47,8 +47,8 @@ class DecisionLog:
         for tank in self._gridded.tanks:
             steps, first = window.steered_steps(tank), subproblem.parcels.start
             self.level[tank.row, steps] = window.flows.level[0, tank.row, 1:][steps]
-            deviation = window.deviations[tank.row][0]
-            self.deviation[tank.row, steps] = deviation[steps.start - first : steps.stop - first]
+            margin = window.margin(tank)[0]
+            self.margin[tank.row, steps] = margin[steps.start - first : steps.stop - first]
             decided |= {limit.name: steps for limit in tank.limits.values()}
         for row, (low, high) in window.planned.items():
             at = row, subproblem.view

@@ -54,8 +54,7 @@ def _on_level(
 ) -> dict[str, "LimitReport"]:
     """A bound binds where the plan and its margin touched it. The real level may miss it."""
     grid, planned, real = flows.grid, log.level[tank.row], flows.level[0, tank.row, 1:]
-    steps, deviation = np.arange(grid.count), log.deviation[tank.row]
-    margin = 0.0 if tank.z is None else tank.z * deviation
+    steps, margin = np.arange(grid.count), log.margin[tank.row]
     decided, reports, overs = (steps >= grid.origin) & (steps < stop), {}, []
     for kind, limit in tank.limits.items():
         over = limit.sign * (planned - limit.bound) + (0.0 if kind == "final" else margin)

@@ -1,10 +1,13 @@
 """What the stock in tanks and pipes is worth, so that a policy gains nothing by using it up."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.gridded import GriddedNetwork
+from tnc_pyomo.transport.limits import Limit
 
 
 def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
@@ -17,14 +20,14 @@ def mean_prices(gridded: GriddedNetwork, end: float) -> Floats:
     return prices / grid.network.units.volume
 
 
-def stock_prices(gridded: GriddedNetwork, end: float) -> Floats:
+def stock_prices(gridded: GriddedNetwork, end: float, limits: Sequence[Limit] = ()) -> Floats:
     """By root: what it costs at the mean prices to put one more volume into a tank or merge.
 
-    That is by the cheapest way which the usual demand does not use up, or else by the dearest.
+    That is by the cheapest way. If the usual demand uses it up under `limits`, it is by the next.
     """
     grid, prices = gridded.grid, mean_prices(gridded, end)
     most = np.full(len(prices), np.inf)
-    for limit in gridded.limits:
+    for limit in limits:
         if limit.kind == "capacity":
             most[limit.node] = limit.bound.mean()
     for node, tail in enumerate(grid.tree.parent):
@@ -39,14 +42,16 @@ def stock_prices(gridded: GriddedNetwork, end: float) -> Floats:
     return prices
 
 
-def stock_used(gridded: GriddedNetwork, flows: Flows, end: float) -> Floats:
+def stock_used(
+    gridded: GriddedNetwork, flows: Flows, end: float, limits: Sequence[Limit] = ()
+) -> Floats:
     """The worth of the stock at the start, less that at the end, for each path.
 
     What is under way counts at the price that was paid for it. At the mean price, a policy could
     gain by filling the pipes in the last hours.
     """
     grid, tree, unit = gridded.grid, gridded.tree, gridded.network.units.volume
-    prices, start = stock_prices(gridded, end), grid.network.schedule.start
+    prices, start = stock_prices(gridded, end, limits), grid.network.schedule.start
     used = np.zeros(len(flows.flux))
     for tank in gridded.tanks:
         first, last = flows.level_at(tank.row, np.array([start, end])).T

@@ -93,7 +93,7 @@ def _of_tank(window: Window, tank: GriddedTank) -> list[str]:
         )
     if "min_level" in tank.limits:
         amounts["falls below its min_level"] = below = tank.min_level[view] - level
-        if tank.z is not None and below.max() <= NOTICEABLE * tank.size:
+        if tank.service_level is not None and below.max() <= NOTICEABLE * tank.size:
             # Before anything that is sent now can arrive, a margin is there to be used.
             missed = np.maximum(below, level - tank.stated.capacity) + window.margin(tank)[0]
             missed[: window.steered_steps(tank).start - view.start] = 0

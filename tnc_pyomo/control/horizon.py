@@ -103,7 +103,7 @@ class RollingHorizon:
         self.grid, self.forecasts = self.gridded.grid, self.gridded.forecasts
         self.futures = None
         if options.futures > 1:
-            self.futures = Futures(self.gridded, options.futures, self.is_extended)
+            self.futures = Futures(self.gridded, options.futures)
         self.planner: Planner = (
             NlpPlanner(self.gridded, options, solver, self._reuse)
             if options.method == "nlp"

@@ -72,17 +72,20 @@ class Law:
             tail_mean = centre * (1 - special.betainc(a + 1, b, x) - beyond) / spread
         return np.maximum(self.deviation * tail_mean + (self.mean - supply) * beyond, 0.0)
 
-    def tangents(self, chances: Floats) -> Floats:
-        """The highest c with E(D − s)⁺ ≥ c − chance·(s − mean) for all s, for each of `chances`."""
+    def margin(self, level: Floats) -> Floats:
+        """How far above its mean a supply must lie to cover D with this probability."""
         if self.count_unit:
-            rate = self._rate
-            z = (np.ceil(special.pdtrik(1 - chances, rate)) - rate) / np.sqrt(rate)
+            z = (np.ceil(special.pdtrik(level, self._rate)) - self._rate) / np.sqrt(self._rate)
         elif self.bounds is None:
-            z = -special.ndtri(chances)
+            z = special.ndtri(level)
         else:
             centre, spread = _beta_moments(*self.shapes)
-            z = (special.betaincinv(*self.shapes, 1 - chances) - centre) / spread
-        spare = z * self.deviation
+            z = (special.betaincinv(*self.shapes, level) - centre) / spread
+        return z * self.deviation
+
+    def tangents(self, chances: Floats) -> Floats:
+        """The highest c with E(D − s)⁺ ≥ c − chance·(s − mean) for all s, for each of `chances`."""
+        spare = self.margin(1 - chances)
         return self.expected_shortage(self.mean + spare) + chances * spare
 
     @cached_property

@@ -61,7 +61,7 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
         block, bound = m.limits[limit.name], builder.by_step(m, limit.bound)
         steps = builder.steps[-1:] if kind == "final" and not builder.may_shrink else builder.steps
         margin: Any = dict.fromkeys(steps, 0.0)
-        if tank.z is not None and kind != "final":
+        if tank.service_level is not None and kind != "final":
             room = Window.headroom if kind == "max_level" else Window.margin
             margin = builder.add_input(block, "margin", lambda w, of=room: of(w, tank), steps)  # type: ignore[misc]
         if kind == "max_level":
@@ -156,9 +156,23 @@ def _lost_demand(
     # A curve in a constraint would be slow, and would leave its far tail inexact.
     deficit = expected_shortage(block, builder, left, tank.size, law, in_pieces=True)
     block.loses = pyo.Constraint(steps, rule=lambda _, k: spared[k] + lost[k] - deficit[k] >= 0)
-    price = builder.by_step(m, builder.costs.shortage[tank.column] * grid.duration[0])
-    rise = builder.by_steps_left(m, lambda left: 1 + EARLY_SHORTAGE * (1 + left / len(left)))
-    yield from (price[k] * (rise[k] * losing[k]) for k in steps)
+    costs, holding = builder.costs, tank.holding * grid.network.units.volume * grid.duration[0]
+
+    column = tank.column
+
+    def price(window: Window) -> Floats:
+        """What is lost would have stayed in the tank to the cycle's end, and spared a purchase."""
+        view, worth = window.subproblem.view, costs.shortage[column]
+        held = holding[view][::-1].cumsum()[::-1]
+        if counts_unmet:  # which books all that itself, so this is only the last way out
+            return (MARKUP * (worth[view] + held) * grid.duration[0, view])[None]
+        begins = np.flatnonzero(window.cycle_goes_on(tank) == 0)
+        held -= np.append(held[begins], 0)[begins.searchsorted(np.arange(len(held)), "right")]
+        margin = np.maximum(worth[view] - max(costs.price_range[tank.root, 0], 0), 0)
+        return ((margin + held + SMOOTHING * costs.worth) * grid.duration[0, view])[None]
+
+    paid = builder.add_input(block, "price_of_losing", price, steps)
+    yield from (paid[k] * losing[k] for k in steps)
 
 
 def waived_surprise(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:

@@ -4,6 +4,7 @@ They differ only in what a later update can still answer. What no update can ans
 in each of them as a margin or an expected cost, or the plan would count on seeing the future.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -29,10 +30,10 @@ class Futures:
     Groups that share nothing do not feel each other, so the same futures serve them all.
     """
 
-    def __init__(self, gridded: GriddedNetwork, count: int, has_hooks: bool) -> None:
+    def __init__(self, gridded: GriddedNetwork, count: int) -> None:
         self._points = points(count)[0]
         self._random = np.flatnonzero(gridded.forecasts.is_random)
-        self._compete = _competing(gridded, self._random) | has_hooks
+        self._compete = _competing(gridded, self._random)
 
     def added_to(self, window: Window) -> Window:
         """A window has futures if it looks past an update that can bring news."""
@@ -100,11 +101,17 @@ def _may_pay(network: Network) -> bool:
     return False
 
 
-def _above(tree: Forest) -> Mask:
-    """Whether material can pass one node on its way to another, indexed [to, by way of]."""
+def _above(tree: Forest, stops: Collection[int] = ()) -> Mask:
+    """Whether material passes a node on its way to another, indexed [to, by way of].
+
+    The way is followed up no further than to one of the `stops`.
+    """
     above = np.eye(len(tree), dtype=bool)
     for node, tail in enumerate(tree.parent):
-        above[node] |= above[[tail] if tail >= 0 else tree.inlets.get(node, [])].any(axis=0)
+        if tail in stops:
+            above[node, tail] = True
+        else:
+            above[node] |= above[[tail] if tail >= 0 else tree.inlets.get(node, [])].any(axis=0)
     return above
 
 
@@ -122,11 +129,18 @@ def points(count: int) -> tuple[Floats, Floats]:
 
 
 def _competing(gridded: GriddedNetwork, columns: Indices) -> Mask:
-    """Whether two consumers are linked by tanks or limits on their ways, directly or by others."""
-    tree = gridded.tree
-    scarce = [x.at if x.kind.endswith("split") else x.node for x in gridded.limits]
-    scarce += [tank.root for tank in gridded.tanks]
-    uses = _above(tree)[tree.consumers[columns]][:, scarce].astype(float)
+    """Whether two consumers draw on the same nearest tank, or without one, on the same limit.
+
+    That is what holds up a correction first. What lies further up sees their surprises add up in
+    full, and so is prepared for too much rather than too little.
+    """
+    tree, tanks = gridded.tree, [tank.root for tank in gridded.tanks]
+    consumers = tree.consumers[columns]
+    stores = _above(tree, stops=tanks)[consumers][:, tanks]
+    limited = [x.at if x.kind.endswith("split") else x.node for x in gridded.limits]
+    has_store_above = stores.sum(axis=1) > np.isin(consumers, tanks)
+    limits = _above(tree)[consumers][:, limited] & ~has_store_above[:, None]
+    uses = np.hstack([stores, limits]).astype(float)
     groups = connected_components(uses @ uses.T)[1]
     return groups[:, None] == groups
 

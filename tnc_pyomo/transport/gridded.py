@@ -161,8 +161,9 @@ class Window:
 
     def margin(self, tank: GriddedTank) -> Floats:
         """What the service level keeps clear of both bounds."""
-        deviation = self.deviations[tank.row]
-        return deviation * (0.0 if tank.z is None else tank.z[self.subproblem.view])
+        if tank.service_level is None:
+            return np.zeros_like(self.deviations[tank.row])
+        return self.level_law(tank).margin(tank.service_level[self.subproblem.view])
 
     def headroom(self, tank: GriddedTank) -> Floats:
         """The margin below the capacity, as far as it can be kept by sending nothing more.

@@ -26,7 +26,7 @@ class GriddedTank:
         feels_risk: whether a plan needs the deviation of its level.
         is_counted: whether that demand is a Poisson count.
         size: a typical change of its level.
-        z: the deviations of the volume drawn that the service level keeps as a margin, or None.
+        service_level: None unless it has one that a random consumer puts to use.
         limits: by kind, the bounds that it has. `margin_limit` stands for its service level.
     """
 
@@ -49,14 +49,16 @@ class GriddedTank:
 
         ends = np.maximum(grid.edges[1:], grid.network.schedule.start + TIE * grid.step)
         self.min_level = stated.min_level(np.array([ends - TIE * grid.step, ends])).max(axis=0)
-        self.z: Floats | None = None
+        self.service_level: Floats | None = None
         self.margin_limit: Limit | None = None
         if stated.service_level is not None and self.is_random:
             self.margin_limit = self._limit(grid, "service_level", "margin", stated.service_level)
-            self.z = special.ndtri(stated.service_level(ends))
-        self.feels_risk = self.is_random and (self.z is not None or self.may_owe or self.may_lose)
+            self.service_level = stated.service_level(ends)
+        self.feels_risk = self.is_random and (
+            self.service_level is not None or self.may_owe or self.may_lose
+        )
         bounds = [("capacity", "max_level", profile("", stated.capacity))]
-        if self.z is not None or stated.min_level.constant != 0:
+        if self.service_level is not None or stated.min_level.constant != 0:
             bounds.append(("min_level", "min_level", stated.min_level))
         if stated.final > 0 or self.may_owe:
             bounds.append(("final", "final", profile("", stated.final)))

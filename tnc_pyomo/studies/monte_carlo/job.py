@@ -178,7 +178,9 @@ def _outcomes(
     network = gridded.network
     found: dict[tuple[str, ...], Floats] = {("cost", kind): x for kind, x in account.cost().items()}
     if network.has_costs:
-        found["stock", "used"] = used = stock_used(gridded, flows, network.schedule.end)
+        # A variant may be free to drain a tank, so the price must be one that could refill it.
+        used = stock_used(gridded, flows, network.schedule.end, gridded.limits)
+        found["stock", "used"] = used
         found["stock", "net_cost"] = found["cost", "total"] + used
     if (error := account.unpriced_squared_error()) is not None:
         found["unpriced", "squared_error"] = error
