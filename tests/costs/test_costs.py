@@ -103,6 +103,7 @@ MIXES = {
         (4, "mixed", "known", "proportional"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:demands.* is negative")
 def test_the_formulas_and_the_models_agree(seed, mix, kind, sharing):
     """Odd seeds have material in the arcs at the start."""
     tree = random_tree(seed)

@@ -54,6 +54,8 @@ class SolveOptions:
             raise InputError("time_limit stops a solver, and the analytic method has none")
         if not isinstance(self.hedge, bool) and whole("hedge", self.hedge) > MOST_FUTURES:
             raise InputError(f"hedge is {self.hedge}; it must be {MOST_FUTURES} futures at most")
+        # One spelling for each meaning, so that a checkpoint or a state tells them to be the same.
+        object.__setattr__(self, "hedge", self.futures if self.futures > 1 else False)
         if self.hedge and self.method == "analytic":
             raise InputError("hedge needs the method nlp; the paper's formulas plan for one future")
         if not isinstance(self.guard, bool):
