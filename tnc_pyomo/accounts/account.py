@@ -91,7 +91,7 @@ class Account:
     def unpriced_squared_error(self) -> Floats | None:
         """That of the consumers whose weight nobody stated, if the bill leaves any out."""
         errors = [self.missed(c) ** 2 @ self.scored_time(c) for c in self._gridded.costs.unpriced]
-        return np.sum(np.broadcast_arrays(*errors), axis=0) if errors else None
+        return np.sum(errors, axis=0) if errors else None
 
     def tanks(self) -> dict[str, dict[str, Floats]]:
         return {tank.name: self._of_tank(tank) for tank in self._gridded.tanks}

@@ -95,8 +95,7 @@ def _is_felt(window: Window, limit: Limit, multipliers: Floats) -> bool:
         return bool(of_a_unit.max() > NEAR**2 * gridded.costs.worth)
     if limit.kind == "service_level":
         column = gridded.tree.column[limit.node]
-        over = gridded.forecasts.required(window.known, column, parcels)[0]
-        over = over - flows.supply[0, column, parcels]
+        over = window.required(column, parcels)[0] - flows.supply[0, column, parcels]
         return bool(over.max() > -NEAR * gridded.forecasts.supply_scale[column])
     if limit.kind not in LEVEL_KINDS:
         return bool(excess(flows, gridded.forecasts, limit, parcels)[1].max() > -NEAR)

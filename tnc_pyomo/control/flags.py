@@ -65,7 +65,7 @@ def of_plan(window: Window) -> list[str]:
     for limit in gridded.limits:
         if limit.kind == "service_level":
             column, parcels = gridded.tree.column[limit.node], window.subproblem.decided(limit.node)
-            required = gridded.forecasts.required(window.known, column, parcels)[0]
+            required = window.required(column, parcels)[0]
             short = required - window.flows.supply[0, column, parcels]
             what = f"the supply of {gridded.tree.names[limit.node]!r} misses its service level"
             size, times = gridded.forecasts.supply_scale[column], gridded.grid.times[limit.node]
@@ -76,7 +76,7 @@ def of_plan(window: Window) -> list[str]:
 def _of_tank(window: Window, tank: GriddedTank) -> list[str]:
     flows, view, grid = window.flows, window.subproblem.view, window.gridded.grid
     level, ends = flows.level[0, tank.row, 1:][view], grid.edges[1:][view]
-    volume = grid.network.units.volume * grid.duration[0, view]
+    volume = grid.volume_per_flow[view]
     amounts = {"spills": flows.spill[0, tank.row, view] * volume}
     if tank.column is not None and not tank.may_owe:
         unmet = window.draw(tank)[0] - flows.supply[0, tank.column, view]

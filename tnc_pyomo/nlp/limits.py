@@ -96,7 +96,7 @@ def _budget(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> None:
         return volume * need[:, : len(parcels)].sum(axis=1) / need.sum(axis=1)
 
     builder.add_input(block, "left", left)
-    volume = builder.by_step(m, grid.network.units.volume * grid.duration[0])
+    volume = builder.by_step(m, grid.volume_per_flow)
     spent = pyo.quicksum(volume[k] * builder.flux(m, limit.node, k) for k in builder.steps)
     block.holds = pyo.Constraint(expr=spent - block.left <= 0)
 

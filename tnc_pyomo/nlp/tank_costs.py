@@ -138,7 +138,7 @@ def _lost_demand(
     assert tank.column is not None
     block, steps, grid = m.storage[tank.name], builder.steps, builder.grid
     goes_on = builder.add_input(block, "goes_on", lambda w: w.cycle_goes_on(tank)[None], steps)
-    volume = builder.by_step(m, grid.network.units.volume * grid.duration[0])
+    volume = builder.by_step(m, grid.volume_per_flow)
 
     def added_up(name: str, flow: Any) -> Any:
         total = builder.add_variable(block, name, tank.size, steps, is_signed=True)
@@ -156,9 +156,7 @@ def _lost_demand(
     # A curve in a constraint would be slow, and would leave its far tail inexact.
     deficit = expected_shortage(block, builder, left, tank.size, law, in_pieces=True)
     block.loses = pyo.Constraint(steps, rule=lambda _, k: spared[k] + lost[k] - deficit[k] >= 0)
-    costs, holding = builder.costs, tank.holding * grid.network.units.volume * grid.duration[0]
-
-    column = tank.column
+    costs, column, holding = builder.costs, tank.column, tank.holding * grid.volume_per_flow
 
     def price(window: Window) -> Floats:
         """What is lost would have stayed in the tank to the cycle's end, and spared a purchase."""

@@ -115,7 +115,7 @@ def _add_balance(m: Any, builder: ModelBuilder, tank: GriddedTank, filling: dict
 
     stock = {k: m.level[name, k] for k in steps}
     stock[steps.start - 1] = builder.add_input(block, "first_stock", lambda w: initial(w, 1))
-    volume = grid.network.units.volume * grid.duration[0]
+    volume = grid.volume_per_flow
     if tank.column is not None:
         builder.add_input(block, "draw", lambda window: window.draw(tank), steps)
     if tank.may_owe:

@@ -166,14 +166,13 @@ def _news_of_flow(window: Window, column: int) -> tuple[Floats, Floats]:
 
 
 def _as_flow(window: Window, volumes: Floats) -> Floats:
-    grid = window.gridded.grid
-    per_flow = grid.network.units.volume * grid.duration[0, window.subproblem.view]
+    per_flow = window.gridded.grid.volume_per_flow[window.subproblem.view]
     return np.diff(volumes, prepend=0) / per_flow
 
 
 def _draw_more(window: Window, tank: GriddedTank, mean: Floats, volumes: Floats) -> None:
     """So that `volumes` more are drawn by each step. A tank gets nothing back from its consumer."""
     grid, view = window.gridded.grid, window.subproblem.view
-    expected = window.draw(tank) * grid.network.units.volume * grid.duration[0, view]
+    expected = window.draw(tank) * grid.volume_per_flow[view]
     drawn = np.maximum.accumulate(np.maximum(expected.cumsum(axis=1) + volumes, 0), axis=1)
     mean[:, window.subproblem.in_reach(view)] = _as_flow(window, drawn)

@@ -38,6 +38,7 @@ class ParcelGrid(ABC):
         times: when a parcel passes a node; if it is held, when it begins to.
         gain: the flux at the root that it takes for one unit of flux to arrive at the node.
         duration: the time that a parcel stands for at a node: its weight in an integral there.
+        volume_per_flow: what a unit of flow at a root comes to in each step, in the user's unit.
     """
 
     def __init__(self, network: Network, step: float) -> None:
@@ -56,6 +57,7 @@ class ParcelGrid(ABC):
         self._followed = np.tile(ticks, (len(self.tree), 1))
         self.times = self._followed[:, : self.count]
         self.duration = np.tile(np.diff(self.edges), (len(self.tree), 1))
+        self.volume_per_flow = network.units.volume * self.duration[0]
         self.gain = np.ones_like(self.duration)
         self.passages: dict[int, Passage] = {}
         for arc in self.tree.arcs:

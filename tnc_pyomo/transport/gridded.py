@@ -82,11 +82,10 @@ class Window:
 
     def required(self, column: int, parcels: slice) -> Floats:
         """The supply that meets a consumer's service level."""
-        forecasts = self.gridded.forecasts
-        required = forecasts.required(self.known, column, parcels)
-        if column not in self.still_unknown:
+        required = self.gridded.forecasts.required(self.known, column, parcels)
+        if self.expected is None or column not in self.still_unknown:
             return required
-        margin = required - forecasts.mean(self.known, parcels)[:, column]
+        margin = required - self.expected.mean(column, parcels)
         share = self.still_unknown[column][:, self.subproblem.in_reach(parcels)]
         return self.mean(column, parcels) + margin * np.sqrt(share)
 

@@ -108,7 +108,7 @@ def _follow(
     flows: Flows, tank: GriddedTank, steps: slice, arrived: Floats, planned: Floats, slack: float
 ) -> Floats:
     """Write the level, the spill and the consumer's supply. Returns the volumes sent on."""
-    per_flow = flows.grid.network.units.volume * flows.grid.duration[0, steps]
+    per_flow = flows.grid.volume_per_flow[steps]
     level, drawn = flows.level[:, tank.row], flows.drawn[:, tank.row, steps] * per_flow
     sent, given, spilled = np.empty((3, *arrived.shape))
     for n, k in enumerate(range(steps.start, steps.stop)):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from tnc_pyomo.accounts.account import RARE
 from tnc_pyomo.views.blocks import KeyFigure, Summary, Table
 from tnc_pyomo.views.ranking import (
     NOTICEABLE,
@@ -31,7 +32,6 @@ from tnc_pyomo.views.words import (
 MOST_NAMES = 3
 TOTALS = ("network_error", "cost", "net_cost")
 LESS_DEMAND = 0.01  # as when a longer delay leaves less of the horizon to score
-NEGATIVE_SHARE = 0.001  # of the time: sampled demand that is below 0 for longer gets a warning
 MISSES = {
     "min_level": "tank {} is below its min_level {} of the time",
     "final": "tank {} ends {} below its final level",
@@ -66,7 +66,7 @@ def negative_note(cases: Sequence[Summary]) -> str:
     shares: dict[str, float] = {}
     for by_name in (each for case in cases for each in case.get("negative_demand", {}).values()):
         for name, entry in by_name.items():
-            if entry["value"] > shares.get(name, NEGATIVE_SHARE):
+            if entry["value"] > shares.get(name, RARE):
                 shares[name] = entry["value"]
     if not shares:
         return ""
