@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from tnc_pyomo.results.simulation import Simulation
     from tnc_pyomo.results.study import Study
     from tnc_pyomo.scenario.file import load
-    from tnc_pyomo.scenario.parts import Arc, Source, Tank
+    from tnc_pyomo.scenario.parts import Arc, OnOff, Source, Tank
     from tnc_pyomo.scenario.scenario import Scenario
     from tnc_pyomo.studies.backtest.backtesting import backtest
     from tnc_pyomo.studies.crosscheck import check
@@ -67,7 +67,7 @@ _HOMES = {
     "results.run": ["Run"],
     "results.simulation": ["Simulation"],
     "results.study": ["Study"],
-    "scenario.parts": ["Arc", "Source", "Tank"],
+    "scenario.parts": ["Arc", "OnOff", "Source", "Tank"],
     "datafiles.edges": ["read_network"],
     "datafiles.meter": ["read_demand"],
     "scenario.file": ["load"],
@@ -83,9 +83,9 @@ _HOMES = {
 __all__ = [
     "Arc", "Backtest", "Check", "Controller", "Decision", "DemandProcess", "Deterministic", "Fit",
     "Forecast", "InfeasibleError", "InputError", "InputWarning", "Jacobi", "Learned",
-    "OrnsteinUhlenbeck", "PerPeriod", "Run", "Scenario", "Simulation", "SolveError", "Source",
-    "Study", "Table", "Tank", "backtest", "build_model", "check", "exact_errors", "fit", "forecast",
-    "load", "read_demand", "read_network", "simulate", "solve", "solve_model", "study",
+    "OnOff", "OrnsteinUhlenbeck", "PerPeriod", "Run", "Scenario", "Simulation", "SolveError",
+    "Source", "Study", "Table", "Tank", "backtest", "build_model", "check", "exact_errors", "fit",
+    "forecast", "load", "read_demand", "read_network", "simulate", "solve", "solve_model", "study",
 ]  # fmt: skip
 
 

@@ -1,16 +1,21 @@
 """What a control has cost and delivered on the demand that really came."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
+from tnc_pyomo.accounts.own_bill import OwnBill, own_bill
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport.flows import Flows
+from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
+from tnc_pyomo.transport.on_off import GriddedOnOff
 from tnc_pyomo.transport.tanks import GriddedTank, per_level
 
-KINDS = ("price", "squared_error", "shortage", "surplus", "holding", "backlog")
+KINDS: tuple[str, ...] = ("price", "squared_error", "shortage", "surplus", "holding", "backlog")
+KINDS += ("start", "running", "own")
 TOUCHING = 1e-6  # of a typical size: a solver may miss a bound by that much
 RARE = 1e-3  # a share of the time that is not worth a warning
 
@@ -86,7 +91,31 @@ class Account:
             for kind, rate, sign in (("holding", tank.holding, 1), ("backlog", tank.backlog, -1)):
                 amount = np.maximum(sign * flows.level[:, tank.row], 0)
                 bill[kind] += amount @ per_level(rate * time)
+        for units in self._gridded.on_off:
+            starts, running = self._switching(units)
+            bill["start"] += starts @ units.start_cost
+            bill["running"] += running @ units.running_cost
+        bill["own"] += self.own.cost
         return bill | {"total": np.sum(list(bill.values()), axis=0)}
+
+    @cached_property
+    def own(self) -> OwnBill:
+        return own_bill(self._flows, self._end)
+
+    def on_off(self) -> dict[str, dict[str, Floats]]:
+        """How often units started, and how long they ran, all together."""
+        found = {units.name: self._switching(units) for units in self._gridded.on_off}
+        return {
+            name: {"starts": starts.sum(axis=1), "running_time": running.sum(axis=1)}
+            for name, (starts, running) in found.items()
+        }
+
+    def _switching(self, units: GriddedOnOff) -> tuple[Floats, Floats]:
+        """The starts and the running time, indexed [path, parcel]."""
+        grid, flows = self._grid, self._flows
+        time = grid.time_between(units.tail, grid.network.schedule.start, self._end)
+        starts = units.switches(flows, slice(0, grid.count), 1) * (time > TIE * grid.step)
+        return starts, flows.on[:, units.row] * time
 
     def unpriced_squared_error(self) -> Floats | None:
         """That of the consumers whose weight nobody stated, if the bill leaves any out."""

@@ -15,10 +15,10 @@ from tnc_pyomo.transport.limits import Limit
 NO_FLOW = 1e-6  # of the typical flux: below it, a split would only be the solver's rounding
 SERVED = 1e-4  # of its demand: a plan that empties a tank to the last drop may miss by that much
 ORDER = (
-    *("inflow", "supply", "demand", "flux", "split", "draw"),
+    *("inflow", "supply", "demand", "flux", "split", "draw", "on"),
     *("level", "lowest_plan", "highest_plan", "min_level", "spill", "tariff"),
     *("limit", "binds", "price", "shortfall"),
-    *("wanted", "delivered", "unmet"),
+    *("wanted", "delivered", "unmet", "own"),
 )
 
 
@@ -37,7 +37,9 @@ class ClockReader:
         self._readers: dict[int, Callable[[Floats], Floats]] = {}
         self._limits: dict[int, dict[str, Limit]] = defaultdict(dict)
         for limit in gridded.limits:
-            if limit.kind.endswith("split") or not gridded.tree.has_zones:  # a held flow keeps them
+            if (
+                limit.kind.endswith("split") or not gridded.tree.holds_flows
+            ):  # a held flow keeps them
                 self._limits[limit.node][limit.kind] = limit
 
     def reader(self, node: int) -> Callable[[Floats], Floats]:
@@ -66,6 +68,7 @@ class ClockReader:
     def columns(self, flows: Flows, demand: Floats | None = None) -> dict[str, Floats]:
         """All that tells of the first path's flows and levels."""
         tree, columns = self._grid.tree, self._source_columns(flows) | self._tank_columns(flows)
+        columns |= self._on_off_columns(flows) | self._own_columns(flows)
         supplies = self.supplies(flows, demand)[0]
         for name, branches in tree.branches.items():
             for branch in branches:
@@ -108,6 +111,25 @@ class ClockReader:
             columns[f"min_level:{tank.name}"] = tank.stated.min_level(self._times)
             columns[f"spill:{tank.name}"] = flows.spill[0, tank.row, steps]
         return columns
+
+    def _on_off_columns(self, flows: Flows) -> dict[str, Floats]:
+        """Where units switch between two rows, a row has what runs for most of its step."""
+        grid, columns = self._grid, {}
+        for units in self._gridded.on_off:
+            steps = grid.step_at(self._times)
+            parcels = grid.parcel_at(units.tail, grid.edges[steps] + grid.duration[0, steps] / 2)
+            columns[f"on:{units.name}"] = flows.on[0, units.row, parcels] * (parcels >= 0)
+        return columns
+
+    def _own_columns(self, flows: Flows) -> dict[str, Floats]:
+        """Step k has the row of its time at the source. A step without a value is NaN."""
+        values, grid, none = flows.own.values, self._grid, np.array([np.nan])
+        ticks = (grid.parcel_at(0, self._times) + grid.offset).tolist() if values else []
+        return {
+            f"own:{label}": np.array([each.get(tick, none)[0] for tick in ticks])
+            for label, each in values.items()
+            if each.keys() - {None} and not label.startswith("_")
+        }
 
     def _within_limits(self, arc: int, flux: Floats) -> Floats:
         limits, times, grid = self._limits[arc], self._times, self._grid

@@ -7,7 +7,8 @@ from tnc_pyomo.accounts.plan_prices import PlanPrices
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Pressure, Window
+from tnc_pyomo.transport.limits import Limit, own_limit
 
 
 class DecisionLog:
@@ -16,6 +17,7 @@ class DecisionLog:
     Attributes:
         bounds: each limit's value for each parcel; for a service level, the supply that meets it.
         pressure: the largest multiplier that each limit had for each parcel when it was decided.
+        own: by name, each inequality of a hook, and by what share each parcel was past it.
         mean: of each consumer's demand, as last expected.
         level, margin: of each tank at the end of each step, as last planned.
         lowest, highest: its level there in any future of any plan that hedged; else NaN.
@@ -33,17 +35,27 @@ class DecisionLog:
         self.pressure = {
             x.name: np.zeros(grid.count) for x in gridded.limits + gridded.level_limits
         }
+        self.own: dict[str, tuple[Limit, Floats]] = {}
         if grid.origin:
             before = slice(0, grid.origin)
             for column, mean in enumerate(gridded.forecasts.mean(first_known, before)[0]):
                 self._note(column, before, first_known, mean)
 
-    def record(self, window: Window, multipliers: Multipliers) -> None:
-        subproblem, tree = window.subproblem, self._gridded.tree
+    def record(self, window: Window, pressure: Pressure) -> None:
+        subproblem, tree, multipliers = window.subproblem, self._gridded.tree, pressure.multipliers
         for column in range(len(tree.consumers))[subproblem.columns(tree)]:
             parcels = subproblem.decided(tree.consumers[column])
             self._note(column, parcels, window.known, window.mean(column, parcels)[0])
         decided = {limit.name: subproblem.decided(limit.at) for limit in self._gridded.limits}
+        for name, (node, size, share) in pressure.own.items():
+            if name not in self.own:
+                self.own[name] = (
+                    own_limit(self._gridded.grid, name, node, size),
+                    np.full(self._gridded.grid.count, -np.inf),
+                )
+                self.pressure[name] = np.zeros(self._gridded.grid.count)
+            decided[name] = parcels = subproblem.decided(node)
+            self.own[name][1][parcels] = share[subproblem.in_reach(parcels)]
         for tank in self._gridded.tanks:
             steps, first = window.steered_steps(tank), subproblem.parcels.start
             self.level[tank.row, steps] = window.flows.level[0, tank.row, 1:][steps]
@@ -58,7 +70,7 @@ class DecisionLog:
             old, new = self.pressure[name][decided[name]], multipliers[name]
             np.maximum(old, new[subproblem.in_reach(decided[name])], out=old)
         if self.prices is not None:
-            self.prices.record(window, multipliers)
+            self.prices.record(window, pressure, [self.own[name][0] for name in pressure.own])
 
     def _note(self, column: int, parcels: slice, known: LatestReadings, mean: Floats) -> None:
         forecasts = self._gridded.forecasts
@@ -68,7 +80,7 @@ class DecisionLog:
             self.bounds[name][parcels] = forecasts.required(known, column, parcels)[0]
 
     def expected_cost(self, flows: Flows, account: Account, stop: int) -> float:
-        """Of the parcels before `stop`, all the way to their arrival. Tanks count as they fared."""
+        """Of the parcels before `stop`, up to their arrival. All else counts as it fared."""
         gridded = self._gridded
         grid, costs = gridded.grid, gridded.costs
 

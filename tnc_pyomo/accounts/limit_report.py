@@ -28,6 +28,9 @@ def limit_reports(
     reports = {x.name: _on_flow(gridded, x, flows, log, stop) for x in gridded.limits}
     for tank in gridded.tanks:
         reports |= _on_level(tank, flows, log, stop)
+    for name, (limit, share) in log.own.items():
+        applies = (share > -np.inf) & (np.arange(len(share)) < stop)
+        reports[name] = LimitReport(limit, flows, applies, share, log.pressure[name])
     return reports
 
 
@@ -148,6 +151,8 @@ class LimitReport:
             f"binds:{limit.name}": on_clock(self._binds),
             f"price:{limit.name}": on_clock(self._priced(price)[1]),
         }
+        if limit.kind == "own":
+            return columns
         if self._bound is None or self._short is None:
             return columns | {f"limit:{limit.name}": limit.stated(times)}
         read = on_clock if self._is_level else series.reader(limit.at)

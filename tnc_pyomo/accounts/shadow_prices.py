@@ -26,7 +26,10 @@ LOOSER = 1e-3  # of a limit's size: far above a solver's rounding, and too littl
 MOST_WORK = {"usual": 100_000, "needed": 6_000_000}
 BY_STUDY = "vary the limit in a study (--vary)"
 ROUGH = "may be off by a few percent of what a unit costs, for the plan's term that steadies flows"
+AS_SETTLED = "with the whole numbers as they are; to let those change, vary the limit in a study"
 ONE_COURSE = "measured on this course of demand, and right only on average over many"
+
+Saving = Callable[[Network, dict[str, float]], float]
 
 
 class ShadowPrice(NamedTuple):
@@ -37,22 +40,27 @@ class ShadowPrice(NamedTuple):
     reason: str | None = None
     note: str | None = None
 
+    def with_whole_numbers(self) -> "ShadowPrice":
+        notes = [self.note, None if self.reason else AS_SETTLED]
+        return self._replace(note="; ".join(filter(None, notes)) or None)
+
 
 def shadow_prices(
     gridded: GriddedNetwork,
     plans: PlanPrices,
     do_hold: bool,
     work: int,
-    saving: Callable[[Network], float] | str,
+    saving: Saving | str,
 ) -> dict[str, ShadowPrice]:
     """By the name of the limit.
 
     Args:
         do_hold: whether the prices of the `plans` hold for the run.
         work: how many variables the run solved for.
-        saving: what the run would have saved in another network, or why that cannot be told.
+        saving: what the run would have saved in another network and with room in the hooks'
+            inequalities, or why that cannot be told.
     """
-    limits = {x.name: x for x in gridded.limits + gridded.level_limits if x.name in plans.felt}
+    limits = {name: x for name, x in plans.limits.items() if name in plans.felt}
     found = dict.fromkeys(plans.by_parcel, ShadowPrice(total=0.0))
     for tank in gridded.tanks:
         if (margin := tank.margin_limit) is not None:
@@ -74,13 +82,12 @@ def shadow_prices(
     return found
 
 
-def _measured(
-    gridded: GriddedNetwork, limit: Limit, saving: Callable[[Network], float] | str
-) -> ShadowPrice:
+def _measured(gridded: GriddedNetwork, limit: Limit, saving: Saving | str) -> ShadowPrice:
     if callable(saving):
         amount = LOOSER * _size(gridded, limit)
         try:
-            total = saving(_loosened(gridded.network, limit, amount)) / amount
+            own = {limit.name: amount} if limit.kind == "own" else {}
+            total = saving(_loosened(gridded.network, limit, amount), own) / amount
             is_random = any(gridded.forecasts.is_random)
             return ShadowPrice(total=total, note=ONE_COURSE if total and is_random else None)
         except SolveError as error:
@@ -92,6 +99,8 @@ def _size(gridded: GriddedNetwork, limit: Limit) -> float:
     """In the limit's own unit: its value, unless that is 0 or far more than can matter."""
     if limit.kind in ("service_level", "margin"):
         return float(np.minimum(limit.bound, 1 - limit.bound).min())
+    if limit.kind == "own":
+        return float(limit.bound[0])
     if limit.kind.endswith("split"):
         return 1.0
     grid, usual = gridded.grid, float(gridded.forecasts.flux_scale[limit.node])

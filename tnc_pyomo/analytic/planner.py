@@ -5,7 +5,8 @@ import numpy as np
 from tnc_pyomo.analytic.redistribution import clip_and_rescale, lemma, water_filling
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
+from tnc_pyomo.transport.gridded import UNPRICED, GriddedNetwork, Pressure, Window
+from tnc_pyomo.transport.subproblems import Subproblem
 
 
 class AnalyticPlanner:
@@ -29,6 +30,7 @@ class AnalyticPlanner:
         if clip and any(gridded.costs.is_kinked):
             raise InputError("clip is the paper's rule for squared errors; leave it out with costs")
         self._gridded, self._grid, self._clip = gridded, gridded.grid, clip
+        self.settled: dict[Subproblem, Floats] = {}
         self._tails = np.maximum(network.tree.parent, 0)
         consumers = network.tree.consumers
         if network.has_costs:  # what a parcel pays for each unit of supply
@@ -37,7 +39,7 @@ class AnalyticPlanner:
     def start_window(self) -> None:
         """The formulas take no time worth limiting."""
 
-    def decide(self, window: Window, priced: bool) -> Multipliers:
+    def decide(self, window: Window, priced: bool) -> Pressure:
         grid, tree, flows, subproblem = self._grid, self._grid.tree, window.flows, window.subproblem
         columns, parcels = subproblem.columns(tree), subproblem.view
         gain = grid.gain[tree.consumers[columns], parcels]
@@ -50,7 +52,7 @@ class AnalyticPlanner:
         flux = need[:, tree.stop_column[arcs] - columns.start]
         flux -= need[:, tree.first_column[arcs] - columns.start]
         np.divide(flux, grid.gain[self._tails[arcs], parcels], out=flows.flux[:, arcs, parcels])
-        return {}
+        return UNPRICED
 
     def _supply(self, window: Window, gain: Floats) -> Floats:
         grid, tree, subproblem = self._grid, self._grid.tree, window.subproblem

@@ -107,6 +107,12 @@ _SOLVING_FLAGS = [
         flag("Plan for N futures at once. Without a number it is 5, and 0 is off.", SOLVING, "[N]"),
     ),
     keyword(
+        "gap",
+        float,
+        0.005,
+        flag("With on/off units: how far above the proven best a plan may cost.", SOLVING, "SHARE"),
+    ),
+    keyword(
         "clip",
         bool,
         False,

@@ -9,9 +9,11 @@ from tnc_pyomo.control.horizon import Driver, RollingHorizon
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.control.readings.screening import Screened, take_in
+from tnc_pyomo.control.reported_units import believe
 from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.errors import InfeasibleError
 from tnc_pyomo.profiles.profile import Profile
+from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.flows import Flows, Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import TIE
@@ -26,6 +28,7 @@ class News:
 
     Attributes:
         levels: by tank, when it was measured and what it was.
+        running: the same for on/off units, and how many were on.
         forecasts: the user's own, by consumer. They hold for this update only.
         screened: the readings as taken in already, for controllers that have all heard the same.
     """
@@ -34,6 +37,7 @@ class News:
     levels: dict[str, tuple[float, float]] = field(default_factory=dict)
     forecasts: dict[int, Profile] = field(default_factory=dict)
     screened: Screened | None = None
+    running: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
 def with_readings(
@@ -130,6 +134,7 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
                 f"sent {guess}" + "; measure the levels" * bool(horizon.gridded.tanks)
             )
     state, readings = with_readings(horizon, state, now, news)
+    assumed += believe(horizon.gridded, flows, news.running, state.time, now)
     if setting == "MS1" and not starts:  # its one plan begins at the start, whenever it is made
         if now == schedule.start:
             state = with_levels(horizon, flows, state, now, news.levels, flags)
@@ -141,12 +146,16 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     if setting != "MS1":
         window = plan(now, stop, replace(state.known, foreseen=news.forecasts))
         flags += of_plan(window) if window else []
+    flags += cautions.of_gap(flows.gap, horizon.options)
     if schedule.every is None:  # otherwise the past is forgotten, and the balance with it
         driver.warn_if_open(min(stop, schedule.end))
     remembered = max(grid.first_from(0, now - schedule.memory), flows.first)
+    reach = grid.first_from(0, stop + horizon.lookahead)
+    if flows.gap is not None:  # a plan ends where its whole numbers do
+        reach = min(reach, flows.planned)
     return replace(
         state,
-        stretch=Stretch.of(flows, remembered, grid.first_from(0, stop + horizon.lookahead)),
+        stretch=Stretch.of(flows, remembered, reach),
         window_starts=tuple(driver.starts),
         until=stop,
         time=now,
@@ -166,7 +175,9 @@ def _uncovered(legs: Legs, state: State, flows: Flows, now: float) -> float | No
     grid, schedule = horizon.grid, horizon.network.schedule
     planned, since = state.stretch.parcels(grid).stop, state.until
     # One tree that is planned to its end is planned again, under the limits that hold now.
-    if (horizon.lookahead < np.inf or grid.tree.has_zones) and planned > grid.first_from(0, since):
+    if (horizon.lookahead < np.inf or grid.tree.holds_flows) and planned > grid.first_from(
+        0, since
+    ):
         since = float(grid.times[0, planned]) if planned < grid.count else np.inf
     if schedule.every is not None:
         recent = now - legs.travel(max(now - schedule.memory, schedule.start), now) - schedule.every

@@ -13,7 +13,12 @@ import pandas as pd
 from tnc_pyomo.control.advance import News, advance
 from tnc_pyomo.control.decision import Decision, decision_of
 from tnc_pyomo.control.legs import Legs, call_time
-from tnc_pyomo.control.readings.tables import dated_values, live_table, own_forecasts
+from tnc_pyomo.control.readings.tables import (
+    dated_values,
+    live_table,
+    own_forecasts,
+    reported_units,
+)
 from tnc_pyomo.control.state.document import as_document, read_document, state_of, stored_options
 from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.errors import InputError, InputWarning
@@ -48,6 +53,7 @@ class Controller:
         *,
         levels: Mapping[str, Any] | pd.Series | None = None,
         forecasts: Mapping[str, Any] | pd.DataFrame | None = None,
+        running: Mapping[str, Any] | pd.Series | None = None,
     ) -> Decision:
         """Decide from `time` until the scenario's next update. A failure changes nothing.
 
@@ -58,6 +64,8 @@ class Controller:
             levels: by tank, as measured, in the same two forms. The others follow the readings.
             forecasts: by consumer, a series of your own. It replaces the mean as far as it reaches,
                 for this step.
+            running: by source or arc with `on_off`, how many units really run, in the same two
+                forms as readings. The others are taken to follow the plan.
         """
         with ONE_AT_A_TIME:
             legs, before = self._legs, self._state
@@ -69,6 +77,7 @@ class Controller:
                 live_table(network, observations, now, called),
                 dated_values("levels", levels, network.tanks, network, now, called),
                 own_forecasts(network, {} if forecasts is None else forecasts),
+                running=reported_units(network, {} if running is None else running, now, called),
             )
             state = advance(legs, self._setting, before, now, news)
             for text in state.held_back if self._warns else ():
@@ -101,6 +110,7 @@ class Controller:
         guard: bool | None = None,
         time_limit: float | None = None,
         hedge: bool | int | None = None,
+        gap: float | None = None,
     ) -> Controller:
         """Resume from a saved state, with its options except for those that are passed.
 
@@ -110,7 +120,7 @@ class Controller:
         document = read_document(Path(path))
         setting, options = stored_options(Path(path), document, extend, solver)
         given = {"solver_options": solver_options, "lookahead": lookahead, "guard": guard}
-        given |= {"time_limit": time_limit, "hedge": hedge}
+        given |= {"time_limit": time_limit, "hedge": hedge, "gap": gap}
         options |= {key: value for key, value in given.items() if value is not None}
         return cls._resumed(Path(path), document, scenario, setting, options)
 

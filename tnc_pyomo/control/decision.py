@@ -12,6 +12,7 @@ from tnc_pyomo.control.state.state import State
 from tnc_pyomo.transport.flows import Stretch
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
+from tnc_pyomo.transport.own import Own
 from tnc_pyomo.transport.tanks import settle
 
 READ_BACK = 4  # parcels before the oldest under way, from which a reading may take its slope
@@ -36,6 +37,11 @@ class Decision:
     def flags(self) -> list[str]:
         """Sentences on held-back readings, missed margins, used-up tables and a guessed past."""
         return []
+
+    @cached_property
+    def gap(self) -> float | None:
+        """With whole numbers: the share by which its plan may cost more than the proven best."""
+        return None
 
     @cached_property
     def plan(self) -> pd.DataFrame:
@@ -65,6 +71,7 @@ def decision_of(gridded: GriddedNetwork, setting: str, state: State) -> Decision
     splits.columns = [name.removeprefix("split:") for name in splits]
     decision = Decision(times[0], times[1], indexed["inflow"], splits, frame)
     vars(decision).update(flags=[*state.held_back, *state.assumed, *state.flags], _reader=reader)
+    vars(decision)["gap"] = None if state.stretch.gap is None else float(state.stretch.gap[0])
     return decision
 
 
@@ -79,7 +86,8 @@ class _PlanReader:
         oldest = max(under_way - READ_BACK, 0)
         dropped = max(oldest - state.stretch.parcels(grid).start, 0)
         arrays = {name: each[:, dropped:].copy() for name, each in state.stretch.arrays.items()}
-        self._stretch = Stretch(state.stretch.first + dropped, arrays)
+        first_kept = state.stretch.first + dropped
+        self._stretch = Stretch(first_kept, arrays, Own(state.stretch.own.since(first_kept).values))
         sent = grid.times[0, min(oldest, grid.count - 1)]
         first = max(np.searchsorted(state.window_starts, sent) - 1, 0)
         self._starts, self._decided = state.window_starts[first:], state.until

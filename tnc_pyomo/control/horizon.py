@@ -23,14 +23,15 @@ from tnc_pyomo.transport.audit import audit, require_possible
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.futures import Futures
-from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
+from tnc_pyomo.transport.gridded import GriddedNetwork, Pressure, Rerun, Window
 from tnc_pyomo.transport.step import step_for, warn_if_coarse
-from tnc_pyomo.transport.subproblems import Windows
+from tnc_pyomo.transport.subproblems import Subproblem, Windows
 from tnc_pyomo.transport.tanks import settle
 
 
 class Planner(Protocol):
     work: int  # the variables of all the models that it has decided
+    settled: dict[Subproblem, Floats]  # the whole numbers of the decisions that it has priced
 
     @property
     def solver(self) -> dict[str, str] | None:
@@ -43,8 +44,8 @@ class Planner(Protocol):
     def start_window(self) -> None:
         """Start the clock of the time limit anew."""
 
-    def decide(self, window: Window, priced: bool) -> Multipliers:
-        """Write a subproblem's plan into the flows. If asked, return the limits' multipliers."""
+    def decide(self, window: Window, priced: bool) -> Pressure:
+        """Write a subproblem's plan into the flows. If asked, tell how it met its limits."""
 
 
 class RollingHorizon:
@@ -52,7 +53,7 @@ class RollingHorizon:
 
     With `reuse`, all compiled models are kept for the next driver. Without `shortcuts`,
     every model goes to the solver, from a cold start. With `plans_ahead`, a stated lookahead is
-    planned even where it changes no decision.
+    planned even where it changes no decision. With `shows_plans`, all of it has whole numbers.
 
     Attributes:
         is_extended: whether the user has a hand in the models.
@@ -67,8 +68,10 @@ class RollingHorizon:
         reuse: bool = False,
         shortcuts: bool = True,
         plans_ahead: bool = False,
+        shows_plans: bool = False,
     ) -> None:
         options.require_suited(network)
+        self._shows_plans = shows_plans
         self.options, self._reuse, self._shortcuts = options, reuse, shortcuts
         self.is_extended, self.is_repeatable = bool(options.hooks), True
         step = step_for(network, options)
@@ -84,7 +87,7 @@ class RollingHorizon:
             cautions.warn_of_small_consumers(self.gridded)
         warn_if_coarse(network, step)
 
-    def _lay(self, network: Network, step: float) -> None:
+    def _lay(self, network: Network, step: float, rerun: Rerun | None = None) -> None:
         options = self.options
         if options.method == "nlp":
             with ONE_AT_A_TIME:  # Pyomo takes longer to import than the formulas take to run
@@ -98,6 +101,7 @@ class RollingHorizon:
                     options.solver_options,
                     shortcuts=self._shortcuts,
                     time_limit=options.time_limit,
+                    gap=options.gap,
                 )
         self.network, self.gridded = network, GriddedNetwork(network, step, self.is_extended)
         self.grid, self.forecasts = self.gridded.grid, self.gridded.forecasts
@@ -105,15 +109,18 @@ class RollingHorizon:
         if options.futures > 1:
             self.futures = Futures(self.gridded, options.futures)
         self.planner: Planner = (
-            NlpPlanner(self.gridded, options, solver, self._reuse)
+            NlpPlanner(self.gridded, options, solver, self._reuse, rerun, self._shows_plans)
             if options.method == "nlp"
             else AnalyticPlanner(self.gridded, options.clip)
         )
 
-    def with_limits_of(self, network: Network) -> Self:
-        """For a network that differs in the values of its limits, and needs no checks anew."""
+    def loosened(self, network: Network, own: dict[str, float]) -> Self:
+        """For a network that differs in the values of its limits, or with room in a hook's `own`.
+
+        It needs no checks anew, and keeps the whole numbers that this one has settled.
+        """
         other = copy.copy(self)
-        other._lay(network, self.grid.step)
+        other._lay(network, self.grid.step, Rerun(own, self.planner.settled))
         return other
 
     def window_starts(self, setting: str) -> Floats:
@@ -183,7 +190,7 @@ class Driver:
         subproblem, network = window.subproblem, self.horizon.network
         is_priced = self.log is not None and self.log.prices is not None
         try:
-            multipliers = self.horizon.planner.decide(window, is_priced)
+            pressure = self.horizon.planner.decide(window, is_priced)
             audit(window)
         except SolveError as error:
             error.window, error.node = len(self.starts), network.tree.names[subproblem.node]
@@ -193,7 +200,7 @@ class Driver:
         for tank in window.gridded.tanks:
             self.flows.drawn[:, tank.row, subproblem.view] = window.draw(tank)
         if self.log is not None:
-            self.log.record(window, multipliers)
+            self.log.record(window, pressure)
 
     def follow(self, observed: Observations, known: LatestReadings, now: float) -> None:
         """Bring the levels up to `now`, by the readings up to then and no later one.

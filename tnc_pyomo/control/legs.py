@@ -38,7 +38,8 @@ class Legs:
         options: with the step settled, and the lookahead too if there is no end.
     """
 
-    def __init__(self, scenario: Scenario, options: SolveOptions) -> None:
+    def __init__(self, scenario: Scenario, options: SolveOptions, shows_plans: bool = True) -> None:
+        self._shows_plans = shows_plans
         self._scenario, self.network = scenario, network_of(scenario, needs_end=False)
         schedule, step = self.network.schedule, step_for(self.network, options)
         self.options, self._step = dataclasses.replace(options, step=step), step
@@ -59,7 +60,9 @@ class Legs:
         number = max(int((time - self.network.schedule.start) // self._length), 0)
         if self._current is None or self._current[0] != number:
             self._current = None  # so that two are never in memory
-            horizon = RollingHorizon(self._network(number), self.options, plans_ahead=True)
+            horizon = RollingHorizon(
+                self._network(number), self.options, plans_ahead=True, shows_plans=self._shows_plans
+            )
             self._current = number, horizon
         return self._current[1]
 

@@ -43,6 +43,7 @@ def solve(
         guard: hold back readings that seem faulty. Here it watches learned demand only.
         time_limit: the seconds after which a window fails, retries and diagnosis included.
         hedge: in MS2 and MS3, plan for several futures at once: 5, or as many as you say.
+        gap: with whole numbers, the share by which a plan may cost more than the proven best.
 
     Raises:
         InputError: for input that cannot be used.
@@ -62,7 +63,7 @@ def steer(
     horizon: RollingHorizon, setting: str, observed: Observations, about: dict[str, Any]
 ) -> Run:
     """Run the loop. If a window fails, the error carries the run up to it."""
-    couples_time = horizon.is_extended or horizon.options.couples_time(horizon.network)
+    couples_time = horizon.network.couples_time
     run = SteeredRun(horizon, setting, observed, PlanPrices(horizon.gridded, couples_time))
     try:
         run.steer()

@@ -20,6 +20,7 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.futures import hedging
 from tnc_pyomo.transport.grid import TIE
 
@@ -76,8 +77,8 @@ class SteeredRun:
             "balance": balance(gridded, flows, end),
             "limits": limits,
             **self._costs(account),
-            "has_costs": network.has_costs,
-            "held": network.tree.has_zones,
+            "has_costs": network.has_costs or bool(flows.own.bookings),
+            "held": network.tree.holds_flows,
             "units": network.units.labels,
             "network": network.description(),
         }
@@ -140,14 +141,23 @@ class SteeredRun:
             | first_path(each)
             for name, each in account.tanks().items()
         }
+        found["on_off"] = {name: first_path(each) for name, each in account.on_off().items()}
+        found["gap"] = None if (gap := self._flows.gap) is None else float(gap[0])
+        stepless = {label: x[None] for label, x in self._flows.own.values.items() if None in x}
+        found["own"] = first_path(
+            {n: x for n, x in (stepless | account.own.stepless).items() if n[0] != "_"}
+        )
+        found["doubts"] = account.own.doubts + cautions.of_gap(gap, self._horizon.options)
+        for doubt in found["doubts"]:
+            warnings.warn(doubt, InputWarning, stacklevel=5)
         return found
 
     def _prices(self, expected: float, until: float) -> dict[str, ShadowPrice]:
         horizon, plans = self._horizon, self._log.prices
         assert plans is not None
 
-        def saving(network: Network) -> float:
-            other = SteeredRun(horizon.with_limits_of(network), self._setting, self._observed)
+        def saving(network: Network, own: dict[str, float]) -> float:
+            other = SteeredRun(horizon.loosened(network, own), self._setting, self._observed)
             saved = expected - other.steer().expected_cost()
             return saved if abs(saved) > ROUNDING * abs(expected) else 0.0
 
@@ -156,10 +166,13 @@ class SteeredRun:
             hindrance = "the run is not complete"
         elif not horizon.is_repeatable:
             hindrance = "a model that was changed by hand cannot be run again"
-        elif horizon.is_extended and any(horizon.forecasts.is_random):
-            hindrance = "a run with hooks and random demand is not made again"
         do_hold = plans.hold_for(self._flows, self._log.mean, horizon.grid.first_from(0, until))
-        return shadow_prices(horizon.gridded, plans, do_hold, work, hindrance or saving)
+        prices = shadow_prices(horizon.gridded, plans, do_hold, work, hindrance or saving)
+        return (
+            prices
+            if self._flows.gap is None
+            else {n: x.with_whole_numbers() for n, x in prices.items()}
+        )
 
     def expected_cost(self) -> float:
         horizon = self._horizon

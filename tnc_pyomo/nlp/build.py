@@ -1,5 +1,6 @@
 """Puts one Pyomo model together: flows, costs, limits, tanks, and the user's hooks."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,15 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.pyomoobject import PyomoObject
 
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.nlp.builder import ModelBuilder, require_size
+from tnc_pyomo.nlp.builder import ModelBuilder, add_set, require_size
 from tnc_pyomo.nlp.characteristics import Characteristics
+from tnc_pyomo.nlp.hooks.vocabulary import add_past_inputs, add_vocabulary
 from tnc_pyomo.nlp.limits import add_limits
 from tnc_pyomo.nlp.model import NetworkModel
 from tnc_pyomo.nlp.objective import add_objective, cost_factor
-from tnc_pyomo.nlp.tanks import add_cuts
+from tnc_pyomo.nlp.on_off import add_on_off
+from tnc_pyomo.nlp.tanks import add_cuts, add_level, add_spill
 from tnc_pyomo.nlp.upwind import Upwind
-from tnc_pyomo.nlp.vocabulary import add_past_inputs, add_vocabulary
 from tnc_pyomo.solving.reading.scales import vouch_for_scales
 
 FORMULATIONS: dict[str, type[Characteristics | Upwind]] = {
@@ -25,28 +27,114 @@ FORMULATIONS: dict[str, type[Characteristics | Upwind]] = {
 
 
 def build(builder: ModelBuilder) -> Any:
-    """The model of a subproblem. Unless it is handed out, its inputs have no values."""
+    """The model of a subproblem. Unless it is handed out, its inputs have no values.
+
+    If the builder is `for_hooks_alone`, it has only those of its components that the hooks ask for.
+    """
     require_size(len(builder.steps) * (len(builder.subproblem.nodes) + len(builder.consumers)))
+    model = NetworkModel(f"{builder.subproblem.kind} model")
     with PauseGC():  # the collector would walk the growing model again and again
-        model = core_model(builder)
-        add_objective(model, builder)
-        formulation = FORMULATIONS[builder.formulation](model, builder)
-        add_limits(model, builder, formulation.arriving)
-        if builder.tree.cuts:
-            add_cuts(model, builder)
-    model.scaling_factor[model.expected_cost] = cost_factor(builder)
-    vouch_for_scales(model)
-    if builder.hooks or builder.given is not None:
-        add_vocabulary(model, builder, formulation)
-        _extend(model, builder)
-        add_past_inputs(model, builder)
+        with model.adding_ours():
+            _add_sets(model, builder)
+            _add_flows(model, builder)
+            _add_network(model, builder)
+            if builder.hooks or builder.given is not None:
+                add_vocabulary(model, builder)
+        if not builder.for_hooks_alone:
+            model.complete()
+    _extend(model, builder)
+    add_past_inputs(model, builder)
     return model
 
 
+def _add_sets(m: Any, builder: ModelBuilder) -> None:
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    injections = builder.steps if builder.subproblem.kind == "horizon" else []
+    sets = {"arcs": builder.arcs, "consumers": builder.consumers, "parcels": builder.steps}
+    sets["injections"] = injections
+    if len(builder.tree.sources) > 1:
+        sets["sources"] = builder.tree.sources
+    if builder.tree.cuts:
+        sets["tanks"] = builder.grid.network.tanks
+    for name, members in sets.items():
+        m.defer(partial(add_set, name=name, members=members), name)
+
+
+def _add_flows(m: Any, builder: ModelBuilder) -> None:
+    subproblem, tree, forecasts = builder.subproblem, builder.tree, builder.forecasts
+    is_signed, columns = builder.grid.network.allow_negative, subproblem.columns(tree)
+
+    def flows(name: str, names: str | list[str], nodes: list[int], sizes: Any) -> None:
+        """For each of the names, or of the set of that name, a flow that leaves its node."""
+
+        def make(m: Any) -> None:
+            size = np.repeat(sizes, [len(builder.steps_from(node)) for node in nodes])
+            index = builder.index(m, getattr(m, names) if isinstance(names, str) else names, nodes)
+            builder.add_variable(m, name, size, *index, is_signed=is_signed)
+
+        m.defer(make, name)
+
+    def inflow(m: Any) -> None:
+        size = forecasts.flux_scale[0]
+        builder.add_variable(m, "inflow", size, m.injections, is_signed=is_signed)
+
+    def forecast(m: Any) -> None:
+        own, index = builder.open_at(consumers), builder.index(m, m.consumers, consumers)
+        builder.add_input(m, "forecast", lambda window: own(window.means[:, columns]), *index)
+
+    def given_flux(m: Any) -> None:
+        node = subproblem.node
+        builder.add_input(
+            m, "given_flux", lambda w: w.flows.arriving(node, w.subproblem.view), m.parcels
+        )
+
+    if len(roots := list(tree.sources.values())) == 1:
+        m.defer(inflow, "inflow")
+    else:
+        flows("source_inflow", "sources", roots, forecasts.flux_scale[roots])
+    if roots := [cut.root for cut in tree.cuts]:
+        flows("release", [cut.name for cut in tree.cuts], roots, forecasts.flux_scale[roots])
+    arcs, consumers = list(builder.arcs.values()), list(builder.consumers.values())
+    flows("flux", "arcs", [tree.parent[arc] for arc in arcs], forecasts.flux_scale[arcs])
+    flows("supply", "consumers", consumers, forecasts.supply_scale[columns])
+    m.defer(forecast, "forecast")
+    if subproblem.kind != "horizon":
+        m.defer(given_flux, "given_flux")
+    if tree.cuts:
+        m.defer(partial(add_level, builder=builder), "level")
+        m.defer(partial(add_spill, builder=builder), "spill")
+
+
+def _add_network(m: Any, builder: ModelBuilder) -> None:
+    """The objective is there at once, and the network's own part of it follows with its rows."""
+    # No decision changes the variance, so only a model that is handed out gets its value.
+    m.variance_cost = pyo.Param(initialize=0.0, mutable=True)
+    m._network_cost = pyo.Expression(expr=0)
+    m.expected_cost = pyo.Objective(expr=m._network_cost + m.variance_cost)
+    vouch_for_scales(m, [m.expected_cost], [cost_factor(builder)])
+    if builder.tie_break and (builder.is_whole or builder.given is not None):
+        m._ties = pyo.Var(initialize=1.0)
+        m._ties.fixed = builder.given is not None
+
+    def formulation(m: Any) -> None:
+        m._formulation = FORMULATIONS[builder.formulation](m, builder)
+
+    def rows_and_costs(m: Any) -> None:
+        add_objective(m, builder)
+        m._formulation.add_rows(m)
+        add_limits(m, builder, m._formulation.arriving)
+        if builder.tree.cuts:
+            add_cuts(m, builder)
+        if builder.gridded.on_off:
+            add_on_off(m, builder)
+
+    names = ["flux_coupling", "consumption", "distribution", "limits"]
+    names += ["storage"] * bool(builder.tree.cuts) + ["shortages"] * any(builder.costs.is_kinked)
+    m.defer(formulation, "_formulation", *["under_way"] * bool(builder.subproblem.earlier))
+    m.defer(rows_and_costs, *names)
+
+
 def _extend(model: Any, builder: ModelBuilder) -> None:
-    ours = {
-        name: model.component(name) for name in model.component_map() if name != "expected_cost"
-    }
     for hook in builder.hooks:
         try:
             returned = hook(model)
@@ -64,46 +152,6 @@ def _extend(model: Any, builder: ModelBuilder) -> None:
                 "extend returned something that is not part of the model; attach a constraint to "
                 "the model, and add a cost with `model.expected_cost.expr += ...`"
             )
-    for name, component in ours.items():
-        if model.component(name) is not component:
+    for name, component in model._ours.items():
+        if vars(model).get(name) is not component and name != "expected_cost":
             raise InputError(f"extend replaced model.{name}, which is needed; choose another name")
-
-
-def core_model(builder: ModelBuilder) -> Any:
-    subproblem, tree, forecasts = builder.subproblem, builder.tree, builder.forecasts
-    is_horizon, is_signed = subproblem.kind == "horizon", builder.grid.network.allow_negative
-    m = NetworkModel(f"{subproblem.kind} model")
-    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    m.arcs = pyo.Set(initialize=list(builder.arcs))
-    m.consumers = pyo.Set(initialize=list(builder.consumers))
-    m.parcels = pyo.Set(initialize=builder.steps)
-    m.injections = pyo.Set(initialize=builder.steps if is_horizon else [], dimen=1)
-
-    def add_flows(name: str, names: Any, nodes: list[int], sizes: Any) -> None:
-        """For each name, a flow that leaves its node."""
-        size = np.repeat(sizes, [len(builder.steps_from(node)) for node in nodes])
-        builder.add_variable(m, name, size, *builder.index(m, names, nodes), is_signed=is_signed)
-
-    if len(tree.sources) == 1:
-        builder.add_variable(
-            m, "inflow", forecasts.flux_scale[0], m.injections, is_signed=is_signed
-        )
-    else:
-        m.sources, roots = pyo.Set(initialize=list(tree.sources)), list(tree.sources.values())
-        add_flows("source_inflow", m.sources, roots, forecasts.flux_scale[roots])
-    if roots := [cut.root for cut in tree.cuts]:
-        add_flows("release", [cut.name for cut in tree.cuts], roots, forecasts.flux_scale[roots])
-    arcs = list(builder.arcs.values())
-    add_flows("flux", m.arcs, [tree.parent[arc] for arc in arcs], forecasts.flux_scale[arcs])
-    consumers = list(builder.consumers.values())
-    add_flows("supply", m.consumers, consumers, forecasts.supply_scale[subproblem.columns(tree)])
-
-    own, columns = builder.open_at(consumers), subproblem.columns(tree)
-    index = builder.index(m, m.consumers, consumers)
-    builder.add_input(m, "forecast", lambda window: own(window.means[:, columns]), *index)
-    if not is_horizon:
-        node = subproblem.node
-        builder.add_input(
-            m, "given_flux", lambda w: w.flows.arriving(node, w.subproblem.view), m.parcels
-        )
-    return m

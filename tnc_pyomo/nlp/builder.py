@@ -1,6 +1,6 @@
 """The part of the network and of time that one model covers, and how numbers get into it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.solving.reading.scales import vouch_for_scales
 from tnc_pyomo.transport.gridded import GriddedNetwork, Window
 from tnc_pyomo.transport.subproblems import Subproblem
 
@@ -33,6 +34,10 @@ class ModelBuilder:
             function that gives those numbers, indexed [path, ...].
         given: for a model that is handed out, the window whose numbers its inputs are fixed to.
         future: if the model is one of several for a window, the number of its future.
+        is_whole: whether the model is known to have whole numbers.
+        for_hooks_alone: whether the network's own rows and costs are compiled already.
+        asked_earlier: what hooks have asked `earlier` for: its input, variable, index and default.
+        in_pieces: whether expected shortages are stated in straight pieces, and not as curves.
     """
 
     def __init__(
@@ -44,12 +49,19 @@ class ModelBuilder:
         served: slice | None = None,
         given: Window | None = None,
         future: int | None = None,
+        is_whole: bool = False,
+        tie_break: bool = True,
+        for_hooks_alone: bool = False,
     ) -> None:
-        self.options, self.future = options, future
+        self.for_hooks_alone = for_hooks_alone
+        self.options, self.future, self.tie_break = options, future, tie_break
+        self.is_whole = is_whole or bool(gridded.on_off)
+        self.in_pieces = options.shortage_in_pieces or self.is_whole or not tie_break
         self.gridded, self.subproblem = gridded, subproblem
         self.served, self.given = served, given
         self.may_shrink = served is not None and served.stop == gridded.grid.count
         self.at_the_end: list[Any] = []
+        self.asked_earlier: list[tuple[Any, Any, tuple[Any, ...], float]] = []
         self.formulation, self.hooks = options.formulation, options.hooks
         self.dx = options.dx_for(gridded.network)
         self.grid, self.forecasts, self.costs = gridded.grid, gridded.forecasts, gridded.costs
@@ -169,24 +181,47 @@ class ModelBuilder:
             for variable, value in zip(variables, source(self.given).flat, strict=True):
                 variable.fix(float(value))
 
+    def ties(self, m: Any, terms: Iterable[Any]) -> Iterable[Any]:
+        """Small squares that only choose among plans of equal cost.
+
+        A search for whole numbers does without them, so they get a factor that it can set to 0.
+        """
+        if not self.tie_break:
+            return ()
+        return [m._ties * pyo.quicksum(terms)] if m.is_made("_ties") else terms
+
     def add_variable(
-        self, block: Any, name: str, size: Floats | float, *sets: Any, is_signed: bool = False
+        self,
+        block: Any,
+        name: str,
+        size: Floats | float,
+        *sets: Any,
+        is_signed: bool = False,
+        is_penalty: bool = False,
     ) -> Any:
-        """With a typical size for each of its members, or one for all. It starts at half that."""
+        """With a typical size for each of its members, or one for all. It starts at half that.
+
+        One that `is_penalty` is a last resort, whose price is no real cost.
+        """
         domain = pyo.Reals if is_signed else pyo.NonNegativeReals
         block.add_component(name, variable := pyo.Var(*sets, domain=domain))
+        variable.is_penalty = is_penalty
         self.set_sizes(variable, np.broadcast_to(size, len(variable)))
         return variable
 
     def set_sizes(self, variable: Any, scale: Floats) -> None:
-        factors = variable.model().scaling_factor
-        for each, size in zip(variable.values(), scale.tolist(), strict=True):
+        members = list(variable.values())
+        for each, size in zip(members, scale.tolist(), strict=True):
             each.set_value(size / 2, skip_validation=True)
-            factors[each] = 1 / size
+        vouch_for_scales(variable.model(), members, (1 / scale).tolist())
 
 
 def _in_future(source: Source, number: int, window: Window) -> Floats:
     return source(window.futures[number])
+
+
+def add_set(m: Any, name: str, members: Iterable[Any]) -> None:
+    m.add_component(name, pyo.Set(initialize=list(members), dimen=1))
 
 
 def is_zero(number: Any) -> bool:

@@ -30,6 +30,9 @@ class Characteristics:
         }
         if builder.subproblem.earlier:
             self._add_under_way(m)
+
+    def add_rows(self, m: Any) -> None:
+        builder, tree = self._builder, self._builder.tree
         tails = {name: tree.parent[arc] for name, arc in builder.arcs.items()}
 
         def pairs(nodes: dict[str, int], *, at_junctions: bool) -> tuple[Any, ...]:

@@ -16,8 +16,6 @@ from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.transport.audit import conflict, describe
 from tnc_pyomo.transport.gridded import Window
 
-PHYSICS = ("flux_coupling", "consumption", "distribution", "inlet", "transport", "outlet")
-BLOCKS = ("storage", "shortages")
 SOFT_KINDS = ("service_level", "min_level", "final")
 
 # For each array of the flows: rows, steps counted from the window's first, and columns by future.
@@ -30,27 +28,30 @@ class NamedRows:
     Steps count from the first of the window.
     """
 
-    def __init__(self, plan: PlanModel, reader: ModelReader, places: Places) -> None:
-        builder = plan.futures[0][1]
-        self.limits = {limit.name: limit for limit in limits_in(builder)}
-        names: dict[int, str] = {}
-        physics = {id(plan.model.decided_now)} if len(plan.futures) > 1 else set()
-        is_ours = builder.tree.cuts or any(builder.costs.is_kinked)
-        for model, _ in plan.futures:
+    def __init__(
+        self, plan: PlanModel, reader: ModelReader, places: Places, base: "NamedRows | None" = None
+    ) -> None:
+        self.limits = {limit.name: limit for limit in limits_in(plan.builder)}
+        names: dict[int, str | None] = {}
+        for model, _ in plan.futures if base is None else ():
             names |= {id(model.limits[name].component("holds")): name for name in self.limits}
-            physics |= {id(model.component(name)) for name in PHYSICS}
-            for blocks in filter(None, map(model.component, BLOCKS if is_ours else ())):
-                physics |= {id(x) for block in blocks.values() for x in block.component_objects()}
         rows: dict[str, list[int]] = defaultdict(list)
-        self._steps = np.zeros(len(reader.constraints), dtype=int)
-        for row, constraint in enumerate(reader.constraints):
-            if id(family := constraint.parent_component()) not in physics:
-                if id(family) not in names:
-                    names[id(family)] = "model." + re.sub(r"^future_\d+\.", "", family.name)
-                rows[name := names[id(family)]].append(row)
+        self._steps: Indices = np.pad(
+            [] if base is None else base._steps, (0, len(reader.constraints))
+        ).astype(int)
+        for row, constraint in enumerate(
+            reader.constraints, len(self._steps) - len(reader.constraints)
+        ):
+            if id(family := constraint.parent_component()) not in names:
+                is_own = plan.is_extended and plan.own_variables.is_own(constraint)
+                name = "model." + re.sub(r"^future_\d+\.", "", family.name) if is_own else None
+                names[id(family)] = name
+            if (name := names[id(family)]) is not None:
+                rows[name].append(row)
                 if name in self.limits and constraint.index() is not None:
-                    self._steps[row] = constraint.index() - builder.steps.start
-        self.families = {name: np.array(each) for name, each in rows.items()}
+                    self._steps[row] = constraint.index() - plan.builder.steps.start
+        self.families: dict[str, Indices] = {} if base is None else dict(base.families)
+        self.families |= {name: np.array(each) for name, each in rows.items()}
         self._places = places
 
     def part(self, rows: Mask, places: Places) -> "NamedRows":
@@ -107,5 +108,6 @@ def explain(
     cause = "these limits conflict, and one must give way:"
     if len(found) == 1:
         cause = "this limit cannot hold with what is decided already, and must give way:"
+    cause = "with whole numbers, " * bool(program.problem.is_whole.any()) + cause
     message = f"infeasible ({error.status}); {cause}{''.join(lines)}"
     return InfeasibleError(message, error.status, listed)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
+from tnc_pyomo.nlp.objective import add_costs
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 
@@ -115,7 +116,9 @@ def _service_level(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> N
         lambda w: w.required(column, w.subproblem.open(node)),
         steps,
     )
-    short = builder.add_variable(block, "shortfall", forecasts.supply_scale[column], steps)
+    short = builder.add_variable(
+        block, "shortfall", forecasts.supply_scale[column], steps, is_penalty=True
+    )
 
     @block.Constraint(steps)
     def holds(_: Any, k: int) -> Any:
@@ -124,6 +127,5 @@ def _service_level(m: Any, block: Any, builder: ModelBuilder, limit: Limit) -> N
     costs, step, duration = builder.costs, builder.grid.step, builder.grid.duration[node]
     paid = builder.by_step(m, lambda n: costs.shortfall_price(column, n * step) * duration, node)
     largest = float(forecasts.supply_scale.max())
-    m.expected_cost.expr += pyo.quicksum(
-        paid[k] * (short[k] + short[k] ** 2 / largest) for k in steps
-    )
+    squares = (paid[k] * (short[k] ** 2 / largest) for k in steps)
+    add_costs(m, [*(paid[k] * short[k] for k in steps), *builder.ties(m, squares)])

@@ -1,6 +1,6 @@
 """The expected cost: squared errors, shortages and surpluses, and prices."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,6 @@ def add_objective(m: Any, builder: ModelBuilder) -> None:
 
     E(D − s)² = (s − forecast)² + variance, so of the demand only its moments and its law remain.
     """
-    # No decision changes the variance, so only a model that is handed out gets its value.
-    m.variance_cost = pyo.Param(initialize=0.0, mutable=True)
     tree, costs = builder.tree, builder.costs
     terms: list[Any] = []
     steered = {
@@ -32,19 +30,28 @@ def add_objective(m: Any, builder: ModelBuilder) -> None:
     if kinked := [name for name, node in steered.items() if costs.is_kinked[tree.column[node]]]:
         m.shortages = pyo.Block(kinked)
     for name, node in steered.items():
-        terms += _squared_errors(m, builder, name, node)
+        stated, planned = costs.weight[tree.column[node]], costs.planning_weight[tree.column[node]]
+        if stated.any():
+            terms += _squared_errors(m, builder, name, node, "weights", stated)
+        if not stated.all():
+            terms += builder.ties(
+                m, _squared_errors(m, builder, name, node, "ties", planned - stated)
+            )
         if name in kinked:
             terms += _shortages(m, builder, name, node)
-    m.expected_cost = pyo.Objective(
-        expr=pyo.quicksum([*terms, *_prices(m, builder), *_smoothing(m, builder)]) + m.variance_cost
-    )
+    add_costs(m, [*terms, *_prices(m, builder), *builder.ties(m, _smoothing(m, builder))])
 
 
-def _squared_errors(m: Any, builder: ModelBuilder, name: str, node: int) -> Iterator[Any]:
+def add_costs(m: Any, terms: Iterable[Any]) -> None:
+    """To the network's own part of the objective."""
+    m._network_cost.expr += pyo.quicksum(terms)
+
+
+def _squared_errors(
+    m: Any, builder: ModelBuilder, name: str, node: int, kind: str, per_time: Floats
+) -> Iterator[Any]:
     costs, column, steps = builder.costs, builder.tree.column[node], builder.steps_from(node)
-    stated = (
-        costs.planning_weight[column] * builder.grid.duration[builder.subproblem.timed_at(node)]
-    )
+    stated = per_time * builder.grid.duration[builder.subproblem.timed_at(node)]
 
     def weights(window: Window) -> Floats:
         parcels = window.subproblem.open(node)
@@ -52,14 +59,15 @@ def _squared_errors(m: Any, builder: ModelBuilder, name: str, node: int) -> Iter
 
     weight: Mapping[int, Any]
     if builder.grid.network.is_proportional:
-        weight = builder.add_input(m, f"weights_{column}", weights, steps)
+        weight = builder.add_input(m, f"{kind}_{column}", weights, steps)
     else:
         weight = builder.by_step(m, stated, node)
     if (window := builder.given) is not None:
         window = window if builder.future is None else window.futures[builder.future]
         variance = window.variance(column, window.subproblem.open(node))
         m.variance_cost = m.variance_cost.value + float((weights(window) * variance).sum())
-    return (weight[k] * (m.supply[name, k] - m.forecast[name, k]) ** 2 for k in steps)
+    misses = ((weight[k], m.supply[name, k] - m.forecast[name, k]) for k in steps)
+    yield from (each * miss**2 for each, miss in misses if not is_zero(each))
 
 
 def _shortages(m: Any, builder: ModelBuilder, name: str, node: int) -> Iterator[Any]:
@@ -78,7 +86,7 @@ def _shortages(m: Any, builder: ModelBuilder, name: str, node: int) -> Iterator[
         forecasts.supply_scale[column],
         law if forecasts.is_random[column] else None,
         is_beta=forecasts.bounds[column] is not None,
-        in_pieces=builder.options.shortage_in_pieces or bool(forecasts.count_unit[column]),
+        in_pieces=builder.in_pieces or bool(forecasts.count_unit[column]),
     )
     duration = builder.grid.duration[node]
     either = builder.by_step(m, (costs.shortage[column] + costs.surplus[column]) * duration, node)

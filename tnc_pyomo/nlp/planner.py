@@ -7,15 +7,15 @@ from functools import partial
 
 from pyomo.common.gc_manager import PauseGC
 
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.nlp.builder import ModelBuilder
-from tnc_pyomo.nlp.compiled import CompiledModel
+from tnc_pyomo.nlp.compiled import CompiledModel, View, compiled_model
 from tnc_pyomo.nlp.plan_model import plan_model
 from tnc_pyomo.scenario.options import SolveOptions
-from tnc_pyomo.solving.reading.model_reader import ModelReader
 from tnc_pyomo.solving.solver import Solver
-from tnc_pyomo.transport.gridded import GriddedNetwork, Multipliers, Window
+from tnc_pyomo.transport.gridded import UNPRICED, GriddedNetwork, Pressure, Rerun, Window
 from tnc_pyomo.transport.subproblems import Subproblem
 
 KEPT_VARIABLES = 2_000_000
@@ -30,24 +30,39 @@ class NlpPlanner:
     """Windows of one shape share a model, which is built and compiled once.
 
     Windows that see the end get shorter and shorter, and are cut from the model of the first.
-    With `reuse` the other models are kept too, for further paths, as far as memory allows.
+    Hooks are called for every window, on a model that makes only what they ask for. What they add
+    is read and joined to the shared model. With `reuse` the other models are kept too, for further
+    paths, as far as memory allows.
+
+    Attributes:
+        settled: the whole numbers of the first path, by subproblem, where that was priced.
     """
 
     def __init__(
-        self, gridded: GriddedNetwork, options: SolveOptions, solver: Solver, reuse: bool
+        self,
+        gridded: GriddedNetwork,
+        options: SolveOptions,
+        solver: Solver,
+        reuse: bool,
+        rerun: Rerun | None = None,
+        shows_plans: bool = False,
     ) -> None:
+        self._view: View = "shown" if shows_plans else "near"
         self._gridded, self._options, self._solver, self._reuse = gridded, options, solver, reuse
         self._kept: dict[Hashable, CompiledModel] = {}
-        self._room, self.work = KEPT_VARIABLES, 0
+        self._room, self.work, self._rerun = KEPT_VARIABLES, 0, rerun or Rerun({}, {})
         self._longer: dict[Hashable, CompiledModel] = {}
-        is_ours = not options.hooks and options.formulation == "characteristics"
+        self.settled: dict[Subproblem, Floats] = {}
+        self._is_whole = bool(gridded.on_off)
+        self._may_join = is_quadratic = _is_quadratic(gridded, options)
+        is_ours = options.formulation == "characteristics"
         windows = len(gridded.network.schedule.window_starts)
         self._may_share = is_ours and windows >= FEWEST_SHARING
-        self._may_cut = is_ours and windows >= FEWEST_CUTTING and _is_quadratic(gridded, options)
+        self._may_cut = is_ours and windows >= FEWEST_CUTTING and is_quadratic
 
     @property
     def solver(self) -> dict[str, str] | None:
-        return {"name": self._solver.name, "version": self._solver.version}
+        return {"name": self._solver.name, "version": self._solver.version} | self._solver.searcher
 
     @property
     def solves(self) -> dict[str, int] | None:
@@ -56,38 +71,57 @@ class NlpPlanner:
     def start_window(self) -> None:
         self._solver.start_window()
 
-    def decide(self, window: Window, priced: bool) -> Multipliers:
+    def decide(self, window: Window, priced: bool) -> Pressure:
+        with ONE_AT_A_TIME, PauseGC():  # the collector then meets a model only once, as garbage
+            subproblem, futures = window.subproblem, len(window.futures)
+            compiled = (self._extended if self._options.hooks else self._compiled)(
+                subproblem, futures
+            )
         with ONE_AT_A_TIME:
-            compiled = self._compiled(window.subproblem, len(window.futures))
             self.work += _weight(compiled)
             try:
-                solution = compiled.solve(window)
+                solution = compiled.solve(
+                    window, self._rerun.settled.get(subproblem), view=self._view
+                )
             except SolveError as error:
                 if not (window.futures and Ending.of(error).may_be_a_conflict):
                     raise
-                multipliers = self.decide(replace(window, futures=()), priced)
+                pressure = self.decide(replace(window, futures=()), priced)
                 warnings.warn(UNHEDGED, InputWarning, stacklevel=2)
-                return multipliers
+                return pressure
             compiled.commit(solution, window)
-            return compiled.multipliers(solution, window) if priced else {}
+            if priced and solution.gap is not None:
+                self.settled[subproblem] = solution.x[0, compiled.program.problem.is_whole]
+            return compiled.pressure(solution, window) if priced else UNPRICED
 
-    def _compiled(self, subproblem: Subproblem, futures: int) -> CompiledModel:
+    def _sharing(self, subproblem: Subproblem) -> tuple[bool, bool]:
+        """Whether its model is that of its shape, and whether it is cut from a longer one."""
         regular, reach = self._gridded.regular, subproblem.reach
         is_inside, ends = regular.start <= reach.start, regular.stop < reach.stop
-        is_shared = self._may_share and is_inside and not ends
+        is_cut = self._may_cut and is_inside and ends and subproblem.kind == "horizon"
+        return self._may_share and is_inside and not ends, is_cut
+
+    def _compiled(self, subproblem: Subproblem, futures: int) -> CompiledModel:
+        """Without the hooks."""
+        is_shared, is_cut = self._sharing(subproblem)
         beginning = (subproblem.earlier, futures and subproblem.length)
         shape = (subproblem.kind, subproblem.node, len(subproblem.parcels))
         key = (shape if is_shared else subproblem, beginning)
         if key in self._kept:
             return self._kept[key]
-        if self._may_cut and is_inside and ends and subproblem.kind == "horizon":
+        if is_cut:
             compiled = self._cut(subproblem, futures, beginning)
         else:
-            compiled = self._compile(subproblem, futures, regular if is_shared else None)
-        weight = _weight(compiled)
-        if (is_shared or self._reuse) and weight <= self._room:
-            self._kept[key], self._room = compiled, self._room - weight
+            compiled = self._compile(
+                subproblem, futures, self._gridded.regular if is_shared else None
+            )
+        if is_shared or (self._reuse and not self._options.hooks):
+            self._keep(key, compiled)
         return compiled
+
+    def _keep(self, key: Hashable, compiled: CompiledModel) -> None:
+        if (weight := _weight(compiled)) <= self._room:
+            self._kept[key], self._room = compiled, self._room - weight
 
     def _cut(self, subproblem: Subproblem, futures: int, beginning: Hashable) -> CompiledModel:
         length, longer = len(subproblem.parcels), self._longer.pop(beginning, None)
@@ -100,12 +134,26 @@ class NlpPlanner:
         return longer.cut(length)
 
     def _compile(self, subproblem: Subproblem, futures: int, served: slice | None) -> CompiledModel:
-        builder = partial(ModelBuilder, self._gridded, self._options, subproblem, served=served)
-        with PauseGC():  # the collector then meets the model only once, as garbage
-            plan = plan_model(builder, futures)
-            reader = ModelReader(plan.model, plan.input_variables)
-            compiled = CompiledModel(plan, self._solver, reader)
-            del plan, reader
+        options = replace(self._options, extend=None)
+        builder = partial(ModelBuilder, self._gridded, options, subproblem, served=served)
+        return compiled_model(plan_model(builder, futures), self._solver)[0]
+
+    def _extended(self, subproblem: Subproblem, futures: int) -> CompiledModel:
+        """With the hooks. Where they turn out to need another kind of model, they get it."""
+        if (key := ("extended", subproblem, futures)) in self._kept:
+            return self._kept[key]
+        builder = partial(ModelBuilder, self._gridded, self._options, subproblem)
+        is_alone = self._may_join and not self._is_whole and any(self._sharing(subproblem))
+        plan = plan_model(partial(builder, for_hooks_alone=is_alone), futures, self._is_whole)
+        if plan.is_partial and not plan.own_costs.only_add:
+            self._may_join, plan = False, plan_model(builder, futures)
+        self._is_whole = plan.builder.is_whole
+        base = self._compiled(subproblem, futures) if plan.is_partial else None
+        compiled = compiled_model(plan, self._solver, base)[0]
+        for name, amount in self._rerun.loosened.items():
+            compiled.loosen(name, amount)
+        if self._reuse:
+            self._keep(key, compiled)
         return compiled
 
 
@@ -119,4 +167,4 @@ def _is_quadratic(gridded: GriddedNetwork, options: SolveOptions) -> bool:
     columns = [column for column in costs.steered if costs.is_kinked[column]]
     columns += [tank.column for tank in gridded.tanks if tank.column is not None and tank.may_owe]
     is_curved = any(forecasts.is_random[c] and not forecasts.count_unit[c] for c in columns)
-    return options.shortage_in_pieces or not is_curved
+    return options.shortage_in_pieces or bool(gridded.on_off) or not is_curved

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
 from tnc_pyomo.nlp.shortage import expected_shortage
-from tnc_pyomo.transport.costs import SMOOTHING
+from tnc_pyomo.transport.costs import OUTBID, SMOOTHING
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.tanks import GriddedTank, per_level
 
@@ -42,7 +42,7 @@ def _level_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[A
     # Whatever is in stock goes to those who wait for it.
     yield SMOOTHING * builder.costs.worth * builder.grid.step / tank.size * sum(owed.values())
     if tank.is_random:
-        in_pieces = builder.options.shortage_in_pieces or tank.is_counted
+        in_pieces = builder.in_pieces or tank.is_counted
         law = partial(Window.level_law, tank=tank)
         owed = expected_shortage(block, builder, level, tank.size, law, in_pieces=in_pieces)
     yield from (either[k] * owed[k] for k in level)
@@ -67,11 +67,11 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
         if kind == "max_level":
             rows = {k: m.level[tank.name, k] + margin[k] - bound[k] <= 0 for k in steps}
         else:
-            miss = builder.add_variable(block, "miss", tank.size, steps)
+            miss = builder.add_variable(block, "miss", tank.size, steps, is_penalty=True)
             rows = {k: m.level[tank.name, k] + miss[k] - margin[k] - bound[k] >= 0 for k in steps}
-            yield from (
-                price[k] * (miss[k] + MISS_CURVATURE * miss[k] ** 2 / tank.size) for k in steps
-            )
+            yield from (price[k] * miss[k] for k in steps)
+            curvature = MISS_CURVATURE / tank.size
+            yield from builder.ties(m, [price[k] * (curvature * miss[k] ** 2) for k in steps])
         block.holds = pyo.Constraint(steps, rule=rows)
         if kind == "final":
             builder.at_the_end += [block.miss, block.holds]
@@ -80,10 +80,12 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
 def _spill_costs(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
     """A tank spills only when it is full. So spilling must never pay, and later must be cheaper.
 
-    It costs no more than that, or the plan would push an overflow onto the consumers.
+    It costs no more than that, or the plan would push an overflow onto the consumers. But
+    a spill could save the start of a pump, so with whole numbers it outbids that.
     """
     costs, step = builder.costs, builder.grid.step
     reward = MARKUP * max(-costs.price_range[:, 0].min(), 0) + SMOOTHING * costs.worth
+    reward += builder.is_whole * OUTBID * costs.dearest(step)
     keeping = max(each.holding.max() for each in builder.gridded.tanks)
     keeping = MARKUP * keeping * step * builder.grid.network.units.volume
     price = builder.by_steps_left(
@@ -102,8 +104,9 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
     if tank.column is None or tank.may_owe:
         return
     block, costs, steps = m.storage[tank.name], builder.costs, builder.steps
-    unmet = builder.add_variable(block, "unmet", builder.forecasts.supply_scale[tank.column], steps)
     has_own_cost = len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0
+    size = builder.forecasts.supply_scale[tank.column]
+    unmet = builder.add_variable(block, "unmet", size, steps, is_penalty=not has_own_cost)
     block.served = pyo.Constraint(
         steps, rule=lambda _, k: m.supply[tank.name, k] + unmet[k] == taken(block, k)
     )

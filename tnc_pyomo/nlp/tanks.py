@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.nlp.builder import ModelBuilder, is_zero
+from tnc_pyomo.nlp.objective import add_costs
 from tnc_pyomo.nlp.tank_costs import taken, tank_costs, waived_surprise
 from tnc_pyomo.scenario.forest import Cut
 from tnc_pyomo.transport.gridded import Window
@@ -16,24 +17,33 @@ from tnc_pyomo.transport.tanks import GriddedTank
 STEADINESS = 0.002  # of a step's typical cost, for a change by the typical flux
 
 
+def add_level(m: Any, builder: ModelBuilder) -> None:
+    """level[tank, k]. The members of earlier steps are made when a hook asks, and become inputs."""
+    tanks, steps = builder.gridded.tanks, builder.steps
+    m.level = pyo.Var(m.tanks, pyo.Integers, dense=False)
+    for tank in tanks:
+        for k in steps:
+            m.level[tank.name, k].setlb(None if tank.may_owe else 0)
+    builder.set_sizes(m.level, np.repeat([tank.size for tank in tanks], len(steps)))
+
+
+def add_spill(m: Any, builder: ModelBuilder) -> None:
+    flow = builder.forecasts.arriving_scale[[tank.root for tank in builder.gridded.tanks]]
+    sizes = np.repeat(flow, len(builder.steps))
+    builder.add_variable(m, "spill", sizes, m.tanks, m.parcels, is_penalty=builder.is_whole)
+
+
 def add_cuts(m: Any, builder: ModelBuilder) -> None:
     """storage[name].balance[k] for each tank and merge. A merge lets out what comes in."""
     tanks, steps = {tank.name: tank for tank in builder.gridded.tanks}, builder.steps
-    m.tanks = pyo.Set(initialize=list(tanks), dimen=1)
-    sizes = np.repeat([tank.size for tank in tanks.values()], len(steps))
-    m.level = pyo.Var(m.tanks, pyo.Integers, dense=False)
-    for name in tanks:
-        for k in steps:
-            m.level[name, k].setlb(None if tanks[name].may_owe else 0)
-    builder.set_sizes(m.level, sizes)
-    flow = builder.forecasts.arriving_scale[[tank.root for tank in tanks.values()]]
-    builder.add_variable(m, "spill", np.repeat(flow, len(steps)), m.tanks, m.parcels)
     m.storage = pyo.Block([cut.name for cut in builder.tree.cuts])
-    terms = []
+    terms: list[Any] = []
     for cut in builder.tree.cuts:
         block, filling = m.storage[cut.name], _filling(m, builder, cut)
         block.filling = pyo.Expression(steps, initialize=filling)
-        terms += [term for inlet in cut.inlets for term in _steadiness(m, builder, inlet)]
+        terms += builder.ties(
+            m, (x for inlet in cut.inlets for x in _steadiness(m, builder, inlet))
+        )
         if (tank := tanks.get(cut.name)) is None:
             rows = {k: m.release[cut.name, k] == filling[k] for k in steps}
             block.balance = pyo.Constraint(steps, rule=rows)
@@ -41,7 +51,7 @@ def add_cuts(m: Any, builder: ModelBuilder) -> None:
         terms += waived_surprise(m, builder, tank)
         _add_balance(m, builder, tank, filling)
         terms += tank_costs(m, builder, tank)
-    m.expected_cost.expr += pyo.quicksum(terms)
+    add_costs(m, terms)
 
 
 def _filling(m: Any, builder: ModelBuilder, cut: Cut) -> dict[int, Any]:

@@ -10,6 +10,7 @@ from scipy import sparse
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.builder import ModelBuilder, require_size
+from tnc_pyomo.nlp.objective import add_costs
 from tnc_pyomo.transport.grid import TIE
 
 SMOOTHING = 0.1  # see `_add_smoothing`
@@ -122,6 +123,8 @@ class Upwind:
             )
         )
         self._grids = {name: ArcGrid(builder, arc) for name, arc in long_arcs.items()}
+
+    def add_rows(self, m: Any) -> None:
         self._add_arcs(m)
         self._add_nodes(m)
         self._add_smoothing(m)
@@ -142,9 +145,6 @@ class Upwind:
     def place(self, arc: str, n: int, j: int) -> tuple[float, float]:
         """The time and the position of a point."""
         return float(self._grids[arc].times[n - j, j]), j * self._grids[arc].dx
-
-    def add_expressions(self, m: Any) -> None:
-        """`split` and `density` are variables here."""
 
     def _add_arcs(self, m: Any) -> None:
         builder, grids = self._builder, self._grids
@@ -242,7 +242,7 @@ class Upwind:
                     if k not in jumps
                 ]
         m.smoothing = pyo.Expression(expr=pyo.quicksum(terms))
-        m.expected_cost.expr += m.smoothing
+        add_costs(m, [m.smoothing])
 
 
 def _row(matrix: sparse.csr_array, row: int) -> list[tuple[int, float]]:

@@ -1,4 +1,4 @@
-"""Arcs, tanks and consumers' costs, each checked and with its values as profiles."""
+"""Arcs, tanks, on/off units and consumers' costs, checked and with their values as profiles."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,10 +9,10 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.times import duration
-from tnc_pyomo.core.values import finite, not_negative
+from tnc_pyomo.core.values import finite, not_negative, pair, whole
 from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.profiles.units import Units
-from tnc_pyomo.scenario.parts import Arc, Tank
+from tnc_pyomo.scenario.parts import Arc, OnOff, Tank
 from tnc_pyomo.scenario.schedule import Schedule
 
 
@@ -45,6 +45,32 @@ class CheckedTank:
 
 
 @dataclass(frozen=True, eq=False)
+class CheckedOnOff:
+    """An `OnOff` whose values are checked. `node` is its source or arc."""
+
+    place: str
+    node: int
+    count: int
+    initial: int
+    least: Profile
+    most: Profile
+    start_cost: Profile
+    running_cost: Profile
+    min_on: float
+    min_off: float
+
+    @property
+    def has_costs(self) -> bool:
+        return self.start_cost.constant != 0 or self.running_cost.constant != 0
+
+    @property
+    def least_times(self) -> dict[str, float]:
+        """Those that it has, by their place."""
+        times = {"min_on": self.min_on, "min_off": self.min_off}
+        return {f"{self.place}.{key}": time for key, time in times.items() if time}
+
+
+@dataclass(frozen=True, eq=False)
 class ConsumerCosts:
     """weight·E(D − s)² + shortage·E(D − s)⁺ + surplus·E(s − D)⁺, per unit of time.
 
@@ -66,7 +92,7 @@ def checked_pipe(place: str, arc: Arc, schedule: Schedule, units: Units) -> Pipe
     if arc.delay is not None:
         if arc.velocity is not None or arc.length != 1:
             raise InputError(f"{place}.delay takes the place of length and velocity; remove them")
-        length, velocity = _delay(f"{place}.delay", arc.delay, units), profile(place, 1.0)
+        length, velocity = _length(f"{place}.delay", arc.delay, units), profile(place, 1.0)
     elif arc.velocity is None:
         raise InputError(f"{place}.velocity is missing; give it, or the travel time as delay")
     else:
@@ -82,11 +108,46 @@ def checked_pipe(place: str, arc: Arc, schedule: Schedule, units: Units) -> Pipe
     return Pipe(length, velocity, damping, density.scaled(1 / units.volume), arc.delay is not None)
 
 
-def _delay(place: str, delay: Any, units: Units) -> float:
-    if isinstance(delay, str | timedelta):
+def _length(place: str, time: Any, units: Units) -> float:
+    if isinstance(time, str | timedelta):
         unit: pd.Timedelta = duration(place, f"1{units.labels['time'] or 'h'}")
-        delay = duration(place, delay) / unit
-    return not_negative(place, delay)
+        time = duration(place, time) / unit
+    return not_negative(place, time)
+
+
+def checked_on_off(
+    place: str, node: int, stated: Any, schedule: Schedule, units: Units
+) -> CheckedOnOff:
+    if not isinstance(stated, OnOff):
+        raise InputError(f"{place} is {stated!r}; it must be an OnOff")
+    count = whole(f"{place}.count", stated.count)
+    if whole(f"{place}.initial", stated.initial) > count:
+        raise InputError(
+            f"{place}.initial is {stated.initial}; it must not exceed the count, {count}"
+        )
+    if isinstance(stated.flow, tuple):
+        sides = enumerate(pair(f"{place}.flow", stated.flow))
+        least, most = (schedule.profile(f"{place}.flow[{side}]", each) for side, each in sides)
+        times = np.union1d(least.samples(*schedule.span), most.samples(*schedule.span))
+        for time in times[least(times) > most(times)]:
+            raise InputError(
+                f"{place}.flow: the least, {least(time):g}, is above the most, {most(time):g}, at "
+                f"{schedule.label(time)}; write [least, most]"
+            )
+    else:
+        least = most = schedule.profile(f"{place}.flow", stated.flow)
+    return CheckedOnOff(
+        place,
+        node,
+        count,
+        int(stated.initial),
+        least,
+        most,
+        schedule.profile(f"{place}.start_cost", stated.start_cost),
+        schedule.profile(f"{place}.running_cost", stated.running_cost),
+        _length(f"{place}.min_on", stated.min_on, units),
+        _length(f"{place}.min_off", stated.min_off, units),
+    )
 
 
 def checked_tank(place: str, tank: Tank, schedule: Schedule) -> CheckedTank:

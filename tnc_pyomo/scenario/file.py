@@ -31,7 +31,7 @@ from tnc_pyomo.demand.processes import BUILT_IN, keys_of
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import index_times
 from tnc_pyomo.profiles.table import Table
-from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, Source, Tank
+from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, OnOff, Source, Tank
 from tnc_pyomo.scenario.scenario import (
     Scenario,
     require_velocity_unit,
@@ -245,7 +245,9 @@ class Context:
         read: dict[str, Any] = {}
         for key, value in keys.items():
             where = f"{place}.{key}"
-            if key in ("bounds", "split_bounds"):
+            if key == "on_off":
+                read[key] = self.part(where, value, OnOff)
+            elif key in ("bounds", "split_bounds") or (key == "flow" and _is_range(value)):
                 read[key] = tuple(self._varying(where, each) for each in pair(where, value))
             else:
                 read[key] = self._varying(where, value)
@@ -332,6 +334,15 @@ class Context:
         require_choice(f"{place}.column", column, frame.columns)
         series = frame[column].dropna()
         return keys | {"t": index_times(place, series.index, self.calendar), "values": series}
+
+
+def _is_range(value: Any) -> bool:
+    """Whether a list is [least, most], and not a table of [t, value] pairs."""
+
+    def is_row(part: Any) -> bool:
+        return isinstance(part, list) and not any(isinstance(each, list) for each in part)
+
+    return isinstance(value, list) and not all(map(is_row, value))
 
 
 def _required(kind: type) -> list[str]:

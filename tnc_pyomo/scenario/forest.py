@@ -46,7 +46,9 @@ class Forest:
         consumers: Collection[str],
         sources: Collection[str],
         tanks: Collection[str],
+        has_on_off: bool = False,
     ) -> None:
+        self._has_on_off = has_on_off
         graph = _checked_graph(arcs, sources)
         for section, names in (("demands", consumers), ("tanks", tanks)):
             _require_nodes(section, names, graph)
@@ -96,9 +98,9 @@ class Forest:
         return len(self.names)
 
     @property
-    def has_zones(self) -> bool:
-        """Whether there is more than one."""
-        return self._stop[0] < len(self)
+    def holds_flows(self) -> bool:
+        """Whether flows are held over each step, as several zones and on/off units need."""
+        return self._stop[0] < len(self) or self._has_on_off
 
     @property
     def consumer_names(self) -> list[str]:

@@ -21,14 +21,16 @@ from tnc_pyomo.demand.processes import (
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.profiles.units import Units, checked_units
 from tnc_pyomo.scenario.checked_parts import (
+    CheckedOnOff,
     checked_costs,
+    checked_on_off,
     checked_pipe,
     checked_tank,
 )
 from tnc_pyomo.scenario.correlation import checked_correlation
 from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.scenario.limits import LimitsAndPrices
-from tnc_pyomo.scenario.parts import arc_names
+from tnc_pyomo.scenario.parts import Arc, arc_names
 from tnc_pyomo.scenario.schedule import Schedule
 
 
@@ -42,6 +44,7 @@ class Network:
         periods: of the demands that have one flow for each, by column.
         correlation: of the stated demands' noise, by column; None if they are independent.
         prices: of the sources and arcs that have one, by number.
+        on_off: by the name of the source or arc.
         limits: those on flows. A tank holds its own.
         learning: present if any demand is learned. The legs of a scenario share it.
     """
@@ -53,7 +56,9 @@ class Network:
         require_choice("sharing", scenario.sharing, ["equal", "proportional"])
         self.schedule, self.allow_negative = schedule, scenario.allow_negative
         self.is_proportional = scenario.sharing == "proportional"
-        self.tree = tree = Forest(arcs, demands, scenario.sources, scenario.tanks)
+        parts = [scenario.source, *scenario.sources.values(), *arcs]
+        has_on_off = any(part.on_off is not None for part in parts)
+        self.tree = tree = Forest(arcs, demands, scenario.sources, scenario.tanks, has_on_off)
         stated = LimitsAndPrices(tree, schedule)
         self.limits, self.prices = stated.limits, stated.prices
         stated.add_sources(scenario)
@@ -84,23 +89,31 @@ class Network:
         self.pipes = {
             name: checked_pipe(place, arc, schedule, self.units) for place, name, arc in named
         }
+        self.on_off = self._checked_on_off(scenario, named)
         self._require_fitting_zones()
 
     @property
     def has_costs(self) -> bool:
         """Whether the objective is other than the paper's."""
         is_default = all(each.is_default for each in self.costs.values())
-        return bool(self.prices or self.is_proportional or self.tanks or not is_default)
+        is_paid = self.prices or any(each.has_costs for each in self.on_off.values())
+        return bool(is_paid or self.is_proportional or self.tanks or not is_default)
 
     @property
     def counts_volumes(self) -> bool:
         """Whether errors are taken as the bill takes them, and not at the rows as in the paper."""
-        return self.has_costs or self.tree.has_zones or bool(self.periods)
+        return self.has_costs or self.tree.holds_flows or bool(self.periods)
 
     @property
     def is_plain(self) -> bool:
         """Whether this is the paper's problem: one tree, without limits or costs."""
-        return not (self.limits or self.has_costs or self.tree.has_zones)
+        return not (self.limits or self.has_costs or self.tree.holds_flows)
+
+    @property
+    def couples_time(self) -> bool:
+        """Whether what is best in one step depends on the others."""
+        kinds = {limit.kind for limit in self.limits}
+        return bool(self.tree.cuts or self.on_off or kinds & {"ramp", "budget"})
 
     @cached_property
     def stretch(self) -> dict[str, float]:
@@ -114,6 +127,7 @@ class Network:
     def profiles(self) -> list[Profile]:
         """All that may vary in time."""
         parts = [*self.pipes.values(), *self.tanks.values(), *self.costs.values(), *self.limits]
+        parts += self.on_off.values()
         values = [value for part in parts for value in vars(part).values()]
         values += [*self.prices.values(), *map(theta_of, self.demands.values())]
         values += [each.sd for each in self.demands.values() if periods_of(each)]
@@ -140,7 +154,9 @@ class Network:
             "tanks": self.tanks,
             "consumers": self.demands,
         }
-        return {"arcs": arcs} | {kind: list(names) for kind, names in nodes.items()}
+        found = {"arcs": arcs} | {kind: list(names) for kind, names in nodes.items()}
+        counts = {name: units.count for name, units in self.on_off.items()}
+        return found | ({"on_off": counts} if counts else {})
 
     def _checked_units(self, scenario: Any) -> Units:
         kinds = {limit.kind for limit in self.limits}
@@ -159,11 +175,34 @@ class Network:
         unit = scenario.time_unit or ("h" if self.schedule.calendar else None)
         return checked_units(scenario.units, unit, needed)
 
+    def _checked_on_off(
+        self, scenario: Any, arcs: list[tuple[str, str, Arc]]
+    ) -> dict[str, CheckedOnOff]:
+        """An arc that leads nowhere gets nothing, so its units are only checked."""
+        parts = [
+            (f"sources.{name}" if scenario.sources else "source", name, node, source)
+            for name, node in self.tree.sources.items()
+            for source in [scenario.sources.get(name, scenario.source)]
+        ]
+        parts += [(place, name, self.tree.arc_number.get(name, -1), a) for place, name, a in arcs]
+        found: dict[str, CheckedOnOff] = {}
+        for place, name, node, part in (each for each in parts if each[3].on_off is not None):
+            if name in found:
+                raise InputError(
+                    f"{place} and a source are both named {name!r}, and both have on_off; give "
+                    "the arc another name"
+                )
+            checked = checked_on_off(
+                f"{place}.on_off", node, part.on_off, self.schedule, self.units
+            )
+            found |= {name: checked} if node >= 0 else {}
+        return found
+
     def _require_fitting_zones(self) -> None:
         tree = self.tree
-        if self.allow_negative and tree.has_zones:
+        if self.allow_negative and tree.holds_flows:
             raise InputError(
-                "allow_negative is for one tree with one source and no tanks; remove it"
+                "allow_negative is for one tree with one source and no tanks or on_off; remove it"
             )
         for name, tank in self.tanks.items():
             if tank.backlog_cost is not None and name not in self.demands:

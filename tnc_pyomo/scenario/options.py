@@ -37,6 +37,7 @@ class SolveOptions:
     guard: bool = True
     time_limit: float | None = None
     hedge: bool | int = False
+    gap: float = 0.005
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ["nlp", "analytic"])
@@ -58,6 +59,8 @@ class SolveOptions:
         object.__setattr__(self, "hedge", self.futures if self.futures > 1 else False)
         if self.hedge and self.method == "analytic":
             raise InputError("hedge needs the method nlp; the paper's formulas plan for one future")
+        if not_negative("gap", self.gap) >= 1:
+            raise InputError(f"gap is {self.gap:g}; it is a share below 1, so write 0.01 for 1%")
         if not isinstance(self.guard, bool):
             raise InputError(f"guard is {self.guard!r}; it must be True or False")
         if self.clip and self.method != "analytic":
@@ -83,8 +86,7 @@ class SolveOptions:
         return float(self.dx or longest / CELLS_IN_LONGEST_ARC or 1.0)
 
     def couples_time(self, network: Network) -> bool:
-        kinds = {limit.kind for limit in network.limits}
-        return bool(self.hooks or network.tree.cuts or kinds & {"ramp", "budget"})
+        return bool(self.hooks) or network.couples_time
 
     def lookahead_for(self, network: Network, step: float) -> float:
         """Unless something couples time, looking ahead changes nothing.
@@ -103,8 +105,16 @@ class SolveOptions:
         return math.inf if is_short or needs_all else longest
 
     def require_suited(self, network: Network) -> None:
-        if network.tree.has_zones and (self.method, self.formulation) != ("nlp", "characteristics"):
+        if network.tree.holds_flows and (self.method, self.formulation) != (
+            "nlp",
+            "characteristics",
+        ):
             way = "analytic method" if self.method == "analytic" else "upwind formulation"
+            for units in network.on_off.values():
+                raise InputError(
+                    f"{units.place}: the {way} knows no units that are on or off; use the method "
+                    "nlp with the formulation characteristics"
+                )
             raise InputError(
                 f"the {way} is for one tree with one source, and this network has tanks, merging "
                 "arcs or several sources; use the method nlp with the formulation characteristics, "

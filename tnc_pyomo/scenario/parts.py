@@ -9,6 +9,33 @@ from tnc_pyomo.profiles.profile import Varying
 
 
 @dataclass(frozen=True)
+class OnOff:
+    """Equal units on a source or an arc, such as pumps, that are each on or off.
+
+    Attributes:
+        flow: of one running unit; or (least, most).
+        start_cost: for each start of a unit.
+        running_cost: for each running unit and unit of time.
+        min_on, min_off: how long a unit at least runs once started, and rests once stopped: a
+            number, or text such as "1h".
+        initial: how many run at the start, all free to switch.
+    """
+
+    flow: "Varying | tuple[Varying, Varying]"
+    _: KW_ONLY
+    count: int = 1
+    start_cost: Varying = 0.0
+    running_cost: Varying = 0.0
+    min_on: "float | str | timedelta" = 0.0
+    min_off: "float | str | timedelta" = 0.0
+    initial: int = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.flow, list):
+            object.__setattr__(self, "flow", tuple(self.flow))
+
+
+@dataclass(frozen=True)
 class Arc:
     """A pipe, line or belt from node `tail` to node `head`.
 
@@ -22,6 +49,7 @@ class Arc:
         delay: the travel time, in place of length and velocity: a number, or text such as "2h".
         price: per volume that enters.
         name: the default is `head`, or "TAIL->HEAD" where several arcs end there.
+        on_off: units through which all of its flux enters.
     """
 
     tail: str
@@ -38,6 +66,7 @@ class Arc:
     delay: "float | str | timedelta | None" = None
     price: Varying = 0.0
     name: str | None = None
+    on_off: OnOff | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tail", str(self.tail))
@@ -58,12 +87,14 @@ class Source:
         ramp: the fastest change of inflow, up or down, per unit of time.
         budget: the most volume over the whole horizon.
         price: per volume. It may be negative.
+        on_off: units through which all of the inflow goes.
     """
 
     capacity: "Varying | None" = None
     ramp: "Varying | None" = None
     budget: float | None = None
     price: Varying = 0.0
+    on_off: OnOff | None = None
 
 
 @dataclass(frozen=True)

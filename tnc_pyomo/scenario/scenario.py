@@ -19,7 +19,7 @@ from tnc_pyomo.datafiles.orientation import Edge, turned_away
 from tnc_pyomo.demand.learned.process import with_own_histories
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of, with_keys
 from tnc_pyomo.scenario.network import Network
-from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, Source, Tank, arc_names
+from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, OnOff, Source, Tank, arc_names
 from tnc_pyomo.scenario.schedule import checked_schedule
 
 if TYPE_CHECKING:
@@ -175,9 +175,11 @@ def network_of(scenario: Scenario, *, needs_end: bool = True) -> Network:
 
 def _detached(part: Any) -> Any:
     """The part with a copy of each Series, which its owner may go on to change."""
-    if not (isinstance(part, Arc | Source | Tank) or is_built_in(part)):
+    if isinstance(part, pd.Series):
+        return part.copy()
+    if not (isinstance(part, Arc | Source | Tank | OnOff) or is_built_in(part)):
         return part
-    copies = {key: each.copy() for key, each in vars(part).items() if isinstance(each, pd.Series)}
+    copies = {key: new for key, old in vars(part).items() if (new := _detached(old)) is not old}
     return dataclasses.replace(part, **copies) if copies else part
 
 

@@ -92,7 +92,8 @@ def _of_correlation(stated: Any, network: Network) -> Verdicts:
 
 def _of_arcs(scenario: Scenario, network: Network) -> Verdicts:
     arcs = dict(zip(arc_names(scenario.arcs), scenario.arcs, strict=True))
-    for key in ("capacity", "max_density", "split_bounds", "price", "damping", "initial_density"):
+    limiting = ("capacity", "max_density", "split_bounds", "on_off")
+    for key in (*limiting, "price", "damping", "initial_density"):
         zero_counts = key in ("capacity", "max_density")
         reasons = {
             name: _why_arc_ignores(key, name, network)
@@ -126,6 +127,7 @@ def _of_tables(scenario: Scenario, network: Network) -> Verdicts:
     parts |= {f"arcs.{n}": a for n, a in zip(arc_names(scenario.arcs), scenario.arcs, strict=True)}
     for section in ("sources", "tanks", "demands"):
         parts |= {f"{section}.{name}": each for name, each in getattr(scenario, section).items()}
+    parts |= {f"{at}.on_off": x.on_off for at, x in parts.items() if getattr(x, "on_off", None)}
     for place, part in parts.items():
         for key, value in getattr(part, "__dict__", {}).items():
             tables = value if isinstance(value, tuple) else (value,)
@@ -216,6 +218,7 @@ def _is_never_short(network: Network) -> bool:
     return not (
         network.prices
         or network.tree.cuts
+        or network.on_off
         or any(limit.kind != "service_level" for limit in network.limits)
         or any(map(is_random, network.demands.values()))
         or any(pipe.initial_density.constant != 0 for pipe in network.pipes.values())
@@ -227,8 +230,7 @@ def _why_nothing_is_shared(network: Network, has_hooks: bool) -> str:
     costs = [each for name, each in network.costs.items() if name not in network.tanks]
     if not costs:
         return "every consumer draws from a tank, where no plan can ration it"
-    kinds = {limit.kind for limit in network.limits}
-    if has_hooks or network.tree.cuts or kinds & {"ramp", "budget"}:
+    if has_hooks or network.couples_time:
         return ""
     has_weights = any(each.weight.constant != 0 for each in costs)
     if len(costs) == 1:

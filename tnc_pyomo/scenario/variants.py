@@ -15,7 +15,7 @@ from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.values import finite, is_number
 from tnc_pyomo.demand.processes import is_built_in, keys_of, with_keys
 from tnc_pyomo.profiles.table import Table
-from tnc_pyomo.scenario.parts import arc_names
+from tnc_pyomo.scenario.parts import OnOff, arc_names
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 
 NO_NUMBERS = {"tail", "head", "name", "history", "column"}
@@ -116,10 +116,14 @@ def _known_keys(scenario: Scenario) -> tuple[dict[str, list[Place]], dict[str, l
     for section, name, (usual, *others) in _spellings(scenario):
         part = _part(scenario, section, name)
         for field in keys_of(type(part)) if dataclasses.is_dataclass(part) else ():
-            if field not in NO_NUMBERS:
-                known[f"{usual}.{field}"] = [Place(section, name, field)]
+            places = {} if field in NO_NUMBERS else {field: Place(section, name, field)}
+            if isinstance(getattr(part, field, None), OnOff):
+                inner = keys_of(OnOff)
+                places |= {f"{field}.{key}": Place(section, name, field, (key,)) for key in inner}
+            for key, place in places.items():
+                known[f"{usual}.{key}"] = [place]
                 for other in others:
-                    aliases[f"{other}.{field}"].append(Place(section, name, field))
+                    aliases[f"{other}.{key}"].append(place)
     return known, dict(aliases)
 
 
@@ -157,8 +161,8 @@ def _resolved(
     within = tuple(step for step in steps if step is not None)
     for place in every[match[1]]:
         value = _stated(scenario, place)
-        for step in within:
-            if isinstance(step, str) and isinstance(value, Table):
+        for step in place.within + within:
+            if isinstance(step, str) and isinstance(value, Table | OnOff):
                 value = getattr(value, step)
             elif isinstance(step, int) and isinstance(value, tuple) and step < len(value):
                 value = value[step]
@@ -167,7 +171,7 @@ def _resolved(
                     f"vary: {match[1]} has no {key.removeprefix(match[1])}; a pair has [0] and "
                     "[1], and a table has .period, and .t[N] and .values[N] with N from 0"
                 )
-    return [place._replace(within=within) for place in every[match[1]]]
+    return [place._replace(within=place.within + within) for place in every[match[1]]]
 
 
 def _overlap(first: Place, second: Place) -> bool:

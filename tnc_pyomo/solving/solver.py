@@ -22,6 +22,7 @@ from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 IPOPTS = ("cyipopt", "ipopt-bundled", "ipopt-executable")
 QUADRATIC = ("piqp", "highs")
 NAMES = ("ipopt", *IPOPTS, *QUADRATIC)
+DIAGNOSIS_GAP = 0.01
 IN_PROCESS = {  # the module and the class of each engine that needs no Pyomo solver
     "ipopt-bundled": ("bundled_ipopt", "BundledIpopt"),
     "cyipopt": ("cyipopt_engine", "Cyipopt"),
@@ -29,7 +30,6 @@ IN_PROCESS = {  # the module and the class of each engine that needs no Pyomo so
     "highs": ("highs_engine", "Highs"),
 }
 DIAGNOSIS = {"compl_inf_tol": 1e-9, "max_iter": 200}  # a conflict's size needs few digits
-EXTRAS = {"cyipopt": "cyipopt", "highs": "highspy"}
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,8 @@ class Solver:
     Attributes:
         name, version: of what really runs.
         deadline: of the present window, which has `time_limit` seconds.
+        gap: the share by which an answer with whole numbers may cost more than the proven best.
+        searcher: says what has searched for whole numbers, once anything has.
         takes_help: whether anything else may answer in its place. A caller who sets options, or
             brings a solver from outside this process, means that solver to run.
         shortcuts: whether linear algebra may answer first.
@@ -90,8 +92,10 @@ class Solver:
         *,
         shortcuts: bool = True,
         time_limit: float | None = None,
+        gap: float = 0.0,
     ) -> None:
-        self.deadline = Deadline(time_limit)
+        self.deadline, self.gap = Deadline(time_limit), gap
+        self.searcher: dict[str, str] = {}
         if choice == "ipopt":
             choice = "ipopt-bundled" if _import_fault("cyipopt") else "cyipopt"
         self._choice, self._options = choice, given_options(options)
@@ -99,11 +103,8 @@ class Solver:
         self._is_ipopt = self.name in IPOPTS
         if self._is_ipopt:
             self._options = for_ipopt(self._options)
-        if self.name in EXTRAS and (fault := _import_fault(EXTRAS[self.name])):
-            raise InputError(
-                f"solver: {fault}; install the extra {self.name}, or use "
-                f"{'ipopt-bundled' if self._is_ipopt else 'piqp'}"
-            )
+        if self.name == "cyipopt" and (fault := _import_fault("cyipopt")):
+            raise InputError(f"solver: {fault}; install the extra cyipopt, or use ipopt-bundled")
         self.takes_help = self.name in IN_PROCESS and not self._options
         self.shortcuts = shortcuts and self.takes_help
         self.record = {"solver": 0, "refined": 0, "linear_algebra": 0}
@@ -122,6 +123,14 @@ class Solver:
                 _engine_class("highs").try_options(self._options)
         self._own_deadline = Deadline(min(self._own_limits.values(), default=None))
         self._profile: dict[str, Any] = {}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self._options)
+
+    def from_pyomo(self) -> Any | None:
+        """The solver object, unless it is one that comes with the package."""
+        return None if self.name in IN_PROCESS else _pyomo_solver(self._choice)
 
     def start_window(self) -> None:
         """Start the `time_limit` anew. Without this call, it starts with the first solve."""
@@ -167,7 +176,9 @@ class Solver:
 
     def for_diagnosis(self) -> "Solver":
         """One that takes any problem, needs few digits, and ends when this one has to."""
-        other = Solver("ipopt-bundled", shortcuts=False, time_limit=self.seconds_left())
+        other = Solver(
+            "ipopt-bundled", shortcuts=False, time_limit=self.seconds_left(), gap=DIAGNOSIS_GAP
+        )
         other._profile = DIAGNOSIS
         other.start_window()
         return other
@@ -207,6 +218,8 @@ def _engine_class(name: str) -> Any:
 def _pyomo_solver(choice: Any) -> Any:
     if choice == "ipopt-executable":
         return pyomo_engine.ipopt_executable()
+    if choice == "scip" and (scip := pyomo_engine.scip()) is not None:
+        return scip
     solver = pyomo_engine.named_solver(choice) if isinstance(choice, str) else choice
     if isinstance(solver, type) or not hasattr(solver, "solve"):
         raise InputError(

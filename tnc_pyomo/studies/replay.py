@@ -45,7 +45,7 @@ def simulate(
     summary = {
         "scenario": scenario.name,
         "dx": plant.dx,
-        "held": network.tree.has_zones,
+        "held": network.tree.holds_flows,
         "balance": plant.balance,
     }
     result = frame_of(network, table.rows, _columns(network, table, plant))
@@ -83,7 +83,7 @@ class ControlTable:
         self._network, self._frame, tree = network, frame, network.tree
         self._times = self.rows = rows = self._checked_times()
         last = min(2 * rows[-1] - rows[-2], network.schedule.end)
-        if tree.has_zones and last - rows[-1] > SLACK * (rows[-1] - rows[-2]):
+        if tree.holds_flows and last - rows[-1] > SLACK * (rows[-1] - rows[-2]):
             self._times = np.append(rows, last)
         self._require_known_names()
         several = len(tree.sources) > 1
@@ -172,10 +172,10 @@ class ControlTable:
 
     def _over_time(self, column: str, values: Floats, size: float) -> Flux:
         if not self._network.allow_negative:
-            could_allow = not self._network.tree.has_zones
+            could_allow = not self._network.tree.holds_flows
             duty = "not be negative" + " without allow_negative" * could_allow
             self._refuse(-values / (size or 1.0), column, values, duty)
-        if not self._network.tree.has_zones:
+        if not self._network.tree.holds_flows:
             return Flux(self._times, values)
         return HeldFlux(self._times, np.append(values, values[-1])[: len(self._times)].clip(0))
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import Forecasts
 from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.limits import Limit
+from tnc_pyomo.transport.on_off import GriddedOnOff
 
 TOLERANCE = 1e-6  # of a limit's scale
 
@@ -68,6 +69,34 @@ def audit(window: Window) -> None:
                 "check the solver's options, and that no hook removes a built-in limit",
                 "limit broken",
             )
+    for units in gridded.on_off:
+        parcels = subproblem.decided(units.tail)
+        if (is_broken := _breaks(units, window.flows, gridded.forecasts, parcels)).any():
+            when = gridded.network.schedule.label(
+                gridded.grid.times[units.tail, parcels][is_broken][0]
+            )
+            raise SolveError(
+                f"the control breaks {units.stated.place} at {when}, so it is withheld; check the "
+                "solver's options, and that no hook relaxes it",
+                "limit broken",
+            )
+
+
+def _breaks(units: GriddedOnOff, flows: Flows, forecasts: Forecasts, parcels: slice) -> Mask:
+    """For each parcel: whether its units are no whole number, or break a flow or a least time."""
+    on, flux = flows.on[:, units.row, parcels], flows.flux[:, units.node, parcels]
+    off_by = np.abs(flux - flux.clip(units.least[parcels] * on, units.most[parcels] * on))
+    is_broken = (off_by > TOLERANCE * np.maximum(forecasts.flux_scale[units.node], flux)) | (
+        on % 1 != 0
+    )
+    for number, parcel in enumerate(range(parcels.start, parcels.stop)):
+        must_run, must_rest = (
+            units.bound(flows, slice(parcel, parcel + 1), s)[:, 0] for s in (1, -1)
+        )
+        is_broken[:, number] |= (on[:, number] < must_run) | (
+            on[:, number] > units.stated.count - must_rest
+        )
+    return is_broken.any(axis=0)
 
 
 def require_possible(forecasts: Forecasts, limits: list[Limit]) -> None:

@@ -4,10 +4,13 @@ import warnings
 
 import numpy as np
 
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 
+GAP_LEEWAY = 0.05  # of a gap: the squares that break ties may cost a little
 SMALLEST_SHARE = 1e-3  # of the largest consumer
 NOTICEABLE = 1e-3  # of a consumer's demand
 
@@ -26,6 +29,7 @@ def _endless_gain(gridded: GriddedNetwork) -> str | None:
     grid, tree, costs, forecasts = gridded.grid, gridded.tree, gridded.costs, gridded.forecasts
     limited = {x.node for x in gridded.limits if x.kind in ("capacity", "max_density", "budget")}
     limited |= {x.node for x in gridded.limits if x.kind == "max_split" and x.bound.max() == 0}
+    limited |= {units.node for units in gridded.on_off}
     cut_of = {inlet: cut for cut in tree.cuts for inlet in cut.inlets}
     disposal = np.full((len(tree), grid.count), np.inf)
     for node in reversed(range(len(tree))):
@@ -100,3 +104,27 @@ def require_lookahead(gridded: GriddedNetwork, lookahead: float) -> None:
                 f"{max(ways):.4g}, so nothing would be sent along it; look ahead much further"
             )
         travel[cut.root] = 0.0 if cut.name in grid.network.tanks else max(ways)
+
+
+def of_gap(gap: Floats | float | None, options: SolveOptions) -> list[str]:
+    """A sentence if a search for whole numbers has proven less than was asked for."""
+    if (
+        gap is None
+        or (widest := float(np.max(gap))) <= options.gap * (1 + GAP_LEEWAY) + GAP_LEEWAY**3
+    ):
+        return []
+    cause, mend = (
+        "the search for whole numbers has reached its size limit",
+        "set a time_limit to search that long instead",
+    )
+    if options.time_limit is not None:
+        cause, mend = f"the time_limit of {options.time_limit:g} s ran out", "allow more"
+    proof = (
+        f"may cost up to {widest:.2%} more than the best"
+        if widest < 1
+        else "is not proven to be near the best"
+    )
+    return [
+        f"{cause}, so the best plan so far is used, which {proof}; {mend}, or use a longer step "
+        "or a wider gap"
+    ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.forecasts import Forecasts
+from tnc_pyomo.transport.on_off import GriddedOnOff
 from tnc_pyomo.transport.tanks import GriddedTank
 
 # Costs that only choose among plans of equal cost, as shares of a typical cost.
@@ -30,8 +31,16 @@ class Costs:
         unpriced: those whose squared error a bill leaves out, since nobody stated its weight.
     """
 
-    def __init__(self, forecasts: Forecasts, tanks: list[GriddedTank]) -> None:
+    def __init__(
+        self, forecasts: Forecasts, tanks: list[GriddedTank], on_off: list[GriddedOnOff]
+    ) -> None:
         self._forecasts, self._tanks = forecasts, tanks
+        # What it costs to start and run a unit for a step, for each unit of a typical flow.
+        self._switching = [
+            (each.start_cost / forecasts.grid.step + each.running_cost).max()
+            / forecasts.flux_scale[each.node]
+            for each in on_off
+        ]
         self._grid = grid = forecasts.grid
         unit, tree = grid.network.units.volume, grid.tree
         self.price = {
@@ -55,7 +64,7 @@ class Costs:
         network = self._grid.network
         is_labelled = network.has_costs and network.units.labels["currency"]
         keeps = any(tank.may_owe or tank.holding.any() for tank in self._tanks)
-        return bool(is_labelled or self.price or keeps or any(self.is_kinked))
+        return bool(is_labelled or self.price or keeps or any(self.is_kinked + self._switching))
 
     @cached_property
     def planning_weight(self) -> list[Floats]:
@@ -108,6 +117,7 @@ class Costs:
         candidates = (
             [np.abs(price).mean() for price in self.price.values()],
             [keeping * (tank.holding + tank.backlog).mean() for tank in self._tanks],
+            [each / USUAL_STAY for each in self._switching],
             [(b + h).mean() for b, h in zip(self.shortage, self.surplus, strict=True)],
             [self.weight[column].mean() * scale[column] for column in self.steered],
         )
@@ -121,6 +131,7 @@ class Costs:
         keeping = length * grid.network.units.volume
         gains = [
             self.worth,
+            *self._switching,
             2 * np.abs(self.price_range).max(),  # from the most negative price to the highest
             *(each.max() for each in self.shortage + self.surplus),
             *(

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.transport.grid import ParcelGrid
+from tnc_pyomo.transport.grid import TIE, ParcelGrid
+from tnc_pyomo.transport.own import Own
 
-ARRAYS = ("flux", "supply", "level", "spill", "drawn")
+ARRAYS = ("flux", "supply", "level", "spill", "drawn", "on", "switched")
 
 
 @dataclass(eq=False)
@@ -21,7 +22,12 @@ class Flows:
         supply: indexed [path, consumer, parcel].
         level: when each parcel's step begins, and at the end, indexed [path, tank, parcel].
         spill, drawn: the overflow of each tank, and the demand of its consumer, as flows.
+        on: how many on/off units run, indexed [path, source or arc that has some, parcel].
+        switched: how many more ran as a parcel began than at the end of the one before, though no
+            plan had switched them: those that run at the start, and those that were reported.
         first: the first parcel that is remembered. A controller without end forgets earlier ones.
+        planned: the parcel before which the latest plan ends.
+        gap: for each path, the widest that a search for whole numbers has left, if any ran.
     """
 
     grid: ParcelGrid
@@ -30,7 +36,12 @@ class Flows:
     level: Floats
     spill: Floats
     drawn: Floats
+    on: Floats
+    switched: Floats
     first: int = 0
+    planned: int = 0
+    own: Own = field(default_factory=Own)
+    gap: Floats | None = None
 
     @classmethod
     def at_start(cls, grid: ParcelGrid, paths: int) -> Flows:
@@ -43,6 +54,7 @@ class Flows:
             np.zeros((paths, len(tree.consumers), grid.count)),
             np.tile(levels[:, None], (paths, 1, grid.count + 1)),
             *np.zeros((2, paths, len(tanks), grid.count)),
+            *np.zeros((2, paths, len(grid.network.on_off), grid.count)),
         )
         start = grid.network.schedule.start
         for arc in tree.arcs if grid.origin else ():
@@ -57,6 +69,14 @@ class Flows:
             flows.flux[:, tree.children[arc]] = share[:, None]
             if arc in tree.column:
                 flows.supply[:, tree.column[arc]] = share
+        for row, units in enumerate(grid.network.on_off.values()):
+            first = grid.first_from(tail := grid.tail(units.node), start)
+            most = np.maximum(grid.average(units.most, tail), np.finfo(float).eps)
+            needed = np.ceil(flows.flux[:, units.node] / most - TIE).clip(0, units.count)
+            flows.on[:, row, first:], flows.switched[:, row, first] = (
+                needed[:, first:],
+                units.initial,
+            )
         return flows
 
     @property
@@ -67,13 +87,17 @@ class Flows:
             return grid.origin
         return grid.first_from(0, grid.times[:, self.first].max())
 
+    def note_gap(self, gap: Floats | None) -> None:
+        if gap is not None:
+            self.gap = np.maximum(gap, np.zeros(len(self.flux)) if self.gap is None else self.gap)
+
     def forget(self, parcels: slice) -> None:
-        """Take back what was planned for parcels that have yet to leave the roots."""
+        """Take back the flows that were planned for parcels that have yet to leave the roots."""
         self.flux[:, :, parcels] = self.supply[:, :, parcels] = 0.0
 
     def hold(self, parcels: slice) -> None:
         """Let some parcels carry what the one before them did."""
-        for values in (self.flux, self.supply, self.drawn):
+        for values in (self.flux, self.supply, self.drawn, self.on):
             values[:, :, parcels] = values[:, :, max(parcels.start - 1, 0), None]
 
     def arriving(self, node: int, parcels: slice = slice(None)) -> Floats:
@@ -111,24 +135,39 @@ class Stretch:
     Attributes:
         first: the step of its first parcel, counted from the scenario's start.
         arrays: those of `Flows`, without the path.
+        own, gap: as in `Flows`. The bookings and the gap are those of the last update alone.
     """
 
     first: int
     arrays: dict[str, Floats]
+    own: Own = field(default_factory=Own)
+    gap: Floats | None = None
 
     @classmethod
     def of(cls, flows: Flows, first: int, stop: int) -> Stretch:
         ends = {name: stop + (name == "level") for name in ARRAYS}
         arrays = {name: getattr(flows, name)[0, :, first:end].copy() for name, end in ends.items()}
-        return cls(first + _offset(flows.grid), arrays)
+        return cls(
+            first + flows.grid.offset,
+            arrays,
+            flows.own.since(first + flows.grid.offset - 1),
+            flows.gap,
+        )
 
     def parcels(self, grid: ParcelGrid) -> range:
         """Where it lies on a grid with the same ticks, which may not reach that far."""
-        first = self.first - _offset(grid)
+        first = self.first - grid.offset
         return range(first, first + self.arrays["flux"].shape[1])
 
-    def lay(self, flows: Flows) -> Flows:
-        """Write it into the flows, as far as their grid reaches."""
+    def add_to(self, flows: Flows) -> None:
+        """For flows that collect one update after another."""
+        self._lay(flows)
+        flows.own.replace(np.inf, self.own.values)
+        flows.own.bookings += self.own.bookings
+        flows.note_gap(self.gap)
+
+    def _lay(self, flows: Flows) -> Flows:
+        """Write its arrays into the flows, as far as their grid reaches."""
         first = self.parcels(flows.grid).start
         for name, values in self.arrays.items():
             target = getattr(flows, name)[0, :, max(first, 0) :]
@@ -137,11 +176,7 @@ class Stretch:
         return flows
 
     def on(self, grid: ParcelGrid) -> Flows:
-        flows = self.lay(Flows.at_start(grid, 1))
-        flows.first = max(self.parcels(grid).start, 0)
+        flows, parcels = self._lay(Flows.at_start(grid, 1)), self.parcels(grid)
+        flows.first, flows.planned = max(parcels.start, 0), parcels.stop
+        flows.own.replace(np.inf, self.own.values)
         return flows
-
-
-def _offset(grid: ParcelGrid) -> int:
-    schedule = grid.network.schedule
-    return round((schedule.start - schedule.beginning) / grid.step) - grid.origin

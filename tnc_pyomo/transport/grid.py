@@ -34,6 +34,7 @@ class ParcelGrid(ABC):
     Attributes:
         clock: the uniform times on which results are reported.
         origin: the parcel that leaves at the start.
+        offset: turns the number of a parcel into its tick, which is the same on every leg.
         edges: when the stretch of each parcel begins at a root, and when the last one ends.
         times: when a parcel passes a node; if it is held, when it begins to.
         gain: the flux at the root that it takes for one unit of flux to arrive at the node.
@@ -116,6 +117,7 @@ class ParcelGrid(ABC):
         ticks = ticks_at(start, self.step, numbers)
         ticks[self.origin] = start
         self.clock = ticks[self.origin :]
+        self.offset = round((start - self.network.schedule.beginning) / self.step) - self.origin
         return np.append(ticks, end) if end - ticks[-1] > TIE * self.step else ticks
 
     def _initial_travel(self) -> float:

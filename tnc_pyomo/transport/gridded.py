@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +14,32 @@ from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import Forecasts, LatestReadings
 from tnc_pyomo.transport.grid import TIE, HeldGrid
 from tnc_pyomo.transport.limits import limits_on
+from tnc_pyomo.transport.on_off import GriddedOnOff
 from tnc_pyomo.transport.sampled_grid import SampledGrid
 from tnc_pyomo.transport.subproblems import Subproblem
 from tnc_pyomo.transport.tanks import GriddedTank
 
-# By limit and parcel in reach: what one more unit of its row's bound would save a plan.
-Multipliers = dict[str, Floats]
+
+class Pressure(NamedTuple):
+    """How a plan met its limits. Arrays have an entry for each parcel in reach.
+
+    Attributes:
+        multipliers: by limit: what one more unit of its row's bound would save.
+        own: by each inequality of a hook: the node at whose times it applies, its typical size,
+            and how far it is past its bound, as a share of that size.
+        couples_time: whether a hook links one step to another.
+    """
+
+    multipliers: dict[str, Floats]
+    own: dict[str, tuple[int, float, Floats]]
+    couples_time: bool = False
+
+
+UNPRICED = Pressure({}, {})
 
 
 class GriddedNetwork:
-    """The grid, and on it the forecasts, limits, tanks and costs.
+    """The grid, and on it the forecasts, limits, tanks, on/off units and costs.
 
     Attributes:
         is_plain: whether this is the paper's problem, without limits, costs or hooks.
@@ -33,12 +50,15 @@ class GriddedNetwork:
     def __init__(self, network: Network, step: float, has_hooks: bool = False) -> None:
         self.network, self.tree = network, network.tree
         self.is_plain = network.is_plain and not has_hooks
-        self.grid = grid = (HeldGrid if network.tree.has_zones else SampledGrid)(network, step)
+        self.grid = grid = (HeldGrid if network.tree.holds_flows else SampledGrid)(network, step)
         self.forecasts, self.limits = Forecasts(grid), limits_on(grid)
         cuts = [cut for cut in network.tree.cuts if cut.name in network.tanks]
         self.tanks = [GriddedTank(self.forecasts, cut, row) for row, cut in enumerate(cuts)]
         self.level_limits = [limit for tank in self.tanks for limit in tank.limits.values()]
-        self.costs = Costs(self.forecasts, self.tanks)
+        self.on_off = [
+            GriddedOnOff(grid, name, row, self.limits) for row, name in enumerate(network.on_off)
+        ]
+        self.costs = Costs(self.forecasts, self.tanks, self.on_off)
         first = max([grid.origin + 1, *(limit.first for limit in self.limits)])
         self.regular = slice(first, grid.count - 2)
 
@@ -176,3 +196,15 @@ class Window:
         coasting -= np.minimum.accumulate(coasting, axis=1).clip(max=0) * (not tank.may_owe)
         margin = np.minimum(self.margin(tank), (tank.stated.capacity - tank.min_level[view]) / 2)
         return np.clip(np.minimum(margin, tank.stated.capacity - coasting), 0, None)
+
+
+class Rerun(NamedTuple):
+    """What a run is made again with, to price a limit.
+
+    Attributes:
+        loosened: by the name of a hook's inequality, how much room it gains.
+        settled: by subproblem, the whole numbers of the first run.
+    """
+
+    loosened: dict[str, float]
+    settled: dict[Subproblem, Floats]

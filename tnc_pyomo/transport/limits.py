@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.profiles.profile import Profile
+from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.scenario.limits import StatedLimit
 from tnc_pyomo.transport.grid import ParcelGrid
 from tnc_pyomo.transport.passage import warn_if_held
@@ -45,6 +45,12 @@ class Limit:
 
 def limits_on(grid: ParcelGrid) -> list[Limit]:
     return [_limit(grid, stated) for stated in grid.network.limits]
+
+
+def own_limit(grid: ParcelGrid, name: str, at: int, size: float) -> Limit:
+    """A hook's inequality. Its typical size stands for its bound, which may hold any variable."""
+    ones = np.ones(grid.count)
+    return Limit(name, "own", at, at, profile(name, size), 0, size * ones, ones)
 
 
 def _limit(grid: ParcelGrid, stated: StatedLimit) -> Limit:

@@ -22,6 +22,7 @@ MOST_REFINED = 1000  # how many times finer such a step may become to follow a p
 FLAT = 0.1  # of a profile's mean: less variation than that is not worth following
 # The default has at least so many steps in all, and between two updates.
 FEWEST_SAMPLED, FEWEST_HELD = (1000, 2), (240, 4)
+FEWEST_SWITCHED = 96  # in all, with on/off units: each step is a further whole number
 MOST_PARTS = 1000  # of a period, for a step that has to divide another one too
 QUARTER_HOURS = 96  # in a day
 ROUND_SECONDS = (86400, 21600, 3600, 1800, 900, 600, 300, 120, 60, 30, 15, 10, 5, 2, 1)
@@ -124,14 +125,14 @@ def _default_step(network: Network) -> float:
     """
     schedule = network.schedule
     length, windows = schedule.end - schedule.start, len(schedule.window_starts)
-    in_all, in_a_window = FEWEST_HELD if network.tree.has_zones else FEWEST_SAMPLED
-    count = max(in_all, in_a_window * windows)
-    most = min(length / count, network.learning.interval if network.learning else np.inf)
-    steps = _round_steps(network, most)
+    in_all, in_a_window = FEWEST_HELD if network.tree.holds_flows else FEWEST_SAMPLED
+    count = max(FEWEST_SWITCHED if network.on_off else in_all, in_a_window * windows)
+    longest = [time for each in network.on_off.values() for time in each.least_times.values()]
+    longest += [network.learning.interval] if network.learning else []
+    steps = _round_steps(network, min([length / count, *longest]))
     if schedule.every is not None:  # it divides the interval
         parts = 1 if schedule.every <= schedule.day / QUARTER_HOURS * (1 + 1e-9) else 4
-        if network.learning:
-            parts = max(parts, math.ceil(schedule.every / network.learning.interval - 1e-9))
+        parts = max([parts, *(math.ceil(schedule.every / each - 1e-9) for each in longest)])
         steps = (schedule.every / parts / 2**halvings for halvings in itertools.count())
     common = _common_period([network])
     steps = (_dividing(step, common) for step in steps)

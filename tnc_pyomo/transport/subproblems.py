@@ -84,7 +84,7 @@ class Windows:
     def subproblems(self, start: float, stop: float) -> list[Subproblem]:
         """The decisions of the window [start, stop), in the order in which to make them."""
         grid, first = self._grid, self._grid.first_from
-        is_rolling, is_one_tree = self._setting != "MS1", not grid.tree.has_zones
+        is_rolling, is_one_tree = self._setting != "MS1", not grid.tree.holds_flows
         resplits = start == grid.network.schedule.start or self._setting == "MS3"
         subproblems = self._at_junctions(start, stop) if resplits and is_one_tree else []
         if own := range(first(0, start), first(0, stop)):

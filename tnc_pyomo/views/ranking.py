@@ -108,7 +108,7 @@ def add_ranking(
         case["misses"] = {s: list(_misses(case, s, runs)) for s in case.get("norm_rmse", ())}
     scored, measure = candidates(summary), measure_of(summary)
     summary["best"] = None
-    if not scored:
+    if not (scored and all(each.case.get("is_cost_sure", True) for each in scored)):
         return
     eligible = _least(scored, lambda each: each.case["failed"])
     eligible = _least(eligible, lambda each: each.missed(BOUNDS))
@@ -122,7 +122,8 @@ def add_ranking(
         margin = _margin(each, best, measure) if margin is None else margin
         above = each.score - best.score if abs(each.score - best.score) > rounding else 0.0
         margin = 0.0 if margin <= rounding else margin
-        if each.key in may_tie and (not above or above <= margin):
+        unproven = (each.case.get("gap") or 0) * abs(each.score) * (measure == "net_cost")
+        if each.key in may_tie and (not above or above <= margin + unproven):
             ties.append(each.stored())
         if each.variant is not None:
             interval = [above - margin, above + margin] if math.isfinite(margin) else None

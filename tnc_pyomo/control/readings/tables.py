@@ -153,6 +153,23 @@ def dated_values(
     return dated
 
 
+def reported_units(
+    network: Network, given: Any, now: float, called: float
+) -> dict[str, tuple[float, float]]:
+    """As `dated_values`, where True and False stand for one unit and for none."""
+
+    def counted(value: Any) -> Any:
+        if isinstance(value, tuple | list) and len(value) == 2:
+            return value[0], counted(value[1])
+        return int(value) if isinstance(value, bool | np.bool_) else value
+
+    if isinstance(given, Mapping | pd.Series):
+        given = {name: counted(value) for name, value in given.items()}
+        if given and not network.on_off:
+            raise InputError("running tells of on/off units, and no source or arc has on_off")
+    return dated_values("running", given, network.on_off, network, now, called)
+
+
 def own_forecasts(network: Network, given: Any) -> dict[int, Profile]:
     """By consumer. A series may have gaps, and may end at any time."""
     if not isinstance(given, Mapping | pd.DataFrame):

@@ -23,8 +23,9 @@ from tnc_pyomo.scenario.options import Extend, SolveOptions
 from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.transport.flows import Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
+from tnc_pyomo.transport.own import Own
 
-KIND, FORMAT = "controller state", 3
+KIND, FORMAT = "controller state", 4
 # A file holds no code, and records a solver only by its name.
 KEYS = [each.name for each in fields(SolveOptions) if each.name not in ("extend", "solver")]
 
@@ -47,6 +48,8 @@ def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
         "guard": state.guard and state.guard.to_document(),
         "learner": known.learned and known.learned.learner.to_document(),
         "first_step": state.stretch.first,
+        "gap": None if state.stretch.gap is None else state.stretch.gap[0],
+        "own": {label: _own_document(each) for label, each in state.stretch.own.values.items()},
         **{
             array: dict(zip(rows, map(packed, state.stretch.arrays[array]), strict=True))
             for array, rows in row_names(network).items()
@@ -100,10 +103,25 @@ def _known(document: dict[str, Any], legs: Legs) -> LatestReadings:
 def _stretch(document: dict[str, Any], network: Network) -> Stretch:
     arrays, count = {}, None
     for array, rows in row_names(network).items():
-        values = [unpacked(document[array][row]) for row in rows]
+        stored = document[array]
+        if array in ("on", "switched"):  # units that are new to the scenario have been off
+            stored = dict.fromkeys(rows, packed(np.zeros(count or 0))) | stored
+        values = [unpacked(stored[row]) for row in rows]
         count = len(values[0]) if count is None else count
         arrays[array] = _finite(np.reshape(values, (len(rows), count + (array == "level"))))
-    return Stretch(int(document["first_step"]), arrays)
+    own = Own({label: _own_values(each) for label, each in document["own"].items()})
+    gap = None if document["gap"] is None else np.array([float(document["gap"])])
+    return Stretch(int(document["first_step"]), arrays, own, gap)
+
+
+def _own_document(values: dict[int | None, Floats]) -> dict[str, Any]:
+    """Rows of a tick and a value. A variable without a step has NaN as its tick."""
+    return packed(np.array([(tick, x[0]) for tick, x in values.items()], dtype=float))
+
+
+def _own_values(document: dict[str, Any]) -> dict[int | None, Floats]:
+    rows = unpacked(document).reshape(-1, 2)
+    return {None if np.isnan(row[0]) else int(row[0]): _finite(row[1:]) for row in rows}
 
 
 def _finite(values: Floats) -> Floats:

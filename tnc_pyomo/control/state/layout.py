@@ -20,7 +20,8 @@ def row_names(network: Network) -> dict[str, list[str]]:
         for root in roots:
             fluxes[root] = f"{kind}:{tree.names[root]}"
     of_tanks = {array: list(network.tanks) for array in ("level", "spill", "drawn")}
-    return {"flux": fluxes, "supply": list(network.demands)} | of_tanks
+    of_units = {array: list(network.on_off) for array in ("on", "switched")}
+    return {"flux": fluxes, "supply": list(network.demands)} | of_tanks | of_units
 
 
 def layout_of(legs: Legs) -> dict[str, Any]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.stored import packed
-from tnc_pyomo.transport.flows import ARRAYS
+from tnc_pyomo.scenario.options import SolveOptions
 
 
 def migrated(document: dict[str, Any]) -> dict[str, Any]:
-    for migrate in (_from_format_1, _from_format_2)[document["format"] - 1 :]:
+    for migrate in (_from_format_1, _from_format_2, _from_format_3)[document["format"] - 1 :]:
         document = migrate(document)
     return document
 
@@ -38,12 +38,18 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
 def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
     """It had no time limit or hedge, and stored flows and plans without their type and shape."""
     new = old | {"choices": old["choices"] | {"time_limit": None, "hedge": False}}
-    for array in ARRAYS:
+    for array in ("flux", "supply", "level", "spill", "drawn"):
         new[array] = {name: packed(_numbers(row)) for name, row in old[array].items()}
     if plan := old.get("plan"):
         values = _numbers(plan["values"]).reshape(-1, len(plan["columns"]))
         new["plan"] = plan | {"values": packed(values)}
     return new
+
+
+def _from_format_3(old: dict[str, Any]) -> dict[str, Any]:
+    """It knew no whole numbers, and kept nothing of a hook's variables."""
+    choices = old["choices"] | {"gap": SolveOptions.gap}
+    return old | {"choices": choices, "on": {}, "switched": {}, "own": {}, "gap": None}
 
 
 def _numbers(stored: str | list[float]) -> Floats:

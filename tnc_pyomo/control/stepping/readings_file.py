@@ -28,8 +28,8 @@ class ReadingsFile:
     """The readings and levels in one call's file.
 
     Attributes:
-        table: columns `demand:NAME` and `level:NAME`, by model time, which is NaN where none is
-            told.
+        table: columns `demand:NAME`, `level:NAME` and `on:NAME`, by model time, which is NaN
+            where none is told.
         flags: on the names that were left out.
     """
 
@@ -100,7 +100,9 @@ def _columns(scenario: Scenario) -> dict[str, str]:
             known[str(column)] = f"demand:{name}"
     for name in scenario.demands:
         known[name] = known[f"demand:{name}"] = f"demand:{name}"
-    return known | {f"level:{name}": f"level:{name}" for name in scenario.tanks}
+    states = [f"level:{name}" for name in scenario.tanks]
+    states += [f"on:{name}" for name in network_of(scenario, needs_end=False).on_off]
+    return known | {name: name for name in states}
 
 
 def _table(

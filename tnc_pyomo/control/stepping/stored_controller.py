@@ -1,5 +1,6 @@
 """A controller that lives in a file between calls."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,12 +53,15 @@ class StoredController(Controller):
 
     def step_with(self, called: float, rows: pd.DataFrame) -> Decision:
         """`rows` has the columns of a `ReadingsFile`, and none that is still to come."""
-        levels = {}
-        for name in self._legs.network.tanks:
-            if len(read := rows.get(f"level:{name}", pd.Series()).dropna()):
-                levels[name] = (read.index[-1], read.iloc[-1])
+
+        def latest(kind: str, names: Iterable[str]) -> dict[str, tuple[float, float]]:
+            found = {name: rows.get(f"{kind}:{name}", pd.Series()).dropna() for name in names}
+            return {name: (x.index[-1], x.iloc[-1]) for name, x in found.items() if len(x)}
+
+        network = self._legs.network
+        levels, running = latest("level", network.tanks), latest("on", network.on_off)
         readings = rows.filter(regex="^demand:").rename_axis("t")
-        return self.step(called, readings, levels=levels)
+        return self.step(called, readings, levels=levels, running=running)
 
     def silent_meters(self, now: float) -> list[str]:
         """A flag on the random consumers that have long had no reading."""

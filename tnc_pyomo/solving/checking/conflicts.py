@@ -116,6 +116,8 @@ def _relax(
         scale=np.concatenate([problem.scale, unit, np.ones(slacks)]),
         cost_factor=1.0,
         families=[*problem.families, *["slack"] * added],
+        is_whole=np.pad(problem.is_whole, (0, added)),
+        constant=np.zeros_like(problem.constant),
         nonlinear=problem.nonlinear and problem.nonlinear.without_cost(),
     )
     if (solved := program.solve_variant(elastic, inputs)) is None:

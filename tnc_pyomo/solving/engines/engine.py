@@ -1,9 +1,10 @@
 """What an engine is set up with, the answer that it hands back, and what engines share."""
 
+import contextlib
 import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from time import monotonic
 from typing import Any, NamedTuple, Protocol
 
@@ -47,6 +48,15 @@ class Deadline:
 
     def has_passed(self) -> bool:
         return self.left() == 0
+
+    @contextlib.contextmanager
+    def lifted(self) -> Iterator[None]:
+        """For the work that turns the best whole numbers so far into a plan."""
+        seconds, self.seconds, self.is_set = self.seconds, math.inf, False
+        try:
+            yield
+        finally:
+            self.seconds, self.is_set = seconds, seconds < math.inf
 
 
 class Setup(NamedTuple):

@@ -61,12 +61,12 @@ class Highs:
 
     @staticmethod
     def try_options(given: Mapping[str, Any]) -> None:
-        highs = _instance({})
+        highs = instance({})
         for name, value in given.items():
             if highs.getOptionType(str(name))[0] != highspy.HighsStatus.kOk:
                 known = (each for each in dir(highs.getOptions()) if not each.startswith("_"))
                 require_choice("solver options", name, known)
-            if not _set_option(_instance({}), name, value):
+            if not _set_option(instance({}), name, value):
                 raise refusal("HiGHS", {name: value}, "the value is not among those allowed")
 
     def solve(self, numbers: Numbers) -> Answer:
@@ -79,25 +79,18 @@ class Highs:
 
     def _solve(self, numbers: Numbers) -> Answer:
         """On a new instance, so that no answer depends on what was solved before it."""
-        matrix = numbers.scaled.matrix.tocsc()
         hessian = sparse.tril(numbers.scaled.hessian, format="csc")
         hessian.eliminate_zeros()
-        rows, count = matrix.shape
+        rows, count = numbers.scaled.matrix.shape
         factor = _cost_factor(hessian, numbers)
         most = {"qp_iteration_limit": QP_ITERATIONS + QP_ITERATIONS_EACH * (rows + count)}
-        highs = _instance(most | dict(self._setup.options))
+        highs = instance(most | dict(self._setup.options))
         # The instance's clock runs on over both runs below, so they share this limit.
         seconds = min(highs.getOptionValue("time_limit")[1], self._setup.deadline.left())
         highs.setOptionValue("time_limit", seconds)
         if "threads" in self._setup.options:
             stop_highs_threads()
-        lp: Any = highspy.HighsLp()
-        lp.num_row_, lp.num_col_, lp.col_cost_ = rows, count, factor * numbers.gradient
-        lp.col_lower_, lp.col_upper_ = numbers.y_lower, numbers.y_upper
-        lp.row_lower_, lp.row_upper_ = numbers.lower, numbers.upper
-        entries = lp.a_matrix_
-        entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
-        highs.passModel(lp)
+        pass_linear(highs, numbers._replace(gradient=factor * numbers.gradient))
         highs.run()
         status = highs.getModelStatus()
         ending = ENDINGS.get(status.name, Ending.BROKE_DOWN)
@@ -127,11 +120,22 @@ class Highs:
         )
 
 
-def _instance(options: Mapping[str, Any]) -> Any:
+def instance(options: Mapping[str, Any]) -> Any:
     highs = highspy.Highs()
     for name, value in (SETTINGS | QP_SETTINGS | dict(options)).items():
         _set_option(highs, name, value)
     return highs
+
+
+def pass_linear(highs: Any, numbers: Numbers) -> None:
+    """Hand it the problem without its squares."""
+    lp: Any = highspy.HighsLp()
+    matrix, entries = numbers.scaled.matrix.tocsc(), lp.a_matrix_
+    (lp.num_row_, lp.num_col_), lp.col_cost_ = matrix.shape, numbers.gradient
+    lp.col_lower_, lp.col_upper_ = numbers.y_lower, numbers.y_upper
+    lp.row_lower_, lp.row_upper_ = numbers.lower, numbers.upper
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs.passModel(lp)
 
 
 def _set_option(highs: Any, name: str, value: Any) -> bool:

@@ -1,5 +1,6 @@
 """Any solver that Pyomo can drive, the IPOPT executable among them."""
 
+import itertools
 import math
 import os
 import re
@@ -14,8 +15,10 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.factory import SolverFactory as contrib_factory
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import Ending, InputError
 from tnc_pyomo.solving.engines.engine import Answer, Setup, stop_highs_threads
 from tnc_pyomo.solving.engines.options import (
@@ -46,6 +49,13 @@ ENDINGS = {
     "maxTimeLimit": Ending.OUT_OF_TIME,
     "TimeoutExpired": Ending.OUT_OF_TIME,
 }
+FRUITLESS = (
+    "infeasible",
+    "infeasibleOrUnbounded",
+    "unbounded",
+    "noSolution",
+    "intermediateNonInteger",
+)
 LEAST_SECONDS = 1e-6  # solvers refuse a time limit of 0, or take it for none
 AT_A_LIMIT = ("maxIterations", "iterationLimit")  # of any kind, if the solver reads an NL file
 TIME_EXCEEDED = re.compile(r"time[ _]?(exceeded|limit)", re.IGNORECASE)
@@ -65,6 +75,13 @@ def ipopt_executable() -> Any:
             "extra idaes and run `idaes get-extensions`, or use the solver ipopt-bundled"
         )
     return pyo.SolverFactory("ipopt", executable=path)
+
+
+def scip() -> Any | None:
+    """The SCIP of `pyscipopt`, or else its executable, if either is there."""
+    solvers = [contrib_factory("scip_direct") if "scip_direct" in contrib_factory else None]
+    found = (each for each in itertools.chain(solvers, map(named_solver, ["scip"])) if each)
+    return next(filter(is_installed, found), None)
 
 
 def named_solver(name: str) -> Any | None:
@@ -125,7 +142,7 @@ class PyomoEngine:
         self._run = self._run_contrib if _is_contrib(solver) else self._run_classic
 
     def solve(self, numbers: Numbers) -> Answer:
-        model, name = _scaled_model(numbers), name_of(self._solver)
+        model, name = scaled_model(numbers), name_of(self._solver)
         duals, words = None, ""
         if "threads" in self._setup.options:
             stop_highs_threads()
@@ -217,6 +234,47 @@ class PyomoEngine:
             return "optimal", "", {}
 
 
+def best_found(
+    solver: Any, model: Any, options: dict[str, Any], seconds: float, gap: float
+) -> tuple[Ending, str, Floats | None, float]:
+    """Of a search for whole numbers: how it ended, its best answer if any, and its bound."""
+    name, is_contrib, extra = name_of(solver), _is_contrib(solver), dict[str, Any]()
+    if seconds < math.inf:
+        whole = math.ceil(seconds) if name == "glpk" else max(seconds, LEAST_SECONDS)
+        extra["time_limit" if is_contrib else "timelimit"] = whole
+    if is_contrib:
+        extra |= {"solver_options": own_options(solver) | options}
+        extra |= {"raise_exception_on_nonoptimal_result": False}
+        extra |= {"rel_gap": gap} if "rel_gap" in solver.config else {}
+    elif options:
+        extra["options"] = options
+    with LoggingIntercept(module="pyomo"):
+        try:
+            results = solver.solve(model, load_solutions=False, **extra)
+        except Exception as error:  # a solver's interface may raise anything
+            raise InputError(
+                f"the solver {name} cannot take this model, which has whole numbers and is not "
+                f"linear ({own_words(str(error))}); state the term with sums, products, powers, "
+                "exp or log, or choose another solver"
+            ) from None
+        if is_contrib:
+            status, bound = results.termination_condition.name, results.objective_bound
+            if is_found := results.solution_status.name in ("optimal", "feasible"):
+                results.solution_loader.load_vars()
+        else:
+            status, bound = str(results.solver.termination_condition), results.problem.lower_bound
+            if is_found := len(results.solution) > 0 and status not in FRUITLESS:
+                model.solutions.load_from(results)
+    if not is_found:
+        otherwise = Ending.OUT_OF_TIME if status in AT_A_LIMIT else Ending.BROKE_DOWN
+        return ENDINGS.get(status, otherwise), status, None, -math.inf
+    is_done = status in ("optimal", "convergenceCriteriaSatisfied")
+    if not (isinstance(bound, float | int) and math.isfinite(bound)):  # it has no word on that
+        bound = pyo.value(model.cost) if is_done else -math.inf
+    y = np.array([each.value for each in model.y.values()], dtype=float)
+    return Ending.SOLVED if is_done else Ending.OUT_OF_TIME, status, y, float(bound)
+
+
 def _for_a_file(options: Mapping[str, Any]) -> dict[str, Any]:
     """Before 3.14, IPOPT's executable knows only a few of its options as keywords."""
     options = for_ipopt(options)
@@ -227,7 +285,7 @@ def _for_a_file(options: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _scaled_model(numbers: Numbers) -> Any:
+def scaled_model(numbers: Numbers, constant: float = 0.0) -> Any:
     """A small Pyomo model with the variables `y`, the `cost` and the `rows`."""
     scaled = numbers.scaled
     start = np.clip(scaled.start, numbers.y_lower, numbers.y_upper).tolist()
@@ -260,7 +318,7 @@ def _scaled_model(numbers: Numbers) -> Any:
             rows[i] += float(factor) * rewrite(term)
 
     lower, upper = numbers.lower.tolist(), numbers.upper.tolist()
-    model.cost = pyo.Objective(expr=cost)
+    model.cost = pyo.Objective(expr=cost + constant)
     model.rows = pyo.Constraint(
         range(len(rows)),
         rule=lambda _, i: (

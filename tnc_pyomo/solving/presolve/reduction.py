@@ -228,8 +228,13 @@ class Layout:
 
 
 def _may_link(problem: Problem) -> Mask:
-    """Nonlinear terms are compiled with their variables' factors, which must then not vary."""
+    """Nonlinear terms are compiled with their variables' factors, which must then not vary.
+
+    A whole number stays an unknown of its own.
+    """
     may_link = np.diff(problem.row_shift.indptr) == 0
+    if problem.is_whole.any():
+        may_link[rows_of(problem.matrix)[problem.is_whole[problem.matrix.indices]]] = False
     if problem.nonlinear is not None and problem.entry_shift is not None:
         varies = np.diff(problem.entry_shift.indptr)[problem.hessian.nnz :] > 0
         may_link[rows_of(problem.matrix)[varies]] = False

@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -29,39 +29,60 @@ MENDS = {
     "Arc": "apply the transformation network.expand_arcs",
     "DerivativeVar": "apply a transformation such as dae.finite_difference",
     "Complementarity": "apply a transformation such as mpec.simple_nonlinear",
+    "Disjunct": "apply a transformation such as gdp.bigm",
+    "Disjunction": "apply a transformation such as gdp.bigm",
+    "LogicalConstraint": "apply the transformation core.logical_to_linear",
+    "SOSConstraint": 'state it with binary variables; for a Piecewise, pass pw_repn="CC"',
 }
+
+
+class Base(NamedTuple):
+    """A problem that a model adds to. `shared` has, by their id, the columns and the variables of
+    the model that stand for some of its own."""
+
+    problem: Problem
+    shared: dict[int, tuple[int, Any]]
 
 
 class ModelReader:
     """Reads a model into a `Problem`, and knows the column and row of each of its components.
 
     `inputs` are variables that stand for numbers which change between solves. A term that is a
-    product of inputs and variables counts as linear or quadratic by its variables alone.
+    product of inputs and variables counts as linear or quadratic by its variables alone. With a
+    `base`, the model's variables, inputs and rows follow those of the base.
     """
 
-    def __init__(self, model: Any, inputs: Sequence[Any] = ()) -> None:
+    def __init__(self, model: Any, inputs: Sequence[Any] = (), base: Base | None = None) -> None:
         self.constraints: list[Any] = []
+        first, shared = (None, {}) if base is None else base
+        taken, given = (0, 0) if first is None else (len(first.start), first.products.inputs)
         with PauseGC():  # the collector would walk the whole model again and again
-            given, everything = set(map(id, inputs)), model.component_data_objects(pyo.Var)
-            self.variables = [variable for variable in everything if id(variable) not in given]
-            self._column = dict(zip(map(id, [*self.variables, *inputs]), itertools.count()))
+            others, everything = {*map(id, inputs), *shared}, model.component_data_objects(pyo.Var)
+            self.variables = [variable for variable in everything if id(variable) not in others]
+            self._count = count = taken + len(self.variables)
+            self._column = {key: column for key, (column, _) in shared.items()}
+            self._column |= zip(map(id, self.variables), itertools.count(taken))
+            self._column |= zip(map(id, inputs), itertools.count(count + given))
             refuse_unsupported(model, self.variables)
             objective = _objective(model)
             self.sense = int(objective.sense)
-            problem = self._read(model, objective, len(inputs))
+            columns = _by_column(self.variables, base)
+            problem = self._read(model, objective, given + len(inputs), columns)
+            problem = problem if first is None else problem.after(first)
             scale, start = scales.of_variables(model, self.variables, problem)
             problem = dataclasses.replace(problem, scale=scale, start=start)
             factor = scales.cost_factor(model, objective, problem)
         self.problem = dataclasses.replace(problem, cost_factor=factor)
 
     def columns(self, variables: Iterable[Any]) -> Indices:
+        """Those of inputs follow those of the variables."""
         return np.array([self._column[id(variable)] for variable in variables], dtype=int)
 
-    def _read(self, model: Any, objective: Any, inputs: int) -> Problem:
-        count = len(self.variables)
+    def _read(self, model: Any, objective: Any, inputs: int, columns: dict[str, Any]) -> Problem:
+        count = self._count
         rows, row, sides, row_rests = self._rows(model)
         cost = Polynomial(self._column, count, 2)
-        cost.add(objective.expr, self.sense)
+        cost.add_deep(objective.expr, self.sense)
         cost_rest, nonlinear = cost.take_rest(), None
         if cost_rest is not None or row_rests:
             try:
@@ -83,9 +104,13 @@ class ModelReader:
         inside, outside = column >= 0, column < 0
         straight, bent = (first >= 0) & (second < 0), np.flatnonzero(second >= 0)
         at = (np.append(first[bent], second[bent]), np.append(second[bent], first[bent]))
-        bent = np.tile(bent, 2)
+        bent, flat = np.tile(bent, 2), first < 0
         products, which = Products.among(
-            [row_inputs[inside], row_inputs[outside], cost_inputs[straight], cost_inputs[bent]],
+            [
+                row_inputs[inside],
+                row_inputs[outside],
+                *(cost_inputs[at] for at in (straight, bent, flat)),
+            ],
             inputs,
         )
         matrix, matrix_shift = products.matrix(
@@ -97,7 +122,7 @@ class ModelReader:
         varies = hessian_shift.nnz or matrix_shift.nnz
         entry_shift = sparse.vstack([hessian_shift, matrix_shift], "csr") if varies else None
         lower, upper = sides.T - constant
-        x_lower, x_upper, start = _bounds_and_start(self.variables)
+        constants = np.bincount(which[4] % (len(products) + 1), weights[flat], len(products) + 1)
         return Problem(
             hessian=hessian,
             gradient=gradient[0],
@@ -108,24 +133,21 @@ class ModelReader:
             products=products,
             lower=lower,
             upper=upper,
-            x_lower=x_lower,
-            x_upper=x_upper,
-            start=start,
-            scale=np.ones(count),
             cost_factor=1.0,
             nonlinear=nonlinear,
-            families=_families(self.variables),
+            constant=np.nan_to_num(constants, posinf=0, neginf=0),
+            **columns,
         )
 
     def _rows(self, model: Any) -> tuple[Polynomial, Indices, Floats, dict[int, Any]]:
         """The terms of all rows, the row of each term, the rows' bounds, their nonlinear rests."""
-        terms, stops, rests = Polynomial(self._column, len(self.variables), 1), [0], {}
+        terms, stops, rests = Polynomial(self._column, self._count, 1), [0], {}
         sides: list[tuple[float, float]] = []
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             for lower, plus, minus, upper in _sides(constraint):
-                terms.add(plus)
+                terms.add_deep(plus)
                 if minus is not None:
-                    terms.add(minus, -1.0)
+                    terms.add_deep(minus, -1.0)
                 if terms.rest:
                     rests[len(sides)] = terms.take_rest()
                 stops.append(len(terms.numbers))
@@ -184,11 +206,30 @@ def _families(variables: list[Any]) -> list[str]:
     return names
 
 
-def _bounds_and_start(variables: list[Any]) -> tuple[Floats, Floats, Floats]:
-    """The start is NaN where a variable has no value."""
+def _by_column(variables: list[Any], base: Base | None) -> dict[str, Any]:
+    """What a problem records of each variable. A start or a scale that is not known yet is NaN."""
+    found = _stated(variables) | {"scale": np.full(len(variables), np.nan)}
+    if base is None:
+        return found | {"families": _families(variables)}
+    found = {key: np.append(getattr(base.problem, key), each) for key, each in found.items()}
+    columns = [column for column, _ in base.shared.values()]
+    for key, each in _stated([variable for _, variable in base.shared.values()]).items():
+        found[key][columns] = each
+    return found | {"families": base.problem.families + _families(variables)}
+
+
+def _stated(variables: list[Any]) -> dict[str, Any]:
+    domains = {id(v.domain): v for v in variables}
+    whole = {key for key, variable in domains.items() if variable.is_integer()}
     rows = [(v.value,) * 3 if v.fixed else (*v.bounds, v.value) for v in variables]
     lower, upper, start = np.array(rows, dtype=float).reshape(-1, 3).T  # None becomes NaN
-    return np.fmax(lower, -np.inf), np.fmin(upper, np.inf), start
+    is_whole = [id(v.domain) in whole and not v.fixed for v in variables] if whole else False
+    return {
+        "x_lower": np.fmax(lower, -np.inf),
+        "x_upper": np.fmin(upper, np.inf),
+        "start": start,
+        "is_whole": np.full(len(variables), is_whole),
+    }
 
 
 def refuse_unsupported(model: Any, variables: list[Any]) -> None:
@@ -203,21 +244,22 @@ def refuse_unsupported(model: Any, variables: list[Any]) -> None:
                 f"the suffix {suffix.name} states an SOSConstraint; use algebraic constraints only"
             )
     for switch in model.component_data_objects(pyo.BooleanVar, active=True):
-        if not switch.fixed or switch.value is None:  # Pyomo takes it for a constant all the same
-            raise InputError(f"{switch.name} is a BooleanVar; all variables must be continuous")
+        is_free = not switch.fixed or switch.value is None  # Pyomo takes it for a constant anyway
+        if is_free and switch.get_associated_binary() is None:
+            raise InputError(f"{switch.name} is a BooleanVar; use a Var that is Binary")
     _refuse_variables(model, variables)
 
 
 def _refuse_variables(model: Any, variables: list[Any]) -> None:
     """One without a value, or on a deactivated block, does harm only where it is used."""
-    continuous: set[int] = set()
+    usable: set[int] = set()
     doubtful: dict[int, Any] = {}
     for variable in variables:
         if variable.fixed:
             if variable.value is None:
                 doubtful[id(variable)] = variable
-        elif id(variable.domain) in continuous or variable.is_continuous():
-            continuous.add(id(variable.domain))
+        elif id(variable.domain) in usable or variable.is_continuous() or variable.is_integer():
+            usable.add(id(variable.domain))
         else:
             doubtful[id(variable)] = variable
     if not doubtful:
@@ -235,7 +277,4 @@ def _refuse_variables(model: Any, variables: list[Any]) -> None:
 def _fault(variable: Any) -> str:
     if variable.fixed:
         return f"{variable.name} is fixed but has no value; use fix(value)"
-    kind = "an integer variable" if variable.is_integer() else "a variable with gaps"
-    owner = type(variable.parent_block().parent_component()).__name__
-    part = " of a Piecewise" if "Piecewise" in owner else ""
-    return f"{variable.name} is {kind}{part}; all must be continuous"
+    return f"{variable.name} is a variable with gaps; state it with integer or binary variables"

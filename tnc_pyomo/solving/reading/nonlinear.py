@@ -78,6 +78,20 @@ class Nonlinear:
         rows_only.function = casadi.Function("nonlinear", arguments, outputs)
         return rows_only
 
+    def below(self, rows: int) -> Nonlinear:
+        """For a problem with so many more rows before its own."""
+        moved = copy.copy(self)
+        moved.rows = self.rows + rows
+        return moved
+
+    def values(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
+        """f and g, for each path."""
+        found = [
+            self.function(a[self.columns], self.parameters(a[self.columns], b))
+            for a, b in zip(x, p, strict=True)
+        ]
+        return np.array([float(f) for f, _ in found]), np.array([g.full()[:, 0] for _, g in found])
+
     def row_sizes(self, scale: Floats) -> Floats:
         """How much each term changes with its variables, when these are at half their `scale`.
 
@@ -232,7 +246,8 @@ def _refusal(node: Any) -> str:
     if kind == "PiecewiseLinearExpression":
         return (
             f"the model uses the PiecewiseLinearFunction {node.pw_linear_function.name}, which "
-            "needs integer variables; for a convex curve, write one inequality for each piece"
+            "needs integer variables; apply a transformation such as "
+            "contrib.piecewise.convex_combination, or write one inequality for each piece"
         )
     name = node.getname() if isinstance(node, expr.UnaryFunctionExpression) else kind
     return f"the model uses {name} in {str(node)[:80]}, which a continuous solver cannot take"
@@ -314,3 +329,18 @@ class _Coefficients(casadi.Callback):
         z, a, b = np.frombuffer(arguments[0]).reshape(-1, 3).T
         np.frombuffer(results[0]).reshape(-1, 4).T[:] = (z, *beta_expansion(z, a, b))
         return 0
+
+
+def evaluator(expressions: list[Any], leaves: list[Any]) -> Callable[[Floats], Floats]:
+    """From values of the leaves, indexed [path, leaf], to those of the expressions."""
+    x = casadi.SX.sym("x", len(leaves))
+    symbols = dict(zip(map(id, leaves), x.nonzeros() if leaves else (), strict=True))
+    translate = Translator(lambda leaf: symbols[id(leaf)], TaylorTerms())
+    values = casadi.densify(stacked([translate(each) for each in expressions]))
+    function, count = casadi.Function("terms", [x], [values]), len(expressions)
+
+    def evaluate(given: Floats) -> Floats:
+        found = function(given.T if leaves else np.empty((0, 1))).full().T
+        return np.broadcast_to(found, (len(given), count))
+
+    return evaluate

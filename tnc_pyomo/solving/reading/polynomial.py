@@ -1,5 +1,6 @@
 """Pyomo expressions multiplied out into products of variables and inputs."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import chain
 from typing import Any
@@ -30,19 +31,52 @@ class Polynomial:
         rest: what cannot be written so, as pairs of a number and a Pyomo expression.
     """
 
-    __slots__ = ("_column", "_count", "_degree", "factors", "numbers", "rest")
+    __slots__ = ("_column", "_count", "_degree", "_known", "factors", "numbers", "rest")
 
     def __init__(self, column: Mapping[int, int], count: int, degree: int) -> None:
         self._column, self._count, self._degree = column, count, degree
         self.factors: list[tuple[int, ...]] = []
         self.numbers: list[float] = []
         self.rest: list[tuple[float, Any]] = []
+        self._known: dict[int, tuple[Any, Polynomial]] = {}
+
+    def add_deep(self, node: Any, times: float = 1.0) -> None:
+        """Also for an expression that is nested too deeply for `add`, as a running one is."""
+        terms, rests = len(self.numbers), len(self.rest)
+        try:
+            self.add(node, times)
+        except RecursionError:
+            del self.factors[terms:], self.numbers[terms:], self.rest[rests:]
+            self._learn_parts(node)
+            self.add(node, times)
+
+    def _learn_parts(self, root: Any) -> None:
+        """From the leaves up, so that each part finds its own parts multiplied out already."""
+        pending = [(root, False)]
+        while pending:
+            node, is_ready = pending.pop()
+            if (
+                id(node) in self._known
+                or node.__class__ in NUMBERS
+                or not node.is_expression_type()
+            ):
+                continue
+            if not is_ready:
+                pending += [(node, True), *((part, False) for part in node.args)]
+                continue
+            part, merged = self._of(node), defaultdict[tuple[int, ...], float](float)
+            for factors, number in zip(part.factors, part.numbers, strict=True):
+                merged[factors] += number
+            part.factors, part.numbers = list(merged), list(merged.values())
+            self._known[id(node)] = node, part
 
     def add(self, node: Any, times: float = 1.0) -> None:
         kind = node.__class__
         if (column := self._column.get(id(node))) is not None and not node.fixed:
             self.factors.append((column,))
             self.numbers.append(times)
+        elif self._known and id(node) in self._known:
+            self._add_multiple(self._known[id(node)][1], times)
         elif kind in PRODUCTS:
             left, right = node.args
             if left.__class__ in NUMBERS:
@@ -101,8 +135,14 @@ class Polynomial:
 
     def _of(self, node: Any) -> "Polynomial":
         part = Polynomial(self._column, self._count, self._degree)
+        part._known = self._known
         part.add(node)
         return part
+
+    def _add_multiple(self, other: "Polynomial", times: float) -> None:
+        self.factors += other.factors
+        self.numbers += [times * number for number in other.numbers]
+        self.rest += [(times * number, term) for number, term in other.rest]
 
     def _add_times_input(self, given: Any, node: Any, times: float) -> None:
         first, first_of_rest, column = len(self.factors), len(self.rest), self._column[id(given)]
@@ -130,9 +170,7 @@ class Polynomial:
             left, right = right, left
         if left.is_constant():
             if times := times * sum(left.numbers):
-                self.factors += right.factors
-                self.numbers += [times * number for number in right.numbers]
-                self.rest += [(times * number, term) for number, term in right.rest]
+                self._add_multiple(right, times)
         elif left.rest or right.rest or not self._has_room_for(left, right):
             self.rest.append((times, node))
         else:

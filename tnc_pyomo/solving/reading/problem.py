@@ -12,7 +12,7 @@ from scipy import sparse
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.solving.reading.nonlinear import Nonlinear
 
-BY_COLUMN = ("gradient", "gradient_shift", "x_lower", "x_upper", "start", "scale")
+BY_COLUMN = ("gradient", "gradient_shift", "x_lower", "x_upper", "start", "scale", "is_whole")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,9 @@ class Problem:
         families: for each variable, a name that it shares with its like.
         scale: a typical size of each variable.
         cost_factor: brings the objective's curvature to about 1.
+        is_whole: the variables that take whole numbers only.
+        constant: the objective's part that no variable is in: the weight of each product, and
+            last a number. Only a gap depends on it.
     """
 
     hessian: sparse.csr_array
@@ -48,6 +51,8 @@ class Problem:
     cost_factor: float
     nonlinear: Nonlinear | None
     families: list[str]
+    is_whole: Mask
+    constant: Floats
 
     def at(self, inputs: Floats) -> Problem:
         """The same problem, with the coefficients that one path's inputs give."""
@@ -60,6 +65,91 @@ class Problem:
             matrix=with_entries(self.matrix, self.matrix.data + shift[split:]),
             entry_shift=None,
         )
+
+    def cost(self, x: Floats, inputs: Floats) -> float:
+        problem, products = self.at(inputs), self.products.of(inputs[None])[:, 0]
+        slope = problem.hessian @ x / 2 + self.gradient + self.gradient_shift @ products
+        rest = 0.0 if self.nonlinear is None else self.nonlinear.values(x[None], inputs[None])[0][0]
+        return float(slope @ x + self.constant_at(inputs) + rest)
+
+    def constant_at(self, inputs: Floats) -> float:
+        return float(self.constant @ np.append(self.products.of(inputs[None]), 1.0))
+
+    def slack(self, x: Floats, inputs: Floats) -> Floats:
+        """How far each row is from its nearer bound."""
+        rows = self.at(inputs).matrix @ x + self.row_shift @ self.products.of(inputs[None])[:, 0]
+        if self.nonlinear is not None:
+            rows[self.nonlinear.rows] += self.nonlinear.values(x[None], inputs[None])[1][0]
+        return np.minimum(rows - self.lower, self.upper - rows)
+
+    def with_fixed(self, columns: Mask, x: Floats, inputs: Floats) -> Problem:
+        """For one path's inputs, with some variables held at their values in x.
+
+        They leave the rows, so that a row which they alone fill needs no room inside.
+        """
+        problem, x = self.at(inputs), np.where(columns, x, 0.0)
+        matrix, moved = problem.matrix, problem.matrix @ x
+        return dataclasses.replace(
+            problem,
+            matrix=with_entries(matrix, matrix.data * ~columns[matrix.indices]),
+            lower=self.lower - moved,
+            upper=self.upper - moved,
+            x_lower=np.where(columns, x, self.x_lower),
+            x_upper=np.where(columns, x, self.x_upper),
+            start=np.where(columns, x, self.start),
+            is_whole=np.zeros_like(columns),
+        )
+
+    def after(self, first: Problem) -> Problem:
+        """Its rows and costs, added to those of a problem without nonlinear terms.
+
+        Its own variables and inputs begin with those of the `first`.
+        """
+        assert first.nonlinear is None
+        count, products = len(self.start), first.products.followed_by(self.products)
+        parts = [(first, 0), (self, len(first.products))]
+
+        def wide(shift: sparse.csr_array, offset: int) -> sparse.csr_array:
+            return _moved(shift, offset, len(products))
+
+        keys = [rows_of(each.hessian) * count + each.hessian.indices for each, _ in parts]
+        places, target = np.unique(np.concatenate(keys), return_inverse=True)
+        curvature = np.bincount(
+            target, np.append(first.hessian.data, self.hessian.data), len(places)
+        )
+        entry_shift = None
+        if first.entry_shift is not None or self.entry_shift is not None:
+            before, own = np.split(target, [first.hessian.nnz])
+            in_rows = len(places) + np.arange(first.matrix.nnz + self.matrix.nnz)
+            earlier, later = np.split(in_rows, [first.matrix.nnz])
+            rows = np.concatenate([before, earlier, own, later])
+            shifts = _stacked([wide(each._entry_shift(), offset) for each, offset in parts])
+            at = (rows[rows_of(shifts)], shifts.indices)
+            shape = (len(places) + first.matrix.nnz + self.matrix.nnz, len(products))
+            entry_shift = sparse.csr_array((shifts.data, at), shape=shape)
+        added = count - len(first.start)
+        slopes = _stacked([wide(first.gradient_shift, 0), sparse.csr_array((added, len(products)))])
+        return dataclasses.replace(
+            self,
+            hessian=compressed(places, curvature.astype(float), (count, count)),
+            gradient=self.gradient + np.pad(first.gradient, (0, added)),
+            gradient_shift=slopes + wide(self.gradient_shift, len(first.products)),
+            matrix=_stacked([_moved(first.matrix, 0, count), self.matrix]),
+            row_shift=_stacked([wide(each.row_shift, offset) for each, offset in parts]),
+            entry_shift=entry_shift,
+            products=products,
+            lower=np.append(first.lower, self.lower),
+            upper=np.append(first.upper, self.upper),
+            nonlinear=self.nonlinear and self.nonlinear.below(len(first.lower)),
+            constant=np.concatenate(
+                [first.constant[:-1], self.constant[:-1], first.constant[-1:] + self.constant[-1:]]
+            ),
+        )
+
+    def _entry_shift(self) -> sparse.csr_array:
+        if self.entry_shift is not None:
+            return self.entry_shift
+        return sparse.csr_array((self.hessian.nnz + self.matrix.nnz, len(self.products)))
 
     def part(self, columns: Mask, rows: Mask) -> Problem:
         """Some rows of a problem without nonlinear terms, with the other variables held at 0."""
@@ -84,6 +174,21 @@ def _part(matrix: sparse.csr_array, rows: Mask, columns: Mask) -> tuple[sparse.c
     kept = rows[row] & columns[matrix.indices]
     keys = (rows.cumsum() - 1)[row[kept]] * shape[1] + (columns.cumsum() - 1)[matrix.indices[kept]]
     return compressed(keys, matrix.data[kept], shape), kept
+
+
+def _moved(matrix: sparse.csr_array, offset: int, width: int) -> sparse.csr_array:
+    """With its columns so far to the right, in a matrix of this width."""
+    twin = with_entries(matrix, matrix.data)
+    twin.indices, twin._shape = matrix.indices + offset, (matrix.shape[0], width)
+    return twin
+
+
+def _stacked(parts: list[sparse.csr_array]) -> sparse.csr_array:
+    """One below the other, with their stored entries in order and none left out."""
+    first, second = parts
+    starts = np.append(first.indptr, second.indptr[1:] + first.nnz)
+    entries = (np.append(first.data, second.data), np.append(first.indices, second.indices), starts)
+    return sparse.csr_array(entries, shape=(len(starts) - 1, first.shape[1]))
 
 
 class Products:
@@ -112,6 +217,15 @@ class Products:
         which = np.full(len(rows), -1)
         which[used] = code
         return cls(rows[used[first]], inputs), np.split(which, stops[:-1])
+
+    def followed_by(self, other: Products) -> Products:
+        """The other's inputs begin with these."""
+        width = max(self.factors.shape[1], other.factors.shape[1])
+        factors = np.full((len(self) + len(other), width), other.inputs)
+        own = np.where(self.factors < self.inputs, self.factors, other.inputs)
+        factors[: len(self), : own.shape[1]] = own
+        factors[len(self) :, : other.factors.shape[1]] = other.factors
+        return Products(factors, other.inputs)
 
     def __len__(self) -> int:
         return len(self.factors)

@@ -19,31 +19,40 @@ USABLE_HINTS = (1e-100, 1e100)  # their squares and quotients are still finite
 COST_RANGE = (1e-2, 1e4)  # for the largest term of an objective that is scaled well enough
 
 
-def vouch_for_scales(model: Any) -> None:
-    """Have the present entries of `scaling_factor` believed, whatever becomes of that suffix."""
-    suffix = model.scaling_factor
-    model._vouched_scales = (list(suffix.keys()), list(suffix.values()))
+def vouch_for_scales(model: Any, members: list[Any], factors: list[float]) -> None:
+    """Enter these in `scaling_factor`, and have them believed whatever becomes of that suffix."""
+    model.scaling_factor.update_values(zip(members, factors, strict=True), expand=False)
+    known = vars(model).setdefault("_vouched_scales", ([], []))
+    known[0].extend(members)
+    known[1].extend(factors)
 
 
-def take_over_scales(model: Any, parts: list[Any], cost_factor: float) -> None:
+def take_over_scales(model: Any, parts: list[Any], objective: Any, cost_factor: float) -> None:
     """For a model that is made of others: believe what they vouch for, and keep their hints."""
     model.scaling_factor = suffix = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for part in parts:
-        suffix.update_values(zip(*part._vouched_scales, strict=True), expand=False)
-    suffix[next(model.component_data_objects(pyo.Objective, active=True))] = cost_factor
-    vouch_for_scales(model)
+        vouch_for_scales(model, *part._vouched_scales)
+    vouch_for_scales(model, [objective], [cost_factor])
     for part in parts:
         suffix.update_values(part.scaling_factor.items(), expand=False)
 
 
 def of_variables(model: Any, variables: list[Any], problem: Problem) -> tuple[Floats, Floats]:
-    """The size and the start of each. One without a value starts at half its size."""
-    vouched = _vouched(model)
-    size = 1 / np.array([vouched.get(id(variable), np.nan) for variable in variables], dtype=float)
+    """The size and the start of each column. One without a value starts at half its size.
+
+    The `variables` are those of the last columns. A whole number keeps the size 1.
+    """
+    vouched, size, first = (
+        _vouched(model),
+        problem.scale.copy(),
+        len(problem.scale) - len(variables),
+    )
+    size[first:] = [1 / vouched.get(id(variable), np.nan) for variable in variables]
     if (unknown := np.flatnonzero(np.isnan(size))).size:
         hint = np.full(len(size), np.nan)
-        hint[unknown] = 1 / _hints(model, [variables[column] for column in unknown])
+        hint[unknown] = 1 / _hints(model, [variables[column - first] for column in unknown])
         size = _completed(problem, size, hint)
+    size[problem.is_whole] = 1.0
     halfway = np.clip(size / 2, problem.x_lower, problem.x_upper)
     return size, np.where(np.isfinite(problem.start), problem.start, halfway)
 

@@ -24,6 +24,7 @@ from tnc_pyomo.studies.backtest.data import read_samples
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
 from tnc_pyomo.studies.backtest.policies import LIVE, Policies
+from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.futures import hedging
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.sampled_grid import SampledGrid
@@ -67,7 +68,7 @@ def backtest(
             a time limit or `hedge`.
         holidays: a country such as "IT", or a list of dates. The default is the scenario's.
         step, lookahead: as for a `Controller`. The summary tells which were used.
-        solver, solver_options, time_limit, guard, hedge: as for a `Controller`.
+        solver, solver_options, time_limit, guard, hedge, gap: as for a `Controller`.
         extend: likewise. Hooks see t = 0 at `start`.
 
     Raises:
@@ -93,7 +94,7 @@ def backtest(
             steered = moved(scenario, readings, first, holidays, last)
         network = network_of(steered, needs_end=False)
         is_asked = any(map(keywords.get, ("extend", "time_limit", "hedge")))
-        needs_solver = network.limits or network.tree.has_zones or is_asked
+        needs_solver = network.limits or network.tree.holds_flows or is_asked
         options = SolveOptions(method=method or ("nlp" if needs_solver else "analytic"), **keywords)
         options = settled(options, network, scenario is not None and is_live(scenario))
         read = readings[[name for name in readings if name in steered.demands]]
@@ -129,7 +130,13 @@ def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> B
         )
     held_back = [list(network.demands)[flag.column] for flag in heard.held_back]
     series, errors = scores.errors(policies, outcomes, names)
-    priced, costs = scores.costs(policies, outcomes, heard) if network.has_costs else ({}, {})
+    priced, costs = scores.costs(policies, outcomes, heard) if "foresight" in outcomes else ({}, {})
+    gaps = {name: float(x.flows.gap[0]) for name, x in outcomes.items() if x.flows.gap is not None}
+    doubts = costs.get("doubts", []) + [
+        f"{name}: {doubt}" for name, gap in gaps.items() for doubt in cautions.of_gap(gap, options)
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=4)
     holidays = checked_holidays("holidays", scenario.holidays)
     summary = {
         "kind": "backtest",
@@ -152,6 +159,8 @@ def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> B
         "held_back": {name: held_back.count(name) for name in names},
         **errors,
         **costs,
+        "gap": gaps or None,
+        "doubts": doubts,
         "units": network.units.labels,
         "network": network.description(),
     }
@@ -186,7 +195,7 @@ def settled(options: SolveOptions, network: Network, is_live: bool) -> SolveOpti
         raise InputError("lookahead is infinite; a back-test needs a finite one")
     if options.lookahead is None and not options.couples_time(network):
         options = dataclasses.replace(options, lookahead=0.0)  # it would change no decision
-    if is_live or network.tree.has_zones:
+    if is_live or network.tree.holds_flows:
         return options
     interval = network.schedule.interval
     lookahead = LOOKAHEAD_SAMPLES * interval if options.lookahead is None else options.lookahead

@@ -15,7 +15,7 @@ from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import Deterministic, PerPeriod, is_built_in
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, index_times, profile
-from tnc_pyomo.scenario.parts import Arc
+from tnc_pyomo.scenario.parts import Arc, OnOff
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest.samples import DAY
 
@@ -24,6 +24,7 @@ COSTS = ("weight", "shortage_cost", "surplus_cost")
 VARYING = {
     *("velocity", "damping", "capacity", "min_flux", "max_density", "split_bounds", "price"),
     *("ramp", "min_level", "loss", "holding_cost", "backlog_cost", "service_level", "theta"),
+    *("flow", "start_cost", "running_cost", "on_off"),
     *COSTS,
 }
 
@@ -81,6 +82,8 @@ def moved(
     def shifted(place: str, value: Any) -> Any:
         if isinstance(value, tuple):
             return tuple(shifted(place, each) for each in value)
+        if isinstance(value, OnOff):
+            return part(place, value)
         if value is None or is_number(value):
             return value
         return _later(profile(place, value, calendar), shift, last)

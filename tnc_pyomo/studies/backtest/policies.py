@@ -57,7 +57,7 @@ class Policies:
         self, scenario: Scenario, readings: pd.DataFrame, first: int, options: SolveOptions
     ) -> None:
         self._scenario, self._readings, self._first = scenario, readings, first
-        self.legs = Legs(scenario, options)
+        self.legs = Legs(scenario, options, shows_plans=False)
         network, self.options = self.legs.network, self.legs.options
         self._interval = (readings.index[1] - readings.index[0]) / network.schedule.unit
         times = self._interval * np.arange(len(readings) - first)
@@ -91,9 +91,11 @@ class Policies:
         if not self.is_free:
             live |= self._naive(demand, progress)
         plans: dict[str, Callable[[], Flows]] = {"MS1": self._first_plan}
-        if self.legs.network.has_costs:
+        has_own_costs = bool(live["MS2"].flows.own.bookings)
+        if self.legs.network.has_costs or has_own_costs:
             given = (self._scenario, self.once.gridded, demand, self.options)
-            plans |= {"top_up": partial(top_up, *given), "foresight": partial(foresight, *given)}
+            plans["top_up"] = partial(top_up, *given, has_own_costs)
+            plans["foresight"] = partial(foresight, *given)
         outcomes = {
             name: Outcome(self.rolling, each.flows, each.setting, self.updates)
             for name, each in live.items()
@@ -139,7 +141,7 @@ class Policies:
         # The stated demand only sets the sizes that tolerances go by.
         sizes = self.rolling.forecasts.supply_scale
         certain = with_known(self._scenario, {n: float(sizes[c]) for c, n in columns.items()})
-        legs = Legs(certain, dataclasses.replace(self.options, guard=False))
+        legs = Legs(certain, dataclasses.replace(self.options, guard=False), shows_plans=False)
         policies = {policy: steering(policy) for policy in NAIVE}
         replay(legs, policies, demand, self.updates, progress)
         return policies
@@ -214,7 +216,7 @@ def replay(
             news = News(table, forecasts=policy.forecasts(stop - 1), screened=screened)
             with named(name):
                 state = states[name] = advance(legs, policy.setting, states[name], now, news)
-            state.stretch.lay(policy.flows)
+            state.stretch.add_to(policy.flows)
         progress(len(policies))
     return heard
 

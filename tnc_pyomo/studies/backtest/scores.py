@@ -51,12 +51,13 @@ def costs(
     """The columns of inflows, levels and prices, and the summary's part on costs and tanks."""
     passed, end = dataclasses.replace(policies.measured, values=heard.passed[None]), policies.end
     series, cost, tanks = {}, {}, {}
-    apart: dict[str, dict[str, float]] = {}
+    apart: dict[str, dict[str, Any]] = {}
+    doubts: list[str] = []
     for policy in ORDER:
         gridded, flows, *_ = outcome = outcomes[policy]
         for key, column in _reader(policies, outcome).columns(flows).items():
             kind, colon, name = key.partition(":")
-            if kind in ("inflow", "level"):
+            if kind in ("inflow", "level", "on"):
                 series[f"{kind}:{policy}{colon}{name}"] = column
             elif kind in ("min_level", "tariff"):
                 series[key] = column
@@ -65,14 +66,22 @@ def costs(
         total, stock = bill.pop("total")[0], stock_used(gridded, flows, end)[0]
         cost[policy] = first_path(bill) | {"stock": stock, "total": total + stock}
         tanks[policy] = {name: first_path(each) for name, each in account.tanks().items()}
+        if units := account.on_off():
+            apart.setdefault("on_off", {})[policy] = {n: first_path(x) for n, x in units.items()}
+        doubts += account.own.doubts
+        if outcomes["MS2"].flows.own.bookings and not flows.own.bookings:
+            doubts.append(
+                f"the cost `own` of {policy} is unknown, since it cannot keep to the hooks"
+            )
         if (error := account.unpriced_squared_error()) is not None:
             apart.setdefault("unpriced_squared_error", {})[policy] = float(error[0])
     habit, best = cost["top_up"]["total"], cost["foresight"]["total"]
-    is_gap = habit - best > 1e-6 * (abs(habit) + abs(best))
+    is_gap = habit - best > 1e-6 * (abs(habit) + abs(best)) and not doubts
     prices = stock_prices(policies.rolling, end)
     return dict(sorted(series.items(), key=lambda each: each[0].partition(":")[0])), {
         "cost": cost,
         **apart,
+        "doubts": list(dict.fromkeys(doubts)),
         "saving": {
             policy: (habit - each["total"]) / (habit - best) if is_gap else None
             for policy, each in cost.items()

@@ -1,5 +1,6 @@
 """Plans made once for a whole back-test, such as the two yardsticks of its costs."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -9,6 +10,7 @@ from tnc_pyomo.accounts.stock import mean_prices, stock_prices
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
@@ -39,9 +41,10 @@ def foresight(
     prices = stock_prices(gridded, end)
 
     def credit_stock(m: Any) -> None:
+        from tnc_pyomo.nlp.objective import add_costs  # which loads Pyomo
+
         last = m.parcels.last()
-        for tank in gridded.tanks:
-            m.expected_cost.expr -= float(prices[tank.root]) * m.level[tank.name, last]
+        add_costs(m, (-float(prices[x.root]) * m.level[x.name, last] for x in gridded.tanks))
 
     courses = {
         name: _line(demand.times, values)
@@ -60,12 +63,14 @@ def top_up(
     gridded: GriddedNetwork,
     demand: Observations,
     options: SolveOptions,
+    has_own_costs: bool,
 ) -> Flows:
     """At each update, the sources start to send every consumer its latest reading.
 
     That is the plan for a demand which repeats the readings one travel time later, with flat
     prices and with tanks that must stay as full as they began. So it keeps the network's limits,
-    and makes up afterwards for what they held back.
+    and makes up afterwards for what they held back. On/off units get room in the tanks for their
+    shortest run, as by a level switch. Hooks are heeded only to bill their costs, if they can be.
     """
     grid, tree, schedule = gridded.grid, gridded.tree, gridded.network.schedule
     rows = demand.times.searchsorted(schedule.window_starts + demand.rounding) - 1
@@ -81,9 +86,13 @@ def top_up(
         demands[name] = Deterministic(late, shortage_cost=dear, surplus_cost=dear)
     tanks, holding = {}, RELUCTANCE * gridded.costs.worth / unit / grid.step
     for tank in gridded.tanks:
-        level = max(tank.stated.initial, 0)
-        capacity, loss = level + PLAY * tank.size, scenario.tanks[tank.name].loss
-        tanks[tank.name] = Tank(capacity, level, min_level=level, loss=loss, holding_cost=holding)
+        level, loss = max(tank.stated.initial, 0), scenario.tanks[tank.name].loss
+        swing = min(_swing(gridded), tank.stated.capacity)
+        low = min(level, tank.stated.capacity - swing)
+        capacity = low + max(swing, PLAY * tank.size)
+        tanks[tank.name] = Tank(
+            capacity, level, min_level=low, final=low, loss=loss, holding_cost=holding
+        )
 
     prices = mean_prices(gridded, schedule.end)
 
@@ -100,8 +109,17 @@ def top_up(
         tanks=tanks,
     )
     arrived = schedule.end + (arrivals - schedule.window_starts).max() * bool(tree.cuts)
+    if has_own_costs:
+        with contextlib.suppress(SolveError):
+            return _plan(passing, arrived, options, options.lookahead or 0)
     without_hooks = dataclasses.replace(options, extend=None)
     return _plan(passing, arrived, without_hooks, options.lookahead or 0)
+
+
+def _swing(gridded: GriddedNetwork) -> float:
+    """The volume of the longest least run and rest of one unit, and of a step more for each."""
+    steps = (x.most.max() * (x.on_for.max() + x.off_for.max() + 2) for x in gridded.on_off)
+    return max(steps, default=0.0) * float(gridded.grid.volume_per_flow.max())
 
 
 def _plan(scenario: Scenario, end: float, options: SolveOptions, view: float) -> Flows:
@@ -155,7 +173,9 @@ def carried_out(plan: Flows, horizon: RollingHorizon, demand: Observations) -> F
     """The plan's fluxes in the real network, whose tanks follow the real demand."""
     driver, grid = horizon.driver("MS1", LatestReadings.at_start(horizon.network)), horizon.grid
     flows = driver.flows
-    flows.flux, flows.supply = plan.flux[..., : grid.count], plan.supply[..., : grid.count]
+    for array in ("flux", "supply", "on"):
+        setattr(flows, array, getattr(plan, array)[..., : grid.count])
+    flows.own, flows.gap = plan.own, plan.gap
     for tank in horizon.gridded.tanks:
         if tank.column is not None and not demand.is_read(tank.column):  # it is known
             flows.drawn[:, tank.row] = np.maximum(demand.met(grid, tank.column, slice(None)), 0)

@@ -17,7 +17,7 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.fingerprint import default_of, fingerprint
-from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.tally import Remarks, Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
 
 FORMAT = 1
@@ -83,7 +83,8 @@ class Checkpoint:
             probe, noted, SAME, ROUNDING * max(probe)
         )
         # A version that kept fewer figures also counted costs and volumes otherwise.
-        if is_same and self._counts_volumes and self._outcomes != _names(again):
+        counts_more = self._counts_volumes or again.remarks.has_own_costs
+        if is_same and counts_more and self._outcomes != _names(again):
             return self._anew("counted costs and volumes otherwise")
         if is_same:
             self._outcomes = _names(again)
@@ -106,6 +107,7 @@ class Checkpoint:
             tally = Tally(
                 about["solved"], about["failed"], arrays, sample, about["failures"], names
             )
+            tally = dataclasses.replace(tally, remarks=Remarks(*about.get("remarks", ())))
             progress = Progress(tuple(about.get("finished", ())), pulls, about["done"], tally)
             self._variant, self._chunk = about.get("probed", 0), about.get("probed_chunk", 0)
             self._probe = about["probe"]
@@ -133,7 +135,7 @@ class Checkpoint:
         about = {"kind": "study checkpoint", "format": FORMAT, "version": __version__}
         about |= {"settings": self._settings, "finished": progress.finished}
         about |= {"probed": self._variant, "probed_chunk": self._chunk, "probe": self._probe}
-        about |= {"probed_outcomes": self._outcomes}
+        about |= {"probed_outcomes": self._outcomes, "remarks": tally.remarks}
         about |= {"done": progress.done, "solved": tally.solved, "failed": tally.failed}
         text = json.dumps(about | {"failures": tally.failures, "outcomes": tally.outcomes}).encode()
         arrays: dict[str, Any] = {"about": np.frombuffer(text, np.uint8), **tally.sums}

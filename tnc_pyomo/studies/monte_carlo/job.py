@@ -18,6 +18,7 @@ from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.monte_carlo.tally import (
+    Remarks,
     Scoring,
     Steered,
     Tally,
@@ -145,7 +146,9 @@ class StudyRunner:
             missed = np.stack([account.missed(c) for c in range(demand.shape[1])], axis=1)
         else:
             missed = demand - supply
-        return Steered(supply, missed, _outcomes(gridded, flows, account))
+        gap = None if flows.gap is None else float(flows.gap.max())
+        remarks = Remarks(gap, bool(flows.own.bookings), tuple(account.own.doubts))
+        return Steered(supply, missed, _outcomes(gridded, flows, account), remarks)
 
     def _flows(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Flows:
         """MS1 has one plan for all paths, unless learned demand gives each its own first reading.
@@ -174,9 +177,15 @@ class StudyRunner:
 def _outcomes(
     gridded: GriddedNetwork, flows: Flows, account: Account
 ) -> dict[tuple[str, ...], Floats]:
-    """The total cost is that of a run. The `net_cost` also counts the stock that was used up."""
+    """The total cost is that of a run. The `net_cost` also counts the stock that was used up.
+
+    Kinds of cost that cannot arise are left out, so that a checkpoint without them resumes.
+    """
     network = gridded.network
-    found: dict[tuple[str, ...], Floats] = {("cost", kind): x for kind, x in account.cost().items()}
+    absent = ["start", "running"] * (not network.on_off) + ["own"] * (not flows.own.bookings)
+    found: dict[tuple[str, ...], Floats] = {
+        ("cost", kind): x for kind, x in account.cost().items() if kind not in absent
+    }
     if network.has_costs:
         # A variant may be free to drain a tank, so the price must be one that could refill it.
         used = stock_used(gridded, flows, network.schedule.end, gridded.limits)
@@ -188,6 +197,8 @@ def _outcomes(
         found |= {("tanks", name, key): figures[key] for key in TANK_FIGURES}
         below = network.tanks[name].final - figures["final"]
         found["tanks", name, "below_final"] = np.maximum(below, 0)
+    for name, figures in account.on_off().items():
+        found |= {("on_off", name, key): each for key, each in figures.items()}
     for column, name in enumerate(network.demands):
         found["unmet", name, "demand"], found["unmet", name, "volume"] = account.volumes(column)
         found["negative_demand", name] = account.negative_share(column)

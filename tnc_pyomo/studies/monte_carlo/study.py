@@ -95,6 +95,10 @@ def study(
             result.save(folder)
     if note := negative_note(cases_of(result.summary)):
         warnings.warn(note, InputWarning, stacklevel=3)
+    for doubt in dict.fromkeys(
+        x for case in cases_of(result.summary) for x in case.get("doubts", ())
+    ):
+        warnings.warn(doubt, InputWarning, stacklevel=3)
     return result
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from tnc_pyomo.accounts.account import KINDS
 from tnc_pyomo.analytic.errors import norm_rmse
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.core.arrays import Floats
@@ -19,6 +20,7 @@ from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.studies.monte_carlo.job import StudyRunner, failure
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
+from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.futures import hedging
 from tnc_pyomo.views.ranking import Candidate, add_ranking, clear_noise
 from tnc_pyomo.views.study import QUANTILES
@@ -98,6 +100,11 @@ class Estimates:
                 for name in (setting, *path):
                     branch = branch.setdefault(name, {})
                 branch[last] = entry
+            if bill := found["cost"][setting]:
+                nothing = {"value": 0.0, "ci95": bill["total"]["ci95"] and [0.0, 0.0]}
+                found["cost"][setting] = {
+                    kind: bill.get(kind, nothing) for kind in (*KINDS, "total")
+                }
         for pair, both in self._pairs.items():
             found["differences"][pair] = self._by_consumer(self._errors.difference(*both).entries())
             paired = {"network_error": self._of_network(self._network.difference(*both))}
@@ -177,10 +184,12 @@ def _bands(
 def single_study(variants: Variants, tally: Tally) -> Study:
     runner = variants.runner(0)
     own, *sweep = (_schedule(runner, tally, n)[0] for n in range(len(runner.scenarios)))
-    summary = _heading(variants) | {"failed": tally.failed, "failures": tally.failures}
+    summary: dict[str, Any] = _heading(variants)
+    summary |= {"failed": tally.failed, "failures": tally.failures}
     if (costed := int(np.sum(tally.sums.get("outcome_count", 0)))) < tally.solved:
         summary["runs_with_cost"] = costed  # the checkpoint was from a version without costs
     names = list(runner.horizons[0].network.demands)
+    summary["has_costs"] |= tally.remarks.has_own_costs
     add_ranking(summary := plain(summary | own | {"sweep": sweep}))
     return Study(summary, _bands(tally, runner.scoring, runner.job.settings, names))
 
@@ -200,6 +209,7 @@ def varied_study(variants: Variants, rows: list[dict[str, Any]], pulls: dict[int
         return Estimate.of(Sampled(np.zeros(1), found[0] - found[1]).entries()[0]).margin
 
     summary = plain(_heading(variants) | {"vary": variants.vary, "variants": rows})
+    summary["has_costs"] |= any(row.get("has_own_costs") for row in rows)
     add_ranking(summary, paired)
     return Study(summary)
 
@@ -214,7 +224,8 @@ def variant_summary(
     if tally.solved:
         status = "partly solved" if tally.failed else "solved"
         results, estimates = _schedule(variants.runner(number), tally, 0)
-        pulls = {} if tally.failed else {number: estimates.pulls(variants.has_costs)}
+        is_costed = variants.has_costs or tally.remarks.has_own_costs
+        pulls = {} if tally.failed else {number: estimates.pulls(is_costed)}
     else:
         status = "infeasible" if all(each["infeasible"] for each in tally.failures) else "failed"
         results = {"updates": len(network_of(job.scenario).schedule.window_starts) - 1}
@@ -262,6 +273,10 @@ def _schedule(runner: StudyRunner, tally: Tally, number: int) -> tuple[dict[str,
     _clear_noise(found, runner.horizons[number], flows)
     floors = {name: denoised(x, flows[name]) for name, x in exact.get("continuous", {}).items()}
     updates = len(network.schedule.window_starts) - 1
+    remarks = tally.remarks
+    found |= {"gap": remarks.gap, "has_own_costs": remarks.has_own_costs}
+    found |= {"is_cost_sure": not remarks.doubts}
+    found["doubts"] = [*remarks.doubts, *cautions.of_gap(remarks.gap, job.options)]
     return {"updates": updates, **found, "error_floor": floors or None}, estimates
 
 

@@ -22,6 +22,24 @@ LISTED_FAILURES = 20
 NOTICEABLE = 1e-5  # of a consumer's typical flow: a smaller lack is the solver's rounding
 
 
+class Remarks(NamedTuple):
+    """What is to be said of some paths besides their sums.
+
+    Attributes:
+        gap: the widest that a search for whole numbers has left, if any ran.
+        doubts: on the costs of hooks that could not be booked for sure.
+    """
+
+    gap: float | None = None
+    has_own_costs: bool = False
+    doubts: tuple[str, ...] = ()
+
+    def joined(self, other: Remarks) -> Remarks:
+        gap = max((each for each in (self.gap, other.gap) if each is not None), default=None)
+        doubts = tuple(dict.fromkeys([*self.doubts, *other.doubts]))
+        return Remarks(gap, self.has_own_costs or other.has_own_costs, doubts)
+
+
 class Steered(NamedTuple):
     """What one setting did on some paths. One row stands for all paths, if they are alike.
 
@@ -34,6 +52,7 @@ class Steered(NamedTuple):
     supply: Floats
     missed: Floats
     outcomes: dict[tuple[str, ...], Floats]
+    remarks: Remarks
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +74,7 @@ class Tally:
     failures: list[dict[str, Any]] = field(default_factory=list)
     outcomes: tuple[tuple[str, ...], ...] = ()
     error: SolveError | None = None
+    remarks: Remarks = field(default_factory=Remarks)
 
     def __add__(self, other: Tally) -> Tally:
         if self.outcomes and other.outcomes and self.outcomes != other.outcomes:
@@ -68,7 +88,8 @@ class Tally:
             sample = np.concatenate([self.sample, other.sample])[:BAND_PATHS]
         failures = (self.failures + other.failures)[:LISTED_FAILURES]
         counts = self.solved + other.solved, self.failed + other.failed
-        return Tally(*counts, sums, sample, failures, self.outcomes or other.outcomes)
+        outcomes, remarks = self.outcomes or other.outcomes, self.remarks.joined(other.remarks)
+        return Tally(*counts, sums, sample, failures, outcomes, remarks=remarks)
 
 
 def parcel_weights(grid: ParcelGrid) -> Floats:
@@ -132,9 +153,10 @@ class Scoring:
         batch, fine = paths % self.batches, paths % self._outcome_batches
         square = np.zeros((self.batches, *self.weights.shape))
         short, sample = np.zeros((*self.weights.shape[:2], 3, demand.shape[1])), None
-        outcomes = []
+        outcomes, remarks = [], Remarks()
         for schedule, of_settings in enumerate(schedules):
-            for setting, (_, missed, _) in enumerate(of_settings):
+            for setting, (_, missed, _, more) in enumerate(of_settings):
+                remarks = remarks.joined(more)
                 short[schedule, setting] = self._short(missed, self.weights[schedule, setting])
                 missed = missed**2
                 for row, number in enumerate(batch[: self.batches]):
@@ -144,10 +166,10 @@ class Scoring:
                 series = (demand, *(each.supply for each in of_settings))
                 thinned = [each[..., self.shown_times][:, self.shown] for each in series]
                 sample = np.stack(np.broadcast_arrays(*thinned), axis=1, dtype=np.float32)
-        names = tuple(outcomes[0])
+        names = tuple(dict.fromkeys(name for each in outcomes for name in each))
         outcome = np.zeros((self._outcome_batches, len(outcomes), len(names)))
         for (row, each), (column, name) in itertools.product(enumerate(outcomes), enumerate(names)):
-            np.add.at(outcome[:, row, column], fine, each[name])
+            np.add.at(outcome[:, row, column], fine, each.get(name, 0.0))
         sums = {
             "count": np.bincount(batch, minlength=self.batches).astype(float),
             "square": square,
@@ -155,7 +177,7 @@ class Scoring:
             "outcome_count": np.bincount(fine, minlength=len(outcome)).astype(float),
             "outcome": outcome.reshape(len(outcome), *self.weights.shape[:2], len(names)),
         }
-        return Tally(len(demand), 0, sums, sample, outcomes=names)
+        return Tally(len(demand), 0, sums, sample, outcomes=names, remarks=remarks)
 
     def _short(self, missed: Floats, weights: Floats) -> list[Floats]:
         amount = np.einsum("pct,ct->pc", np.maximum(missed, 0), weights)

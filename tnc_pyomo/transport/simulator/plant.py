@@ -166,7 +166,7 @@ def _cell_widths(
     )
     if dx is None:
         dx = RELATIVE_DX * max(stretch[name] * pipe.length for name, pipe in pipes.items())
-        if network.tree.has_zones:  # held flows jump at every row
+        if network.tree.holds_flows:  # held flows jump at every row
             slowest = min(stretch[name] * speeds[name].min() for name in pipes)
             dx = min(dx, slowest * np.median(np.diff(control.times)) / STEPS_IN_A_ROW)
         dx = float(max(dx, values / DEFAULT_VALUES))
