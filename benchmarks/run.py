@@ -10,7 +10,7 @@ import sys
 from threadpoolctl import threadpool_limits
 from workloads import study, workload
 
-FAMILIES = ["monte_carlo", "rolling", "sizes", "live", "hedging"]
+FAMILIES = ["monte_carlo", "rolling", "sizes", "live", "hedging", "hooks", "on_off"]
 
 
 def main(names):

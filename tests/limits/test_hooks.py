@@ -124,7 +124,7 @@ def test_a_hand_written_ramp_equals_the_built_in_one_on_many_paths():
         (lambda m: m.inflow[0] ** 2, "not part of the model"),
         (lambda m: m.inflow[0] <= 2, "not part of the model"),
         (lambda m: pyo.Constraint(expr=m.inflow[0] <= 2), "not part of the model"),
-        (lambda m: m.add_component("on", pyo.Var(domain=pyo.Binary)), "on is an integer"),
+        (lambda m: m.add_component("on", pyo.Var(domain=pyo.RangeSet(0, 4, 2))), "with gaps"),
         (lambda m: m.add_component("more", pyo.Objective(expr=m.inflow[0])), "2 active objectives"),
         (lambda m: m.del_component("supply"), "replaced model.supply"),
     ],

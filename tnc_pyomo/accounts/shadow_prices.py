@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tnc_pyomo.accounts.plan_prices import PlanPrices
+from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.profiles.profile import Profile
@@ -23,10 +24,11 @@ from tnc_pyomo.transport.limits import LEVEL_KINDS, Limit
 LOOSER = 1e-3  # of a limit's size: far above a solver's rounding, and too little to pass many kinks
 # The most variables that further runs may solve for: a few seconds' work, or a few minutes' where
 # known demand would have no price without them. One course of random demand is not worth that.
-MOST_WORK = {"usual": 100_000, "needed": 6_000_000}
+MOST_WORK = {"usual": sizes.RERUN_VARIABLES, "needed": 6_000_000}
 BY_STUDY = "vary the limit in a study (--vary)"
 ROUGH = "may be off by a few percent of what a unit costs, for the plan's term that steadies flows"
 AS_SETTLED = "with the whole numbers as they are; to let those change, vary the limit in a study"
+NOT_AGAIN = "a run with hooks and random demand is not made again"
 ONE_COURSE = "measured on this course of demand, and right only on average over many"
 
 Saving = Callable[[Network, dict[str, float]], float]
@@ -51,6 +53,7 @@ def shadow_prices(
     do_hold: bool,
     work: int,
     saving: Saving | str,
+    has_hooks: bool,
 ) -> dict[str, ShadowPrice]:
     """By the name of the limit.
 
@@ -70,15 +73,21 @@ def shadow_prices(
     is_needed = not (do_hold or any(gridded.forecasts.is_random))
     if callable(saving) and len(limits) * work > MOST_WORK["needed" if is_needed else "usual"]:
         saving = "measuring it would take long"
+    # A hook may count its calls, or draw at random itself. Its own limits are priced without one.
+    is_kept = has_hooks and any(gridded.forecasts.is_random) and callable(saving)
+    savings = {
+        name: NOT_AGAIN if is_kept and limit.kind != "own" else saving
+        for name, limit in limits.items()
+    }
     grid, inlets = gridded.grid, (inlet for cut in gridded.tree.cuts for inlet in cut.inlets)
     is_rough = any(grid.straddling(inlet).any() for inlet in inlets)
-    if do_hold and not (is_rough and callable(saving)):
+    if do_hold and not (is_rough and all(map(callable, savings.values()))):
         return {
             name: ShadowPrice(each, note=ROUGH if is_rough and each.any() else None)
             for name, each in plans.by_parcel.items()
         }
     for name, limit in limits.items():
-        found[name] = _measured(gridded, limit, saving)
+        found[name] = _measured(gridded, limit, savings[name])
     return found
 
 

@@ -5,8 +5,7 @@ import numpy as np
 from tnc_pyomo.analytic.redistribution import clip_and_rescale, lemma, water_filling
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
-from tnc_pyomo.transport.gridded import UNPRICED, GriddedNetwork, Pressure, Window
-from tnc_pyomo.transport.subproblems import Subproblem
+from tnc_pyomo.transport.gridded import UNPRICED, GriddedNetwork, Pressure, Rerun, Window
 
 
 class AnalyticPlanner:
@@ -30,7 +29,6 @@ class AnalyticPlanner:
         if clip and any(gridded.costs.is_kinked):
             raise InputError("clip is the paper's rule for squared errors; leave it out with costs")
         self._gridded, self._grid, self._clip = gridded, gridded.grid, clip
-        self.settled: dict[Subproblem, Floats] = {}
         self._tails = np.maximum(network.tree.parent, 0)
         consumers = network.tree.consumers
         if network.has_costs:  # what a parcel pays for each unit of supply
@@ -38,6 +36,9 @@ class AnalyticPlanner:
 
     def start_window(self) -> None:
         """The formulas take no time worth limiting."""
+
+    def rerun(self, loosened: dict[str, float]) -> Rerun:
+        return Rerun(loosened, {}, {})
 
     def decide(self, window: Window, priced: bool) -> Pressure:
         grid, tree, flows, subproblem = self._grid, self._grid.tree, window.flows, window.subproblem

@@ -60,7 +60,7 @@ def of_late_news(
 def of_plan(window: Window) -> list[str]:
     """Where the plan has to give way, because nothing else is possible."""
     gridded, flags = window.gridded, []
-    if window.flows.planned < window.subproblem.parcels.stop:
+    if window.flows.gap is not None and window.flows.planned < window.subproblem.parcels.stop:
         until = gridded.network.schedule.label(gridded.grid.edges[window.flows.planned])
         flags.append(f"the plan ends at {until}: no whole numbers were found for the time after")
     for tank in gridded.tanks:

@@ -25,13 +25,12 @@ from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.futures import Futures
 from tnc_pyomo.transport.gridded import GriddedNetwork, Pressure, Rerun, Window
 from tnc_pyomo.transport.step import step_for, warn_if_coarse
-from tnc_pyomo.transport.subproblems import Subproblem, Windows
+from tnc_pyomo.transport.subproblems import Windows
 from tnc_pyomo.transport.tanks import settle
 
 
 class Planner(Protocol):
     work: int  # the variables of all the models that it has decided
-    settled: dict[Subproblem, Floats]  # the whole numbers of the decisions that it has priced
 
     @property
     def solver(self) -> dict[str, str] | None:
@@ -43,6 +42,9 @@ class Planner(Protocol):
 
     def start_window(self) -> None:
         """Start the clock of the time limit anew."""
+
+    def rerun(self, loosened: dict[str, float]) -> Rerun:
+        """What another planner needs to make the decisions again that this one has priced."""
 
     def decide(self, window: Window, priced: bool) -> Pressure:
         """Write a subproblem's plan into the flows. If asked, tell how it met its limits."""
@@ -120,7 +122,7 @@ class RollingHorizon:
         It needs no checks anew, and keeps the whole numbers that this one has settled.
         """
         other = copy.copy(self)
-        other._lay(network, self.grid.step, Rerun(own, self.planner.settled))
+        other._lay(network, self.grid.step, self.planner.rerun(own))
         return other
 
     def window_starts(self, setting: str) -> Floats:

@@ -167,7 +167,9 @@ class SteeredRun:
         elif not horizon.is_repeatable:
             hindrance = "a model that was changed by hand cannot be run again"
         do_hold = plans.hold_for(self._flows, self._log.mean, horizon.grid.first_from(0, until))
-        prices = shadow_prices(horizon.gridded, plans, do_hold, work, hindrance or saving)
+        prices = shadow_prices(
+            horizon.gridded, plans, do_hold, work, hindrance or saving, horizon.is_extended
+        )
         return (
             prices
             if self._flows.gap is None

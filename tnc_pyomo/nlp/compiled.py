@@ -66,13 +66,17 @@ class CompiledModel:
         cut._whole = self._whole and self._whole.part(kept.columns)
         return cut
 
-    def loosen(self, name: str, amount: float) -> None:
-        """One of the hooks' inequalities, if this model has it."""
-        if self._extension and (inequality := self._extension.inequalities.get(name)):
-            problem = self.program.problem
-            room = amount * np.isin(np.arange(len(problem.lower)), inequality.rows)
-            looser = replace(problem, lower=problem.lower - room, upper=problem.upper + room)
-            self.program = Program(looser, self._solver)
+    def loosened(self, amounts: dict[str, float]) -> "CompiledModel":
+        """With room in those of the hooks' inequalities that this model has."""
+        problem, own = self.program.problem, self._extension.inequalities if self._extension else {}
+        if not (names := amounts.keys() & own.keys()):
+            return self
+        other, room = copy.copy(self), np.zeros(len(problem.lower))
+        for name in names:
+            room[own[name].rows] = amounts[name]
+        looser = replace(problem, lower=problem.lower - room, upper=problem.upper + room)
+        other.program, other._last = Program(looser, self._solver, self.program), None
+        return other
 
     def solve(
         self, window: Window, settled: Floats | None = None, *, view: View = "near"

@@ -7,7 +7,7 @@ from functools import partial
 
 from pyomo.common.gc_manager import PauseGC
 
-from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.nlp.builder import ModelBuilder
@@ -33,9 +33,6 @@ class NlpPlanner:
     Hooks are called for every window, on a model that makes only what they ask for. What they add
     is read and joined to the shared model. With `reuse` the other models are kept too, for further
     paths, as far as memory allows.
-
-    Attributes:
-        settled: the whole numbers of the first path, by subproblem, where that was priced.
     """
 
     def __init__(
@@ -50,9 +47,9 @@ class NlpPlanner:
         self._view: View = "shown" if shows_plans else "near"
         self._gridded, self._options, self._solver, self._reuse = gridded, options, solver, reuse
         self._kept: dict[Hashable, CompiledModel] = {}
-        self._room, self.work, self._rerun = KEPT_VARIABLES, 0, rerun or Rerun({}, {})
+        self._room, self.work = KEPT_VARIABLES, 0
+        self._given, self._made = rerun or Rerun({}, {}, {}), Rerun({}, {}, {})
         self._longer: dict[Hashable, CompiledModel] = {}
-        self.settled: dict[Subproblem, Floats] = {}
         self._is_whole = bool(gridded.on_off)
         self._may_join = is_quadratic = _is_quadratic(gridded, options)
         is_ours = options.formulation == "characteristics"
@@ -71,27 +68,35 @@ class NlpPlanner:
     def start_window(self) -> None:
         self._solver.start_window()
 
+    def rerun(self, loosened: dict[str, float]) -> Rerun:
+        """Where only the hooks' inequalities change, the hooks need not be called again."""
+        return Rerun(loosened, self._made.settled, self._made.models if loosened else {})
+
     def decide(self, window: Window, priced: bool) -> Pressure:
-        with ONE_AT_A_TIME, PauseGC():  # the collector then meets a model only once, as garbage
-            subproblem, futures = window.subproblem, len(window.futures)
-            compiled = (self._extended if self._options.hooks else self._compiled)(
-                subproblem, futures
-            )
         with ONE_AT_A_TIME:
+            subproblem, futures = window.subproblem, len(window.futures)
+            with PauseGC():  # the collector then meets a model only once, as garbage
+                make = self._extended if self._options.hooks else self._compiled
+                compiled = self._given.models.get((subproblem, futures)) or make(
+                    subproblem, futures
+                )
+            compiled = compiled.loosened(self._given.loosened)
             self.work += _weight(compiled)
+            if priced and self._options.hooks and self.work <= sizes.RERUN_VARIABLES:
+                self._made.models[subproblem, futures] = compiled
             try:
                 solution = compiled.solve(
-                    window, self._rerun.settled.get(subproblem), view=self._view
+                    window, self._given.settled.get(subproblem), view=self._view
                 )
             except SolveError as error:
-                if not (window.futures and Ending.of(error).may_be_a_conflict):
+                if not (futures and Ending.of(error).may_be_a_conflict):
                     raise
                 pressure = self.decide(replace(window, futures=()), priced)
                 warnings.warn(UNHEDGED, InputWarning, stacklevel=2)
                 return pressure
             compiled.commit(solution, window)
             if priced and solution.gap is not None:
-                self.settled[subproblem] = solution.x[0, compiled.program.problem.is_whole]
+                self._made.settled[subproblem] = solution.x[0, compiled.program.problem.is_whole]
             return compiled.pressure(solution, window) if priced else UNPRICED
 
     def _sharing(self, subproblem: Subproblem) -> tuple[bool, bool]:
@@ -150,8 +155,6 @@ class NlpPlanner:
         self._is_whole = plan.builder.is_whole
         base = self._compiled(subproblem, futures) if plan.is_partial else None
         compiled = compiled_model(plan, self._solver, base)[0]
-        for name, amount in self._rerun.loosened.items():
-            compiled.loosen(name, amount)
         if self._reuse:
             self._keep(key, compiled)
         return compiled

@@ -175,7 +175,7 @@ class Program:
         parts = [
             getattr(each, key)
             for each in (scaled.hessian, scaled.matrix)
-            for key in ("indptr", "indices", "data")
+            for key in ("indptr", "indices", "data")[: 3 - scaled.varies]
         ]
         key = (scaled.varies, *(each.tobytes() for each in (*parts, scaled.is_equality)))
         if key not in self._runners:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -204,7 +204,9 @@ class Rerun(NamedTuple):
     Attributes:
         loosened: by the name of a hook's inequality, how much room it gains.
         settled: by subproblem, the whole numbers of the first run.
+        models: those of its models with hooks that were kept, if they serve again.
     """
 
     loosened: dict[str, float]
     settled: dict[Subproblem, Floats]
+    models: dict[Any, Any]

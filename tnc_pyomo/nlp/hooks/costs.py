@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core import expr as pyomo_expr
 
 from tnc_pyomo.nlp.hooks.variables import OwnVariables
-from tnc_pyomo.solving.reading.nonlinear import evaluator
+from tnc_pyomo.solving.reading.evaluator import Evaluator
 from tnc_pyomo.solving.reading.polynomial import PRODUCTS, SUMS
 from tnc_pyomo.transport.own import Entry, Terms
 
@@ -94,7 +94,7 @@ class OwnCosts:
         }
         used = list(leaves.values())
         return Terms(
-            evaluator(parts, used),
+            Evaluator(parts, used),
             entries,
             [variables.places.get(id(leaf)) for leaf in used],
             bounds,

@@ -127,7 +127,9 @@ class OwnVariables:
         if index.__class__ is tuple and len(index) == 3 and not self.is_own(leaf):
             grid, name = self.builder.grid, leaf.parent_component().local_name
             if name == "density":  # of the upwind grid: by when its slug entered the arc
-                entered = leaf.parent_block()._formulation.place(*index[:2], 0)[0]
+                entered = leaf.parent_block()._formulation.place(index[0], index[1] - index[2], 0)[
+                    0
+                ]
                 tail = grid.tail(self.builder.arcs[index[0]])
                 last = int(grid.parcel_at(tail, np.array(entered))) - grid.origin
         return int(last) if isinstance(last, Integral) else None

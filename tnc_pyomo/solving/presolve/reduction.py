@@ -223,6 +223,7 @@ class Layout:
         self.hessian, self.curved_target = _pattern(one, other, (groups, groups))
 
         self.is_alone = (np.diff(self.hessian.indptr) == 0) & (np.diff(self.matrix.indptr) == 0)
+        self.is_alone[group[problem.is_whole]] = False
         if problem.nonlinear is not None:
             self.is_alone[group[problem.nonlinear.columns]] = False
 

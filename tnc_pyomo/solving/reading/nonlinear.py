@@ -329,18 +329,3 @@ class _Coefficients(casadi.Callback):
         z, a, b = np.frombuffer(arguments[0]).reshape(-1, 3).T
         np.frombuffer(results[0]).reshape(-1, 4).T[:] = (z, *beta_expansion(z, a, b))
         return 0
-
-
-def evaluator(expressions: list[Any], leaves: list[Any]) -> Callable[[Floats], Floats]:
-    """From values of the leaves, indexed [path, leaf], to those of the expressions."""
-    x = casadi.SX.sym("x", len(leaves))
-    symbols = dict(zip(map(id, leaves), x.nonzeros() if leaves else (), strict=True))
-    translate = Translator(lambda leaf: symbols[id(leaf)], TaylorTerms())
-    values = casadi.densify(stacked([translate(each) for each in expressions]))
-    function, count = casadi.Function("terms", [x], [values]), len(expressions)
-
-    def evaluate(given: Floats) -> Floats:
-        found = function(given.T if leaves else np.empty((0, 1))).full().T
-        return np.broadcast_to(found, (len(given), count))
-
-    return evaluate

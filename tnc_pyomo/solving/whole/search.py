@@ -14,12 +14,15 @@ from tnc_pyomo.solving.presolve.scaled_problem import Numbers
 from tnc_pyomo.solving.reading.problem import Problem
 from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.solving.whole.guide import Guide
+from tnc_pyomo.solving.whole.rows import for_searching
 from tnc_pyomo.solving.whole.searchers import Found, Task, searcher_for
 
 AT_ONCE = 32  # whole numbers that are settled together where a problem is taken in turns
 # Without a time limit, a search ends after this many nodes times rows, so that none is endless
 # and none depends on the clock. A turn is only a first guess, and gets less.
 MOST_WORK, MOST_WORK_A_TURN = 2_000_000, 200_000
+MOST_SUMMED = 128  # steps of a balance. With fractions in the later steps, sums gain nothing.
+PREVIEW_GAP = 0.015  # for steps that are shown, and that a later plan will decide
 FEWEST_NODES = 50
 FIRST_TRY = 0.6  # of the time that is left, so that a second try has some
 ROUNDING = 1e-7  # in the scaled problem
@@ -82,7 +85,7 @@ class Search:
             return (
                 Found(Ending.SOLVED, "", start)
                 if is_done
-                else self._in_turns(self._is_whole, numbers, seconds)
+                else self._in_turns(self._is_whole, PREVIEW_GAP, numbers, seconds)
             )
 
         found = self._with_least_penalties(in_turns, None)
@@ -139,7 +142,7 @@ class Search:
     ) -> Found:
         began, guess = self._deadline.spent(), None
         if start is None and len(self._turns(is_whole)) > 2:
-            guess = self._in_turns(is_whole, numbers, FIRST_TRY * seconds)
+            guess = self._in_turns(is_whole, gap / 2, numbers, FIRST_TRY * seconds)
             start = guess.y
         work = MOST_WORK if self._steps.any() and not self._deadline.is_set else math.inf
         task = self._task(
@@ -154,7 +157,7 @@ class Search:
         ) <= self._scaled_cost(guess.y, numbers)
         return (found if is_better else found._replace(y=guess.y))._replace(bound=bound)
 
-    def _in_turns(self, is_whole: Mask, numbers: Numbers, seconds: float) -> Found:
+    def _in_turns(self, is_whole: Mask, gap: float, numbers: Numbers, seconds: float) -> Found:
         """Some steps at a time, with fractions after them. The first turn's bound holds for all.
 
         A turn that finds nothing takes the one before it up again.
@@ -172,9 +175,7 @@ class Search:
                     numbers._replace(y_lower=lower, y_upper=upper),
                     is_whole & (self._steps < stop),
                 )
-                found = self._searcher.search(
-                    self._task(*own, self._solver.gap / 2, MOST_WORK_A_TURN, share)
-                )
+                found = self._searcher.search(self._task(*own, gap, MOST_WORK_A_TURN, share))
                 if found.y is not None:
                     break
             if found.y is None:
@@ -192,9 +193,10 @@ class Search:
         self, numbers: Numbers, is_whole: Mask, gap: float, work: float, seconds: float
     ) -> Task:
         nodes = work and max(work / max(len(numbers.lower), 1), FEWEST_NODES)
-        return Task(
-            numbers, is_whole, self._constant, gap, nodes, seconds, in_steps=bool(self._steps.any())
-        )
+        is_part = bool((self._is_whole & ~is_whole).any()) or work == MOST_WORK_A_TURN
+        if numbers.scaled.nonlinear is None:
+            numbers = for_searching(numbers, self._is_whole, 0 if is_part else MOST_SUMMED)
+        return Task(numbers, is_whole, self._constant, gap, nodes, seconds, is_part=is_part)
 
     def _capped(self, y: Floats) -> Numbers:
         """With no penalty above that in y, and free up to there."""

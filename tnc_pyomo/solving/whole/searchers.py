@@ -1,7 +1,6 @@
 """The solvers that search for whole numbers: HiGHS where all is linear, and else one of Pyomo's."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import highspy
@@ -12,13 +11,11 @@ from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.core.errors import Ending, InputError
 from tnc_pyomo.solving.engines import highs_engine, pyomo_engine
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
-from tnc_pyomo.solving.reading.problem import rows_of, with_entries
 from tnc_pyomo.solving.solver import Solver
 
 TOLERANCE = 1e-8  # a large bound that a whole number switches would leak through a looser one
 HIGHS = {"mip_feasibility_tolerance": TOLERANCE, "mip_abs_gap": 0.0, "parallel": "off"}
-# Where a problem has steps, settling them in turn finds plans sooner than these do.
-IN_STEPS = {
+FOR_A_PART = {
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
     **{"mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False},
 }
@@ -35,7 +32,7 @@ class Task(NamedTuple):
     Attributes:
         constant: the part of the cost that no variable is in.
         nodes: the most that the search may visit. It stops at its first answer if this is 0.
-        in_steps: whether the caller finds first answers by itself.
+        is_part: whether it is about a few steps of many, where heuristics cost more than they save.
     """
 
     numbers: Numbers
@@ -45,7 +42,7 @@ class Task(NamedTuple):
     nodes: float
     seconds: float
     start: Floats | None = None
-    in_steps: bool = False
+    is_part: bool = False
 
 
 class Found(NamedTuple):
@@ -86,14 +83,14 @@ class Highs:
     name = "HiGHS"
 
     def search(self, task: Task) -> Found:
-        numbers, options = task.numbers, HIGHS | (IN_STEPS if task.in_steps else {})
+        numbers, options = task.numbers, HIGHS | (FOR_A_PART if task.is_part else {})
         options |= {"mip_rel_gap": task.gap, "time_limit": task.seconds}
         if task.nodes < math.inf:
             options |= (
                 {"mip_max_nodes": int(task.nodes)} if task.nodes else {"mip_max_improving_sols": 1}
             )
         highs = highs_engine.instance(options)
-        highs_engine.pass_linear(highs, _beside_continuous(numbers, task.is_whole))
+        highs_engine.pass_linear(highs, numbers)
         highs.changeObjectiveOffset(task.constant)
         whole = np.flatnonzero(task.is_whole).astype(np.int32)
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
@@ -111,18 +108,6 @@ class Highs:
             return found
         bound = info.mip_dual_bound if whole.size else info.objective_function_value
         return found._replace(y=np.array(highs.getSolution().col_value), bound=bound)
-
-
-def _beside_continuous(numbers: Numbers, is_whole: Mask) -> Numbers:
-    """With each row scaled by its continuous terms, which a large bound would else drown."""
-    matrix = numbers.scaled.matrix
-    size = np.zeros(matrix.shape[0])
-    np.maximum.at(size, matrix.indices, np.abs(matrix.data) * ~is_whole[rows_of(matrix)])
-    size[size == 0] = 1.0
-    scaled = replace(
-        numbers.scaled, matrix=with_entries(matrix, matrix.data / size[matrix.indices])
-    )
-    return numbers._replace(lower=numbers.lower / size, upper=numbers.upper / size, scaled=scaled)
 
 
 class PyomoSearcher:
