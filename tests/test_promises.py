@@ -1,4 +1,4 @@
-"""What each release offered and stored. `tests/stored/release-2` is from 648f8d6."""
+"""What each release offered and stored. Release 2 is 648f8d6, and release 3 is fc8735d."""
 
 import dataclasses
 import json
@@ -16,7 +16,7 @@ import tnc_pyomo as tnc
 
 STORED = Path(__file__).parent / "stored"
 RELEASE = STORED / "release-2"
-RELEASES = ["format-1", "release-2"]
+RELEASES = ["format-1", "release-2", "release-3"]
 
 
 def pinned(release):
@@ -38,7 +38,7 @@ def still_takes(old, new):
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_call_of_a_release_still_fits(release):
     today = python_names()
-    if release == "release-2":  # only the package could build its Decision
+    if release != "format-1":  # only the package could build its Decision
         today["Decision"] = pinned(release)["Decision"]
     old = {name: each for name, each in pinned(release).items() if " " not in name}
     assert [n for n in old if n not in today or not still_takes(old[n], today[n])] == []
@@ -136,3 +136,23 @@ def test_an_interrupted_study_of_the_papers_problem_goes_on(vary, tmp_path, capl
     assert not caplog.records  # which would say that it starts anew
     pd.testing.assert_frame_equal(resumed.to_frame("consumer"), whole.to_frame("consumer"))
     assert str(resumed)
+
+
+TOWERS, THIRD = tnc.load("water-towers").replace(end=6), STORED / "release-3"
+
+
+def test_a_state_of_format_3_goes_on_as_it_did():
+    plan = (
+        tnc.Controller.load(THIRD / "state.json", TOWERS).step(2, {"centre": 14, "hill": 10}).plan
+    )
+    stored = pd.read_csv(THIRD / "next.csv")
+    np.testing.assert_allclose(plan[stored.columns], stored, atol=1e-3)
+
+
+def test_an_interrupted_study_with_tanks_resumes(tmp_path, caplog):
+    shutil.copy(THIRD / "checkpoint.npz", tmp_path)
+    how = {"settings": "MS2", "step": 1, "solver": "piqp", "progress": False}
+    resumed = tnc.study(TOWERS, 10, out=tmp_path, **how).summary["cost"]["MS2"]
+    stored = json.loads((THIRD / "study.json").read_text(encoding="utf-8"))["cost"]["MS2"]
+    assert not caplog.records and resumed["own"]["value"] == 0
+    assert resumed["total"]["ci95"] == pytest.approx(stored["total"]["ci95"])

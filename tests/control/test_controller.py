@@ -76,7 +76,7 @@ def test_it_resumes_from_its_file(setting, tmp_path):
     controller = tnc.Controller(scenario, setting, step=0.05, solver="piqp")
     steer(controller, observed[:3])
     controller.save(path)
-    assert json.loads(path.read_text())["format"] == 3
+    assert json.loads(path.read_text())["format"] == 4
     resumed = tnc.Controller.load(path, scenario)
     for ours, theirs in zip(
         steer(resumed, observed[3:]), steer(controller, observed[3:]), strict=True
@@ -108,7 +108,7 @@ def test_a_state_is_refused_where_it_does_not_belong(tmp_path):
         tnc.Controller.load(path, scenario)
     with pytest.raises(tnc.InputError, match="on the way to 'a'"):
         tnc.Controller.load(path, scenario.replace_arc("a", length=2), extend=[])
-    path.write_text(path.read_text().replace('"format": 3', '"format": 4'))
+    path.write_text(path.read_text().replace('"format": 4', '"format": 5'))
     with pytest.raises(tnc.InputError, match="upgrade"):
         tnc.Controller.load(path, scenario)
     path.write_text(path.read_text()[:100])

@@ -118,12 +118,6 @@ def valueless(m):
     return m.part
 
 
-def integer_out_of_sight(m):
-    put(m, pyo.Block()).switch = pyo.Var(domain=pyo.Binary)
-    m.part.deactivate()
-    cap(m, m.x <= m.part.switch)
-
-
 def curve(m):
     return put(m, PiecewiseLinearFunction(points=[0, 0.5, 2], function=lambda x: x * x))
 
@@ -131,7 +125,6 @@ def curve(m):
 REFUSED = {
     "Arc pipe.*expand_arcs": arc,
     "DerivativeVar rise": derivative,
-    "curve.* of a Piecewise": lambda m: convex_piecewise(m, "EQ"),
     "PiecewiseLinearFunction part": lambda m: cap(m, curve(m)(m.x) <= 0.5),
     "ExternalFunction part": lambda m: cap(m, put(m, pyo.ExternalFunction(abs))(m.x, "a") <= 1),
     "Disjunct part": lambda m: cap(put(m, gdp.Disjunct()), m.x <= 0.6),
@@ -143,7 +136,6 @@ REFUSED = {
         m, pyo.LogicalConstraint(expr=pyo.lor(m.x <= 0.6, m.y <= 0))
     ),
     "sosno": lambda m: m.add_component("sosno", pyo.Suffix(initialize=[(m.x, 1)])),
-    "part.switch is an integer": integer_out_of_sight,
     "part is a BooleanVar": lambda m: cap(
         m, m.x <= pyo.Expr_if(put(m, pyo.BooleanVar(initialize=True)), 1, 2)
     ),
@@ -179,3 +171,24 @@ def test_a_hooks_condition_on_a_forecast_that_ties(compare, inflow):
     scenario = tnc.Scenario(arcs, {"town": tnc.Deterministic(1)}, end=4)
     run = tnc.solve(scenario, "MS1", step=0.5, extend=two_rates)
     assert run.to_frame()["inflow"].mean() == pytest.approx(inflow, abs=1e-5)
+
+
+def one_of_two(m):
+    m.either = gdp.Disjunction(expr=[[m.x <= 0.1], [m.x >= 0.5, m.x <= 0.6]])
+    pyo.TransformationFactory("gdp.bigm").apply_to(m, bigM=10)
+
+
+def below_a_bent_curve(m):
+    pieces = {"pw_pts": [0, 0.6, 1.2, 2], "f_rule": [0, 0, 1, 0.9], "pw_constr_type": "EQ"}
+    m.curve = pyo.Piecewise(m.y, m.x, pw_repn="CC", **pieces)
+    cap(m, m.y <= 0)
+
+
+@pytest.mark.parametrize("add", [one_of_two, below_a_bent_curve])
+def test_components_that_bring_whole_numbers_are_solved(add):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 2)), pyo.Var(bounds=(0, 9))
+    m.cost = pyo.Objective(expr=-m.x)
+    add(m)
+    tnc.solve_model(m)
+    assert m.x.value == pytest.approx(0.6)

@@ -253,7 +253,7 @@ def test_an_answer_that_comes_late_is_kept_and_its_doubt_is_told(clock, monkeypa
     m.capacity = pyo.Constraint(expr=m.large + m.small <= 5e6)
     m.cost = pyo.Objective(expr=(m.large - 4e6) ** 2 + (m.small - 0.8) ** 2)
     m.scaling_factor.update([(m.large, 1 / 4e6), (m.small, 1), (m.cost, 1 / 4e6**2)])
-    vouch_for_scales(m)
+    vouch_for_scales(m, list(m.scaling_factor), list(m.scaling_factor.values()))
     solve = piqp.SparseSolver.solve
 
     def late(self):

@@ -123,9 +123,9 @@ def test_missing_and_unfit_solvers_are_named(monkeypatch, tmp_path):
     monkeypatch.setattr(missing, "executable", lambda: None)
     with pytest.raises(tnc.InputError, match="'cbc' is not installed"):
         Solver(missing)
-    monkeypatch.setitem(sys.modules, "highspy", None)
-    with pytest.raises(tnc.InputError, match="install the extra highs"):
-        Solver("highs")
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    with pytest.raises(tnc.InputError, match="install the extra cyipopt"):
+        Solver("cyipopt")
 
 
 @pytest.mark.parametrize("name", ["ipopt", "ipopt-bundled", "ipopt-executable", "piqp", "highs"])

@@ -16,6 +16,10 @@ SOLVERS = ["piqp", "ipopt-bundled"]
 ABSURD = [0, -1, 1e-14, 1e14, float("nan"), float("inf"), "large", None]
 
 
+def vouch(m):
+    vouch_for_scales(m, list(m.scaling_factor), list(m.scaling_factor.values()))
+
+
 def shared(sizes=(1.0, 1.0), capacity=1.5, power=2):
     """Each consumer wants its size. Under the default capacity, each gets 0.75."""
     m = pyo.ConcreteModel()
@@ -43,14 +47,14 @@ def test_no_scaling_factor_changes_the_answer(solver, target, is_vouched):
     for factor in ABSURD:
         m = shared()
         if is_vouched:
-            vouch_for_scales(m)
+            vouch(m)
         m.scaling_factor[m.component(target)] = factor
         assert supplies(m, solver) == pytest.approx([0.75, 0.75], abs=1e-7), factor
 
 
 @pytest.mark.parametrize("replacement", [None, pyo.Suffix, lambda: pyo.Param(initialize=3)])
 def test_vouched_sizes_outlive_their_suffix_and_a_clone(replacement):
-    vouch_for_scales(m := shared((2e9, 2e9), capacity=3e9))
+    vouch(m := shared((2e9, 2e9), capacity=3e9))
     m.del_component("scaling_factor")
     if replacement:
         m.scaling_factor = replacement()
@@ -59,7 +63,7 @@ def test_vouched_sizes_outlive_their_suffix_and_a_clone(replacement):
 
 @pytest.mark.parametrize("factor", [None, 1e-9, 1e-20, 1e6])
 def test_a_further_variable_takes_its_size_from_its_rows(factor):
-    vouch_for_scales(m := shared((2e9, 2e9), capacity=None))
+    vouch(m := shared((2e9, 2e9), capacity=None))
     m.spare = pyo.Var(bounds=(1e9, None))
     m.works = pyo.Constraint(expr=m.inflow + m.spare == 4e9)
     m.scaling_factor[m.spare] = factor
@@ -68,20 +72,20 @@ def test_a_further_variable_takes_its_size_from_its_rows(factor):
 
 @pytest.mark.parametrize(("solver", "power"), [("piqp", 2), *(("ipopt", n) for n in (2, 4))])
 def test_a_small_term_is_right_beside_a_large_one(solver, power):
-    vouch_for_scales(m := shared((8e6, 0.8), capacity=None, power=power))
+    vouch(m := shared((8e6, 0.8), capacity=None, power=power))
     assert supplies(m, solver) == pytest.approx([8e6, 0.8], rel=1e-6)
 
 
 def test_magnifying_mends_a_small_term_where_guessing_does_not(monkeypatch):
     monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p, ___: (p.y, p.multipliers))
-    vouch_for_scales(m := shared((4e6, 0.8), capacity=5e6))
+    vouch(m := shared((4e6, 0.8), capacity=5e6))
     assert supplies(m, "ipopt-bundled") == pytest.approx([4e6, 0.8], rel=1e-5)
 
 
 def test_a_small_term_that_may_be_off_is_named(monkeypatch):
     monkeypatch.setattr(ActiveSets, "from_answer", lambda _, __, p, ___: (p.y, p.multipliers))
     monkeypatch.setattr(runner, "HOLDING_FORCES", ())
-    vouch_for_scales(m := shared((4e6, 0.8), capacity=5e6))
+    vouch(m := shared((4e6, 0.8), capacity=5e6))
     with pytest.warns(tnc.InputWarning, match="supply may be off"):
         supplies(m, "ipopt-bundled")
 
@@ -164,6 +168,6 @@ def test_a_tank_model_is_solved_at_the_first_attempt(solver, monkeypatch):
 
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_a_cost_in_another_unit_has_the_same_optimum(unit):
-    vouch_for_scales(m := shared())
+    vouch(m := shared())
     m.cost.expr *= unit
     assert supplies(m, "piqp") == pytest.approx([0.75, 0.75], abs=1e-7)

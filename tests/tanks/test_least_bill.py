@@ -31,7 +31,8 @@ def test_the_cheaper_source_goes_first(solver):
     np.testing.assert_allclose(sent, [[10, 0], [15, 5], [15, 15]], atol=1e-6)
     assert run.summary["cost"] == pytest.approx(
         {"price": 80, "shortage": 100, "total": 180}
-        | dict.fromkeys(["squared_error", "surplus", "holding", "backlog"], 0),
+        | dict.fromkeys(["squared_error", "surplus", "holding", "backlog"], 0)
+        | dict.fromkeys(["start", "running", "own"], 0),
         abs=1e-5,
     )
 

@@ -4,16 +4,19 @@ A plant is drawn in m3, hours and EUR, and can be stated in other units. A new k
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 import tnc_pyomo as tnc
 
 START = pd.Timestamp("2024-03-30 21:00", tz="Europe/Rome")  # the clocks change five hours later
 KNOWN = ("constant", "table", "formula")
 RANDOM = ("ornstein-uhlenbeck", "jacobi", "per-period", "learned", "own")
+WEAR_COST = 0.05
 STATED = (tnc.OrnsteinUhlenbeck, tnc.Jacobi, tnc.PerPeriod)
 
 
@@ -61,6 +64,19 @@ class Wave:
         return self.initial * (1 + 0.2 * np.sin(self.rate * times + rng.uniform(0, 2 * np.pi)))
 
 
+def wear(u, m):
+    """A hook with a state and a cost: wear grows with the well's flow, and halves each hour."""
+    m.wear = pyo.Var(m.injections)
+
+    def grows(m, k):
+        before = m.wear[k - 1] if k - 1 in m.injections else m.earlier(m.wear, k - 1)
+        hours = m.injection_duration[k] / u.time
+        return m.wear[k] == 0.5**hours * before + hours * m.source_inflow["well", k] / u.flow
+
+    m.grows = pyo.Constraint(m.injections, rule=grows)
+    m.expected_cost.expr += WEAR_COST * sum(m.wear.values())
+
+
 def drawn(seed, units=USUAL, known=None):
     """With `known`, all demand is known in advance. By default that is so in half the scenarios."""
     return _Plant(seed, units, known).drawn()
@@ -69,6 +85,7 @@ def drawn(seed, units=USUAL, known=None):
 class _Plant:
     def __init__(self, seed, units, known):
         self.rng, self.u = np.random.default_rng(seed), units
+        self.later = np.random.default_rng([seed, 1])  # for keys that leave the other draws alone
         self.is_known = self.chance(0.5) if known is None else known
         self.hours, self.step = self.pick(6, 8, 10), self.pick(0.5, 1.0)
         self.is_dated, self.is_curved = self.chance(0.6), False
@@ -98,6 +115,7 @@ class _Plant:
         if self.chance(0.25):
             self.add_tank("works", None)
         sources = {name: self.source(len(self.demands) / len(names)) for name in names}
+        has_units = self.add_on_off(sources)
         dates = {"start": START, "timezone": "Europe/Rome"} if self.is_dated else {}
         scenario = tnc.Scenario(
             self.arcs,
@@ -116,11 +134,37 @@ class _Plant:
             options["lookahead"] = self.pick(5, 6) * u.time
         if not self.is_known and self.chance(0.4):
             options["hedge"] = True
+        if has_units:
+            options["gap"] = 0
+        if self.later.random() < 0.3:
+            options["extend"] = partial(wear, u)
         # IPOPT takes the curve of a shortage where the others take pieces, so it is not compared.
         solvers = ("piqp", "highs", "ipopt")
         if self.is_curved:
             solvers = self.pick(("piqp", "highs"), ("ipopt",))
         return Drawn(scenario, self.pick("MS1", "MS2", "MS3"), options, solvers, self.is_known)
+
+    def add_on_off(self, sources):
+        """Pumps at the well, or on an arc that leaves a tank."""
+        u, rng, well = self.u, self.later, sources["well"]
+        if rng.random() > 0.3 or well.ramp is not None:
+            return False
+        most = well.capacity / 2 * rng.uniform(0.8, 1)
+        units = tnc.OnOff(
+            (most * rng.choice([0.6, 1]), most),
+            count=2,
+            start_cost=rng.uniform(0, 5),
+            running_cost=rng.uniform(0, 1) / u.time,
+            min_on=["2h", 0][rng.integers(2)],
+            min_off=rng.choice([0, 1, 1.5]) * u.time,
+            initial=int(rng.integers(3)),
+        )
+        rows = [row for row, arc in enumerate(self.arcs) if arc.tail in self.tanks]
+        if rows and rng.random() < 0.5:
+            self.arcs[rows[0]] = replace(self.arcs[rows[0]], on_off=units)
+        else:
+            sources["well"] = replace(well, on_off=units)
+        return True
 
     def correlation(self):
         names = [name for name, each in self.demands.items() if isinstance(each, STATED)]

@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from whole.scenarios import OTHER, drawn
+from whole.scenarios import OTHER, WEAR_COST, drawn
 
 import tnc_pyomo as tnc
 
@@ -54,7 +54,7 @@ def test_the_summary_follows_from_the_frame(seed):
     case, run = usual(seed)
     scenario, frame, summary, time = case.scenario, run.to_frame(), run.summary, time_of_rows(run)
     cost, balance = (
-        dict.fromkeys(["price", "shortage", "holding", "backlog"], 0),
+        dict.fromkeys(["price", "shortage", "holding", "backlog", "start", "running"], 0),
         summary["balance"],
     )
     for name, source in scenario.sources.items():
@@ -78,6 +78,12 @@ def test_the_summary_follows_from_the_frame(seed):
         assert figures["shortage"] == close(frame.get(f"unmet:{name}", np.zeros(1)).sum())
         cost["holding"] += tank.holding_cost * np.trapezoid(level.clip(lower=0), frame["t"])
         cost["backlog"] -= (tank.backlog_cost or 0) * np.trapezoid(level.clip(upper=0), frame["t"])
+    for part in (*scenario.sources.values(), *scenario.arcs):
+        if (units := part.on_off) is not None:
+            on = frame.filter(regex="^on:").iloc[:, 0]
+            cost["start"] += units.start_cost * np.diff(on, prepend=units.initial).clip(0).sum()
+            cost["running"] += units.running_cost * on @ time
+    cost["own"] = WEAR_COST * frame.filter(regex="^own:")[time > 0].sum().sum()
     assert {kind: summary["cost"][kind] for kind in cost} == close(cost)
     assert 2 * summary["cost"]["total"] == close(sum(summary["cost"].values()))
     assert balance["injected"] == close(frame["inflow"] @ time)
@@ -145,7 +151,9 @@ def test_a_controller_that_restarts_at_each_update_decides_as_a_run_does(seed, t
     for time in range(0, int(case.scenario.end), int(case.scenario.updates.removesuffix("h"))):
         decided.append(controller.step(time, readings[readings["t"] <= time]).to_frame())
         controller.save(tmp_path / "state.json")
-        controller = tnc.Controller.load(tmp_path / "state.json", case.scenario)
+        controller = tnc.Controller.load(
+            tmp_path / "state.json", case.scenario, extend=how.get("extend")
+        )
     live, planned = pd.concat(decided).filter(regex="^inflow"), run.to_frame()
     np.testing.assert_allclose(live, planned[live.columns], atol=1e-3 * FLOW)
 

@@ -53,6 +53,7 @@ class SetPoints:
         plan: those rows, and the lookahead after them.
         planned: when the plan was made.
         error: why there is no new one.
+        gap: of a new plan with whole numbers.
     """
 
     schedule: Schedule
@@ -64,12 +65,13 @@ class SetPoints:
     plan: pd.DataFrame
     flags: list[str]
     error: SolveError | None = None
+    gap: float | None = None
 
     @classmethod
     def decided(cls, schedule: Schedule, decision: Decision, flags: list[str]) -> "SetPoints":
         time, until = (schedule.time("time", each) for each in (decision.time, decision.until))
         rows, flags = decision.to_frame(), flags + decision.flags
-        return cls(schedule, "ok", time, until, time, rows, decision.plan, flags)
+        return cls(schedule, "ok", time, until, time, rows, decision.plan, flags, gap=decision.gap)
 
     @classmethod
     def left_of(
@@ -101,6 +103,7 @@ class SetPoints:
         document = {"kind": KIND, "format": FORMAT, "status": self.status}
         document |= {key: self._shown(time) for key, time in times.items()}
         document["flags"] = self.flags
+        document |= {} if self.gap is None else {"gap": self.gap}
         for key, frame in (("set_points", self.rows), ("plan", self.plan)):
             document[key] = self._dated(frame).to_dict("records")
         return document

@@ -69,6 +69,7 @@ class ModelReader:
             columns = _by_column(self.variables, base)
             problem = self._read(model, objective, given + len(inputs), columns)
             problem = problem if first is None else problem.after(first)
+            problem = problem.without_idle_whole_numbers()
             scale, start = scales.of_variables(model, self.variables, problem)
             problem = dataclasses.replace(problem, scale=scale, start=start)
             factor = scales.cost_factor(model, objective, problem)

@@ -82,6 +82,22 @@ class Problem:
             rows[self.nonlinear.rows] += self.nonlinear.values(x[None], inputs[None])[1][0]
         return np.minimum(rows - self.lower, self.upper - rows)
 
+    def without_idle_whole_numbers(self) -> Problem:
+        """A whole number that no term holds is set to one, so that it calls for no search."""
+        if not self.is_whole.any():
+            return self
+        used = (self.gradient != 0) | (np.diff(self.gradient_shift.indptr) > 0)
+        used[self.matrix.indices] = used[self.hessian.indices] = True
+        used[[] if self.nonlinear is None else self.nonlinear.columns] = True
+        value = np.clip(
+            np.nan_to_num(self.start).round(), np.ceil(self.x_lower), np.floor(self.x_upper)
+        )
+        is_set = self.is_whole & ~used & (value >= self.x_lower)
+        bounds = {
+            key: np.where(is_set, value, getattr(self, key)) for key in ("x_lower", "x_upper")
+        }
+        return dataclasses.replace(self, is_whole=self.is_whole & ~is_set, **bounds)
+
     def with_fixed(self, columns: Mask, x: Floats, inputs: Floats) -> Problem:
         """For one path's inputs, with some variables held at their values in x.
 
