@@ -17,6 +17,7 @@ from scipy.optimize import isotonic_regression
 FONT, ROW, MARGIN = 11.0, 38.0, 28.0
 LETTER = 0.62 * FONT
 LONGEST_LABEL = 24
+BELOW = 18.0  # from a node or an arc to the baseline of a label under it
 MOST_PLAIN_NODES = 30  # beyond it, plain junctions lose their names, and chains of them vanish
 USUAL_WIDTH, WIDEST_COLUMN = 820.0, 210.0
 COLOURS = {
@@ -67,13 +68,17 @@ class Link:
 
 @dataclass(frozen=True)
 class Layout:
-    """`is_detailed` tells that every node is named, and that arcs have room for a label."""
+    """`is_detailed` tells that every node is named, and that arcs have room for a label.
+
+    `on_off` then has the x, y and text of a label under each source and arc with on/off units.
+    """
 
     nodes: list[Node]
     links: list[Link]
     width: float
     height: float
     is_detailed: bool
+    on_off: list[tuple[float, float, str]]
 
 
 def lay_out(description: dict[str, Any]) -> Layout:
@@ -96,7 +101,14 @@ def lay_out(description: dict[str, Any]) -> Layout:
         for chain, route in zip(chains, routes, strict=True)
     ]
     height = max(y for _, y in at.values()) + MARGIN
-    return Layout(nodes, links, width, height, is_detailed)
+    places = {link.arcs[0]["name"]: link.middle for link in links}
+    places |= {name: at[name] for name in description["sources"]}
+    on_off = [
+        (places[name][0], places[name][1] + BELOW, f"{count:,} on/off")
+        for name, count in description.get("on_off", {}).items()
+        if is_detailed
+    ]
+    return Layout(nodes, links, width, height, is_detailed, on_off)
 
 
 def _kinds(description: dict[str, Any]) -> dict[str, list[str]]:

@@ -59,6 +59,8 @@ def _links(axes: Any, layout: Layout, scale: float, time_unit: str | None) -> No
         text = f"{link.travel_time:.3g} {time_unit or ''}".strip()
         size = 0.85 * FONT * scale
         axes.text(*link.middle, text, size=size, color="0.35", ha="center", va="center", bbox=box)
+    for x, y, text in layout.on_off:
+        axes.text(x, y, text, size=0.85 * FONT * scale, color=COLOURS["source"], ha="center")
 
 
 def _nodes(axes: Any, layout: Layout, scale: float) -> None:

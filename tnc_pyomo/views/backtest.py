@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.views import on_off
 from tnc_pyomo.views.blocks import (
     GREY,
     INK,
@@ -38,6 +39,7 @@ from tnc_pyomo.views.words import (
     Share,
     UnitLabels,
     amount,
+    cautions,
     counted,
     denoised,
     hedging_note,
@@ -48,7 +50,7 @@ from tnc_pyomo.views.words import (
     units_in,
 )
 
-TEXT_CONSUMERS, FIGURE_CONSUMERS, FIGURE_SAMPLES = 10, 8, 96
+TEXT_CONSUMERS, TEXT_STARTS, FIGURE_CONSUMERS, FIGURE_SAMPLES = 10, 6, 8, 96
 JUDGED = "MS2"
 COMPARED = (JUDGED, "top_up", "foresight")
 NAIVE = ("persistence", "yesterday", "last_week")
@@ -79,11 +81,12 @@ class BacktestView:
         }
 
     def text(self) -> str:
-        parts = [wrapped(self.title)]
+        parts = [wrapped(self.title, *cautions(self._summary))]
         if self._bills:
             costs = self._cost_table()
             parts += [wrapped(self._in_costs()[0]), table(costs), wrapped(costs.note)]
             parts.append(wrapped(hedging_note(self._summary)))
+        parts += [table(self._on_off_table(), TEXT_STARTS), wrapped(self._gap())]
         return paragraphs(
             *parts, table(self._error_table(), TEXT_CONSUMERS, "that compare no worse")
         )
@@ -98,6 +101,15 @@ class BacktestView:
         if rows:
             totals = {policy: bill["total"] for policy, bill in self._bills.items()}
             rows[0].append(_bars(labelled("total cost", self._units.currency), totals))
+        schedules, left_out = on_off.first_schedules(on_off.schedules(last, summary, JUDGED))
+        rows += [[chart] for chart in schedules]
+        if schedules:
+            starts = {
+                p: sum(x["starts"] for x in summary["on_off"][p].values()) for p in self._bills
+            }
+            rows[-len(schedules)].append(
+                _bars("all starts", {p: round(n) for p, n in starts.items()})
+            )
         for name in names:
             if name in self._tanks:
                 below = {policy: self._time_below(policy, [name]) for policy in self._bills}
@@ -107,7 +119,8 @@ class BacktestView:
             own = last if read.index.equals(last.frame.index) else Columns(read, summary)
             (chart,) = self._consumer(own, name)
             rows.append([chart.as_row(name), _bars("RMSE over all samples", self._rmse[name])])
-        return Sheet(self.title, rows, ["the last samples", note], (8.2, 2.8), 1.7)
+        title = "\n".join([self.title, *cautions(summary)])
+        return Sheet(title, rows, ["the last samples", note, left_out], (8.2, 2.8), 1.7)
 
     def page(self) -> Page:
         columns, errors = self._columns, self._error_table()
@@ -115,7 +128,9 @@ class BacktestView:
         footer = "Every row is in series.csv."
         if self._bills:
             tanks = sorted(self._tanks, key=lambda name: -self._time_below(JUDGED, [name]))
-            sections["Costs"] = [self._cost_table(), *self._inflow(columns), ZOOMING]
+            sections["Costs"] = [self._cost_table(), self._gap(), *self._inflow(columns), ZOOMING]
+            schedules = on_off.page_schedules(on_off.schedules(columns, self._summary, JUDGED))
+            sections["On and off"] = [*schedules, self._on_off_table()]
             sections["Tanks"] = [choice("tank", tanks, lambda name: self._tank(columns, name))]
         else:
             footer = f"The errors at the top are the root of the sum of the squared RMSEs. {footer}"
@@ -125,7 +140,25 @@ class BacktestView:
         if "network" in self._summary:
             sections["Network"] = [network_drawing(self._summary)]
         outcome = self._in_costs() if self._bills else self._in_errors()
-        return Page(self.title, *outcome, sections, footer)
+        return Page(self.title, *outcome, sections, footer, cautions(self._summary))
+
+    def _gap(self) -> str:
+        return on_off.gap_note((self._summary.get("gap") or {}).values())
+
+    def _on_off_table(self) -> Table:
+        """Of the policies that the answer compares."""
+        found = self._summary.get("on_off", {})
+        rows = [
+            (
+                name,
+                policy,
+                round(found[policy][name]["starts"]),
+                found[policy][name]["running_time"],
+            )
+            for name in found.get(JUDGED, ())
+            for policy in COMPARED
+        ]
+        return on_off.starts_table(self._summary, ["policy"], rows)
 
     def _in_costs(self) -> tuple[str, list[KeyFigure]]:
         """The answer, and the figures behind it."""

@@ -23,7 +23,9 @@ MOST_CHOSEN, MOST_OPTIONS = 100, 1_000
 Consumers: TypeAlias = str | int | Iterable[str | int] | None
 Summary: TypeAlias = dict[str, Any]
 Stroke: TypeAlias = Literal["solid", "thin", "wide", "dashed", "dotted", "filled", "readings"]
-Style: TypeAlias = Stroke | Literal["estimates", "dots", "crosses", "stems", "shade"]
+Style: TypeAlias = (
+    Stroke | Literal["estimates", "dots", "crosses", "stems", "shade", "count", "lane"]
+)
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ class Line:
     """A value for each of its chart's axis, with NaN in gaps.
 
     Attributes:
-        style: "shade" tints the background wherever the value is 1.
+        style: "shade" tints the background wherever the value is 1. A "lane" is a bar there, named
+            on the axis: the first of a chart at 0, the next at -1. A "count" has whole ticks.
         bands: lower and upper edges around the line. "estimates" show theirs as error bars.
         is_held: each value is a mean that lasts until the next.
         marks: for each value, a key of `MARKS` or "". A gap is marked on the axis.
@@ -200,13 +203,17 @@ Block: TypeAlias = Chart | Choice | Drawing | Table | str
 
 @dataclass(frozen=True)
 class Page:
-    """`sections` holds the blocks under each heading. An empty table or section is left out."""
+    """`sections` holds the blocks under each heading. An empty table or section is left out.
+
+    `cautions` stand out under the answer.
+    """
 
     title: str
     answer: str
     figures: Sequence[KeyFigure]
     sections: Mapping[str, Sequence[Block]]
     footer: str = ""
+    cautions: Sequence[str] = ()
 
 
 class View(Protocol):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from tnc_pyomo.core.figures import Target, drawing
 from tnc_pyomo.views.blocks import INK, MARKS, Axis, Bars, Chart, Density, Line, Panel, Sheet
@@ -22,6 +23,7 @@ HANDLE_LETTERS = 9  # what the sample of a line takes in a legend
 STEADY = 1e-5  # a line that varies by less than this share would fill its panel with rounding
 DODGE, WIDEST_DODGE = 0.012, 0.05  # of the axis: between two estimates, and across all
 MARGIN = 0.04  # of the axis, at both ends, so that the outer points show whole
+LANE = 0.35  # half the height of a bar in a timeline, whose lanes are 1 apart
 STYLES: dict[str, Any] = {
     "thin": {"linewidth": 0.9},
     "wide": {"linewidth": 4, "alpha": 0.45},
@@ -50,7 +52,7 @@ def sheet_figure(sheet: Sheet, path: Target) -> Figure:
                 _density(axes, panel)
             else:
                 entries |= (own := _chart(axes, panel))
-                if not sheet.has_one_legend:
+                if own and not sheet.has_one_legend:
                     _legend(axes, own, loc="upper left", bbox_to_anchor=(1, 1))
             for place in sheet.rules:
                 axes.grid(False, axis="x")
@@ -104,7 +106,9 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
     estimates = [line for line in chart.lines if line.style == "estimates"]
     entries: dict[str, Any] = {}
     marks: dict[str, Any] = {}
-    for line in chart.lines:
+    if lanes := [line for line in chart.lines if line.style == "lane"]:
+        _lanes(axes, x, lanes, size)
+    for line in (line for line in chart.lines if line not in lanes):
         at = _dodged(x, estimates.index(line), len(estimates)) if line in estimates else x
         entries[line.label] = _line(axes, at, line, size)
         marks |= _marks(axes, at, line)
@@ -116,6 +120,13 @@ def _chart(axes: Any, chart: Chart) -> dict[str, Any]:
     if chart.span:
         axes.set_ylim(chart.span)
     return entries | marks
+
+
+def _lanes(axes: Any, x: Any, lanes: list[Line], size: int) -> None:
+    for n, lane in enumerate(lanes):
+        top = -n - LANE + 2 * LANE * thinned(lane.values, size)
+        axes.fill_between(x, -n - LANE, top, step="post", color=lane.colour, linewidth=0)
+    axes.set_yticks(-np.arange(len(lanes)), [_shortened(n.label, LABEL_LETTERS) for n in lanes])
 
 
 def _dodged(x: Any, nth: int, count: int) -> Any:
@@ -138,6 +149,9 @@ def _line(axes: Any, x: Any, line: Line, size: int) -> Any:
         axes.fill_between(x, thinned(low, size), thinned(high, size), **fill)
     if line.style == "filled":
         axes.fill_between(x, y, **fill)
+    if line.style == "count":
+        axes.fill_between(x, y, step="post", **fill)
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     style = {"marker": "_" if len(x) == 1 else ""} | STYLES.get(line.style, {})
     steps = "steps-post" if line.is_held else "default"
     return axes.plot(x, y, color=line.colour, drawstyle=steps, **style)[0]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.views import on_off
 from tnc_pyomo.views import run_tables as tables
 from tnc_pyomo.views.blocks import (
     AMBER,
@@ -33,6 +34,7 @@ from tnc_pyomo.views.words import (
     NOISE,
     UnitLabels,
     amount,
+    cautions,
     hedging_note,
     labelled,
     largest,
@@ -42,7 +44,8 @@ from tnc_pyomo.views.words import (
 
 TEXT_CONSUMERS, TEXT_OTHERS = 5, 2
 FIGURE_CONSUMERS, FIGURE_TANKS, FIGURE_LIMITS, FIGURE_UPDATES = 4, 3, 2, 20
-PAGE_TANKS, PAGE_ARCS, PAGE_LIMITS = 200, 20, 10
+FIGURE_VARIABLES = 2
+PAGE_TANKS, PAGE_ARCS, PAGE_LIMITS, PAGE_VARIABLES = 200, 20, 10, 20
 MOST_LINES = 6
 # A bound this many times above the highest flow or level would only squeeze the curves.
 FAR_FLOW, FAR_LEVEL = 2.5, 10
@@ -60,11 +63,13 @@ class RunView:
     def text(self) -> str:
         """One screen: the totals, and the first rows of each table."""
         columns, summary = self._columns, self._summary
-        solver = summary["solver"]["version"] if summary["solver"] else ""
+        answer = [tables.answer(columns, summary), *cautions(summary)]
         return paragraphs(
-            wrapped(self.title, solver, tables.answer(columns, summary), *self._totals()),
+            wrapped(self.title, self._solver(), *answer, *self._totals(), self._gap()),
+            table(tables.on_off_table(summary), TEXT_CONSUMERS),
             table(tables.consumer_table(columns, summary), TEXT_CONSUMERS, "served no worse"),
             table(tables.tank_table(summary), TEXT_OTHERS),
+            table(tables.own_table(summary), TEXT_OTHERS),
             table(tables.limit_table(summary), TEXT_OTHERS),
             wrapped(*tables.price_notes(summary), hedging_note(summary)),
         )
@@ -73,11 +78,15 @@ class RunView:
         """Of a large network: the largest consumers, and the tanks and limits that matter."""
         names, note = chosen(consumers, self._columns.sizes("supply"), FIGURE_CONSUMERS)
         tanks, limits = tables.tank_table(self._summary).names(), self._binding()
+        schedules, left_out = on_off.first_schedules(on_off.schedules(self._columns, self._summary))
+        variables = list(self._variables().values())
         charts = [
             *self._inflow(),
+            *schedules,
             *map(self._tank, tanks[:FIGURE_TANKS]),
             *map(self._consumer, names),
             *self._splits(),
+            *variables[:FIGURE_VARIABLES],
             *map(self._shadow_price, limits[:FIGURE_LIMITS]),
         ]
         updates, places = self._summary["updates"], self._columns.axis.values
@@ -85,12 +94,16 @@ class RunView:
         rules = np.interp(updates, self._columns.frame["t"], places.astype(float))
         notes = [
             note,
+            left_out,
+            f"{FIGURE_VARIABLES} of {len(variables)} own variables"
+            * (len(variables) > FIGURE_VARIABLES),
             f"{FIGURE_TANKS} of {len(tanks)} tanks" * (len(tanks) > FIGURE_TANKS),
             f"{FIGURE_LIMITS} of {len(limits)} binding limits" * (len(limits) > FIGURE_LIMITS),
             "dotted: updates" * bool(updates),
         ]
         rows, rules = [[chart] for chart in charts], rules.astype(places.dtype)
-        return Sheet(self.title, rows, notes, has_one_legend=False, rules=list(rules))
+        title = "\n".join([self.title, *cautions(self._summary)])
+        return Sheet(title, rows, notes, has_one_legend=False, rules=list(rules))
 
     def page(self) -> Page:
         columns, summary = self._columns, self._summary
@@ -99,9 +112,12 @@ class RunView:
         limited = {place for kind, place, _ in map(tables.limit_place, binding) if kind == "arc"}
         arcs = sorted(flows, key=lambda n: (n not in limited, n not in branches, -flows[n]))
         consumers, tanks = tables.consumer_table(columns, summary), tables.tank_table(summary)
+        schedules = on_off.page_schedules(on_off.schedules(columns, summary))
+        variables = self._variables()
         sections: dict[str, list[Block]] = {
             "Network": [network_drawing(summary, flows, binding)],
             "Sources": [*self._inflow(), ZOOMING],
+            "On and off": [*schedules, tables.on_off_table(summary)],
             "Tanks": [choice("tank", tanks.names(), lambda n: [self._tank(n)], PAGE_TANKS), tanks],
             "Consumers": [
                 choice("consumer", consumers.names(), lambda name: [self._consumer(name)]),
@@ -113,19 +129,34 @@ class RunView:
                 tables.shortfall_table(summary),
             ],
             "Arcs": [choice("arc", arcs, lambda n: [self._arc(n)], PAGE_ARCS), *self._splits()],
+            "Own variables": [
+                choice("variable", list(variables), lambda n: [variables[n]], PAGE_VARIABLES),
+                tables.own_table(summary),
+            ],
             "Totals": [
                 tables.cost_table(summary),
+                self._gap(),
                 tables.unpriced_note(summary),
                 tables.balance_table(summary),
             ],
         }
-        solver = f"Solved by {summary['solver']['version']}. " if summary["solver"] else ""
+        solver = f"Solved by {self._solver()}. " if summary["solver"] else ""
         step = f"{summary['step']:g} {self._units.time}".strip()
         footer = sentences(
             f"{solver}The step is {step}. Every row is in series.csv.", hedging_note(summary)
         )
-        figures = self._key_figures(len(binding))
-        return Page(self.title, tables.answer(columns, summary), figures, sections, footer)
+        answer, figures = tables.answer(columns, summary), self._key_figures(len(binding))
+        return Page(self.title, answer, figures, sections, footer, cautions(summary))
+
+    def _solver(self) -> str:
+        solver = self._summary["solver"] or {}
+        searcher = solver.get("whole_numbers")
+        return f"{solver.get('version', '')}" + f", with whole numbers by {searcher}" * bool(
+            searcher
+        )
+
+    def _gap(self) -> str:
+        return on_off.gap_note([self._summary.get("gap")])
 
     def _totals(self) -> list[str]:
         summary, units = self._summary, self._units
@@ -215,6 +246,24 @@ class RunView:
         lines += self._limit(f"min_flux:{name}", "least flow", lines, AMBER)
         lines += self._binds(f"capacity:{name}")
         return self._chart(f"Arc {name}", "flow", self._units.flow, lines)
+
+    def _variables(self) -> dict[str, Chart]:
+        """A chart for each variable of the hooks that has values, with a line for each index."""
+        members: dict[str, list[Line]] = {}
+        for label in self._columns.names("own"):
+            line = self._columns.line(label, f"own:{label}")
+            if (is_known := np.isfinite(line.values)).any():
+                # A value between two gaps shows only as a dot.
+                line = line if is_known.all() else replace(line, style="readings")
+                members.setdefault(label.partition("[")[0], []).append(line)
+        charts = {}
+        for name, lines in members.items():
+            shown = [
+                replace(x, colour=c) for x, c in zip(lines, PALETTE[:MOST_LINES], strict=False)
+            ]
+            note = f"the first {len(shown)} of {len(lines)} of {name}" * (len(lines) > len(shown))
+            charts[name] = self._chart(f"Variable {name}", "value", "", shown, note)
+        return charts
 
     def _branches(self) -> list[str]:
         """The arcs whose share of what leaves their tail varies."""

@@ -1,13 +1,16 @@
 """What came of a run, as tables and sentences. Runs stored long ago lack some keys."""
 
 import copy
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.accounts.shadow_prices import AS_SETTLED
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.views.blocks import Summary, Table
+from tnc_pyomo.views.on_off import starts_table
 from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.words import (
     NOISE,
@@ -33,6 +36,8 @@ TANK_VOLUMES = ("lowest", "highest", "final", "spill", "shortage")
 COSTS_OF_ERRORS = ("squared_error", "shortage", "surplus")
 ALIKE = 10  # an expected cost within this factor of the rounding in the bill is rounding too
 UNPRICED = "unpriced_squared_error"
+OWN = "own"  # the place, kind and measure of a hook's inequality
+_STATED_LIMIT = re.compile(r"(source|sources|tanks)\.|\w+:")  # how a scenario's limits begin
 
 
 def without_noise(columns: Columns, stored: Summary) -> Summary:
@@ -76,8 +81,9 @@ def _clear_costs(summary: Summary, columns: Columns, volume: float) -> None:
     summary[UNPRICED] = denoised(summary.get(UNPRICED), NOISE * squared)
 
     worth = largest([*cost.values(), summary["expected_cost"], lowest_price * volume]) or squared
+    sizes = {"volume": volume, "probability": 1.0, "share": 1.0, OWN: max(volume, flow)}
     for name, limit in summary["limits"].items():
-        size = {"volume": volume, "probability": 1.0, "share": 1.0}.get(_measure(name), flow)
+        size = sizes.get(_measure(name), flow)
         limit["shadow_price"] = denoised(limit["shadow_price"], worth / (size or 1))
 
 
@@ -216,6 +222,20 @@ def tank_table(summary: Summary) -> Table:
     return Table("Tanks", header, rows, "Too low is the share of the time below the least level.")
 
 
+def on_off_table(summary: Summary) -> Table:
+    """Those that start most often come first."""
+    rows = [
+        (name, summary["network"]["on_off"][name], round(each["starts"]), each["running_time"])
+        for name, each in summary.get("on_off", {}).items()
+    ]
+    return starts_table(summary, ["units"], sorted(rows, key=lambda row: -row[2]))
+
+
+def own_table(summary: Summary) -> Table:
+    rows = list(summary.get("own", {}).items())
+    return Table("Variables without a step", ["own variable", "value"], rows)
+
+
 def limit_table(summary: Summary) -> Table:
     """Those that bind come first, and of them those with the highest shadow price."""
     units, limits, rows = planned_units(summary), summary["limits"], []
@@ -236,8 +256,10 @@ def limit_table(summary: Summary) -> Table:
 def price_notes(summary: Summary) -> list[str]:
     """What there is to know about the shadow prices. Limits with the same remark share it."""
     remarks: dict[tuple[str, str], list[str]] = {}
+    notes = {name: limit.get("note") or "" for name, limit in summary["limits"].items()}
     for name, limit in summary["limits"].items():
-        found = [("No shadow price for", limit.get("reason")), ("On", limit.get("note"))]
+        note = notes[name].removesuffix(AS_SETTLED).removesuffix("; ")
+        found = [("No shadow price for", limit.get("reason")), ("On", note)]
         if limit.get("includes_penalty"):
             remark = "its shadow price is no real cost, as it includes a missed level's penalty"
             found.append(("On", remark))
@@ -247,7 +269,8 @@ def price_notes(summary: Summary) -> list[str]:
         for opening, remark in found:
             if remark:
                 remarks.setdefault((opening, remark), []).append(name)
-    return [
+    is_settled = any(note.endswith(AS_SETTLED) for note in notes.values())
+    return [f"Shadow prices hold {AS_SETTLED}."] * is_settled + [
         f"{opening} {listed(names, MOST_NAMES)}: {remark.removesuffix('.')}."
         for (opening, remark), names in remarks.items()
     ]
@@ -271,6 +294,8 @@ def shortfall_table(summary: Summary) -> Table:
 
 def limit_place(name: str) -> tuple[str, str | None, str]:
     """Whether a limit is on an "arc" or a "node", on which, and its kind. None is the source."""
+    if not _STATED_LIMIT.match(name):
+        return OWN, name, OWN
     family, _, rest = name.partition(".")
     if family in ("source", "sources", "tanks"):
         node, _, kind = rest.rpartition(".")
@@ -284,7 +309,7 @@ def _measure(name: str) -> str:
     kind = limit_place(name)[2]
     if name.startswith("tanks."):
         return "probability" if kind == "service_level" else "volume"
-    others = {"budget": "volume", "ramp": "ramp", "max_density": "density"}
+    others = {"budget": "volume", "ramp": "ramp", "max_density": "density", OWN: OWN}
     return "share" if kind.endswith("split") else others.get(kind, "flow")
 
 
@@ -298,6 +323,7 @@ def limit_unit(name: str, units: UnitLabels) -> str:
             "density": "unit of density",
             "probability": "unit of probability",
             "share": "whole share",
+            OWN: "own unit",
         }[_measure(name)]
     )
 

@@ -14,8 +14,8 @@ from tnc_pyomo.views.words import NOISE, UnitLabels, labelled
 SHORT_SPAN = pd.Timedelta(days=14)
 FLOWS = ("inflow", "flux", "supply", "demand", "spill")
 # The columns that hold means over steps, by how their names begin. The others hold instants.
-HELD_MEANS = (*FLOWS, "split", "tariff", "binds", "price", "limit")
-BACKTEST_MEANS = ("inflow", "tariff")
+HELD_MEANS = (*FLOWS, "split", "tariff", "binds", "price", "limit", "on:", "own:")
+BACKTEST_MEANS = ("inflow", "tariff", "on:")
 BOUNDS_ON_LEVELS = "limit:tanks."
 
 

@@ -34,7 +34,7 @@ from tnc_pyomo.views.study_tables import StudyTables, value_label, variant_label
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
 from tnc_pyomo.views.words import Estimate, counted, hedging_note, labelled, sentences
 
-TEXT_NAMES, TEXT_MISSES, TEXT_FAILURES = 4, 6, 3
+TEXT_NAMES, TEXT_MISSES, TEXT_FAILURES, TEXT_STARTS = 4, 6, 3, 9
 MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
 QUANTILES = (5, 25, 50, 75, 95)
 BARS = "bars are 95% intervals"
@@ -73,9 +73,9 @@ class StudyView:
     def text(self) -> str:
         """The answer and the totals first, and then the worst tanks and consumers."""
         tables, totals = self._tables, self._tables.totals()
-        parts = [wrapped(self.title, *tables.answer()), table(totals)]
-        parts.append(wrapped(totals.note, hedging_note(self._summary)))
-        parts.append(table(tables.kinds()))
+        parts = [wrapped(self.title, *tables.answer(), *tables.cautions()), table(totals)]
+        parts.append(wrapped(totals.note, tables.gap(), hedging_note(self._summary)))
+        parts += [table(tables.kinds()), table(tables.on_off(), TEXT_STARTS)]
         if self._is_varied:
             parts.append(table(tables.misses(), TEXT_MISSES))
         else:
@@ -94,7 +94,7 @@ class StudyView:
         """Cost and error of the variants, or else a row for each of the largest consumers."""
         known = self._tables.consumers().names()
         names = [] if consumers is None else chosen(consumers, dict.fromkeys(known, 1.0), 0)[0]
-        title = f"{self.title}\n{sentences(*self._tables.answer())}"
+        title = "\n".join([self.title, sentences(*self._tables.answer()), *self._tables.cautions()])
         if not self._is_varied:
             rows = [self._of_consumer(name) for name in names or self._banded() or known[:1]]
             return Sheet(title, rows, (), [4.5] + [3.2] * (max(map(len, rows)) - 1), 2.4)
@@ -121,15 +121,17 @@ class StudyView:
         sections: dict[str, list[Block]] = {
             "Variants" if self._is_varied else "Totals": [
                 *(charts if self._is_varied or len(self._axis.values) > 1 else []),
-                *(tables.totals(), tables.misses(), tables.kinds()),
+                *(tables.totals(), tables.gap(), tables.misses(), tables.kinds()),
                 tables.differences(consumers.names()[:TEXT_NAMES]),
             ],
             "Failed runs": [tables.failures()],
             "Network": [network_drawing(self._summary)],
+            "On and off": [tables.on_off()],
             "Tanks": [tables.tanks()],
             "Consumers": [choice("consumer", names, self._of_consumer), consumers, tables.floors()],
         }
-        return Page(self.title, sentences(*tables.answer()), tables.key_figures(), sections, FOOTER)
+        answer, figures = sentences(*tables.answer()), tables.key_figures()
+        return Page(self.title, answer, figures, sections, FOOTER, tables.cautions())
 
     def _panels(self) -> list[str]:
         """The settings that get charts of their own. "" stands for all in one."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from tnc_pyomo.accounts.account import RARE
 from tnc_pyomo.views.blocks import KeyFigure, Summary, Table
+from tnc_pyomo.views.on_off import gap_note, starts_table
 from tnc_pyomo.views.ranking import (
     NOTICEABLE,
     Candidate,
@@ -22,6 +23,7 @@ from tnc_pyomo.views.words import (
     UnitLabels,
     Written,
     amount,
+    cautions,
     counted,
     labelled,
     largest,
@@ -109,8 +111,17 @@ class StudyTables:
         nothing = f"No {'variant' if 'vary' in summary else 'setting'} has a {self._what}."
         if self._rows and not self._is_costed:
             nothing = "No supply reached a consumer before the end."
+        if self._candidates:  # so only a doubt keeps them from being ranked
+            kind = "variant" if "vary" in summary else "setting"
+            nothing = f"No {kind} can be called the cheapest, since the cost of a hook is in doubt."
         verdict = self._verdict() if summary["best"] else [nothing]
         return [*verdict, failed * bool(unsolved), negative_note(cases)]
+
+    def cautions(self) -> list[str]:
+        return cautions(*(case for _, case in self._cases))
+
+    def gap(self) -> str:
+        return gap_note(case.get("gap") for _, case in self._cases)
 
     def key_figures(self) -> list[KeyFigure]:
         summary, what, unit = self._summary, self._what, self._unit
@@ -243,6 +254,16 @@ class StudyTables:
         header += [labelled(key.replace("_", " "), self.units.volume) for key in volumes]
         badness = slice(header.index("setting") + 1, -2)  # all but the final levels
         return Table("Tanks", header, _worst_first(rows, badness))
+
+    def on_off(self) -> Table:
+        """Those that start most often come first."""
+        rows = [
+            [name, *cells, Estimate.of(each["starts"]), Estimate.of(each["running_time"])]
+            for cells, case, setting in self._rows
+            for name, each in (entry_at(case, "on_off", setting) or {}).items()
+        ]
+        keys = [*self._keys, "setting"]
+        return starts_table(self._summary, keys, _worst_first(rows, slice(-2, -1)))
 
     def consumers(self) -> Table:
         """Those with the largest errors come first."""

@@ -149,6 +149,12 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def cautions(*summaries: dict[str, Any]) -> list[str]:
+    """A sentence for each of their doubts, once."""
+    doubts = (doubt for summary in summaries for doubt in summary.get("doubts") or ())
+    return [f"Caution: {doubt.removesuffix('.')}." for doubt in dict.fromkeys(doubts)]
+
+
 def hedging_note(summary: dict[str, Any]) -> str:
     if futures := summary.get("hedge"):
         return f"Plans that look past an update hedge over {futures} futures."

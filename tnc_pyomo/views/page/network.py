@@ -7,7 +7,7 @@ from typing import Any
 from tnc_pyomo.scenario.layout import COLOURS, FONT, Link, Node, lay_out
 from tnc_pyomo.views.blocks import Drawing
 from tnc_pyomo.views.page.document import escaped
-from tnc_pyomo.views.run_tables import limit_place
+from tnc_pyomo.views.run_tables import OWN, limit_place
 from tnc_pyomo.views.words import UnitLabels, amount, counted, number, sentences
 
 # Each kind of node as a shape around the origin, and how far it reaches.
@@ -37,7 +37,8 @@ def network_drawing(
     binds = defaultdict(list)
     for name in binding:
         family, place, _ = limit_place(name)
-        binds[family, description["sources"][0] if place is None else place].append(name)
+        if family != OWN:
+            binds[family, description["sources"][0] if place is None else place].append(name)
     largest = max(flows.values(), default=0.0) or 1.0
     shapes, labels = [], []
     for link in layout.links:
@@ -47,6 +48,8 @@ def network_drawing(
         shapes.append(_link(link, flow, share, limits, units))
         if layout.is_detailed:
             labels.append(_label(link, flow, share, units))
+    for x, y, text in layout.on_off:
+        labels.append(f'<text class="units" x="{x:.1f}" y="{y:.1f}">{text}</text>')
     nodes = [_node(node, binds.get(("node", node.name), [])) for node in layout.nodes]
     zoom = max(LEAST_ZOOM, min(MOST_ZOOM, FULL_HEIGHT / layout.height))
     widths = f"min-width:{LEAST_ZOOM * layout.width:.0f}px;max-width:{zoom * layout.width:.0f}px"

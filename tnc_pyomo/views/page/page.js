@@ -4,12 +4,15 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const LONG = 2000; // points, beyond which a limit is drawn from its corners alone
 const FEW = 500; // points, up to which each reading gets a dot
+const LANE = 0.35; // half the height of a bar in a timeline, whose lanes are 1 apart
+const TICKS = 6; // at most, on the axis of a count
 const GRID = "#e9edf2";
 const STROKES = {
   solid: { width: 1.8 },
   thin: { width: 1.2 },
   dashed: { width: 1.2, dash: "5px,4px" },
   filled: { width: 1.8 },
+  count: { width: 1.8 },
   wide: { width: 5 },
   dotted: { width: 2, dash: "3px,3px" },
   readings: { width: 1 },
@@ -76,7 +79,7 @@ function tracesOf(line, x, isFirst) {
   if (line.style === "readings" && x.length <= FEW) Object.assign(trace, { mode: "lines+markers", marker: MARKERS.dots });
   if (line.style === "stems") Object.assign(trace, { type: "bar", width: 0.4, marker: { color: line.colour } });
   if (line.style === "wide") trace.opacity = 0.45;
-  if (line.style === "filled") trace.fill = "tozeroy";
+  if (["filled", "count"].includes(line.style)) trace.fill = "tozeroy";
   if (line.style === "shade") Object.assign(trace, { fill: "tozeroy", yaxis: "y2", hoverinfo: "skip" });
   if (x.length > LONG && ["shade", "dashed"].includes(line.style)) {
     const isCorner = (_, i) => y[i] !== y[i - 1] || y[i] !== y[i + 1];
@@ -93,6 +96,25 @@ function tracesOf(line, x, isFirst) {
   const edge = { ...shared, line: { width: 0, shape }, showlegend: false, hoverinfo: "skip" };
   const around = bands.flatMap(([low, high]) => [{ ...edge, y: low }, { ...edge, y: high, fill: "tonexty" }]);
   return [...around, trace];
+}
+
+// A bar wherever the value is 1, in the nth lane from the top.
+function laneOf(line, x, n) {
+  const values = Array.from(valuesOf(line.values, x.length));
+  const edge = { type: "scatter", mode: "lines", x, line: { width: 0, shape: "hv", color: line.colour }, showlegend: false };
+  const bar = { name: plain(line.label), fill: "tonexty", fillcolor: line.colour, hoverinfo: "name+text" };
+  return [
+    { ...edge, y: values.map(() => -n - LANE), hoverinfo: "skip" },
+    { ...edge, ...bar, y: values.map((on) => -n - LANE + 2 * LANE * on), text: values.map((on) => (on ? "on" : "off")) },
+  ];
+}
+
+// Lanes are named on the axis, and a count has whole ticks.
+function ticksOf({ lines, span }) {
+  if (lines[0]?.style === "count") return { dtick: Math.ceil(span[1] / TICKS), fixedrange: true };
+  if (lines[0]?.style !== "lane") return {};
+  const names = lines.map(({ label }) => plain(label.length > 24 ? `${label.slice(0, 23)}…` : label));
+  return { tickvals: lines.map((_, n) => -n), ticktext: names, zeroline: false, fixedrange: true };
 }
 
 // One trace for each kind of mark. A mark without a value stands on the axis.
@@ -131,6 +153,7 @@ function layoutOf(chart, axis) {
       minexponent: 6,
       separatethousands: true,
       range: chart.span ?? undefined,
+      ...ticksOf(chart),
     },
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#44525f" },
@@ -156,7 +179,9 @@ function draw(holder, numbers) {
     element("small", element("h3", figure, "", chart.title), "", [chart.note, thinned].filter(Boolean).join("; "));
     const plot = Object.assign(element("div", figure, "plot"), { axis });
     const isFirst = (line) => chart.lines.find((other) => looks(other) === looks(line)) === line;
-    const traces = chart.lines.flatMap((line) => tracesOf(line, positionsOf(axis), isFirst(line)));
+    const traces = chart.lines.flatMap((line, n) =>
+      line.style === "lane" ? laneOf(line, positionsOf(axis), n) : tracesOf(line, positionsOf(axis), isFirst(line)),
+    );
     Plotly.newPlot(plot, [...traces, ...marksOf(chart, positionsOf(axis))], layoutOf(chart, axis), CONFIG);
     plot.on("plotly_relayout", (change) => follow(plot, change));
   }
