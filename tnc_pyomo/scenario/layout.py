@@ -17,7 +17,6 @@ from scipy.optimize import isotonic_regression
 FONT, ROW, MARGIN = 11.0, 38.0, 28.0
 LETTER = 0.62 * FONT
 LONGEST_LABEL = 24
-BELOW = 18.0  # from a node or an arc to the baseline of a label under it
 MOST_PLAIN_NODES = 30  # beyond it, plain junctions lose their names, and chains of them vanish
 USUAL_WIDTH, WIDEST_COLUMN = 820.0, 210.0
 COLOURS = {
@@ -38,6 +37,7 @@ class Node:
     """`kinds` are keys of `COLOURS`, the foremost first: a tank may be a consumer too.
 
     The label stands above the node, or beside it if the node `is_last`, in the last column.
+    `on_off` tells of a source's on/off units, and stands below it.
     """
 
     name: str
@@ -46,14 +46,19 @@ class Node:
     x: float
     y: float
     is_last: bool
+    on_off: str
 
 
 @dataclass(frozen=True)
 class Link:
-    """One arc, or a chain of them. `curve` holds a point, then three for each cubic Bézier."""
+    """One arc, or a chain of them. `curve` holds a point, then three for each cubic Bézier.
+
+    `on_off` tells of its first arc's on/off units.
+    """
 
     arcs: list[dict[str, Any]]
     curve: list[tuple[float, float]]
+    on_off: str
 
     @property
     def travel_time(self) -> float:
@@ -68,17 +73,13 @@ class Link:
 
 @dataclass(frozen=True)
 class Layout:
-    """`is_detailed` tells that every node is named, and that arcs have room for a label.
-
-    `on_off` then has the x, y and text of a label under each source and arc with on/off units.
-    """
+    """`is_detailed` tells that every node is named, and that arcs have room for a label."""
 
     nodes: list[Node]
     links: list[Link]
     width: float
     height: float
     is_detailed: bool
-    on_off: list[tuple[float, float, str]]
 
 
 def lay_out(description: dict[str, Any]) -> Layout:
@@ -95,20 +96,18 @@ def lay_out(description: dict[str, Any]) -> Layout:
     xs, width = _column_positions(labels, column, is_detailed)
     ys, last = heights(graph, column, ROW * (1.4 if is_detailed else 1.0)), len(xs) - 1
     at = {node: (xs[column[node]], MARGIN + 8 + ys[node]) for node in graph}
-    nodes = [Node(n, kinds[n], label, *at[n], column[n] == last) for n, label in labels.items()]
+    units = {name: f"{count:,} on/off" for name, count in description.get("on_off", {}).items()}
+    of_sources = {name: units.pop(name, "") for name in description["sources"]}
+    nodes = [
+        Node(name, kinds[name], label, *at[name], column[name] == last, of_sources.get(name, ""))
+        for name, label in labels.items()
+    ]
     links = [
-        Link(chain, _curve([at[node] for node in route]))
+        Link(chain, _curve([at[node] for node in route]), units.get(chain[0]["name"], ""))
         for chain, route in zip(chains, routes, strict=True)
     ]
     height = max(y for _, y in at.values()) + MARGIN
-    places = {link.arcs[0]["name"]: link.middle for link in links}
-    places |= {name: at[name] for name in description["sources"]}
-    on_off = [
-        (places[name][0], places[name][1] + BELOW, f"{count:,} on/off")
-        for name, count in description.get("on_off", {}).items()
-        if is_detailed
-    ]
-    return Layout(nodes, links, width, height, is_detailed, on_off)
+    return Layout(nodes, links, width, height, is_detailed)
 
 
 def _kinds(description: dict[str, Any]) -> dict[str, list[str]]:

@@ -57,10 +57,9 @@ def _links(axes: Any, layout: Layout, scale: float, time_unit: str | None) -> No
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
     for link in layout.links if layout.is_detailed else []:
         text = f"{link.travel_time:.3g} {time_unit or ''}".strip()
+        text += f", {link.on_off}" * bool(link.on_off)
         size = 0.85 * FONT * scale
         axes.text(*link.middle, text, size=size, color="0.35", ha="center", va="center", bbox=box)
-    for x, y, text in layout.on_off:
-        axes.text(x, y, text, size=0.85 * FONT * scale, color=COLOURS["source"], ha="center")
 
 
 def _nodes(axes: Any, layout: Layout, scale: float) -> None:
@@ -71,6 +70,9 @@ def _nodes(axes: Any, layout: Layout, scale: float) -> None:
             axes.plot(*zip(*places, strict=True), marker, **edge, **style)
     for node in layout.nodes if FONT * scale >= SMALLEST_FONT else []:
         reach, font = 3 + MARKERS[node.kinds[0]][1] / 2, FONT * scale
+        if node.on_off:
+            below: Any = {"size": 0.85 * font, "color": "0.35", "ha": "center", "va": "top"}
+            axes.text(node.x, node.y + reach, node.on_off, **below)
         if node.is_last:
             axes.text(node.x + reach, node.y, node.label, size=font, ha="left", va="center")
         else:

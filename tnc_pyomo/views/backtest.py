@@ -107,9 +107,7 @@ class BacktestView:
             starts = {
                 p: sum(x["starts"] for x in summary["on_off"][p].values()) for p in self._bills
             }
-            rows[-len(schedules)].append(
-                _bars("all starts", {p: round(n) for p, n in starts.items()})
-            )
+            rows[-len(schedules)].append(_bars("starts", {p: round(n) for p, n in starts.items()}))
         for name in names:
             if name in self._tanks:
                 below = {policy: self._time_below(policy, [name]) for policy in self._bills}

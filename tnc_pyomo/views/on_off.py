@@ -27,9 +27,9 @@ def schedules(columns: Columns, summary: Summary, policy: str = "") -> dict[str,
         chart = Chart(f"What runs when{whose}", columns.axis, "", lanes, span=span)
         charts[listed(names, MOST_NAMES)] = chart
     for name in (name for name, count in counts.items() if count > 1):
-        line = columns.line(f"on, of {counts[name]:,}", prefix + name, GREEN, "count")
+        line = columns.line(f"running, of {counts[name]:,}", prefix + name, GREEN, "count")
         span = (0, HEADROOM * max(float(line.values.max()), 1))
-        charts[name] = Chart(f"Units of {name}{whose}", columns.axis, "running", [line], span=span)
+        charts[name] = Chart(f"On/off at {name}{whose}", columns.axis, "units", [line], span=span)
     return charts
 
 

@@ -280,9 +280,13 @@ class RunView:
         return [self._chart("Splits", "share", "", lines, note)] if lines else []
 
     def _binding(self) -> list[str]:
-        """The limits that ever bind, those of the highest shadow price first."""
+        """The limits that ever bind, those of the highest shadow price first.
+
+        One that binds only at the very end, and at no price, would have an empty chart.
+        """
         limits, names = self._summary["limits"], tables.limit_table(self._summary).names()
-        return [n for n in names if limits[n]["binds"] and f"price:{n}" in self._columns]
+        charted = (n for n in names if limits[n]["binds"] and f"price:{n}" in self._columns)
+        return [name for name in charted if limits[name]["shadow_price"] or self._binds(name)]
 
     def _shadow_price(self, name: str) -> Chart:
         units, total = tables.planned_units(self._summary), self._summary["limits"][name]

@@ -48,8 +48,6 @@ def network_drawing(
         shapes.append(_link(link, flow, share, limits, units))
         if layout.is_detailed:
             labels.append(_label(link, flow, share, units))
-    for x, y, text in layout.on_off:
-        labels.append(f'<text class="units" x="{x:.1f}" y="{y:.1f}">{text}</text>')
     nodes = [_node(node, binds.get(("node", node.name), [])) for node in layout.nodes]
     zoom = max(LEAST_ZOOM, min(MOST_ZOOM, FULL_HEIGHT / layout.height))
     widths = f"min-width:{LEAST_ZOOM * layout.width:.0f}px;max-width:{zoom * layout.width:.0f}px"
@@ -91,7 +89,7 @@ def _link(
 def _label(link: Link, flow: float | None, share: float, units: UnitLabels) -> str:
     value, unit = (link.travel_time, units.time) if flow is None else (flow, units.flow)
     x, y = link.middle
-    text = escaped(f"{number(value, 3)} {unit}".strip())
+    text = escaped(f"{number(value, 3)} {unit}".strip() + f", {link.on_off}" * bool(link.on_off))
     # Above the line, and on a slope to the side where the line falls away.
     fall = link.curve[len(link.curve) // 2 + 1][1] - link.curve[len(link.curve) // 2 - 2][1]
     anchor = "middle" if abs(fall) < FONT else "start" if fall > 0 else "end"
@@ -112,6 +110,7 @@ def _node(node: Node, limits: list[str]) -> str:
         + _tip([f"{' and '.join(node.kinds)} {node.name}"], limits)
         + f'<circle class="ring" r="{reach}"/>' * bool(limits)
         + "".join(map(_shape, node.kinds))
+        + f'<text class="flow" y="{reach + FONT}">{node.on_off}</text>' * bool(node.on_off)
         + f"<text {place}>{escaped(node.label)}</text></g>"
     )
 
