@@ -71,6 +71,7 @@ def variants():
 PICTURES = {
     "front": lambda: top(towers(), 3),
     "water-towers": lambda: top(towers(), 5),
+    "pump-station": lambda: top(tnc.solve(tnc.load("pump-station"), solver="piqp").plot(), 4),
     "production-line": lambda: top(
         tnc.solve(tnc.load("production-line"), hedge=True, solver="piqp").plot(), 4
     ),

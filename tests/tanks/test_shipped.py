@@ -26,3 +26,11 @@ def test_the_factory_builds_stock_before_its_line_closes(setting):
     assert frame.loc[23, "level:warehouse"] > 200
     assert frame["supply:export"].min() == pytest.approx(15, abs=1e-3)
     assert gap_in_balance(run) < 1e-6
+
+
+def test_the_station_runs_both_pumps_only_at_night():
+    scenario = tnc.load("pump-station").replace(end=24, updates="12h")
+    frame = tnc.solve(scenario, "MS2", step=1, solver="piqp").to_frame().set_index("t")
+    assert frame.loc[:6, "on:station"].max() == 2
+    assert frame.loc[7:21, "on:station"].max() == 1
+    assert list(frame["inflow"]) == pytest.approx(list(45 * frame["on:station"]), abs=1e-4)
