@@ -7,7 +7,7 @@ from typing import Any
 from tnc_pyomo.scenario.layout import COLOURS, FONT, Link, Node, lay_out
 from tnc_pyomo.views.blocks import Drawing
 from tnc_pyomo.views.page.document import escaped
-from tnc_pyomo.views.run_tables import limit_place
+from tnc_pyomo.views.run_tables import OWN, limit_place
 from tnc_pyomo.views.words import UnitLabels, amount, counted, number, sentences
 
 # Each kind of node as a shape around the origin, and how far it reaches.
@@ -37,7 +37,8 @@ def network_drawing(
     binds = defaultdict(list)
     for name in binding:
         family, place, _ = limit_place(name)
-        binds[family, description["sources"][0] if place is None else place].append(name)
+        if family != OWN:
+            binds[family, description["sources"][0] if place is None else place].append(name)
     largest = max(flows.values(), default=0.0) or 1.0
     shapes, labels = [], []
     for link in layout.links:
@@ -88,7 +89,7 @@ def _link(
 def _label(link: Link, flow: float | None, share: float, units: UnitLabels) -> str:
     value, unit = (link.travel_time, units.time) if flow is None else (flow, units.flow)
     x, y = link.middle
-    text = escaped(f"{number(value, 3)} {unit}".strip())
+    text = escaped(f"{number(value, 3)} {unit}".strip() + f", {link.on_off}" * bool(link.on_off))
     # Above the line, and on a slope to the side where the line falls away.
     fall = link.curve[len(link.curve) // 2 + 1][1] - link.curve[len(link.curve) // 2 - 2][1]
     anchor = "middle" if abs(fall) < FONT else "start" if fall > 0 else "end"
@@ -109,6 +110,7 @@ def _node(node: Node, limits: list[str]) -> str:
         + _tip([f"{' and '.join(node.kinds)} {node.name}"], limits)
         + f'<circle class="ring" r="{reach}"/>' * bool(limits)
         + "".join(map(_shape, node.kinds))
+        + f'<text class="flow" y="{reach + FONT}">{node.on_off}</text>' * bool(node.on_off)
         + f"<text {place}>{escaped(node.label)}</text></g>"
     )
 
