@@ -111,6 +111,7 @@ def test_a_charge_on_the_peak_is_booked_once_at_the_real_peak(how):
     run = tnc.solve(tower(), extend=peak, **HOW, **how)
     assert run.summary["own"] == {"peak": pytest.approx(rows(run)["inflow"].max())}
     assert run.summary["cost"]["own"] == pytest.approx(4 * rows(run)["inflow"].max())
+    assert run.summary["limits"]["below"]["shadow_price"] == pytest.approx(4, rel=1e-3)
 
 
 def test_so_is_one_for_each_period():
@@ -243,6 +244,7 @@ def test_variables_are_named_by_their_other_indices_and_their_blocks():
         )
         m.night = pyo.Var([k for k in m.parcels if 3 <= k < 6])
         m.same = pyo.Constraint(list(m.night), rule=lambda m, k: m.night[k] == m.inflow[k])
+        m.spare = pyo.Var([k for k in m.parcels if k % 3 == 2], bounds=(1, 1))
         m.size = pyo.Var(bounds=(7, 7))
 
     run = tnc.solve(tower(), extend=parts, **HOW)

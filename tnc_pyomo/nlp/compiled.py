@@ -76,6 +76,7 @@ class CompiledModel:
             room[own[name].rows] = amounts[name]
         looser = replace(problem, lower=problem.lower - room, upper=problem.upper + room)
         other.program, other._last = Program(looser, self._solver, self.program), None
+        other._extension = self._extension and self._extension.loosened(amounts)
         return other
 
     def solve(

@@ -96,7 +96,7 @@ class NlpPlanner:
                 return pressure
             compiled.commit(solution, window)
             if priced and solution.gap is not None:
-                self._made.settled[subproblem] = solution.x[0, compiled.program.problem.is_whole]
+                self._made.settled[subproblem] = solution.x[0]
             return compiled.pressure(solution, window) if priced else UNPRICED
 
     def _sharing(self, subproblem: Subproblem) -> tuple[bool, bool]:

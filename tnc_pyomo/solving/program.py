@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.core.errors import Ending, SolveError
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.errors import Ending, InputError, SolveError
 from tnc_pyomo.solving.checking.optimality import FEASIBILITY
 from tnc_pyomo.solving.presolve.reduction import Layout, Reduction, nonzeros
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers
@@ -15,6 +15,7 @@ from tnc_pyomo.solving.reading.problem import Problem
 from tnc_pyomo.solving.runner import Runner
 from tnc_pyomo.solving.solver import Solver
 from tnc_pyomo.solving.whole.guide import Guide
+from tnc_pyomo.solving.whole.rows import counting
 from tnc_pyomo.solving.whole.search import Search
 
 KEPT_LAYOUTS = 16  # each holds its engines, and an input that is zero at times brings another
@@ -132,9 +133,8 @@ class Program:
         problem, solver = self.problem, self._solver
         is_near = problem.is_whole & (guide.steps < guide.near)
         if guide.settled is not None:
-            x: Floats = np.zeros(len(is_near))
-            x[problem.is_whole] = guide.settled
-            return replace(_with_fixed(problem, solver, is_near, x, inputs), gap=np.zeros(1))
+            solution = _with_fixed(problem, solver, guide.settled, inputs)
+            return replace(solution, gap=np.zeros(1))
         goes_on = guide.kept is not None and (is_near != problem.is_whole).any()
         try:
             search = Search(problem, inputs, guide, solver, seconds / (1 + goes_on))
@@ -145,7 +145,7 @@ class Program:
                     inputs[None], roughly=True
                 )
             raise
-        solution = _with_fixed(problem, solver, is_near, x, inputs, roughly)
+        solution = _with_fixed(problem, solver, x, inputs, roughly)
         solution = replace(
             solution, gap=np.array([search.gap(solution.x[0])]), whole_steps=guide.near
         )
@@ -164,8 +164,8 @@ class Program:
             ).all_steps()
         except SolveError:
             return solution
-        with contextlib.suppress(SolveError):
-            later = _with_fixed(rest, solver, rest.is_whole, later, inputs, True).x[0]
+        with contextlib.suppress(SolveError, InputError):  # PIQP copes best with so little room
+            later = _with_fixed(rest, Solver("piqp"), later, inputs, True).x[0]
         return replace(solution, x=np.where(kept, x, later)[None], whole_steps=np.inf)
 
     def _runner(self, reduction: Reduction, layout: Layout) -> Runner:
@@ -218,14 +218,13 @@ class Program:
 
 
 def _with_fixed(
-    problem: Problem,
-    solver: Solver,
-    columns: Mask,
-    x: Floats,
-    inputs: Floats,
-    roughly: bool = False,
+    problem: Problem, solver: Solver, x: Floats, inputs: Floats, roughly: bool = False
 ) -> Solution:
-    """The best whole numbers so far become a plan, even if the time is up."""
+    """With the whole numbers of x, and the fractions that stand for later ones.
+
+    The best so far become a plan, even if the time is up.
+    """
+    columns = problem.is_whole | counting(problem.at(inputs))
     fixed = Program(problem.with_fixed(columns, x, inputs), solver)
     with solver.deadline.lifted():
         solution = fixed.solve(inputs[None], roughly=roughly)

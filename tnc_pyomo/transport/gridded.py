@@ -203,7 +203,7 @@ class Rerun(NamedTuple):
 
     Attributes:
         loosened: by the name of a hook's inequality, how much room it gains.
-        settled: by subproblem, the whole numbers of the first run.
+        settled: by subproblem, the answers of the first run that have whole numbers.
         models: those of its models with hooks that were kept, if they serve again.
     """
 

@@ -29,13 +29,14 @@ class Entry(NamedTuple):
     Attributes:
         tick: the latest in it, if it has any.
         stepless: the labels of its variables that belong to no step.
-        sides: a row's bounds.
+        sides, row: a row's bounds, and the name of its inequality.
         straddles: whether it reaches from the steps that are applied into those that are not.
     """
 
     tick: int | None
     stepless: tuple[str, ...]
     sides: tuple[float, float] | None = None
+    row: str = ""
     straddles: bool = False
 
 

@@ -81,8 +81,9 @@ class OwnCosts:
         charged = {label for entry in entries if entry.tick is None for label in entry.stepless}
         for row, own in variables.rows if charged else ():
             if charged.intersection(self._stepless(own)):
+                name = variables.row_label(row, (span := self._span(own) or (start, start))[1])
                 for body, sides in _bounded(row):
-                    enter(body, own, self._span(own), sides=sides)
+                    enter(body, own, span, sides=sides, row=name)
         bounds = {
             label: (
                 -np.inf if x.lb is None else x.lb,

@@ -1,6 +1,8 @@
 """All that hooks have added to a compiled model, and what each solve leaves of it in the flows."""
 
+import copy
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +41,17 @@ class Extension:
         groups = [term.leaves for term in costs.terms] + [row for _, row in variables.rows]
         steps = (set(map(variables.step, each)) for each in groups)
         self.couples_time = any(len(each) > 1 or None in each for each in steps)
+
+    def loosened(self, amounts: dict[str, float]) -> "Extension":
+        """A variable without a step may use the room, too."""
+        other = copy.copy(self)
+        if self._terms is not None:
+            entries = [
+                x._replace(sides=(x.sides[0], x.sides[1] + amounts.get(x.row, 0))) if x.sides else x
+                for x in self._terms.entries
+            ]
+            other._terms = replace(self._terms, entries=entries)
+        return other
 
     def commit(self, x: Floats, inputs: Floats, window: Window) -> None:
         """Of several futures, the likeliest has its values kept."""

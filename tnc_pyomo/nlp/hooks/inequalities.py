@@ -1,13 +1,12 @@
 """The inequalities that hooks add, as limits that can bind and have a price."""
 
 from collections import defaultdict
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Indices
-from tnc_pyomo.nlp.hooks.variables import OwnVariables, labelled
+from tnc_pyomo.nlp.hooks.variables import OwnVariables
 
 
 class Inequality(NamedTuple):
@@ -34,17 +33,13 @@ def inequalities(
     for number, row in enumerate(constraints if leaves_of else (), first_row):
         if (leaves := leaves_of.get(id(row))) is None or row.equality:
             continue
-        name, index = variables.spelled(row)
         step = max((k for k in map(variables.step, leaves) if k is not None), default=last)
-        whole = [at for at, each in enumerate(index) if isinstance(each, Integral)]
-        at = min(reversed(whole), key=lambda at: abs(index[at] - step), default=len(index))
-        label = labelled(name, index[:at] + index[at + 1 :])
+        label = variables.row_label(row, step)
         found[label].append((number, min(max(step, first), last) - builder.steps.start))
         if label not in nodes:
             nodes[label] = _node(variables, leaves)
-    taken = {limit.name for limit in builder.gridded.limits + builder.gridded.level_limits}
     return {
-        "model." * (label in taken) + label: Inequality._make([*np.array(rows).T, nodes[label]])
+        label: Inequality._make([*np.array(rows).T, nodes[label]])
         for label, rows in found.items()
         if not label.startswith("_")
     }

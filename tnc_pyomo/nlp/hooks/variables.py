@@ -100,6 +100,17 @@ class OwnVariables:
         name = ".".join(each.parent_component().local_name for each in path)
         return name, flat(each.index() for each in path)
 
+    def row_label(self, row: Any, step: int) -> str:
+        """A constraint's name and indices, without the whole number that is nearest to its step."""
+        name, index = self.spelled(row)
+        whole = [at for at, each in enumerate(index) if isinstance(each, Integral)]
+        at = min(reversed(whole), key=lambda at: abs(index[at] - step), default=len(index))
+        label, gridded = labelled(name, index[:at] + index[at + 1 :]), self.builder.gridded
+        is_taken = "." in label and any(
+            x.name == label for x in gridded.limits + gridded.level_limits
+        )
+        return "model." * is_taken + label
+
     def leaves(self, expression: Any) -> list[Any]:
         """Its variables and inputs. The network's own cost counts as one leaf."""
         found, seen, pending = [], set(), [expression]
@@ -173,7 +184,8 @@ class OwnVariables:
         for at, values in _whole_indices(family):
             met = zip(values, (self._steps_met.get(id(x), ()) for x, _ in family), strict=True)
             gaps = [abs(step - value) for value, steps in met for step in steps]
-            if gaps and max(gaps) <= 1:
+            steps, is_count = self.builder.steps, max(values) <= len(set(values))
+            if max(gaps) <= 1 if gaps else not is_count and all(k in steps for k in values):
                 return at
         return None
 

@@ -16,7 +16,7 @@ class Guide(NamedTuple):
         ties: the inputs that switch on squares which only choose among answers of equal cost.
         near: from this step on, whole numbers may be fractions while the earlier ones are settled.
         start: values to begin with, indexed [path, column], if there are any.
-        settled: the whole numbers, if they are not to be searched for.
+        settled: an answer whose whole numbers are to be kept, without a search.
         kept: if the later steps are to be made whole afterwards, the variables that then stay.
     """
 

@@ -1,13 +1,14 @@
-"""Restates linear rows so that a search for whole numbers can make more of them."""
+"""What the rows of a problem tell of its whole numbers, and how a search can make more of them."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from tnc_pyomo.core.arrays import Mask
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers
-from tnc_pyomo.solving.reading.problem import rows_of, with_entries
+from tnc_pyomo.solving.reading.problem import Problem, rows_of, with_entries
 
 CANCELLED = 1e-11
 STEADY = (1e-3, 1e3)  # a sum whose weights leave this range would lose digits, and begins anew
@@ -67,3 +68,24 @@ def _running_sums(numbers: Numbers, is_whole: Mask, steps: int) -> sparse.csr_ar
     starts = np.cumsum([0, *map(len, rows)])
     entries = np.concatenate([[], *weights]), np.concatenate([np.empty(0, int), *rows]), starts
     return sparse.csr_array(entries, shape=(len(rows), len(rows)))
+
+
+def counting(problem: Problem) -> Mask:
+    """The continuous variables that only count whole numbers, as starts and stops do.
+
+    They meet only each other and whole numbers, with factors of ±1. With the whole numbers fixed
+    they have no room left, on which IPOPT stalls, so they are fixed too.
+    """
+    matrix, row, is_whole = problem.matrix, rows_of(problem.matrix), problem.is_whole
+    rows, is_entry = matrix.shape[0], matrix.data != 0
+    is_open = is_entry & ~is_whole[matrix.indices]
+    is_other = np.bincount(row, is_entry & ~is_open, rows) == 0
+    is_other |= np.bincount(row, is_entry & (np.abs(matrix.data) != 1), rows) > 0
+    is_curved = np.diff(problem.hessian.indptr) > 0
+    if problem.nonlinear is not None:
+        is_other[problem.nonlinear.rows] = is_curved[problem.nonlinear.columns] = True
+    size = rows + len(is_whole)
+    links = (np.ones(is_open.sum()), (row[is_open], rows + matrix.indices[is_open]))
+    part = csgraph.connected_components(sparse.csr_array(links, (size, size)), directed=False)[1]
+    has_rows = np.isin(part[rows:], part[:rows])
+    return has_rows & ~np.isin(part[rows:], part[np.append(is_other, is_curved)])

@@ -14,7 +14,7 @@ from tnc_pyomo.core.errors import SolveError
 from tnc_pyomo.demand.processes import Deterministic
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.network import Network
-from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.scenario.options import Extend, SolveOptions
 from tnc_pyomo.scenario.parts import Tank, arc_names
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest.network import with_known
@@ -27,6 +27,7 @@ from tnc_pyomo.transport.subproblems import Windows
 
 PLAY = 0.025  # of a tank's typical change of level: room for parcels that arrive across two steps
 RELUCTANCE = 1e-3  # of a unit's worth, for each step that it stays in that room
+HABIT_GAP = 0.05
 PIECE_STEPS = 100
 
 
@@ -109,11 +110,17 @@ def top_up(
         tanks=tanks,
     )
     arrived = schedule.end + (arrivals - schedule.window_starts).max() * bool(tree.cuts)
+
+    def plan(hooks: Extend) -> Flows:
+        rough = dataclasses.replace(options, extend=hooks, gap=max(options.gap, HABIT_GAP))
+        flows = _plan(passing, arrived, rough, options.lookahead or 0)
+        flows.gap = None  # a habit makes no claim to be the best
+        return flows
+
     if has_own_costs:
         with contextlib.suppress(SolveError):
-            return _plan(passing, arrived, options, options.lookahead or 0)
-    without_hooks = dataclasses.replace(options, extend=None)
-    return _plan(passing, arrived, without_hooks, options.lookahead or 0)
+            return plan(options.extend)
+    return plan(None)
 
 
 def _swing(gridded: GriddedNetwork) -> float:
