@@ -11,7 +11,9 @@ from tnc_pyomo.core.keywords import takes
 
 
 @takes(
-    options.solving_flags("solver", "solver_options", "step", "lookahead", "time_limit", "hedge")
+    options.solving_flags(
+        "solver", "solver_options", "step", "lookahead", "time_limit", "hedge", "gap"
+    )
     + READING_FLAGS
 )
 def backtest(

@@ -15,6 +15,7 @@ from scipy import sparse
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.solving.reading import scales
+from tnc_pyomo.solving.reading.joined import joined
 from tnc_pyomo.solving.reading.nonlinear import Nonlinear
 from tnc_pyomo.solving.reading.polynomial import Polynomial
 from tnc_pyomo.solving.reading.problem import Problem, Products
@@ -68,7 +69,7 @@ class ModelReader:
             self.sense = int(objective.sense)
             columns = _by_column(self.variables, base)
             problem = self._read(model, objective, given + len(inputs), columns)
-            problem = problem if first is None else problem.after(first)
+            problem = problem if first is None else joined(first, problem)
             problem = problem.without_idle_whole_numbers()
             scale, start = scales.of_variables(model, self.variables, problem)
             problem = dataclasses.replace(problem, scale=scale, start=start)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -93,7 +94,7 @@ class Problem:
             np.nan_to_num(self.start).round(), np.ceil(self.x_lower), np.floor(self.x_upper)
         )
         is_set = self.is_whole & ~used & (value >= self.x_lower)
-        bounds = {
+        bounds: dict[str, Any] = {
             key: np.where(is_set, value, getattr(self, key)) for key in ("x_lower", "x_upper")
         }
         return dataclasses.replace(self, is_whole=self.is_whole & ~is_set, **bounds)
@@ -115,57 +116,6 @@ class Problem:
             start=np.where(columns, x, self.start),
             is_whole=np.zeros_like(columns),
         )
-
-    def after(self, first: Problem) -> Problem:
-        """Its rows and costs, added to those of a problem without nonlinear terms.
-
-        Its own variables and inputs begin with those of the `first`.
-        """
-        assert first.nonlinear is None
-        count, products = len(self.start), first.products.followed_by(self.products)
-        parts = [(first, 0), (self, len(first.products))]
-
-        def wide(shift: sparse.csr_array, offset: int) -> sparse.csr_array:
-            return _moved(shift, offset, len(products))
-
-        keys = [rows_of(each.hessian) * count + each.hessian.indices for each, _ in parts]
-        places, target = np.unique(np.concatenate(keys), return_inverse=True)
-        curvature = np.bincount(
-            target, np.append(first.hessian.data, self.hessian.data), len(places)
-        )
-        entry_shift = None
-        if first.entry_shift is not None or self.entry_shift is not None:
-            before, own = np.split(target, [first.hessian.nnz])
-            in_rows = len(places) + np.arange(first.matrix.nnz + self.matrix.nnz)
-            earlier, later = np.split(in_rows, [first.matrix.nnz])
-            rows = np.concatenate([before, earlier, own, later])
-            shifts = _stacked([wide(each._entry_shift(), offset) for each, offset in parts])
-            at = (rows[rows_of(shifts)], shifts.indices)
-            shape = (len(places) + first.matrix.nnz + self.matrix.nnz, len(products))
-            entry_shift = sparse.csr_array((shifts.data, at), shape=shape)
-        added = count - len(first.start)
-        slopes = _stacked([wide(first.gradient_shift, 0), sparse.csr_array((added, len(products)))])
-        return dataclasses.replace(
-            self,
-            hessian=compressed(places, curvature.astype(float), (count, count)),
-            gradient=self.gradient + np.pad(first.gradient, (0, added)),
-            gradient_shift=slopes + wide(self.gradient_shift, len(first.products)),
-            matrix=_stacked([_moved(first.matrix, 0, count), self.matrix]),
-            row_shift=_stacked([wide(each.row_shift, offset) for each, offset in parts]),
-            entry_shift=entry_shift,
-            products=products,
-            lower=np.append(first.lower, self.lower),
-            upper=np.append(first.upper, self.upper),
-            nonlinear=self.nonlinear and self.nonlinear.below(len(first.lower)),
-            constant=np.concatenate(
-                [first.constant[:-1], self.constant[:-1], first.constant[-1:] + self.constant[-1:]]
-            ),
-        )
-
-    def _entry_shift(self) -> sparse.csr_array:
-        if self.entry_shift is not None:
-            return self.entry_shift
-        return sparse.csr_array((self.hessian.nnz + self.matrix.nnz, len(self.products)))
 
     def part(self, columns: Mask, rows: Mask) -> Problem:
         """Some rows of a problem without nonlinear terms, with the other variables held at 0."""
@@ -190,21 +140,6 @@ def _part(matrix: sparse.csr_array, rows: Mask, columns: Mask) -> tuple[sparse.c
     kept = rows[row] & columns[matrix.indices]
     keys = (rows.cumsum() - 1)[row[kept]] * shape[1] + (columns.cumsum() - 1)[matrix.indices[kept]]
     return compressed(keys, matrix.data[kept], shape), kept
-
-
-def _moved(matrix: sparse.csr_array, offset: int, width: int) -> sparse.csr_array:
-    """With its columns so far to the right, in a matrix of this width."""
-    twin = with_entries(matrix, matrix.data)
-    twin.indices, twin._shape = matrix.indices + offset, (matrix.shape[0], width)
-    return twin
-
-
-def _stacked(parts: list[sparse.csr_array]) -> sparse.csr_array:
-    """One below the other, with their stored entries in order and none left out."""
-    first, second = parts
-    starts = np.append(first.indptr, second.indptr[1:] + first.nnz)
-    entries = (np.append(first.data, second.data), np.append(first.indices, second.indices), starts)
-    return sparse.csr_array(entries, shape=(len(starts) - 1, first.shape[1]))
 
 
 class Products:
