@@ -111,11 +111,16 @@ def test_a_charge_on_the_peak_is_booked_once_at_the_real_peak(how):
     run = tnc.solve(tower(), extend=peak, **HOW, **how)
     assert run.summary["own"] == {"peak": pytest.approx(rows(run)["inflow"].max())}
     assert run.summary["cost"]["own"] == pytest.approx(4 * rows(run)["inflow"].max())
-    assert run.summary["limits"]["below"]["shadow_price"] == pytest.approx(4, rel=1e-3)
 
 
-def test_so_is_one_for_each_period():
-    run = tnc.solve(tower(), extend=peak_of_each_half, **HOW)
+def test_room_in_its_rows_lowers_the_charge():
+    limits = tnc.solve(tower(), "MS1", extend=peak, **HOW).summary["limits"]
+    assert limits["below"]["shadow_price"] == pytest.approx(4, rel=1e-3)
+
+
+@pytest.mark.parametrize("lookahead", [None, 1])
+def test_so_is_one_for_each_period(lookahead):
+    run = tnc.solve(tower(), extend=peak_of_each_half, lookahead=lookahead, **HOW)
     peaks = rows(run)["inflow"].to_numpy().reshape(2, 6).max(axis=1)
     assert run.summary["own"] == pytest.approx({"peak[0]": peaks[0], "peak[1]": peaks[1]})
     assert run.summary["cost"]["own"] == pytest.approx(0.4 * peaks @ peaks)
@@ -135,6 +140,57 @@ def on_the_total(m):
     m.expected_cost.expr += 0.01 * sum(m.inflow.values()) ** 2
 
 
+def total_as_a_variable(m):
+    m.total = pyo.Var()
+    m.adds_up = pyo.Constraint(expr=m.total == sum(m.inflow.values()))
+    m.expected_cost.expr += m.total
+
+
+def indexed_by(keys):
+    """Twice the inflow, by way of a variable that is indexed in some way."""
+
+    def hook(m):
+        steps = list(m.injections)
+        if keys is None:
+            m.x = pyo.VarList()
+            members = [m.x.add() for _ in steps]
+        else:
+            m.x = pyo.Var(index := keys(m, steps))
+            members = [m.x[key] for key in index]
+        m.covers = pyo.ConstraintList()
+        for member, k in zip(members, steps, strict=True):
+            m.covers.add(member >= m.inflow[k])
+        m.expected_cost.expr += 2 * sum(members)
+
+    return hook
+
+
+@pytest.mark.parametrize("how", [{}, {"lookahead": 1}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        None,
+        lambda m, steps: [m.injection_time[k] + 0.5 for k in steps],
+        lambda m, steps: range(len(steps)),
+        lambda m, steps: range(1, len(steps) + 1),
+        lambda m, steps: [f"step {k}" for k in steps],
+    ],
+)
+def test_a_variable_belongs_to_the_step_of_its_rows_however_it_is_indexed(keys, how):
+    run = tnc.solve(tower(), extend=indexed_by(keys), **HOW, **how)
+    assert run.summary["cost"]["own"] == pytest.approx(2 * rows(run)["inflow"].sum())
+    np.testing.assert_allclose(rows(run)["own:x"], rows(run)["inflow"], atol=1e-5)
+
+
+def test_a_loop_over_the_past_finds_all_of_it():
+    def quota(m):
+        sent = sum(m.past_inflow.values())
+        assert len(m.past_inflow) == len(list(m.past_flux["tower", :])) == m.decision_time
+        m.quota = pyo.Constraint(expr=sent + sum(m.inflow.values()) <= 90)
+
+    assert rows(tnc.solve(tower(), extend=quota, **HOW))["inflow"].sum() == pytest.approx(90)
+
+
 def test_a_constant_is_booked_once():
     assert tnc.solve(tower(), extend=standing_charge, **HOW).summary["cost"]["own"] == 60
 
@@ -145,6 +201,7 @@ def test_a_constant_is_booked_once():
         (standing_charge, "holds no variable"),
         (one_setting, "depends on setting"),
         (on_the_total, "ties steps"),
+        (total_as_a_variable, "ties steps"),
     ],
 )
 def test_a_term_that_cannot_be_booked_is_named_and_no_variant_is_cheapest(hook, words):

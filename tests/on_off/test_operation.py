@@ -13,6 +13,7 @@ import tnc_pyomo as tnc
 from tnc_pyomo.nlp import whole_columns
 from tnc_pyomo.solving.engines import engine
 from tnc_pyomo.solving.whole import search, searchers
+from tnc_pyomo.transport.flows import Flows
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* varies faster than a step")
 HOW = {"step": 1, "solver": "piqp"}
@@ -143,6 +144,32 @@ def test_a_report_that_cannot_be_true_is_left_out_with_a_flag():
     assert "no whole number from 0 to" in running_at_two().step(2, running={"well": 3}).flags[0]
     with pytest.raises(tnc.InputError, match="did you mean 'well'"):
         running_at_two().step(2, running={"wel": 1})
+
+
+def ramped():
+    source = tnc.Source(price=1, ramp=2, on_off=tnc.OnOff((1, 4), min_off=2))
+    town = tnc.Deterministic(4, shortage_cost=50, surplus_cost=20)
+    return tnc.Scenario(
+        [tnc.Arc("well", "town", delay=0)], {"town": town}, source=source, end=6, updates=5
+    )
+
+
+def test_a_ramp_goes_on_from_what_was_reported():
+    controller = tnc.Controller(ramped(), step=1)
+    controller.step(0)
+    plan = controller.step(1, running={"well": 0}).plan
+    assert plan["inflow"][:4].tolist() == pytest.approx([0, 0, 2, 4], abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["cyipopt", "ipopt-bundled"])
+def test_ipopt_survives_its_restoration_phase(solver, monkeypatch):
+    """From a flow of 4, the ramp cannot be kept. A predictor step there would crash IPOPT."""
+    pytest.importorskip("cyipopt")
+    monkeypatch.setattr(Flows, "flux_before", lambda *_: np.full((1, 1), 4.0))
+    controller = tnc.Controller(ramped(), step=1, solver=solver)
+    controller.step(0)
+    with pytest.raises(tnc.InfeasibleError, match="ramp by 2"):
+        controller.step(1, running={"well": 0})
 
 
 def test_an_outage_ends_a_least_time(tmp_path):

@@ -52,6 +52,11 @@ def own_bill(flows: Flows, end: float) -> OwnBill:
                 entry.stepless or terms.sees_the_end
             ):
                 doubts[CONSTANT] = None
+    places = [x for each in bookings for x in each.terms.places if x and x.array == "own"]
+    kinds = {(str(x.row).partition("[")[0], x.tick is None) for x in places}
+    doubts |= {
+        UNCLEAR.format(n): None for n, is_once in sorted(kinds) if is_once and (n, False) in kinds
+    }
     stepless, ranges = dict[str, Floats](), _ranges(flows, shares)
     for labels, booking in once.items():
         is_own = [

@@ -36,6 +36,7 @@ class ModelBuilder:
         future: if the model is one of several for a window, the number of its future.
         is_whole: whether the model is known to have whole numbers.
         for_hooks_alone: whether the network's own rows and costs are compiled already.
+        has_steps: by name, whether a variable of the hooks belongs to steps, as far as is known.
         asked_earlier: what hooks have asked `earlier` for: its input, variable, index and default.
         in_pieces: whether expected shortages are stated in straight pieces, and not as curves.
     """
@@ -52,7 +53,9 @@ class ModelBuilder:
         is_whole: bool = False,
         tie_break: bool = True,
         for_hooks_alone: bool = False,
+        has_steps: dict[str, bool] | None = None,
     ) -> None:
+        self.has_steps = {} if has_steps is None else has_steps
         self.for_hooks_alone = for_hooks_alone
         self.options, self.future, self.tie_break = options, future, tie_break
         self.is_whole = is_whole or bool(gridded.on_off)

@@ -67,7 +67,7 @@ def _ramp(m: Any, block: Any, builder: ModelBuilder, limit: Limit, steps: range)
     """|inflow[k] − inflow[k − 1]| ≤ ramp·Δt, from the last injection of the window before."""
     most = builder.by_step(m, limit.bound * np.diff(builder.grid.times[0], prepend=np.nan))
     builder.add_input(
-        block, "last_inflow", lambda w: w.flows.flux[:, limit.node, w.subproblem.parcels.start - 1]
+        block, "last_inflow", lambda w: w.flows.flux_before(limit.node, w.subproblem.view)[:, 0]
     )
 
     @block.Constraint(steps)

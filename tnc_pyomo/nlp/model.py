@@ -13,6 +13,7 @@ import cloudpickle
 import pyomo.environ as pyo
 from pyomo.core.base.component import Component
 from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.var import IndexedVar
 
 Make = Callable[[Any], Any]
 # Whoever calls one of these may see any component.
@@ -162,3 +163,32 @@ class OnDemand(IndexedExpression):
             self._is_whole = True
             for index in self.index_set() if self._members is None else self._members():
                 self._make(index)
+
+
+class Past(IndexedVar):
+    """Earlier decisions, whose members are made when asked for.
+
+    Whoever iterates or slices it gets those that `members` lists, until that is set to None.
+    """
+
+    members: Callable[[], Iterable[Any]] | None = None
+
+    def __contains__(self, index: Any) -> bool:
+        self._make_all()
+        return super().__contains__(index)
+
+    def __len__(self) -> int:
+        self._make_all()
+        return super().__len__()
+
+    def __iter__(self) -> Any:
+        return self.keys()
+
+    def keys(self, *arguments: Any, **options: Any) -> Any:
+        self._make_all()
+        return super().keys(*arguments, **options)
+
+    def _make_all(self) -> None:
+        members, self.members = self.members, None
+        for index in members() if members else ():
+            self[index]

@@ -50,6 +50,7 @@ class NlpPlanner:
         self._room, self.work = KEPT_VARIABLES, 0
         self._given, self._made = rerun or Rerun({}, {}, {}), Rerun({}, {}, {})
         self._longer: dict[Hashable, CompiledModel] = {}
+        self._has_steps: dict[str, bool] = {}
         self._is_whole = bool(gridded.on_off)
         self._may_join = is_quadratic = _is_quadratic(gridded, options)
         is_ours = options.formulation == "characteristics"
@@ -147,7 +148,9 @@ class NlpPlanner:
         """With the hooks. Where they turn out to need another kind of model, they get it."""
         if (key := ("extended", subproblem, futures)) in self._kept:
             return self._kept[key]
-        builder = partial(ModelBuilder, self._gridded, self._options, subproblem)
+        builder = partial(
+            ModelBuilder, self._gridded, self._options, subproblem, has_steps=self._has_steps
+        )
         is_alone = self._may_join and not self._is_whole and any(self._sharing(subproblem))
         plan = plan_model(partial(builder, for_hooks_alone=is_alone), futures, self._is_whole)
         if plan.is_partial and not plan.own_costs.only_add:

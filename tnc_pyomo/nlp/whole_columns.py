@@ -59,7 +59,8 @@ class WholeColumns:
             for each in gridded.on_off
         ]
         near: float = subproblem.length + min(max(binding, default=1), AT_ONCE)
-        near = max(near, steps[AT_ONCE]) if len(steps) > AT_ONCE else np.inf
+        most = AT_ONCE * (2 if is_final else 1)  # no news will come that could mend a short view
+        near = max(near, steps[most]) if len(steps) > most else np.inf
         if near > steps[-1]:
             return guide
         kept = np.zeros(len(self._steps), dtype=bool)

@@ -145,8 +145,8 @@ def checked_on_off(
         most,
         schedule.profile(f"{place}.start_cost", stated.start_cost),
         schedule.profile(f"{place}.running_cost", stated.running_cost),
-        _length(f"{place}.min_on", stated.min_on, units),
-        _length(f"{place}.min_off", stated.min_off, units),
+        _length(f"{place}.min_on", 0 if stated.min_on is None else stated.min_on, units),
+        _length(f"{place}.min_off", 0 if stated.min_off is None else stated.min_off, units),
     )
 
 

@@ -37,7 +37,7 @@ def excess(
     elif limit.kind == "ramp":
         earlier = np.arange(parcels.start, parcels.stop) - 1
         flux_per_unit = np.abs(grid.times[0, parcels] - grid.times[0, earlier]).clip(1e-300)
-        over = np.abs(flux - flows.flux[:, limit.node, earlier]) / flux_per_unit - bound
+        over = np.abs(flux - flows.flux_before(limit.node, parcels)) / flux_per_unit - bound
     elif limit.kind.endswith("split"):
         flux_per_unit = flows.arriving(limit.at, parcels)
         scale = forecasts.arriving_scale[limit.at]

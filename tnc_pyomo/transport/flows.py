@@ -100,6 +100,18 @@ class Flows:
         for values in (self.flux, self.supply, self.drawn, self.on):
             values[:, :, parcels] = values[:, :, max(parcels.start - 1, 0), None]
 
+    def flux_before(self, node: int, parcels: slice) -> Floats:
+        """What each parcel's flux changes from: the one before, or what was reported."""
+        flux = self.flux[:, node, earlier := np.arange(parcels.start, parcels.stop) - 1]
+        for row, units in enumerate(self.grid.network.on_off.values()):
+            if units.node == node and (switched := self.switched[:, row, parcels]).any():
+                running, tail = self.on[:, row, earlier] + switched, self.grid.tail(node)
+                ends = (
+                    running * self.grid.average(x, tail, parcels) for x in (units.least, units.most)
+                )
+                flux = np.where(switched != 0, flux.clip(*ends), flux)
+        return flux
+
     def arriving(self, node: int, parcels: slice = slice(None)) -> Floats:
         """The flux that arrives at a node, which is all that leaves it, indexed [path, parcel]."""
         tree = self.grid.tree

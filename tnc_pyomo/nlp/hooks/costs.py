@@ -63,7 +63,10 @@ class OwnCosts:
         start, commit = builder.steps.start, subproblem.commit - grid.origin
         first = -np.inf if start == 0 and subproblem.kind == "horizon" else start
         stop = np.inf if subproblem.commit == subproblem.parcels.stop else commit
+        charged = {x for term in self.terms if not term.span for x in self._stepless(term.leaves)}
+        rows = [each for each in variables.rows if charged and charged & {*self._stepless(each[1])}]
         spans = {term.span for term in self.terms if term.span}
+        spans |= {span for _, own in rows if (span := self._span(own))}
         # A term that recurs at each step, as a difference does, can be booked across an update.
         straddling = {(a, b) for a, b in spans if a < stop <= b}
         sliding = {(a, b) for a, b in straddling if {(a + 1, b + 1), (a - 1, b - 1)} & spans}
@@ -78,12 +81,10 @@ class OwnCosts:
 
         for factor, node, own, span in self.terms:
             enter(factor * node, own, span, straddles=span in sliding)
-        charged = {label for entry in entries if entry.tick is None for label in entry.stepless}
-        for row, own in variables.rows if charged else ():
-            if charged.intersection(self._stepless(own)):
-                name = variables.row_label(row, (span := self._span(own) or (start, start))[1])
-                for body, sides in _bounded(row):
-                    enter(body, own, span, sides=sides, row=name)
+        for row, own in rows:
+            name = variables.row_label(row, (span := self._span(own) or (start, start))[1])
+            for body, sides in _bounded(row):
+                enter(body, own, span, sides=sides, row=name, straddles=span in sliding)
         bounds = {
             label: (
                 -np.inf if x.lb is None else x.lb,
@@ -124,7 +125,8 @@ class OwnCosts:
                 pending += [(factor, part) for part in node.args]
                 continue
             leaves = variables.leaves(node)
-            is_mixed = len(leaves) > 1 and len(set(map(variables.step, leaves))) > 1
+            steps = set(map(variables.step, leaves)) if len(leaves) > 1 else set()
+            is_mixed = len(steps) > 1 or None in steps
             is_ours = variables.is_network_cost(node)
             has_ours = not is_ours and any(map(variables.is_network_cost, leaves))
             if (is_mixed or has_ours) and (scaled := _as_multiple(node)):

@@ -12,13 +12,13 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.base.component import Component
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.nlp.builder import ModelBuilder
+from tnc_pyomo.nlp.hooks.step_index import Index, by_index, by_rows
 from tnc_pyomo.nlp.hooks.vocabulary import flat
 from tnc_pyomo.nlp.places import families
 from tnc_pyomo.transport.gridded import Window
 from tnc_pyomo.transport.own import Place
-
-Index = tuple[Any, ...]
 
 
 class Member(NamedTuple):
@@ -31,9 +31,6 @@ class Member(NamedTuple):
 
 class OwnVariables:
     """Of a plan's `model` and its `futures`, which may be the model itself.
-
-    An index is the step if it runs over the model's steps, or if each member shares rows only with
-    flows of that step. Otherwise the variable belongs to no step.
 
     Attributes:
         members: those of the likeliest future come last.
@@ -56,11 +53,7 @@ class OwnVariables:
         for variable in self.own(pyo.Var):
             name, index = self.spelled(variable)
             found[name][id(variable)] = variable, index
-        for name, family in found.items():
-            self._positions[name] = self._position_by_range(list(family.values()))
-        for is_clear in (True, False):
-            for name in [n for n in found if (self._positions[n] is not None) == is_clear]:
-                self._add(name, list(found.pop(name).values()))
+        self._add_all({name: list(family.values()) for name, family in found.items()})
         for _, each in futures:
             self._feed_earlier(each)
 
@@ -159,35 +152,34 @@ class OwnVariables:
     def _tick(self, step: int | None) -> int | None:
         return None if step is None else step + self.first_tick
 
-    def _add(self, name: str, family: list[tuple[Any, Index]]) -> None:
-        if self._positions[name] is None:
-            self._positions[name] = self._position_by_rows(family)
-        for variable, index in family:
-            self.members.append(member := Member(variable, *self._labelled(name, index)))
-            self._steps[id(variable)] = member.step
+    def _add_all(self, found: dict[str, list[tuple[Any, Index]]]) -> None:
+        """Those that are indexed by the steps go first, since their rows tell of the others.
+
+        A window of a step or two cannot tell a peak from a flow, so the longer ones have the say.
+        """
+        builder, has_steps = self.builder, self.builder.has_steps
+        window = builder.steps, max(builder.subproblem.earlier, default=0)
+        indices = {name: [index for _, index in family] for name, family in found.items()}
+        clear = {n: by_index(indices[n], *window) for n in found if has_steps.get(n, True)}
+        for name in sorted(found, key=lambda name: clear.get(name) is None):
+            stepped = clear.get(name)
+            if name in clear and stepped is None:
+                met = [self._steps_met.get(id(variable), set()) for variable, _ in found[name]]
+                stepped = by_rows(indices[name], met, *window, name in has_steps)
+            if len(builder.steps) > 1:
+                has_steps.setdefault(name, stepped is not None)
+            self._positions[name] = stepped.position if stepped else None
+            for number, (variable, index) in enumerate(found[name]):
+                step, rest = (
+                    (stepped.steps[number], stepped.rests[number]) if stepped else (None, index)
+                )
+                self.members.append(Member(variable, labelled(name, rest), step))
+                self._steps[id(variable)] = step
 
     def _labelled(self, name: str, index: Index) -> tuple[str, int | None]:
         if (at := self._positions.get(name)) is None:
             return labelled(name, index), None
         return labelled(name, index[:at] + index[at + 1 :]), int(index[at])
-
-    def _position_by_range(self, family: list[tuple[Any, Index]]) -> int | None:
-        """A state may begin a step early or end one late, and a difference has one step less."""
-        steps, earlier = self.builder.steps, max(self.builder.subproblem.earlier, default=0)
-        for at, values in _whole_indices(family):
-            begins = steps.start - earlier - 1 <= min(values) <= steps.start + 1
-            if begins and steps.stop - 2 <= max(values) <= steps.stop:
-                return at
-        return None
-
-    def _position_by_rows(self, family: list[tuple[Any, Index]]) -> int | None:
-        for at, values in _whole_indices(family):
-            met = zip(values, (self._steps_met.get(id(x), ()) for x, _ in family), strict=True)
-            gaps = [abs(step - value) for value, steps in met for step in steps]
-            steps, is_count = self.builder.steps, max(values) <= len(set(values))
-            if max(gaps) <= 1 if gaps else not is_count and all(k in steps for k in values):
-                return at
-        return None
 
     @cached_property
     def _steps_met(self) -> dict[int, set[int]]:
@@ -207,6 +199,10 @@ class OwnVariables:
             name = ".".join(each.parent_component().local_name for each in [*blocks, family])
             if not len(family):  # it has no member in this window, so the step is the last index
                 self._positions[name] = len(index) - 1
+            elif self._positions.get(name) is None and builder.has_steps.get(name):
+                raise InputError(
+                    f"earlier: index {name} by the model's own steps, as in `pyo.Var(m.injections)`"
+                )
             label, step = self._labelled(name, flat([*(each.index() for each in blocks), index]))
             self._steps[id(given)] = step
             wanted.append((label, self._tick(step), default))
@@ -222,11 +218,3 @@ class OwnVariables:
 
 def labelled(name: str, index: Index) -> str:
     return f"{name}[{','.join(map(str, index))}]" if index else name
-
-
-def _whole_indices(family: list[tuple[Any, Index]]) -> Iterator[tuple[int, list[int]]]:
-    """From the last on, the positions at which every index is a whole number, and those numbers."""
-    for at in reversed(range(min(len(index) for _, index in family))):
-        values = [index[at] for _, index in family]
-        if all(isinstance(each, Integral) for each in values):
-            yield at, values

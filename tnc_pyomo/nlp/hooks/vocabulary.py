@@ -12,7 +12,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import finite
 from tnc_pyomo.nlp.builder import ModelBuilder, add_set
-from tnc_pyomo.nlp.model import Make, OnDemand
+from tnc_pyomo.nlp.model import Make, OnDemand, Past
 from tnc_pyomo.scenario.forest import Forest
 from tnc_pyomo.transport.gridded import Window
 
@@ -37,6 +37,7 @@ def add_vocabulary(m: Any, builder: ModelBuilder) -> None:
         m.defer(partial(_add, name=name, component=component), name)
     if builder.formulation == "characteristics":  # in the other, these are variables
         m.defer(lambda m: m._formulation.add_expressions(m), "split", "density")
+    _defer_past(m, builder)
     _add_sources(m, builder)
     _offer_variance(m, builder)
     m.offer("earlier", lambda m: setattr(m, "earlier", partial(_earlier, m, builder)))
@@ -89,10 +90,25 @@ def _flows(builder: ModelBuilder) -> dict[str, Make]:
     nodes = list(builder.nodes.values())
     return {
         "arriving": lambda m: OnDemand(*builder.index(m, m.nodes, nodes), build=arriving),
-        "past_inflow": lambda m: pyo.Var(m.all_steps, dense=False),
-        "past_flux": lambda m: pyo.Var(m.all_nodes, m.all_steps, dense=False),
-        "past_supply": lambda m: pyo.Var(builder.tree.consumer_names, m.all_steps, dense=False),
     }
+
+
+def _defer_past(m: Any, builder: ModelBuilder) -> None:
+    tree = builder.tree
+
+    def defer(name: str, sets: Callable[[Any], Any], members: Callable[[], Any]) -> None:
+        def make(m: Any) -> None:
+            m.add_component(name, past := Past(*sets(m), m.all_steps, dense=False))
+            past.members = members
+
+        m.defer(make, name)
+
+    def pairs(names: Iterable[str]) -> Callable[[], Any]:
+        return lambda: [(name, k) for name in names for k in m.past_steps[name]]
+
+    defer("past_inflow", lambda m: [], lambda: _past_steps(builder, 0))
+    defer("past_flux", lambda m: [m.all_nodes], pairs(tree.arc_number))
+    defer("past_supply", lambda m: [tree.consumer_names], pairs(tree.consumer_names))
 
 
 def _earlier(m: Any, builder: ModelBuilder, variable: Any, *index: Any, default: Any = 0) -> Any:
@@ -163,6 +179,8 @@ def add_past_inputs(m: Any, builder: ModelBuilder) -> None:
         at = np.array([(rows[name], k + after) for name, k in variables], dtype=int).reshape(-1, 2)
         builder.feed(list(variables.values()), lambda w: getattr(w.flows, array)[:, *at.T])
 
+    for name in filter(m.is_made, ("past_inflow", "past_flux", "past_supply")):
+        getattr(m, name).members = None  # what is made from now on would get no value
     if m.is_made("past_flux"):
         feed(m.past_flux, "flux", numbers, origin)
     if m.is_made("past_supply"):
