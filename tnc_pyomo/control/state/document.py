@@ -43,6 +43,7 @@ def as_document(state: State, setting: str, legs: Legs) -> dict[str, Any]:
         "held_back": state.held_back,
         "flags": state.flags,
         "assumed": state.assumed,
+        "gauges": state.gauges,
         "readings": dict(zip(network.demands, readings, strict=True)),
         "gauged": known.gauged,
         "guard": state.guard and state.guard.to_document(),
@@ -84,6 +85,7 @@ def state_of(path: Path, document: dict[str, Any], legs: Legs) -> State:
             held_back=tuple(map(str, document.get("held_back", ()))),
             flags=tuple(map(str, document.get("flags", ()))),
             assumed=tuple(map(str, document.get("assumed", ()))),
+            gauges={name: tuple(map(float, x)) for name, x in document.get("gauges", {}).items()},
         )
 
 

@@ -1,6 +1,6 @@
 """All that a live controller carries from one update to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.readings.observations import first_known
@@ -20,6 +20,7 @@ class State:
         until: how far they reach.
         time: of the last step.
         heard: the time of the last row of readings, even if it had only gaps.
+        gauges: by tank, what it takes to tell that its level gauge is stuck.
         held_back, assumed, flags: what the last step had to say of its readings, of the past that
             it had to guess, and of all else. A second step at the same time repeats the first two.
     """
@@ -34,6 +35,7 @@ class State:
     held_back: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()
+    gauges: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @classmethod
     def at_start(cls, legs: Legs) -> "State":
