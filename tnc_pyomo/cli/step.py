@@ -23,6 +23,9 @@ def step(
     readings: Annotated[
         str | None, flag("Readings and levels: CSV or JSON, or - for standard input.", None, "FILE")
     ] = None,
+    forecasts: Annotated[
+        Path | None, flag("Your own forecasts for this update, by consumer.", None, "FILE")
+    ] = None,
     time: Annotated[
         str | None,
         flag("The time of this update (default: the last reading's, or now).", None, "DATE"),
@@ -40,15 +43,19 @@ def step(
 ) -> None:
     """Make one live update: readings in, set points out, and the state kept in a file."""
     from tnc_pyomo.control.stepping.call import Files, call
-    from tnc_pyomo.control.stepping.readings_file import ReadingsFile
+    from tnc_pyomo.control.stepping.readings_file import ReadingsFile, read_forecasts
     from tnc_pyomo.datafiles.latest import receive
 
-    files = Files.checked(state, None if out == Path("-") else out, as_json, name, readings)
+    files = Files.checked(
+        state, None if out == Path("-") else out, as_json, name, readings, forecasts
+    )
     scenario = tnc.load(name)
     file = None if readings is None else receive(readings)
     read = ReadingsFile.read(file, scenario, **options.among(flags, READING_FLAGS))
     given = options.among(flags, _SOLVING_FLAGS) | {"setting": setting, "guard": guard}
-    points = call(scenario, files, read, time, {k: v for k, v in given.items() if v is not None})
+    given = {key: value for key, value in given.items() if value is not None}
+    own = None if forecasts is None else read_forecasts(forecasts, scenario)
+    points = call(scenario, files, read, time, given, own)
     if as_json:
         options.print_json(points.to_document(), indent=1)
     elif files.out:

@@ -7,6 +7,7 @@ import numpy as np
 from tnc_pyomo.control.flags import of_late_news, of_plan, of_tables
 from tnc_pyomo.control.horizon import Driver, RollingHorizon
 from tnc_pyomo.control.legs import Legs
+from tnc_pyomo.control.measured_levels import with_levels
 from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.control.readings.screening import Screened, take_in
 from tnc_pyomo.control.reported_units import believe
@@ -16,10 +17,7 @@ from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.flows import Flows, Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
-from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import Window
-
-WILD_LEVELS = (-1, 3)  # in capacities: a level outside them is held back
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,40 +67,9 @@ def with_readings(
     joined = np.full((1, len(before.times), len(times)), np.nan)
     joined[0, columns, times.searchsorted(before.times[columns])] = before.values[0, columns]
     joined[0, columns, times.searchsorted(table.times[rows])] = values[0, columns, rows]
-    return after, Observations(network, times, joined)
-
-
-def with_levels(
-    horizon: RollingHorizon,
-    flows: Flows,
-    state: State,
-    now: float,
-    levels: dict[str, tuple[float, float]],
-    flags: list[str],
-) -> State:
-    """A measured level moves the computed one, from its own time on."""
-    grid, gauged, held_back = horizon.grid, dict(state.known.gauged), list(state.held_back)
-    for tank in horizon.gridded.tanks:
-        time, value = levels.get(tank.name, (now, np.nan))
-        oldest = min(grid.edges[flows.first_whole_step], now)
-        if np.isnan(value) or time < max(gauged.get(tank.name, oldest), oldest):
-            continue
-        capacity, least = tank.stated.capacity, -np.inf if tank.may_owe else 0.0
-        told = f"the level of {tank.name!r} reads {value:g}, and its capacity is {capacity:g}"
-        low, high = (share * capacity for share in WILD_LEVELS)
-        if state.guard is not None and not least + low <= value <= high:
-            held_back.append(f"{grid.network.schedule.label(time)}: {told}; it is held back")
-            continue
-        if not least <= value <= capacity and told not in flags:
-            flags.append(told)
-        level, first = flows.level[0, tank.row], grid.edges.searchsorted(time + TIE * grid.step) - 1
-        steps = slice(first, grid.first_from(0, now) + 1)
-        computed = np.interp(time, grid.edges[steps], level[steps])
-        if abs(value - computed) > 1e-12 * capacity:  # a repeated call changes no last digit
-            level[steps] = np.maximum(level[steps] + value - computed, least)
-        gauged[tank.name] = time
-    known = replace(state.known, gauged=gauged)
-    return replace(state, known=known, held_back=tuple(dict.fromkeys(held_back)))
+    is_faulty = np.isnan(values[0]) & (table.times > before.times[:, None])
+    means = {c: x[~np.isin(x[:, 3], table.times[is_faulty[c]])] for c, x in table.means.items()}
+    return after, Observations(network, times, joined, means=means)
 
 
 def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> State:
@@ -111,6 +78,11 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     horizon.planner.start_window()  # once, even if a gap has to be planned as well
     grid, schedule, before = horizon.grid, horizon.network.schedule, state.known
     flows, flags = state.stretch.on(grid), of_tables(horizon, now)
+    flags += (
+        horizon.network.gaps(now, schedule.next_update(now) + horizon.lookahead)
+        if schedule.every
+        else []
+    )
     since = schedule.start if state.time is None else state.time
     starts = [start for start in state.window_starts if start >= now - schedule.memory]
     driver = Driver(horizon, horizon.windows(setting), flows, before, since, starts)

@@ -11,12 +11,13 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError, require_choice, suggestion
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+UNITS = SECONDS | {"w": 7 * 86400, "week": 7 * 86400}
 LONGEST_SECONDS = 200 * 365 * 86400
 
 
 def unit_length(place: str, unit: str) -> pd.Timedelta:
-    require_choice(place, unit, SECONDS)
-    return pd.Timedelta(seconds=SECONDS[unit])
+    require_choice(place, unit, UNITS)
+    return pd.Timedelta(seconds=UNITS[unit])
 
 
 def duration(place: str, text: Any) -> pd.Timedelta:
@@ -24,10 +25,10 @@ def duration(place: str, text: Any) -> pd.Timedelta:
     if isinstance(text, datetime.timedelta):
         return pd.Timedelta(text)
     match = re.fullmatch(r"(\d{1,6}(?:\.\d*)?|\.\d+) *([a-z]+)", str(text).strip().lower())
-    if not match or match[2] not in SECONDS:
-        units = ", ".join(SECONDS)
+    if not match or match[2] not in UNITS:
+        units = ", ".join([*SECONDS, "w"])
         raise InputError(f"{place} is {text!r}; give a number and a unit ({units}), such as 2h")
-    if (seconds := float(match[1]) * SECONDS[match[2]]) > LONGEST_SECONDS:
+    if (seconds := float(match[1]) * UNITS[match[2]]) > LONGEST_SECONDS:
         raise InputError(f"{place} is {text!r}; it must be 200 years at most")
     return pd.Timedelta(seconds=seconds)
 

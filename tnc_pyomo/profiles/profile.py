@@ -14,6 +14,8 @@ from tnc_pyomo.core.times import stamp
 from tnc_pyomo.core.values import LARGEST, finite, is_number
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.formula import Formula
+from tnc_pyomo.profiles.series import gaps_of, series_table
+from tnc_pyomo.profiles.series import index_times as index_times
 from tnc_pyomo.profiles.table import Interpolant, Table
 
 Varying: TypeAlias = "float | str | Table | pd.Series | Callable[[Any], Any]"
@@ -38,6 +40,8 @@ class Profile:
         knots: the times within a span at which it is known to kink or jump.
         covers: the span in which it is given.
         listed: the span that a table lists, if it is continued beyond it.
+        is_stepped: whether it is a table that holds each value up to the next.
+        gaps: the spans in which a file of regular rows has none.
     """
 
     place: str
@@ -47,6 +51,8 @@ class Profile:
     knots: Callable[[float, float], Floats] = field(default=_no_knots)
     covers: tuple[float, float] = (-np.inf, np.inf)
     listed: tuple[float, float] | None = None
+    is_stepped: bool = False
+    gaps: tuple[tuple[float, float], ...] = ()
 
     def __call__(self, times: ArrayLike) -> Floats:
         points = np.asarray(times, dtype=float)
@@ -62,25 +68,6 @@ class Profile:
             return self
         constant = None if self.constant is None else factor * self.constant
         return replace(self, function=lambda t: factor * self.function(t), constant=constant)
-
-    def continued(self, day: float) -> "Profile":
-        """A table that repeats its last day for ever."""
-        first, last = self.covers
-        if last == np.inf:
-            return self
-        period = min(day, last - first) or day
-
-        def function(t: Floats) -> Floats:
-            return self.function(np.where(t < last, t, last - period + (t - last) % period))
-
-        def knots(start: float, end: float) -> Floats:
-            repeats = np.arange(max((start - last) // period, 0), (end - last) / period) + 1
-            again = np.append(self.knots(last - period, last), last - period)
-            again = (again + period * repeats[:, None]).ravel()
-            return np.union1d(self.knots(start, end), again[(again > start) & (again < end)])
-
-        everywhere = (-np.inf, np.inf)
-        return replace(self, function=function, knots=knots, covers=everywhere, listed=self.covers)
 
     def refusal(self, time: float, value: float, duty: str) -> InputError:
         when = "" if self.constant is not None else f" at {self.variable} = {time:.6g}"
@@ -146,7 +133,7 @@ def profile(
         number = finite(place, value)
         return Profile(place, lambda t: np.full(np.shape(t), number), variable, number)
     if isinstance(value, pd.Series):
-        value = _series_table(place, value, calendar)
+        value = series_table(place, value, calendar)
     if isinstance(value, Table):
         return _table_profile(place, value, calendar, variable)
     if callable(value):
@@ -157,36 +144,14 @@ def profile(
     )
 
 
-def index_times(place: str, index: pd.Index, calendar: Calendar | None) -> Floats:
-    """The model's times for a pandas index of numbers or time stamps."""
-    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        if calendar is None:
-            raise InputError(
-                f"{place} has time stamps, but the scenario has no start date; "
-                "make time.start a date, or list the times as numbers"
-            )
-        return calendar.times(place, index)
-    if not pd.api.types.is_numeric_dtype(index) or not np.isfinite(index).all():
-        raise InputError(f"{place}: every time must be a finite number or a time stamp")
-    return index.to_numpy(dtype=float)
-
-
-def _series_table(place: str, series: pd.Series, calendar: Calendar | None) -> Table:
-    times = index_times(place, series.index, calendar)
-    order = np.argsort(times, kind="stable")
-    try:
-        return Table(times[order].tolist(), series.to_numpy()[order].tolist())
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def _table_profile(place: str, table: Table, calendar: Calendar | None, variable: str) -> Profile:
     curve = Interpolant(table)
     first, last = (table.t[0], table.t[-1]) if table.period is None else (-np.inf, np.inf)
     if table.interpolation == "step" and len(table.t) > 1:
         last += table.t[-1] - table.t[-2]  # the last value is held as long as the one before
     if table.origin is None or calendar is None:
-        return Profile(place, curve, variable, knots=curve.knots, covers=(first, last))
+        kinds: Any = {"is_stepped": table.interpolation == "step", "gaps": gaps_of(table)}
+        return Profile(place, curve, variable, knots=curve.knots, covers=(first, last), **kinds)
 
     origin = stamp(f"{place}.origin", table.origin)
 

@@ -1,19 +1,15 @@
 """The user's units, and the two factors that they come to."""
 
-import functools
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
+from tnc_pyomo.core.times import unit_length
+from tnc_pyomo.profiles.unit_words import ambiguity, quantity, registry
 
 KEYS = ("flow", "volume", "length", "velocity", "currency")
-_TIME_UNITS = {"s": "second", "min": "minute", "h": "hour", "d": "day"}
-_DEFINITIONS = ("gpm = gallon/minute", "MGD = 1e6*gallon/day", "cfs = foot**3/second")
-_FACTOR = r"[^\W\d]+(?:\^?-?\d|\*\*-?\d)?"
-_UNIT = re.compile(rf"(?:1|{_FACTOR})(?: *[*/· ] *{_FACTOR}){{0,4}}")
 
 
 @dataclass(frozen=True)
@@ -24,11 +20,13 @@ class Units:
         labels: the user's text for each of `KEYS` and for "time", or None.
         volume: that which one unit of flow carries in one unit of time.
         distance: the length that one unit of velocity covers in one unit of time.
+        stated: the keys that the user gave. The other labels follow from them.
     """
 
     labels: dict[str, str | None]
     volume: float = 1.0
     distance: float = 1.0
+    stated: frozenset[str] = frozenset()
 
 
 def checked_units(stated: Any, time_unit: str | None, needed: Mapping[str, bool]) -> Units:
@@ -48,12 +46,12 @@ def checked_units(stated: Any, time_unit: str | None, needed: Mapping[str, bool]
             with ONE_AT_A_TIME:
                 factor = _pair(labels, rate, amount, time, needed[amount])
         factors.append(factor)
-    return Units(labels, *factors)
+    return Units(labels, factors[0], factors[1], frozenset(stated))
 
 
 def _pair(labels: dict[str, Any], rate: str, amount: str, time: str, is_needed: bool) -> float:
     """The amount that one unit of the rate comes to in one unit of time. Fills in a label."""
-    duration = _registry().Quantity(1.0, _TIME_UNITS[time])
+    duration = registry().Quantity(unit_length("time.unit", time).total_seconds(), "second")
     if labels[amount] is not None:
         unit = _parsed(amount, labels[amount])
         _require_kind(amount, labels[amount], unit, amount)
@@ -73,6 +71,8 @@ def _pair(labels: dict[str, Any], rate: str, amount: str, time: str, is_needed: 
                 f"say in which unit a {amount} is given, such as {labels[amount]!r}"
             )
     if unit.dimensionality != carried.dimensionality:
+        if unclear := ambiguity(labels[rate], labels[amount]):
+            raise InputError(f"units.{rate} and units.{amount} cannot be converted: {unclear}")
         raise InputError(
             f"units.{rate} is {labels[rate]!r} and units.{amount} is {labels[amount]!r}; their "
             f"dimensions do not fit, as a {rate} must be a {amount} per unit of time"
@@ -95,28 +95,8 @@ def _require_kind(key: str, text: str, amount: Any, kind: str) -> None:
 
 
 def _parsed(key: str, text: str) -> Any:
-    """A word that pint does not know, such as "crates", is a thing that is counted."""
-    import pint
-
-    spelled = text.strip().translate(str.maketrans("²³", "23"))
-    if len(spelled) <= 60 and _UNIT.fullmatch(spelled):
-        spelled = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", spelled)
-        for word in re.findall(r"[^\W\d]+", spelled):
-            word = word.removesuffix("s") if len(word) > 3 else word
-            if word != "per" and not _registry().parse_unit_name(word) and word.isidentifier():
-                _registry().define(f"{word} = [counted_{word}]")
-        try:
-            return _registry().Quantity(1.0, spelled) * 1.0
-        except (pint.PintError, ValueError, TypeError, AssertionError):
-            pass
-    raise InputError(f"units.{key} is {text!r}, which cannot be read; write it like m3/h or L/s")
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
-    for definition in _DEFINITIONS:
-        registry.define(definition)
-    return registry
+    if (found := quantity(text, is_speed=key == "velocity")) is None:
+        raise InputError(
+            f"units.{key} is {text!r}, which cannot be read; write it like m3/h or L/s"
+        )
+    return found

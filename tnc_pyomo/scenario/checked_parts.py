@@ -9,7 +9,7 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.times import duration
-from tnc_pyomo.core.values import finite, not_negative, pair, whole
+from tnc_pyomo.core.values import finite, not_negative, pair, positive, whole
 from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.profiles.units import Units
 from tnc_pyomo.scenario.parts import Arc, OnOff, Tank
@@ -42,6 +42,7 @@ class CheckedTank:
     holding_cost: Profile
     service_level: Profile | None
     backlog_cost: Profile | None
+    scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +153,8 @@ def checked_on_off(
 
 def checked_tank(place: str, tank: Tank, schedule: Schedule) -> CheckedTank:
     capacity = not_negative(f"{place}.capacity", tank.capacity)
+    if not isinstance(tank.column, str | None) or tank.column == "":
+        raise InputError(f"{place}.column is {tank.column!r}; it must be the name of a column")
     may_owe = tank.backlog_cost is not None
     levels = {"initial": tank.initial, "final": tank.initial if tank.final is None else tank.final}
     for key, level in levels.items():
@@ -168,6 +171,7 @@ def checked_tank(place: str, tank: Tank, schedule: Schedule) -> CheckedTank:
         schedule.profile(f"{place}.holding_cost", tank.holding_cost),
         checked_probability(f"{place}.service_level", tank.service_level, schedule),
         schedule.profile(f"{place}.backlog_cost", tank.backlog_cost) if may_owe else None,
+        1.0 if tank.scale is None else positive(f"{place}.scale", tank.scale),
     )
 
 

@@ -29,8 +29,10 @@ from tnc_pyomo.datafiles.text import read_text
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import BUILT_IN, keys_of
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.profiles.profile import index_times
+from tnc_pyomo.profiles.conversion import KINDS, converted
+from tnc_pyomo.profiles.series import series_table
 from tnc_pyomo.profiles.table import Table
+from tnc_pyomo.profiles.units import Units, checked_units
 from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, OnOff, Source, Tank
 from tnc_pyomo.scenario.scenario import (
     Scenario,
@@ -41,6 +43,7 @@ from tnc_pyomo.scenario.scenario import (
 from tnc_pyomo.scenario.schedule import checked_schedule
 
 FORMAT = 1
+TABLE_KEYS = ("interpolation", "period", "origin")
 
 
 def shipped_models() -> dict[str, Path]:
@@ -94,7 +97,8 @@ def _scenario(document: dict[str, Any], path: Path) -> Scenario:
     start, updates = time.get("start", 0.0), time.get("updates", 0)
     unit, timezone = time.get("unit"), time.get("timezone")
     calendar = checked_schedule(start, time.get("end"), updates, unit, timezone).calendar
-    context = Context(path.parent, calendar, unit)
+    units = checked_units(document.get("units", {}), unit, {"volume": False, "length": False})
+    context = Context(path.parent, calendar, unit, units)
 
     demands = _demands(document.get("demands", {}), context)
     arcs = _arcs(document.get("arcs", []), context)
@@ -233,6 +237,7 @@ class Context:
     folder: Path
     calendar: Calendar | None
     time_unit: str | None
+    units: Units
     files: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
 
     def path(self, place: str, value: Any) -> Path:
@@ -275,7 +280,7 @@ class Context:
             return BUILT_IN[process](**self.values(place, keys))
         own = unit_length(f"{place}.time_unit", unit)
         calendar = self.calendar and Calendar(self.calendar.origin, own)
-        keys = Context(self.folder, calendar, unit).values(place, keys)
+        keys = Context(self.folder, calendar, unit, self.units).values(place, keys)
         if "period" in keys_of(BUILT_IN[process]):
             keys.setdefault("period", 1)
         _convert(place, keys, own / unit_length("time.unit", self.time_unit or "h"))
@@ -291,7 +296,18 @@ class Context:
             keys, file = keys | file, file["file"]
             del keys["file"]
         history = self._read(f"{place}.history", self.path(f"{place}.history", file), keys)
-        return Learned(history, **self.values(place, keys))
+        drivers = (
+            {"drivers": self._drivers(f"{place}.drivers", keys.pop("drivers"))}
+            if "drivers" in keys
+            else {}
+        )
+        return Learned(history, **drivers, **self.values(place, keys))
+
+    def _drivers(self, place: str, stated: Any) -> pd.DataFrame:
+        keys = section(
+            place, stated if isinstance(stated, dict) else {"file": stated}, ["file"], READING_KEYS
+        )
+        return self._read(place, self.path(f"{place}.file", keys.pop("file")), keys)
 
     def _read(self, place: str, path: Path, keys: dict[str, Any]) -> pd.DataFrame:
         """Takes the options of the reader out of `keys`. Several keys may name one file."""
@@ -315,9 +331,9 @@ class Context:
                 raise InputError(f"{place}: a table is a list of [t, value] pairs")
             keys = {"t": [row[0] for row in value], "values": [row[1] for row in value]}
         elif isinstance(value, dict) and "file" in value:
-            keys = self._file_table(place, value)
+            return self._file_table(place, value)
         elif isinstance(value, dict):
-            keys = section(place, value, ["t", "values"], ["interpolation", "period", "origin"])
+            keys = section(place, value, ["t", "values"], TABLE_KEYS)
         else:
             return value
         try:
@@ -325,15 +341,16 @@ class Context:
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
 
-    def _file_table(self, place: str, value: dict[str, Any]) -> dict[str, Any]:
-        keys = section(place, value, ["file"], ["column", "interpolation", "period", *READING_KEYS])
+    def _file_table(self, place: str, value: dict[str, Any]) -> Table:
+        keys = section(place, value, ["file"], ["column", *TABLE_KEYS, *READING_KEYS])
         frame = self._read(place, self.path(f"{place}.file", keys.pop("file")), keys)
         if "column" not in keys and frame.shape[1] > 1:
             raise InputError(f"{place}.column is missing; {suggestion('', frame.columns)}")
         column = name(f"{place}.column", keys.pop("column", frame.columns[0]))
         require_choice(f"{place}.column", column, frame.columns)
-        series = frame[column].dropna()
-        return keys | {"t": index_times(place, series.index, self.calendar), "values": series}
+        series = converted(place, frame[column], KINDS.get(place.rpartition(".")[2]), self.units)
+        unit = unit_length("time.unit", self.time_unit or "h")
+        return series_table(place, series, self.calendar, unit, **keys)
 
 
 def _is_range(value: Any) -> bool:

@@ -1,12 +1,13 @@
 """A scenario in the form that the computations use: checked, numbered, and in model time."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.core.errors import InputError, InputWarning, require_choice
 from tnc_pyomo.core.values import is_number
 from tnc_pyomo.demand.learned.clock import checked_holidays
 from tnc_pyomo.demand.learned.process import Learned, Learning
@@ -91,6 +92,8 @@ class Network:
         }
         self.on_off = self._checked_on_off(scenario, named)
         self._require_fitting_zones()
+        for gap in self.gaps(*schedule.span) if schedule.every is None else ():
+            warnings.warn(gap, InputWarning, stacklevel=2)
 
     @property
     def has_costs(self) -> bool:
@@ -132,6 +135,22 @@ class Network:
         values += [*self.prices.values(), *map(theta_of, self.demands.values())]
         values += [each.sd for each in self.demands.values() if periods_of(each)]
         return [each for each in values if isinstance(each, Profile) and each.variable == "t"]
+
+    def gaps(self, start: float, end: float) -> list[str]:
+        """A sentence for each file that lacks many rows between these times."""
+        found = ((x.place, [g for g in x.gaps if g[0] < end and g[1] > start]) for x in self._gappy)
+        label = self.schedule.label
+        return [
+            f"{place} has no values from {label(gaps[0][0])} to {label(gaps[0][1])}"
+            + f", nor in {len(gaps) - 1} more spans" * (len(gaps) > 1)
+            + "; the values around the gap stand in"
+            for place, gaps in dict(found).items()
+            if gaps
+        ]
+
+    @cached_property
+    def _gappy(self) -> list[Profile]:
+        return [each for each in self.profiles() if each.gaps]
 
     @cached_property
     def continued_tables(self) -> dict[str, tuple[float, float]]:

@@ -109,6 +109,8 @@ class Tank:
         holding_cost: per volume and time.
         service_level: with a random consumer, the probability of staying above `min_level`.
         backlog_cost: per volume and time. If given, unmet demand is owed: the level goes below 0.
+        column: the name of its level in a file of readings, besides "level:NAME".
+        scale: the volume for each unit of a level's reading, such as for each metre.
     """
 
     capacity: float
@@ -120,6 +122,8 @@ class Tank:
     holding_cost: Varying = 0.0
     service_level: "Varying | None" = None
     backlog_cost: "Varying | None" = None
+    column: str | None = None
+    scale: float | None = None
 
 
 def arc_names(arcs: Sequence[Arc]) -> list[str]:

@@ -19,6 +19,7 @@ from tnc_pyomo.datafiles.orientation import Edge, turned_away
 from tnc_pyomo.demand.learned.process import with_own_histories
 from tnc_pyomo.demand.processes import DemandProcess, is_built_in, keys_of, with_keys
 from tnc_pyomo.scenario.network import Network
+from tnc_pyomo.scenario.own_units import in_own_units
 from tnc_pyomo.scenario.parts import ARC_KEYS, Arc, OnOff, Source, Tank, arc_names
 from tnc_pyomo.scenario.schedule import checked_schedule
 
@@ -74,6 +75,7 @@ class Scenario:
         if not isinstance(self.arcs, Iterable):
             raise InputError(f"arcs is {self.arcs!r}; it must be a list of Arcs")
         object.__setattr__(self, "arcs", tuple(map(_detached, self.arcs)))
+        vars(self).update(in_own_units(self))
         object.__setattr__(self, "source", _detached(self.source))
         reading = {"per": self.time_unit or "h", "timezone": self.timezone}
         object.__setattr__(self, "demands", with_own_histories(self.demands, **reading))

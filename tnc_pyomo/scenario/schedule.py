@@ -15,6 +15,7 @@ from tnc_pyomo.core.times import LONGEST_SECONDS, duration, is_stamp, stamp, tim
 from tnc_pyomo.core.values import finite, whole
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Profile, profile
+from tnc_pyomo.profiles.repeating import continued
 
 FIRST_CHECKED_UPDATES = 168  # of a scenario without end; later ones are checked as they come
 ROUNDING = 1e-9  # of an interval: times that are closer are the same
@@ -74,7 +75,7 @@ class Schedule:
         """A value as a profile that stays within its bounds over the horizon."""
         checked = profile(place, value, self.calendar)
         if self.every is not None:
-            checked = checked.continued(self.day)
+            checked = continued(checked, self.day, self.calendar)
         checked.require_within(*self.span, lower, upper)
         return checked
 

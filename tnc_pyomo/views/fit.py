@@ -9,7 +9,7 @@ import tomli_w
 from scipy import special
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.times import SECONDS
+from tnc_pyomo.core.times import UNITS
 from tnc_pyomo.demand.fit.estimate import Estimate
 from tnc_pyomo.views.blocks import (
     AMBER,
@@ -107,7 +107,7 @@ def _profile(name: str, estimate: Estimate, unit: str | None) -> Chart:
     # Under a slow κ, θ swings so far that showing all of it would flatten the readings.
     room = np.ptp(values) / 2
     span = (float(values.min() - room), float(values.max() + room)) if room else None
-    days = unit and estimate.period and round(estimate.period * SECONDS[unit] / SECONDS["d"], 9)
+    days = unit and estimate.period and round(estimate.period * UNITS[unit] / UNITS["d"], 9)
     labels = WEEKDAYS if days == 7 else HOURS if days == 1 else ()
     ticks = {knots[-1] * n / len(labels): label for n, label in enumerate(labels)}
     axis = Axis(places[order], "" if estimate.period else "no period: all readings in order", ticks)

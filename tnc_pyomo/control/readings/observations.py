@@ -34,6 +34,8 @@ class Observations:
         teaching: for sampled paths, the times at which learned demand is read.
         volumes: for sampled paths that draw from a tank, by consumer: all that they have drawn by
             each time, indexed [path, time].
+        means: for consumers on a tank whose readings are means over intervals: a row for each, with
+            its start, its end, its value and the time of its reading.
     """
 
     network: Network
@@ -42,6 +44,7 @@ class Observations:
     is_guarded: bool = True
     teaching: Floats | None = None
     volumes: Mapping[int, Floats] = field(default_factory=dict)
+    means: Mapping[int, Floats] = field(default_factory=dict)
 
     def of_paths(self, paths: slice) -> "Observations":
         volumes = {column: each[paths] for column, each in self.volumes.items()}
@@ -135,6 +138,8 @@ class Observations:
         if (periods := self.network.periods.get(column)) is not None:
             knots = periods.knots(starts[0], ends[-1])
             return grid.meeting(partial(self._of_periods, column, until), knots, node, parcels)
+        if column in self.means:
+            return self._of_means(grid, column, parcels, until)
         if column in self.volumes:
             edges = np.append(starts, ends[-1])
             drawn = _between(self.times, self.volumes[column], edges, self.rounding, True)
@@ -153,6 +158,24 @@ class Observations:
             knots = np.union1d(times, grid.clock[max(first - 1, 0) : stop + 1])
             met = met + grid.average(mean, node, parcels) - along(knots, mean(knots), True)
         return met
+
+    def _of_means(self, grid: ParcelGrid, column: int, parcels: slice, until: float) -> Floats:
+        """Each holds over its interval, once that has ended. The first also fills up its step."""
+        starts, ends, values, _ = self.means[column][
+            self.means[column][:, 1] <= until + self.rounding
+        ].T
+        node = grid.tree.consumers[column]
+        if not starts.size:
+            return np.full((1, len(grid.times[node, parcels])), np.nan)
+        starts = np.append(min(starts[0], grid.edges[max(grid.step_at(starts[0]), 0)]), starts[1:])
+
+        def held(times: Floats) -> Floats:
+            rows = starts.searchsorted(times, side="right") - 1
+            return np.where(
+                (rows >= 0) & (times < ends[rows] + self.rounding), values[rows], np.nan
+            )[None]
+
+        return grid.meeting(held, np.union1d(starts, ends), node, parcels)
 
     def _of_periods(self, column: int, until: float, times: Floats) -> Floats:
         """The flow that goes on from each time: the last reading of its period, once it ended."""

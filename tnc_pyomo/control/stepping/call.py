@@ -86,7 +86,12 @@ class Files:
 
 
 def call(
-    scenario: Scenario, files: Files, read: ReadingsFile, time: str | None, given: dict[str, Any]
+    scenario: Scenario,
+    files: Files,
+    read: ReadingsFile,
+    time: str | None,
+    given: dict[str, Any],
+    forecasts: pd.DataFrame | None = None,
 ) -> SetPoints:
     """If the solver fails, the state stays as it is, and the readings wait for the next call."""
     schedule, flags = network_of(scenario, needs_end=False).schedule, list(read.flags)
@@ -107,7 +112,7 @@ def call(
         try:
             controller = StoredController.opened(files.state, document, scenario, given)
             now = controller.counted(called)
-            decision = controller.step_with(called, rows())
+            decision = controller.step_with(called, rows(), forecasts)
         except SolveError as error:
             keep_waiting(files.waiting, rows())
             plan = _last_plan(files.state, document, controller)

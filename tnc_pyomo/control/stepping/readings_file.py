@@ -1,26 +1,29 @@
 """The readings and levels that a call brings, under the scenario's names and in its time."""
 
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.control.readings.tables import read_observed
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.stored import as_json, read_json, write_text
 from tnc_pyomo.core.times import stamp, time_zone
 from tnc_pyomo.datafiles.cells import Received
 from tnc_pyomo.datafiles.latest import Reading, as_number, read_latest
-from tnc_pyomo.datafiles.notes import listed
-from tnc_pyomo.profiles.profile import index_times
+from tnc_pyomo.datafiles.meaning import Meaning
+from tnc_pyomo.datafiles.notes import doubt, listed
+from tnc_pyomo.profiles.conversion import differs, with_flows_converted
+from tnc_pyomo.profiles.series import index_times
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
 
 KIND, FORMAT = "waiting readings", 1
 WAITING_ROWS = 10_000
-UNIX_TIMES = 5e8  # a number from here on is no model time, where the scenario has dates
+UNIX_TIMES = 5e8  # a number from here on is a Unix time, where the scenario has dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +34,35 @@ class ReadingsFile:
         table: columns `demand:NAME`, `level:NAME` and `on:NAME`, by model time, which is NaN
             where none is told.
         flags: on the names that were left out.
+        meaning: whether its flows are means over intervals.
     """
 
     table: pd.DataFrame
     flags: tuple[str, ...] = ()
+    meaning: Meaning = field(default_factory=Meaning)
 
     @classmethod
     def read(cls, file: Received | None, scenario: Scenario, **reading: Any) -> "ReadingsFile":
         if file is None:
             return cls(pd.DataFrame(index=pd.Index([], dtype=float)))
-        schedule, known = network_of(scenario, needs_end=False).schedule, _columns(scenario)
+        network, known = network_of(scenario, needs_end=False), _columns(scenario)
+        schedule = network.schedule
         reading["timezone"] = reading.get("timezone") or scenario.timezone
         parts: list[Any] = read_latest(file, known, per=scenario.time_unit or "h", **reading)
-        if parts and isinstance(parts[0], pd.DataFrame):
-            timed = (p.set_axis(index_times(file.name, p.index, schedule.calendar)) for p in parts)
-            table = pd.concat(timed, axis=1)
-        else:
-            table = _table(parts, file.name, known, schedule, reading["timezone"])
+        if not (parts and isinstance(parts[0], pd.DataFrame)):
+            told = Meaning(unit=reading.get("unit"))
+            parts = [told.given_to(_table(parts, file.name, known, schedule, reading["timezone"]))]
+        known, doubts = _with_units_in_names(known, parts, scenario)
+        flows = [name for name, column in known.items() if column.startswith("demand:")]
+        parts = [with_flows_converted(file.name, part, flows, network.units) for part in parts]
+        meaning = _in_model_time(parts[-1], schedule)
+        timed = (
+            p.set_axis(index_times(file.name, p.index, schedule.calendar))
+            if isinstance(p.index, pd.DatetimeIndex)
+            else p
+            for p in parts
+        )
+        table = pd.concat(timed, axis=1).drop(columns=list(doubts))
         unknown = [name for name in table if name not in known]
         kept = table.drop(columns=unknown).rename(columns=known)
         if not kept.columns.is_unique:
@@ -55,14 +70,15 @@ class ReadingsFile:
             both = listed(name for name in table if known.get(name) == twice)
             raise InputError(f"{file.name}: {both} mean the same; remove one")
         if not unknown:
-            return cls(kept)
+            return cls(kept, tuple(doubts.values()), meaning)
         missing = [name for name, column in known.items() if column not in kept]
-        told = f"no consumer or tank is named {listed(unknown, 12)}"
+        fault = f"no consumer or tank is named {listed(unknown, 12)}"
         hint = suggestion(unknown[0], [n for n in missing or known if not n.startswith("demand:")])
         if kept.columns.empty:
-            raise InputError(f"{file.name}: {told}; {hint}")
+            raise InputError(f"{file.name}: {fault}; {hint}")
         mend = hint if hint.startswith("did") and missing else "choose the others with --columns"
-        return cls(kept, (f"{told}, so those readings are left out; {mend}",))
+        flags = (*doubts.values(), f"{fault}, so those readings are left out; {mend}")
+        return cls(kept, flags, meaning)
 
     @property
     def last_time(self) -> float | None:
@@ -76,13 +92,13 @@ class ReadingsFile:
         """With `now` for a time that is not told, and with what failed calls have left."""
         table = self.table.set_axis(self.table.index.fillna(now)).groupby(level=0).last()
         if not waiting.exists():
-            return table
+            return self.meaning.given_to(table)
         document = read_json(waiting, KIND, FORMAT)
         try:
             earlier = pd.DataFrame(document["columns"], np.array(document["t"], float), dtype=float)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{waiting} is damaged: {error!r}; remove it") from None
-        return table.combine_first(earlier).astype(float)
+        return self.meaning.given_to(table.combine_first(earlier).astype(float))
 
 
 def keep_waiting(path: Path, rows: pd.DataFrame) -> None:
@@ -102,7 +118,62 @@ def _columns(scenario: Scenario) -> dict[str, str]:
         known[name] = known[f"demand:{name}"] = f"demand:{name}"
     states = [f"level:{name}" for name in scenario.tanks]
     states += [f"on:{name}" for name in network_of(scenario, needs_end=False).on_off]
-    return known | {name: name for name in states}
+    tags = {x.column: f"level:{name}" for name, x in scenario.tanks.items() if x.column is not None}
+    return known | {name: name for name in states} | tags
+
+
+def _with_units_in_names(
+    known: dict[str, str], parts: list[pd.DataFrame], scenario: Scenario
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Also by headers such as "town (L/s)". And a flag on each level that is no volume."""
+    known, doubts, units = dict(known), {}, network_of(scenario, needs_end=False).units
+    for header, unit in (each for part in parts for each in Meaning.of(part).header_units.items()):
+        name = header.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip()
+        if (column := known.get(header, known.get(name))) is None or not any(
+            header in x for x in parts
+        ):
+            continue
+        known[header], tank = column, column.removeprefix("level:")
+        if tank != column and scenario.tanks[tank].scale is None and differs(unit, "volume", units):
+            doubts[header] = (
+                f"{header!r} is in {unit} and levels are in {units.labels['volume']}, so it is "
+                f"left out; give the volume for each {unit} as tanks.{tank}.scale"
+            )
+    return known, doubts
+
+
+def _in_model_time(flows: pd.DataFrame, schedule: Schedule) -> Meaning:
+    """What is left to know of flows that are converted, once their times are numbers."""
+    meaning, is_dated = Meaning.of(flows), isinstance(flows.index, pd.DatetimeIndex)
+    interval = meaning.interval and meaning.interval / (
+        schedule.unit.total_seconds() if is_dated else 1
+    )
+    return Meaning(stamps=meaning.stamps, interval=interval)
+
+
+def read_forecasts(path: Path, scenario: Scenario) -> pd.DataFrame:
+    """A column for each consumer that has one. The command `forecast` names it `mean:NAME`."""
+    known = {
+        n: x.removeprefix("demand:")
+        for n, x in _columns(scenario).items()
+        if x.startswith("demand:")
+    }
+    known |= {f"mean:{name}": consumer for name, consumer in known.items()}
+    table = read_observed(scenario, path)
+    if unknown := [name for name in table if name not in known and not name.startswith("sd:")]:
+        hint = suggestion(unknown[0], scenario.demands)
+        told = f"{path}: no consumer is named {listed(unknown)}; {hint}"
+        if not known.keys() & set(table):
+            raise InputError(told)
+        doubt(told)
+    table = with_flows_converted(
+        str(path), table, known, network_of(scenario, needs_end=False).units
+    )
+    table = table[[name for name in table if name in known]].rename(columns=known)
+    if not table.columns.is_unique:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"{path}: two columns forecast {twice!r}; remove one")
+    return table
 
 
 def _table(
@@ -134,5 +205,11 @@ def model_time(place: str, value: Any, schedule: Schedule, zone: str | None = No
             value = stamp(place, value, time_zone("--timezone", zone))
         return schedule.time(place, value)
     if schedule.calendar is not None and number > UNIX_TIMES:
-        raise InputError(f"{place} is {value!r}; write a date like 2022-07-01T06:00+02:00")
+        seconds = number / (1000 if number > 1000 * UNIX_TIMES else 1)
+        if schedule.calendar.origin.tz is None or seconds > 10 * UNIX_TIMES:
+            raise InputError(
+                f"{place} is {value!r}; write a date like 2022-07-01T06:00+02:00, or for a Unix "
+                "time in seconds or milliseconds, set time.timezone"
+            )
+        return schedule.time(place, pd.Timestamp(round(seconds * 1000), unit="ms", tz="UTC"))
     return number

@@ -51,7 +51,9 @@ class StoredController(Controller):
     def counted(self, called: float) -> float:
         return call_time(self._legs, called, self._state.time)
 
-    def step_with(self, called: float, rows: pd.DataFrame) -> Decision:
+    def step_with(
+        self, called: float, rows: pd.DataFrame, forecasts: pd.DataFrame | None = None
+    ) -> Decision:
         """`rows` has the columns of a `ReadingsFile`, and none that is still to come."""
 
         def latest(kind: str, names: Iterable[str]) -> dict[str, tuple[float, float]]:
@@ -61,7 +63,7 @@ class StoredController(Controller):
         network = self._legs.network
         levels, running = latest("level", network.tanks), latest("on", network.on_off)
         readings = rows.filter(regex="^demand:").rename_axis("t")
-        return self.step(called, readings, levels=levels, running=running)
+        return self.step(called, readings, levels=levels, running=running, forecasts=forecasts)
 
     def silent_meters(self, now: float) -> list[str]:
         """A flag on the random consumers that have long had no reading."""

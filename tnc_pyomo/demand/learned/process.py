@@ -16,7 +16,8 @@ from tnc_pyomo.demand.learned.clock import checked_holidays
 from tnc_pyomo.demand.learned.learner import Learner
 from tnc_pyomo.demand.readings import Data, checked_readings
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.profiles.profile import Varying, index_times
+from tnc_pyomo.profiles.profile import Varying
+from tnc_pyomo.profiles.series import index_times
 
 RECENT_READINGS = 1000
 TYPICAL = 0.7  # the quantile of those that gives a size; one wild reading would sway a mean

@@ -8,7 +8,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.readings import Data, checked_readings, moment
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.profiles.profile import index_times
+from tnc_pyomo.profiles.series import index_times
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest.samples import on_even_clock
 

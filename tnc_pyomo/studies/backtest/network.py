@@ -14,7 +14,8 @@ from tnc_pyomo.core.values import is_number
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import Deterministic, PerPeriod, is_built_in
 from tnc_pyomo.profiles.calendar import Calendar
-from tnc_pyomo.profiles.profile import Profile, index_times, profile
+from tnc_pyomo.profiles.profile import Profile, profile
+from tnc_pyomo.profiles.series import index_times
 from tnc_pyomo.scenario.parts import Arc, OnOff
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.backtest.samples import DAY

@@ -1,0 +1,88 @@
+"""From a series, as a file or a user gives it, to a table in the model's time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.datafiles.meaning import Meaning
+from tnc_pyomo.profiles.calendar import Calendar
+from tnc_pyomo.profiles.table import Table
+
+MIDNIGHT = "2001-01-01"  # any would do
+REGULAR, FEWEST_ROWS = (
+    0.8,
+    8,
+)  # with this share of its rows equally far apart, a table has no choice
+LONG_GAP = 3.5  # intervals: bridging more is making things up
+
+
+def index_times(place: str, index: pd.Index, calendar: Calendar | None) -> Floats:
+    """The model's times for a pandas index of numbers or time stamps."""
+    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+        if calendar is None:
+            raise InputError(
+                f"{place} has time stamps, but the scenario has no start date; "
+                "make time.start a date, or list the times as numbers"
+            )
+        return calendar.times(place, index)
+    if not pd.api.types.is_numeric_dtype(index) or not np.isfinite(index).all():
+        raise InputError(f"{place}: every time must be a finite number or a time stamp")
+    return index.to_numpy(dtype=float)
+
+
+def series_table(
+    place: str,
+    series: pd.Series,
+    calendar: Calendar | None,
+    unit: pd.Timedelta | None = None,
+    **keys: Any,
+) -> Table:
+    """A mean over an interval holds throughout it, and a time of day comes again every day.
+
+    `keys` are those of `Table`, and go before that. The `unit` is that of time, without a calendar.
+    """
+    meaning, times = Meaning.of(series), index_times(place, series.index, calendar)
+    order = np.argsort(times, kind="stable")
+    times, values = times[order], series.to_numpy()[order]
+    if meaning.stamps or meaning.is_time_of_day:
+        keys.setdefault("interpolation", "step")
+    if meaning.stamps == "end" and keys["interpolation"] == "step":
+        times, values = _at_their_starts(times, values)
+    if meaning.is_time_of_day:
+        hour = pd.Timedelta(hours=1) / (
+            calendar.unit if calendar else unit or pd.Timedelta(hours=1)
+        )
+        times, keys = times * hour, {"period": 24 * hour, "origin": calendar and MIDNIGHT} | keys
+    is_listed = ~pd.isna(values) if meaning.file else slice(None)
+    try:
+        table = Table(times[is_listed].tolist(), values[is_listed].tolist(), **keys)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    vars(table)["_gaps"] = _gaps(np.array(table.t)) if table.period is None else ()
+    return table
+
+
+def gaps_of(table: Table) -> tuple[tuple[float, float], ...]:
+    """A table that was typed in has none."""
+    return vars(table).get("_gaps", ())
+
+
+def _at_their_starts(ends: Floats, values: Any) -> tuple[Floats, Any]:
+    """Each holds since the one before it. The first row of a meter's totals only marks a start."""
+    rows = np.flatnonzero(~pd.isna(values))
+    usual = np.median(np.diff(ends)) if len(ends) > 1 else 0.0
+    first = ends[0] if pd.isna(values[0]) else ends[0] - usual
+    return np.append(first, ends[rows])[:-1], values[rows]
+
+
+def _gaps(times: Floats) -> tuple[tuple[float, float], ...]:
+    if len(widths := np.diff(times)) < FEWEST_ROWS:
+        return ()
+    usual = float(np.median(widths))
+    if np.isclose(widths, usual).mean() < REGULAR:
+        return ()
+    rows = np.flatnonzero(widths > LONG_GAP * usual).tolist() if usual else []
+    return tuple((float(times[row]) + usual, float(times[row + 1])) for row in rows)
