@@ -68,7 +68,10 @@ def with_readings(
     joined[0, columns, times.searchsorted(before.times[columns])] = before.values[0, columns]
     joined[0, columns, times.searchsorted(table.times[rows])] = values[0, columns, rows]
     is_faulty = np.isnan(values[0]) & (table.times > before.times[:, None])
-    means = {c: x[~np.isin(x[:, 3], table.times[is_faulty[c]])] for c, x in table.means.items()}
+    means = {
+        c: x.without(table.times[is_faulty[c]]).after(before.times[c], before.values[0, c])
+        for c, x in table.means.items()
+    }
     return after, Observations(network, times, joined, means=means)
 
 

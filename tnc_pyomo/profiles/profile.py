@@ -15,7 +15,6 @@ from tnc_pyomo.core.values import LARGEST, finite, is_number
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.formula import Formula
 from tnc_pyomo.profiles.series import gaps_of, series_table
-from tnc_pyomo.profiles.series import index_times as index_times
 from tnc_pyomo.profiles.table import Interpolant, Table
 
 Varying: TypeAlias = "float | str | Table | pd.Series | Callable[[Any], Any]"

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.profiles.calendar import Calendar
@@ -11,7 +12,7 @@ from tnc_pyomo.profiles.profile import Profile
 
 MIDNIGHT = pd.Timestamp("2001-01-01")
 SHIFTS = 400  # samples: enough to meet every offset from UTC that a span has
-BEFORE = 1e-9  # of a day
+BEFORE, MINUTES = 1e-9, 1440  # of a day
 
 
 def continued(table: Profile, day: float, calendar: Calendar | None) -> Profile:
@@ -19,16 +20,22 @@ def continued(table: Profile, day: float, calendar: Calendar | None) -> Profile:
     first, last = table.covers
     if last == np.inf:
         return table
-    last = _end_of_last_day(table, day) if table.is_stepped else last
-    period = min(day, last - first) or day
+
+    def ahead(times: ArrayLike, since: float) -> Floats:
+        """By how much the wall clock has been put forward since then."""
+        if calendar is None or calendar.origin.tz is None:
+            return np.zeros(np.size(times))
+        times = np.append(times, since)
+        offsets = calendar.wall_clock(times, MIDNIGHT) - times
+        return np.round((offsets[:-1] - offsets[-1]) / day * MINUTES) * day / MINUTES
+
+    if table.is_stepped and (change := _first_change_of_last_day(table, day)) is not None:
+        last = change + day - float(ahead(change + day, change)[0])
+    is_a_day = last - first + float(ahead(last, first)[0]) >= day
+    period = day if is_a_day else last - first or day
 
     def shift(times: Floats) -> Floats:
-        """By how much the wall clock is ahead of where it was just before the table's end."""
-        if calendar is None or calendar.origin.tz is None or period < day:
-            return np.zeros(np.shape(times))
-        times = np.append(times, last - BEFORE * day)
-        ahead = calendar.wall_clock(times, MIDNIGHT) - times
-        return np.round((ahead[:-1] - ahead[-1]) / day * 1440) * day / 1440
+        return is_a_day * ahead(times, last - BEFORE * day)
 
     def function(t: Floats) -> Floats:
         t, is_late = np.array(t, dtype=float), np.asarray(t) >= last
@@ -52,10 +59,10 @@ def continued(table: Profile, day: float, calendar: Calendar | None) -> Profile:
     return replace(table, function=function, knots=knots, covers=everywhere, listed=(first, last))
 
 
-def _end_of_last_day(table: Profile, day: float) -> float:
-    """Where only changes are listed, the last holds up to the next change of the day before."""
+def _first_change_of_last_day(table: Profile, day: float) -> float | None:
+    """If only changes are listed. The last value then holds until this one is due again."""
     first, last = table.covers
     times = table.knots(first - day, last)
     recent = times[times > times[-1] - day * (1 - BEFORE)] if times.size else times
     is_regular = len(recent) > 2 and np.allclose(np.diff(recent), recent[1] - recent[0])
-    return last if len(recent) < 2 or is_regular else float(recent[0] + day)
+    return None if len(recent) < 2 or is_regular else float(recent[0])

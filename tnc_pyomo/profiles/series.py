@@ -11,11 +11,10 @@ from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.table import Table
 
+HOUR = pd.Timedelta(hours=1)
 MIDNIGHT = "2001-01-01"  # any would do
-REGULAR, FEWEST_ROWS = (
-    0.8,
-    8,
-)  # with this share of its rows equally far apart, a table has no choice
+# A table of so many rows, this share of them equally far apart, does not list only changes.
+FEWEST_ROWS, REGULAR = 8, 0.8
 LONG_GAP = 3.5  # intervals: bridging more is making things up
 
 
@@ -31,6 +30,11 @@ def index_times(place: str, index: pd.Index, calendar: Calendar | None) -> Float
     if not pd.api.types.is_numeric_dtype(index) or not np.isfinite(index).all():
         raise InputError(f"{place}: every time must be a finite number or a time stamp")
     return index.to_numpy(dtype=float)
+
+
+def interval_of(meaning: Meaning, unit: pd.Timedelta, is_dated: bool) -> float | None:
+    """The length of the intervals that a file's layout tells, in the model's time."""
+    return meaning.interval and meaning.interval / (unit.total_seconds() if is_dated else 1)
 
 
 def series_table(
@@ -52,9 +56,7 @@ def series_table(
     if meaning.stamps == "end" and keys["interpolation"] == "step":
         times, values = _at_their_starts(times, values)
     if meaning.is_time_of_day:
-        hour = pd.Timedelta(hours=1) / (
-            calendar.unit if calendar else unit or pd.Timedelta(hours=1)
-        )
+        hour = HOUR / (calendar.unit if calendar else unit or HOUR)
         times, keys = times * hour, {"period": 24 * hour, "origin": calendar and MIDNIGHT} | keys
     is_listed = ~pd.isna(values) if meaning.file else slice(None)
     try:

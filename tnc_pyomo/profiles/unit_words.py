@@ -12,7 +12,7 @@ TRADE = {
     **dict.fromkeys(("bbl", "bbls"), "oil_barrel"),
     **dict.fromkeys(("mt", "MT"), "tonne"),
     **dict.fromkeys(("Gal", "gals", "GAL"), "gallon"),
-    **dict.fromkeys(("af", "AF"), "acre_foot"),
+    **dict.fromkeys(("af", "AF"), "43560*foot**3"),
     **dict.fromkeys(("Mcf", "mcf", "MCF"), "1e3*foot**3"),
     **dict.fromkeys(("MMBtu", "mmBtu", "MMBTU"), "1e6*Btu"),
     **dict.fromkeys(("gpm", "GPM"), "gallon/minute"),

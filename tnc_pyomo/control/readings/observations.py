@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from tnc_pyomo.accounts.account import Account
+from tnc_pyomo.control.readings.interval_means import IntervalMeans
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.demand.learned.process import Learned
@@ -34,8 +35,7 @@ class Observations:
         teaching: for sampled paths, the times at which learned demand is read.
         volumes: for sampled paths that draw from a tank, by consumer: all that they have drawn by
             each time, indexed [path, time].
-        means: for consumers on a tank whose readings are means over intervals: a row for each, with
-            its start, its end, its value and the time of its reading.
+        means: for the consumers on a tank whose readings are means over intervals.
     """
 
     network: Network
@@ -44,11 +44,22 @@ class Observations:
     is_guarded: bool = True
     teaching: Floats | None = None
     volumes: Mapping[int, Floats] = field(default_factory=dict)
-    means: Mapping[int, Floats] = field(default_factory=dict)
+    means: Mapping[int, IntervalMeans] = field(default_factory=dict)
 
     def of_paths(self, paths: slice) -> "Observations":
         volumes = {column: each[paths] for column, each in self.volumes.items()}
         return replace(self, values=self.values[paths], volumes=volumes)
+
+    def as_means(self, stamps: str | None, length: float | None = None) -> "Observations":
+        """If `stamps` says that the readings are means over intervals, tanks follow those."""
+        times, tanks = self.times, self.network.tanks
+        length = length or (float(np.median(np.diff(times))) if len(times) > 1 else 0.0)
+        means = {
+            column: IntervalMeans.of(times, self.values[0, column], stamps, length)
+            for column, name in enumerate(self.network.demands)
+            if stamps and length and name in tanks and self.is_read(column)
+        }
+        return replace(self, means=means)
 
     @cached_property
     def rounding(self) -> float:
@@ -161,9 +172,7 @@ class Observations:
 
     def _of_means(self, grid: ParcelGrid, column: int, parcels: slice, until: float) -> Floats:
         """Each holds over its interval, once that has ended. The first also fills up its step."""
-        starts, ends, values, _ = self.means[column][
-            self.means[column][:, 1] <= until + self.rounding
-        ].T
+        starts, ends, values = self.means[column].ended(until + self.rounding)
         node = grid.tree.consumers[column]
         if not starts.size:
             return np.full((1, len(grid.times[node, parcels])), np.nan)
@@ -171,9 +180,8 @@ class Observations:
 
         def held(times: Floats) -> Floats:
             rows = starts.searchsorted(times, side="right") - 1
-            return np.where(
-                (rows >= 0) & (times < ends[rows] + self.rounding), values[rows], np.nan
-            )[None]
+            is_told = (rows >= 0) & (times < ends[rows] + self.rounding)
+            return np.where(is_told, values[rows], np.nan)[None]
 
         return grid.meeting(held, np.union1d(starts, ends), node, parcels)
 

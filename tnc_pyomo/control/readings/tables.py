@@ -20,7 +20,7 @@ from tnc_pyomo.demand.processes import Deterministic, Jacobi
 from tnc_pyomo.demand.readings import as_numbers
 from tnc_pyomo.profiles.conversion import with_flows_converted
 from tnc_pyomo.profiles.profile import Profile, profile
-from tnc_pyomo.profiles.series import index_times
+from tnc_pyomo.profiles.series import index_times, interval_of
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.transport.forecasts import Forecasts
@@ -50,27 +50,8 @@ def from_table(network: Network, table: pd.DataFrame) -> Observations:
     values = np.array([_readings(network, table, name) for name in network.demands])
     merged = pd.DataFrame(values.T).groupby(times).mean()
     found = _by_period(network, merged.index.to_numpy(float), merged.to_numpy().T[None])
-    return with_means(found, Meaning.of(table), isinstance(index, pd.DatetimeIndex))
-
-
-def with_means(readings: Observations, meaning: Meaning, is_dated: bool) -> Observations:
-    """If the readings are means over intervals, tanks follow their exact volumes."""
-    network, times, means = readings.network, readings.times, {}
-    length = meaning.interval and meaning.interval / (
-        network.schedule.unit.total_seconds() if is_dated else 1
-    )
-    length = length or (float(np.median(np.diff(times))) if len(times) > 1 else 0.0)
-    for column, name in enumerate(network.demands if meaning.stamps and length else ()):
-        values = readings.values[0, column]
-        if name not in network.tanks or not (is_read := ~np.isnan(values)).any():
-            continue
-        read = times[is_read]
-        if meaning.stamps == "start":
-            span = read, np.minimum(read + length, np.append(read[1:], np.inf))
-        else:  # a meter's total tells all since the one before it, however long ago
-            span = np.append(times[0] - length * is_read[0], read[:-1]), read
-        means[column] = np.column_stack([*span, values[is_read], read])
-    return replace(readings, means=means)
+    meaning, is_dated = Meaning.of(table), isinstance(index, pd.DatetimeIndex)
+    return found.as_means(meaning.stamps, interval_of(meaning, network.schedule.unit, is_dated))
 
 
 def _by_period(network: Network, times: Floats, values: Floats) -> Observations:
@@ -147,12 +128,8 @@ def live_table(network: Network, readings: Any, now: float, called: float) -> Ob
         table = from_table(network, readings)
         is_known = table.times <= max(now, called) + table.rounding
         times, values = np.minimum(table.times[is_known], now), table.values[..., is_known]
-        means = {
-            c: np.minimum(
-                x[x[:, 3] <= max(now, called) + table.rounding], [np.inf, np.inf, np.inf, now]
-            )
-            for c, x in table.means.items()
-        }
+        last = max(now, called) + table.rounding
+        means = {c: x.read_between(-np.inf, last).counted_at(now) for c, x in table.means.items()}
         known = Observations(network, times, values, means=means)
         return _of_ended_periods(known, now) if times.size else None
     dated = dated_values("observations", readings, network.demands, network, now, called)
@@ -284,5 +261,5 @@ def _screened(forecasts: Forecasts, measured: Observations, columns: list[int]) 
     for flag in flags:
         values[0, flag.column, flag.row] = np.nan
     is_gap = np.isnan(values[0])
-    means = {c: x[~np.isin(x[:, 3], measured.times[is_gap[c]])] for c, x in measured.means.items()}
+    means = {c: x.without(measured.times[is_gap[c]]) for c, x in measured.means.items()}
     return replace(measured, values=values, means=means)

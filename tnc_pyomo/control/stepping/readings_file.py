@@ -17,7 +17,7 @@ from tnc_pyomo.datafiles.latest import Reading, as_number, read_latest
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.notes import doubt, listed
 from tnc_pyomo.profiles.conversion import differs, with_flows_converted
-from tnc_pyomo.profiles.series import index_times
+from tnc_pyomo.profiles.series import index_times, interval_of
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
 
@@ -145,10 +145,7 @@ def _with_units_in_names(
 def _in_model_time(flows: pd.DataFrame, schedule: Schedule) -> Meaning:
     """What is left to know of flows that are converted, once their times are numbers."""
     meaning, is_dated = Meaning.of(flows), isinstance(flows.index, pd.DatetimeIndex)
-    interval = meaning.interval and meaning.interval / (
-        schedule.unit.total_seconds() if is_dated else 1
-    )
-    return Meaning(stamps=meaning.stamps, interval=interval)
+    return Meaning(stamps=meaning.stamps, interval=interval_of(meaning, schedule.unit, is_dated))
 
 
 def read_forecasts(path: Path, scenario: Scenario) -> pd.DataFrame:
