@@ -101,7 +101,7 @@ def test_levels_beside_totals_stay_levels(town):
         ("hill,1\nhill,2", "two readings for one time"),
         ({"hill": 1, "demand:hill": 2}, "mean the same"),
         ('{"hill": 1', "is not JSON"),
-        ({"time": 1667000000, "hill": 1}, "write a date like"),
+        ({"time": 16670000000, "hill": 1}, "write a date like"),
         ("", "is empty"),
         ("[1, 2]", "is not JSON with readings"),
     ],

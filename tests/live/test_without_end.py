@@ -83,7 +83,8 @@ def test_a_price_table_that_runs_out_repeats_its_last_day():
         scenario = towers(WALKS, source=tnc.Source(capacity=70, price=price))
         return tnc.Controller(scenario, step=0.5, lookahead=40).step(START)
 
-    short, written_out = decision(prices), decision([*prices, *prices[6:]])
+    # The clocks go back on the third day, so the price of 02:00 comes twice.
+    short, written_out = decision(prices), decision([*prices, *prices[6:27], *prices[26:]])
     pd.testing.assert_frame_equal(short.plan, written_out.plan, atol=1e-6)
     assert len(short.plan) == 82
     assert short.flags == [

@@ -27,10 +27,10 @@ class Gauge(NamedTuple):
 
     time: float
     value: float
-    repeats: float = 0
+    repeats: float = 0.0
     moved: float = 0.0
     finest: float = 0.0
-    is_stuck: float = 0
+    is_stuck: float = 0.0
 
     def after(self, time: float, value: float, computed: float, capacity: float) -> "Gauge":
         """A level that is at an end of its range may really rest there."""
