@@ -2,12 +2,15 @@
 
 import datetime
 import io
+import itertools
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core import sizes
@@ -23,7 +26,7 @@ class Stored(str):
 
 
 def require_cells(count: int, path: Path) -> None:
-    if count > sizes.GRID_POINTS:  # asked for every row, so the message is made only when needed
+    if count > sizes.GRID_POINTS:  # asked very often, so the message is made only when needed
         sizes.require_at_most(
             count, sizes.GRID_POINTS, f"{path} has {{}} cells or more", "split it"
         )
@@ -107,7 +110,7 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def parquet_rows(content: bytes, path: Path) -> tuple[list[list[str]], str | None]:
+def parquet_rows(content: bytes, path: Path) -> tuple[Iterable[Sequence[str]], str | None]:
     """The header and the rows, and the time zone that the file names."""
     import pyarrow.parquet
 
@@ -126,9 +129,14 @@ def parquet_rows(content: bytes, path: Path) -> tuple[list[list[str]], str | Non
         if name is not None or not pd.api.types.is_integer_dtype(index):
             names.insert(0, _name(name))
             columns.insert(0, index.to_series())
-    zones = (getattr(getattr(column.dtype, "tz", None), "key", None) for column in columns)
     rows = zip(*map(_texts, columns), strict=True)
-    return [names, *map(list, rows)], next(filter(None, zones), None)
+    return itertools.chain([names], rows), next(filter(None, map(_zone, columns)), None)
+
+
+def _zone(column: pd.Series) -> str | None:
+    """pandas 2 gives the zones of pytz, and pandas 3 those of zoneinfo."""
+    zone = getattr(column.dtype, "tz", None)
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
 
 
 def _name(name: object) -> str:
@@ -138,9 +146,12 @@ def _name(name: object) -> str:
 
 
 def _texts(column: pd.Series) -> list[str]:
-    is_number = column.dtype.kind in "iuf"
-    gap = "NaN" if is_number else ""
-    return [
-        gap if is_gap else Stored(text.removesuffix(".0")) if is_number else text
-        for text, is_gap in zip(column.astype(str).tolist(), column.isna().tolist(), strict=True)
-    ]
+    is_decimal = pd.api.types.infer_dtype(column) == "decimal"
+    is_number = is_decimal or column.dtype.kind in "iuf"
+    # An object may be a list, which cannot be hashed.
+    plain = column.astype(str).mask(column.isna()) if column.dtype == object else column
+    codes, distinct = plain.factorize()
+    texts = pd.Series(distinct).astype(str).tolist()
+    if is_number:
+        texts = [Stored(text.removesuffix(".0")) for text in texts]
+    return np.array([*texts, "NaN" if is_number else ""], dtype=object)[codes].tolist()

@@ -8,7 +8,7 @@ import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,12 @@ from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.text import decode, read_bytes, refuse_foreign_bytes, refuse_foreign_text
 
 SAMPLE_ROWS = 200  # the layout of a file is recognised from this many rows
+_BLOCK_ROWS = 500  # read at a time: more lists than this would wake the garbage collector
+_REMEMBERED_CELLS = 100_000
 
+_Block = tuple[NDArray[np.int_], Sequence[Sequence[str]]]  # rows, behind the lines they begin on
+
+_WHOLE_LINES = re.compile(r"(?s).{1,1000000}[^\n]*\n?")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[,;]*\n', re.IGNORECASE)
 _STRAY_SEPARATOR = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
@@ -62,17 +67,33 @@ class Cells:
     is_turned: bool = False
 
     def rows(self, chosen: Any) -> Cells:
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool and chosen.all():
+            return self
         return replace(self, text=self.text[chosen], lines=self.lines[chosen])
 
     def below(self, header: int, *, with_repeats: bool = False) -> Cells:
         """The rows under the header, without comment lines and the header's repetitions."""
         body = replace(self.rows(slice(header + 1, None)), names=list(map(str, self.text[header])))
-        is_comment = np.array([cell.startswith("#") for cell in body.text[:, 0]], dtype=bool)
-        is_comment &= (body.text[:, 1:] == "").all(axis=1)
-        return body.rows(~is_comment & (with_repeats | ~body.repeats_header()))
+        is_kept = np.ones(len(body.text), dtype=bool) if with_repeats else ~body.repeats_header()
+        lone = body.rows_with_one_cell()
+        is_kept[[row for row in lone if body.text[row, 0].startswith("#")]] = False
+        return body.rows(is_kept)
+
+    def rows_with_one_cell(self) -> list[int]:
+        """Those that are empty but for the first column."""
+        return self._rows_with(dict.fromkeys(range(1, self.text.shape[1]), "")).tolist()
 
     def repeats_header(self) -> NDArray[np.bool_]:
-        return (self.text == np.array(self.names, dtype=object)).all(axis=1)
+        repeats = np.zeros(len(self.text), dtype=bool)
+        repeats[self._rows_with(dict(enumerate(self.names)))] = True
+        return repeats
+
+    def _rows_with(self, cells: dict[int, str]) -> NDArray[np.int_]:
+        rows = np.arange(len(self.text))
+        for column, cell in cells.items():
+            texts = self.text[:, column] if len(rows) == len(self.text) else self.text[rows, column]
+            rows = rows[texts == cell]
+        return rows
 
     def place(self, row: int) -> str:
         return f"{'column' if self.is_turned else 'line'} {self.lines[row]}"
@@ -95,47 +116,61 @@ def read_cells(
     else:
         content = read_bytes(path, limit=sizes.DATA_FILE_BYTES)
     refuse_foreign_bytes(content, path)
-    rows: Iterable[tuple[int, list[str]]]
     separator, zone = "", None
     if content.startswith(b"PK\x03\x04"):
-        rows = enumerate(workbook_rows(content, path, sheet), 1)
+        blocks = _stored_blocks(workbook_rows(content, path, sheet))
     elif sheet is not None:
         raise InputError(f"{path} is no workbook, so it has no sheets; leave out --sheet")
     elif content.startswith(b"PAR1") and b"\0" in content:
         stored, zone = parquet_rows(content, path)
-        rows = enumerate(stored, 1)
+        blocks = _stored_blocks(stored)
     else:
         text = decode(content, path, encoding)
         refuse_foreign_text(text, path)
         separator, text = _separated(text)
-        rows = _text_rows(text, separator, path)
+        blocks = _text_blocks(text, separator, path)
+        del text
+    del content  # a long file should not be in memory three times over
     if encoding is not None and not separator:
         warn_unused(f"{path}: the option encoding", "this is no text file; leave it out")
-    table, lines = _table(rows, path)
-    is_filled = table != ""
-    if not is_filled.any():
+    table, lines = _table(blocks, _Trimmed().__getitem__ if separator else _trimmed, path)
+    if not table.size:
         raise InputError(f"{path} is empty; it needs a header and rows of data")
-    cells = Cells(path, table[:, is_filled.any(axis=0)], lines, separator, zone=zone)
-    return cells.rows(is_filled.any(axis=1))
+    return Cells(path, table, lines, separator, zone=zone)
 
 
 def _table(
-    rows: Iterable[tuple[int, list[str]]], path: Path
+    blocks: Iterable[_Block], trim: Callable[[str], str], path: Path
 ) -> tuple[NDArray[np.object_], NDArray[np.int_]]:
-    """Numbered rows as one array, and their numbers."""
-    # Keeping a list for each row would make the garbage collector's work grow faster than the file.
-    cells: list[str] = []
-    lines, widths, width = [], [], 0
-    for line, row in rows:
-        if any(row):
-            width = max(width, len(row))
-            lines.append(line)
-            widths.append(len(row))
-            require_cells(len(lines) * width, path)
-            cells += map(_trimmed, row)
-    table = np.full((len(lines), width), "", dtype=object)
-    table[np.arange(width) < np.array(widths)[:, None]] = np.array(cells, dtype=object)
-    return table, np.array(lines)
+    """The rows and columns that are not empty as one array, and the numbers of those rows."""
+    parts, lines, count, used = [], [np.zeros(0, dtype=int)], 0, set[int]()
+    for numbers, rows in blocks:
+        widths = np.fromiter(map(len, rows), int, len(rows))
+        require_cells(len(rows) * (width := int(widths.max())), path)
+        part = np.full((len(rows), width), "", dtype=object)
+        cells = map(trim, itertools.chain.from_iterable(rows))
+        part[np.arange(width) < widths[:, None]] = np.fromiter(cells, object, widths.sum())
+        is_filled = part != ""
+        used.update(np.flatnonzero(is_filled.any(axis=0)).tolist())
+        parts.append(part[is_kept := is_filled.any(axis=1)])
+        lines.append(numbers[is_kept])
+        require_cells((count := count + len(parts[-1])) * max(width, len(used)), path)
+    columns, row = np.array(sorted(used), dtype=int), 0
+    table = np.full((count, len(columns)), "", dtype=object)
+    for part in parts:
+        own = columns[columns < part.shape[1]]
+        table[row : (row := row + len(part)), : len(own)] = part[:, own]
+    return table, np.concatenate(lines)
+
+
+class _Trimmed(dict[str, str]):
+    """A long file repeats its times and names, so each is trimmed and kept in memory only once."""
+
+    def __missing__(self, cell: str) -> str:
+        if len(self) > _REMEMBERED_CELLS:
+            self.clear()
+        self[cell] = trimmed = _trimmed(cell)
+        return trimmed
 
 
 def _trimmed(cell: str) -> str:
@@ -149,18 +184,37 @@ def _trimmed(cell: str) -> str:
     return cell.replace("\n", " ").strip()
 
 
-def _text_rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each row, behind the line on which it begins."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            if reader.line_num > line + 1 and any(cell.count(separator) > 2 for cell in row):
-                raise csv.Error("a quoted cell swallows the lines after it")
-            yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}; check its quotation marks") from None
+def _stored_blocks(rows: Iterable[Sequence[str]]) -> Iterator[_Block]:
+    rest, line = iter(rows), 1
+    while block := list(itertools.islice(rest, _BLOCK_ROWS)):
+        yield np.arange(line, line := line + len(block)), block
+
+
+def _text_blocks(text: str, separator: str, path: Path) -> Iterator[_Block]:
+    # StringIO takes four bytes for each character, so it gets the text in pieces.
+    pieces = (io.StringIO(piece[0]) for piece in _WHOLE_LINES.finditer(text))
+    lines = itertools.chain.from_iterable(pieces)
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    while True:
+        rows: list[list[str]] = []
+        fault = ""
+        try:
+            rows.extend(itertools.islice(reader, _BLOCK_ROWS))
+        except csv.Error as error:
+            fault = str(error)
+        starts = np.arange(line, line + len(rows) + 1)
+        for number, row in enumerate(rows if reader.line_num >= starts[-1] else ()):
+            breaks = "".join(row).count("\n")
+            if breaks > 1 and any(cell.count(separator) > 2 for cell in row):
+                fault, starts = "a quoted cell swallows the lines after it", starts[: number + 1]
+                break
+            starts[number + 1 :] += breaks
+        if fault:
+            raise InputError(f"{path}, line {starts[-1]}: {fault}; check its quotation marks")
+        if not rows:
+            return
+        yield starts[:-1], rows
+        line = reader.line_num + 1
 
 
 def _separated(text: str) -> tuple[str, str]:

@@ -128,7 +128,7 @@ def _without_block_titles(cells: Cells, time: int) -> Cells:
             for row in itertools.takewhile(lambda row: is_kept[row] and is_title(row), rows):
                 is_kept[row] = False
     if cells.text.shape[1] > 1:
-        for row in np.flatnonzero(is_kept & (cells.text[:, 1:] == "").all(axis=1)).tolist():
+        for row in (row for row in cells.rows_with_one_cell() if is_kept[row]):
             cell = cells.text[row, 0]
             is_kept[row] = not _DAY_TITLE.match(cell) or _kind(cell) != "text"
     return cells.rows(is_kept)

@@ -47,13 +47,15 @@ def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> F
         is_typed = np.vectorize(lambda cell: type(cell) is not Stored, otypes=[bool])(text)
         numbers[~is_typed] = text[~is_typed].astype(float)
     if is_typed.any():
-        joined = "\n".join(text[is_typed])
+        codes, distinct = pd.factorize(text[is_typed])
+        joined = "\n".join(distinct)
         mark, position, mend = _decimal_mark(joined, decimal, cells.separator)
         if mend:
-            row, column = np.argwhere(is_typed)[joined.count("\n", 0, position)]
+            first = np.argmax(codes == joined.count("\n", 0, position))
+            row, column = np.argwhere(is_typed)[first]
             raise cells.refusal(row, columns[column], mend)
         plain = _GAP_LINE.sub("nan", joined).translate(_PLAIN[mark])
-        numbers[is_typed] = np.array(plain.split("\n"), dtype=float)
+        numbers[is_typed] = np.array(plain.split("\n"), dtype=float)[codes]
     for row, column in np.argwhere(np.abs(numbers) >= LARGEST)[:1]:
         raise cells.refusal(row, columns[column], "it must be a finite number")
     return numbers

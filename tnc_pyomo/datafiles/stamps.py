@@ -182,21 +182,24 @@ def read_stamps(
                 raise cells.refusal(row, clock_column, "it must be a time of day, such as 06:00")
             raise cells.refusal(row, column, "it must be a date, such as 2022-07-01 06:00")
         parts += found.groups("")
-    dates, clocks, offsets = np.array(parts, dtype=object).reshape(-1, 3)[stamp_of_row].T
+    dates, clocks, offsets = np.array(parts, dtype=object).reshape(-1, 3).T
+
+    def refuse(is_faulty: Any, faulty: int, mend: str) -> None:
+        if is_faulty.any():
+            raise cells.refusal(int(np.argmax(is_faulty[stamp_of_row])), faulty, mend) from None
 
     codes, distinct = pd.factorize(dates)
     try:
         days = read_dates(list(distinct), date_order, cells.names[column])
     except DateError as error:
-        raise cells.refusal(int(np.argmax(codes == error.position)), column, error.mend) from None
+        refuse(codes == error.position, column, error.mend)
     wall = np.array(days, dtype="datetime64[us]")[codes]
-    for row in np.flatnonzero((wall < np.datetime64("1700")) | (wall > np.datetime64("2250")))[:1]:
-        raise cells.refusal(row, column, "the year must lie between 1700 and 2249")
+    is_far = (wall < np.datetime64("1700")) | (wall > np.datetime64("2250"))
+    refuse(is_far, column, "the year must lie between 1700 and 2249")
     seconds, ahead = each_distinct(clocks, seconds_of), each_distinct(offsets, seconds_ahead)
-    for row in np.flatnonzero(np.isnan(seconds) | (np.abs(ahead) > _FARTHEST_OFFSET))[:1]:
-        faulty = column if clock_column is None else clock_column
-        raise cells.refusal(row, faulty, "there is no such time of day")
-    return wall + elapsed(seconds), ahead
+    is_odd = np.isnan(seconds) | (np.abs(ahead) > _FARTHEST_OFFSET)
+    refuse(is_odd, column if clock_column is None else clock_column, "there is no such time of day")
+    return (wall + elapsed(seconds))[stamp_of_row], ahead[stamp_of_row]
 
 
 def each_distinct(texts: NDArray[Any], read: Callable[[str], Any], kind: type = float) -> Any:
@@ -210,7 +213,7 @@ def elapsed(seconds: Any) -> Any:
 
 def usual_step(times: NDArray[Any]) -> float | None:
     """The step that most distinct times keep to, if there is one. In seconds for stamps."""
-    steps = np.diff(np.unique(times))
+    steps = np.diff(np.unique(pd.unique(times)))  # hashing first is faster where times repeat
     if steps.dtype.kind == "m":
         steps = steps / np.timedelta64(1, "s")
     if not steps.size:

@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_CHARACTERS = [*map(chr, [*range(0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])]
 _FOREIGN_OUTSIDE_COMMENT = re.compile(r"^(?![ \t]*#).*[^\x00-\x7f].*", re.MULTILINE)
 _HEAD_BYTES, _HEAD_CHARACTERS = 4096, 50_000  # enough to tell an encoding, and a format
 _MEND = "save it as UTF-8, or name the encoding of a data file with --encoding"
@@ -91,10 +91,12 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
         raise InputError(
             f"--encoding: {encoding!r} is unknown; use a name such as utf-8, cp1252 or shift_jis"
         ) from None
-    if _CONTROL_CHARACTER.search(text):
+    if any(character in text for character in _CONTROL_CHARACTERS):
         raise InputError(f"{path} is not a text file, or its encoding is unknown; {_MEND}")
     # DOS programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if guessed:
         _warn_of_guess(text, path)
     return text
