@@ -2,36 +2,30 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.binary_tables import Stored, parquet_rows, require_cells, workbook_rows
+from tnc_pyomo.datafiles.delimited import Block, separated, text_blocks
 from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.text import decode, read_bytes, refuse_foreign_bytes, refuse_foreign_text
 
 SAMPLE_ROWS = 200  # the layout of a file is recognised from this many rows
-_BLOCK_ROWS = 500  # read at a time: more lists than this would wake the garbage collector
-_REMEMBERED_CELLS = 100_000
+_BLOCK_ROWS = 500  # more lists at a time would keep the garbage collector busy
 
-_Block = tuple[NDArray[np.int_], Sequence[Sequence[str]]]  # rows, behind the lines they begin on
-
-_WHOLE_LINES = re.compile(r"(?s).{1,1000000}[^\n]*\n?")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
-_DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[,;]*\n', re.IGNORECASE)
-_STRAY_SEPARATOR = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -65,6 +59,7 @@ class Cells:
     names: Sequence[str] = ()
     zone: str | None = None
     is_turned: bool = False
+    _coded: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     def rows(self, chosen: Any) -> Cells:
         if isinstance(chosen, np.ndarray) and chosen.dtype == bool and chosen.all():
@@ -94,6 +89,13 @@ class Cells:
             texts = self.text[:, column] if len(rows) == len(self.text) else self.text[rows, column]
             rows = rows[texts == cell]
         return rows
+
+    def coded(self, column: int) -> tuple[NDArray[np.int_], NDArray[np.object_]]:
+        """For each row the position of its cell among the distinct ones, and those."""
+        if column not in self._coded:
+            codes, distinct = pd.factorize(self.text[:, column])
+            self._coded[column] = codes.astype(np.int32), distinct
+        return self._coded[column]
 
     def place(self, row: int) -> str:
         return f"{'column' if self.is_turned else 'line'} {self.lines[row]}"
@@ -127,50 +129,41 @@ def read_cells(
     else:
         text = decode(content, path, encoding)
         refuse_foreign_text(text, path)
-        separator, text = _separated(text)
-        blocks = _text_blocks(text, separator, path)
+        separator, text = separated(text)
+        blocks = text_blocks(text, separator, path)
         del text
     del content  # a long file should not be in memory three times over
     if encoding is not None and not separator:
         warn_unused(f"{path}: the option encoding", "this is no text file; leave it out")
-    table, lines = _table(blocks, _Trimmed().__getitem__ if separator else _trimmed, path)
+    table, lines = _table(blocks, path)
     if not table.size:
         raise InputError(f"{path} is empty; it needs a header and rows of data")
     return Cells(path, table, lines, separator, zone=zone)
 
 
-def _table(
-    blocks: Iterable[_Block], trim: Callable[[str], str], path: Path
-) -> tuple[NDArray[np.object_], NDArray[np.int_]]:
+def _table(blocks: Iterable[Block], path: Path) -> tuple[NDArray[np.object_], NDArray[np.int_]]:
     """The rows and columns that are not empty as one array, and the numbers of those rows."""
     parts, lines, count, used = [], [np.zeros(0, dtype=int)], 0, set[int]()
-    for numbers, rows in blocks:
-        widths = np.fromiter(map(len, rows), int, len(rows))
-        require_cells(len(rows) * (width := int(widths.max())), path)
-        part = np.full((len(rows), width), "", dtype=object)
-        cells = map(trim, itertools.chain.from_iterable(rows))
-        part[np.arange(width) < widths[:, None]] = np.fromiter(cells, object, widths.sum())
-        is_filled = part != ""
-        used.update(np.flatnonzero(is_filled.any(axis=0)).tolist())
-        parts.append(part[is_kept := is_filled.any(axis=1)])
+    for numbers, widths, codes, texts, untidy in blocks:
+        texts[untidy] = np.array([*map(_trimmed, texts[untidy])], dtype=object)
+        # A row of separators alone counts for nothing, however long it is.
+        is_kept = np.logical_or.reduceat((texts != "")[codes], widths.cumsum() - widths)
+        codes, widths = codes[is_kept.repeat(widths)], widths[is_kept]
+        width = int(widths.max(initial=0))
+        require_cells((count := count + len(widths)) * max(width, len(used)), path)
+        part = np.full((len(widths), width), len(texts), dtype=np.int32)
+        part[np.arange(width) < widths[:, None]] = codes
+        texts = np.append(texts, np.array([""], dtype=object))
+        used.update(np.flatnonzero((texts != "")[part].any(axis=0)).tolist())
+        parts.append((part, texts))
         lines.append(numbers[is_kept])
-        require_cells((count := count + len(parts[-1])) * max(width, len(used)), path)
-    columns, row = np.array(sorted(used), dtype=int), 0
-    table = np.full((count, len(columns)), "", dtype=object)
-    for part in parts:
-        own = columns[columns < part.shape[1]]
-        table[row : (row := row + len(part)), : len(own)] = part[:, own]
+    columns, row = sorted(used), 0
+    table = np.empty((count, len(columns)), dtype=object, order="F")  # it is read by column
+    for part, texts in parts:
+        rows = slice(row, row := row + len(part))
+        for place, column in enumerate(columns):
+            table[rows, place] = texts[part[:, column]] if column < part.shape[1] else ""
     return table, np.concatenate(lines)
-
-
-class _Trimmed(dict[str, str]):
-    """A long file repeats its times and names, so each is trimmed and kept in memory only once."""
-
-    def __missing__(self, cell: str) -> str:
-        if len(self) > _REMEMBERED_CELLS:
-            self.clear()
-        self[cell] = trimmed = _trimmed(cell)
-        return trimmed
 
 
 def _trimmed(cell: str) -> str:
@@ -184,54 +177,9 @@ def _trimmed(cell: str) -> str:
     return cell.replace("\n", " ").strip()
 
 
-def _stored_blocks(rows: Iterable[Sequence[str]]) -> Iterator[_Block]:
-    rest, line = iter(rows), 1
+def _stored_blocks(rows: Iterable[Sequence[str]]) -> Iterator[Block]:
+    rest, line = (row or [""] for row in rows), 1
     while block := list(itertools.islice(rest, _BLOCK_ROWS)):
-        yield np.arange(line, line := line + len(block)), block
-
-
-def _text_blocks(text: str, separator: str, path: Path) -> Iterator[_Block]:
-    # StringIO takes four bytes for each character, so it gets the text in pieces.
-    pieces = (io.StringIO(piece[0]) for piece in _WHOLE_LINES.finditer(text))
-    lines = itertools.chain.from_iterable(pieces)
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
-    while True:
-        rows: list[list[str]] = []
-        fault = ""
-        try:
-            rows.extend(itertools.islice(reader, _BLOCK_ROWS))
-        except csv.Error as error:
-            fault = str(error)
-        starts = np.arange(line, line + len(rows) + 1)
-        for number, row in enumerate(rows if reader.line_num >= starts[-1] else ()):
-            breaks = "".join(row).count("\n")
-            if breaks > 1 and any(cell.count(separator) > 2 for cell in row):
-                fault, starts = "a quoted cell swallows the lines after it", starts[: number + 1]
-                break
-            starts[number + 1 :] += breaks
-        if fault:
-            raise InputError(f"{path}, line {starts[-1]}: {fault}; check its quotation marks")
-        if not rows:
-            return
-        yield starts[:-1], rows
-        line = reader.line_num + 1
-
-
-def _separated(text: str) -> tuple[str, str]:
-    """The separator, and the text without a line that declares it."""
-    if declared := _DECLARED_SEPARATOR.match(text):
-        return declared[1], text[declared.end() - 1 :]
-    return _separator(text), text
-
-
-def _separator(text: str) -> str:
-    """The one that splits the most lines, and leaves no other but decimal commas in the cells."""
-    filled = (line[0] for line in re.finditer(r"[^\n]+", text) if not line[0].isspace())
-    sample = [re.sub(r'"[^"]*"', "x", line) for line in itertools.islice(filled, SAMPLE_ROWS)]
-
-    def score(separator: str) -> int:
-        split = (line.split(separator) for line in sample if separator in line)
-        return sum(2 - any(_STRAY_SEPARATOR.search(c.strip()) for c in cells) for cells in split)
-
-    best = max("\t;|,", key=score)
-    return best if score(best) >= sum(" " in line.strip() for line in sample) / 2 else " "
+        texts = np.fromiter(itertools.chain.from_iterable(block), object)
+        lines, each = np.arange(line, line := line + len(block)), np.arange(len(texts))
+        yield Block(lines, np.fromiter(map(len, block), int), each, texts, each)

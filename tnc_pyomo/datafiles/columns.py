@@ -10,6 +10,7 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles import vocabulary
+from tnc_pyomo.datafiles.cells import Cells
 from tnc_pyomo.datafiles.header import sample_kinds
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt
@@ -34,13 +35,20 @@ _FEW_ROWS = 6  # fewer say nothing by being blank or constant
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    cells: Cells
     number: int
-    name: str
-    texts: Any
 
-    @cached_property
+    @property
+    def name(self) -> str:
+        return self.cells.names[self.number]
+
+    @property
+    def texts(self) -> Any:
+        return self.cells.text[:, self.number]
+
+    @property
     def distinct(self) -> Any:
-        return pd.unique(self.texts)
+        return self.cells.coded(self.number)[1]
 
     @cached_property
     def is_text(self) -> bool:
@@ -102,7 +110,7 @@ def named_columns(table: Table) -> tuple[list[Column], list[Column]]:
     """The columns beside the time that may hold readings or labels, and those of further times."""
     cells, kinds = table.cells, sample_kinds(table.cells)
     is_time = np.isin(kinds, ["date", "clock"]).sum(axis=0) > (kinds == "number").sum(axis=0)
-    columns = [Column(each, cells.names[each], cells.text[:, each]) for each in table.free]
+    columns = [Column(cells, each) for each in table.free]
     for column in columns:
         # A column without a name may only count the rows, or belong to the title.
         if not column.name and (column.number > 0 or not column.is_whole):
@@ -195,10 +203,10 @@ def _telling_apart(candidates: list[Column], groups: Any) -> list[Column]:
             is_announced = column.names_consumers or column.is_remark
             if not (column.is_text or is_announced or column.is_whole):
                 continue
-            codes, names = pd.factorize(column.texts)
+            codes, names = column.cells.coded(column.number)
             recurs = (len(names) <= rows / 2, len(names) <= 2 * most)
             is_label = any(recurs) if column.is_text or is_announced else all(recurs)
-            parted = pd.factorize(groups * len(names) + codes)[0]
+            parted = _renumbered(groups * len(names) + codes)
             gain = parted.max() + 1 - count
             # A few repeated times are the doubled hour or corrections, whatever marks them.
             settles = column.is_text and gain >= 0.9 * (rows - count) and gain >= max(rows / 10, 3)
@@ -210,6 +218,13 @@ def _telling_apart(candidates: list[Column], groups: Any) -> list[Column]:
         _, key, groups = max(found, key=lambda each: each[0])
         keys.append(key)
     return keys
+
+
+def _renumbered(codes: Any) -> Any:
+    """From 0 up without holes. Where they are dense, counting is far cheaper than hashing."""
+    if codes.max() > 4 * len(codes):
+        return pd.factorize(codes)[0]
+    return (np.bincount(codes) > 0).cumsum()[codes] - 1
 
 
 def _announced(

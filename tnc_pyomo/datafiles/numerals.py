@@ -40,22 +40,32 @@ def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> F
     """The columns as numbers, indexed [row, column]. They share one decimal mark."""
     if decimal is not None:
         require_choice("--decimal", decimal, ".,")
-    text = cells.text[:, columns]
-    numbers = np.empty(text.shape)
-    is_typed = np.ones(text.shape, dtype=bool)
+    # Each distinct cell of a column is read once. A stored number may equal a typed one.
+    coded = [
+        cells.coded(each) if cells.separator else (np.arange(len(cells.text)), cells.text[:, each])
+        for each in columns
+    ]
+    starts = np.cumsum([0, *(len(texts) for _, texts in coded)])
+    codes = np.empty((len(cells.text), len(columns)), dtype=np.int32)
+    for place, (own, _) in enumerate(coded):
+        codes[:, place] = own + starts[place]
+    texts = np.concatenate([np.empty(0, dtype=object), *(texts for _, texts in coded)])
+    values, is_typed = np.empty(len(texts)), np.ones(len(texts), dtype=bool)
     if not cells.separator:
-        is_typed = np.vectorize(lambda cell: type(cell) is not Stored, otypes=[bool])(text)
-        numbers[~is_typed] = text[~is_typed].astype(float)
+        is_typed = np.array([type(text) is not Stored for text in texts], dtype=bool)
+        values[~is_typed] = texts[~is_typed].astype(float)
     if is_typed.any():
-        codes, distinct = pd.factorize(text[is_typed])
-        joined = "\n".join(distinct)
-        mark, position, mend = _decimal_mark(joined, decimal, cells.separator)
-        if mend:
-            first = np.argmax(codes == joined.count("\n", 0, position))
-            row, column = np.argwhere(is_typed)[first]
+        joined = "\n".join(texts[is_typed])
+        mark, _, mend = _decimal_mark(joined, decimal, cells.separator)
+        if mend:  # once more in the order of the file, to name its first fault
+            in_order = pd.unique(codes[is_typed[codes]])
+            joined = "\n".join(texts[in_order])
+            _, position, mend = _decimal_mark(joined, decimal, cells.separator)
+            row, column = np.argwhere(codes == in_order[joined.count("\n", 0, position)])[0]
             raise cells.refusal(row, columns[column], mend)
         plain = _GAP_LINE.sub("nan", joined).translate(_PLAIN[mark])
-        numbers[is_typed] = np.array(plain.split("\n"), dtype=float)[codes]
+        values[is_typed] = np.array(plain.split("\n"), dtype=float)
+    numbers = values[codes]
     for row, column in np.argwhere(np.abs(numbers) >= LARGEST)[:1]:
         raise cells.refusal(row, columns[column], "it must be a finite number")
     return numbers

@@ -72,12 +72,16 @@ def find_series(table: Table, times: Any, hints: Hints, chosen: Sequence[str]) -
 def _labels(table: Table, keys: list[Column]) -> tuple[Any, list[str]]:
     if not keys:
         return np.zeros(len(table.cells.text), dtype=int), [""]
-    joined = keys[0].texts
+    codes, labels = table.cells.coded(keys[0].number)
     for key in keys[1:]:
-        joined = joined + " " + key.texts
-    for row in np.flatnonzero(np.all([key.texts == "" for key in keys], axis=0))[:1]:
+        own, names = table.cells.coded(key.number)
+        codes, pairs = pd.factorize(codes.astype(int) * len(names) + own)
+        labels = labels[pairs // len(names)] + " " + names[pairs % len(names)]
+    for code in (code for code, label in enumerate(labels) if not label.strip()):
+        row = int(np.argmax(codes == code))
         raise table.cells.refusal(row, keys[0].number, "it must name the consumer")
-    codes, labels = pd.factorize(joined)
+    merged, labels = pd.factorize(labels)
+    codes = merged[codes]
     return codes, [str(label).strip() for label in labels]
 
 
@@ -171,29 +175,30 @@ def wide_frame(table: Table, series: Series, times: pd.Index, values: Floats) ->
     cells, position = table.cells, {label: code for code, label in enumerate(series.labels)}
     codes = [position[label] for label in series.wanted]
     rows = np.flatnonzero(np.isin(series.label_of_row, codes) & ~times.isna())
-    frame = _merged(table, rows, times[rows], series.label_of_row[rows], values[rows])
-    size = frame.index.levshape[0] * len(codes) * len(series.readings)
+    time_of_row, index = times[rows].factorize(sort=True)
+    size = len(index) * len(codes) * len(series.readings)
     too_many = f"{cells.path} comes to {{}} cells as a wide table", "split it by consumer"
     sizes.require_at_most(size, sizes.GRID_POINTS, *too_many)
 
-    pairs = [(column, code) for code in codes for column in range(len(series.readings))]
-    frame = frame.unstack().reindex(columns=pd.MultiIndex.from_tuples(pairs))
+    places = time_of_row * len(codes) + pd.Index(codes).get_indexer(series.label_of_row[rows])
+    wide = np.full((len(index) * len(codes), len(series.readings)), np.nan)
+    wide[places] = values[rows]
+    if (is_shared := np.bincount(places)[places] > 1).any():
+        rows = rows[is_shared]
+        merged = _merged(table, rows, times[rows], places[is_shared], values[rows])
+        wide[merged.index] = merged.to_numpy()
     names = [cells.names[column] for column in series.readings]
     if series.labels != [""]:
         suffixes = [f" {name}" for name in names] if len(names) > 1 else [""]
         names = [label + suffix for label in series.wanted for suffix in suffixes]
-    frame.columns = pd.Index(names)
-    return frame
+    return pd.DataFrame(wide.reshape(len(index), -1), index.rename(times.name), pd.Index(names))
 
 
 def _merged(
-    table: Table, rows: np.ndarray, times: pd.Index, labels: np.ndarray, values: Floats
+    table: Table, rows: np.ndarray, times: pd.Index, places: np.ndarray, values: Floats
 ) -> pd.DataFrame:
-    """One row for each time and label. Rows that repeat both must agree."""
-    groups = pd.DataFrame(values).groupby([times, labels], sort=True)
-    lowest = groups.min()
-    if len(lowest) == len(values):
-        return lowest
+    """One row for each place, which stands for a time and a label. Its rows must agree."""
+    groups = pd.DataFrame(values).groupby(places)
     differs = (groups.transform("max") > groups.transform("min")).any(axis=1).to_numpy()
     is_doubled_hour = np.zeros(len(times), dtype=bool)
     if isinstance(times, pd.DatetimeIndex) and times.tz is None:
@@ -201,7 +206,7 @@ def _merged(
         is_doubled_hour &= groups[0].transform("size").to_numpy() == 2
     cells = table.cells
     for row in np.flatnonzero(differs & ~is_doubled_hour)[:1]:
-        other = rows[np.flatnonzero((times == times[row]) & (labels == labels[row]))[-1]]
+        other = rows[np.flatnonzero(places == places[row])[-1]]
         mend = f"{cells.place(other)} has the same time and another reading: remove one"
         raise cells.refusal(rows[row], table.time, mend)
     for row in np.flatnonzero(differs)[:1]:

@@ -169,11 +169,12 @@ def read_stamps(
     cells: Cells, column: int, clock_column: int | None, date_order: str | None
 ) -> tuple[NDArray[np.datetime64], Floats]:
     """What the clock shows in each row, and its seconds ahead of UTC: NaN where none are stated."""
-    texts = cells.text[:, column]
+    stamp_of_row, stamps = cells.coded(column)
     if clock_column is not None:
-        dates = each_distinct(texts, lambda text: re.sub(r"[T ]0?0:00(:00)?$", "", text), object)
-        texts = dates + " " + cells.text[:, clock_column]
-    stamp_of_row, stamps = pd.factorize(texts)
+        plain = np.array([re.sub(r"[T ]0?0:00(:00)?$", "", text) for text in stamps], dtype=object)
+        clock_of_row, clocks = cells.coded(clock_column)
+        stamp_of_row, pairs = pd.factorize(stamp_of_row.astype(int) * len(clocks) + clock_of_row)
+        stamps = plain[pairs // len(clocks)] + " " + clocks[pairs % len(clocks)]
     parts: list[str] = []
     for number, found in enumerate(map(STAMP.fullmatch, stamps)):
         if not found:

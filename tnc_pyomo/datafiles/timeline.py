@@ -17,6 +17,7 @@ from tnc_pyomo.datafiles.stamps import DAY, elapsed, read_stamps, usual_step
 from tnc_pyomo.datafiles.vocabulary import ENDING, words
 
 CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which clocks change, in either hemisphere
+_ORDER_ROWS = 100_000  # enough to see whether a file runs backwards
 
 
 class Timeline:
@@ -239,13 +240,20 @@ def _instants(wall: NDArray[Any], series: NDArray[Any], zone: datetime.tzinfo) -
     A doubled time is taken in the order of the file, which may run backwards. One that appears only
     once in its series is the later, so that nothing is known early, unless the file ends there.
     """
-    rows = pd.DataFrame({"series": series, "wall": wall})
-    steps = rows.drop_duplicates(keep=False).groupby("series")["wall"].diff().dt.total_seconds()
+    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    moments = local.tz_convert(None).to_numpy(copy=True)
+    if not (is_open := np.isnat(moments)).any():
+        return moments
+    rows = pd.DataFrame({"series": series, "wall": wall}, copy=False)
+    single = rows[:_ORDER_ROWS].drop_duplicates(keep=False)
+    steps = single.groupby("series")["wall"].diff().dt.total_seconds()
     is_backwards = (steps < 0).sum() > 0.9 * (steps.abs() > 0).sum()
-    is_earlier = rows.duplicated(keep="first" if is_backwards else "last").to_numpy()
-    is_earlier = is_earlier | _awaits_its_double(rows[::-1] if is_backwards else rows, zone)
-    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=is_earlier, nonexistent="NaT")
-    return local.tz_convert(None).to_numpy(copy=True)
+    is_earlier = rows[is_open].duplicated(keep="first" if is_backwards else "last").to_numpy()
+    is_awaiting = _awaits_its_double(rows[::-1] if is_backwards else rows, zone)[is_open]
+    local = pd.DatetimeIndex(wall[is_open])
+    local = local.tz_localize(zone, ambiguous=is_earlier | is_awaiting, nonexistent="NaT")
+    moments[is_open] = local.tz_convert(None).to_numpy()
+    return moments
 
 
 def _awaits_its_double(rows: pd.DataFrame, zone: datetime.tzinfo) -> NDArray[np.bool_]:
@@ -262,8 +270,11 @@ def _awaits_its_double(rows: pd.DataFrame, zone: datetime.tzinfo) -> NDArray[np.
 
 def _faults(moments: NDArray[Any], series: NDArray[Any], is_filled: NDArray[Any]) -> NDArray[Any]:
     """The rows with a reading at a time that does not exist, or that their series already has."""
-    rows = pd.DataFrame({"series": series, "moment": moments})
-    return is_filled & (np.isnat(moments) | rows.duplicated().to_numpy())
+    places = pd.factorize(moments.view(np.int64))[0] * (series.max() + 1) + series
+    order = np.argsort(places, kind="stable")  # which is quick, since most files are in order
+    is_repeat = np.zeros(len(places), dtype=bool)
+    is_repeat[order[1:]] = np.diff(places[order]) == 0
+    return is_filled & (np.isnat(moments) | is_repeat)
 
 
 def _starts(

@@ -82,7 +82,7 @@ class Table:
         """Whether the time of day is still to be found, if there is one."""
         if not self.has_dates or self.clock is not None or self.seconds is not None:
             return False
-        stamps = filter(None, map(STAMP.fullmatch, pd.unique(self.cells.text[:, self.time])))
+        stamps = filter(None, map(STAMP.fullmatch, self.cells.coded(self.time)[1]))
         clocks = (stamp[2] for stamp in stamps)
         first = next(clocks, None)
         return all(clock == first for clock in clocks)
