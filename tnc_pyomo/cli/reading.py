@@ -33,12 +33,23 @@ READING_FLAGS = [
         "interval",
         str | None,
         None,
-        flag("The length of a numbered period, like 30min.", PANEL, "TIME"),
+        flag("The length of a period or a held mean, like 30min.", PANEL, "TIME"),
     ),
     keyword(
         "cumulative",
         bool,
         False,
         flag("The readings are running totals.", PANEL, None, "--cumulative"),
+    ),
+    keyword("scale", float | None, None, flag("Multiply the values by this.", PANEL, "FACTOR")),
+    keyword(
+        "unit",
+        str | None,
+        None,
+        flag("The file's unit, like m3/h, to convert to the scenario's.", PANEL, "UNIT", "--unit"),
+    ),
+    keyword("time_column", str | None, None, flag("The column of the times.", PANEL, "NAME")),
+    keyword(
+        "hold", bool, False, flag("Each value holds until the next row.", PANEL, None, "--hold")
     ),
 ]

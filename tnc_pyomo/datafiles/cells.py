@@ -49,6 +49,8 @@ class Cells:
         separator: of a text file; empty where the file stores numbers as numbers.
         names: of the columns, once the header is found.
         zone: the time zone that the file itself names.
+        title: the rows above the header.
+        units: by the name of a column, what a row of units has for it.
         is_turned: whether the rows are the file's columns, which `lines` then numbers.
     """
 
@@ -58,6 +60,8 @@ class Cells:
     separator: str
     names: Sequence[str] = ()
     zone: str | None = None
+    title: Sequence[Sequence[str]] = ()
+    units: dict[str, str] = field(default_factory=dict)
     is_turned: bool = False
     _coded: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -108,7 +112,11 @@ class Cells:
 
 
 def read_cells(
-    path: str | os.PathLike[str], encoding: str | None = None, sheet: str | None = None
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    *,
+    holds_pipes: bool = False,
 ) -> Cells:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the file is {path!r}; give its path")
@@ -128,7 +136,7 @@ def read_cells(
         blocks = _stored_blocks(stored)
     else:
         text = decode(content, path, encoding)
-        refuse_foreign_text(text, path)
+        refuse_foreign_text(text, path, holds_pipes=holds_pipes)
         separator, text = separated(text)
         blocks = text_blocks(text, separator, path)
         del text

@@ -11,10 +11,11 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles import vocabulary
 from tnc_pyomo.datafiles.cells import Cells
-from tnc_pyomo.datafiles.header import sample_kinds
+from tnc_pyomo.datafiles.header import has_unix_times, sample_kinds
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt
-from tnc_pyomo.datafiles.numerals import GAP, NUMBER, whole_numbers
+from tnc_pyomo.datafiles.numerals import GAP, NUMBER, is_state, whole_numbers
+from tnc_pyomo.datafiles.quality import is_quality
 from tnc_pyomo.datafiles.stamps import usual_step
 from tnc_pyomo.datafiles.vocabulary import (
     CONSUMER,
@@ -58,7 +59,7 @@ class Column:
 
     @property
     def is_empty(self) -> bool:
-        return all(map(GAP.fullmatch, self.texts[:1])) and all(map(GAP.fullmatch, self.distinct))
+        return _is_gap(self.texts[0]) and all(map(_is_gap, self.distinct))
 
     @property
     def is_constant(self) -> bool:
@@ -71,6 +72,8 @@ class Column:
     @property
     def is_remark(self) -> bool:
         """A status, a comment, a unit or a time zone."""
+        if is_quality(self.name, self.distinct) and (len(self.distinct) <= 12 or self.is_text):
+            return True
         if self.is_text or self.is_empty:
             meanings = REMARK, vocabulary.UNIT, vocabulary.ZONE
             is_zone = self.is_text and all(map(_ZONE.fullmatch, self.distinct))
@@ -106,10 +109,15 @@ class Column:
         return self.names_an_identifier or (bool(own) and all(map(CONSUMER.has, own)))
 
 
+def _is_gap(text: str) -> bool:
+    return bool(GAP.fullmatch(text)) or is_state(text)
+
+
 def named_columns(table: Table) -> tuple[list[Column], list[Column]]:
     """The columns beside the time that may hold readings or labels, and those of further times."""
     cells, kinds = table.cells, sample_kinds(table.cells)
     is_time = np.isin(kinds, ["date", "clock"]).sum(axis=0) > (kinds == "number").sum(axis=0)
+    is_time[[each for each in table.free if table.is_unix and has_unix_times(cells, each)]] = True
     columns = [Column(cells, each) for each in table.free]
     for column in columns:
         # A column without a name may only count the rows, or belong to the title.

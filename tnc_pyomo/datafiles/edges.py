@@ -62,7 +62,7 @@ def read_network(
     """
     true_or_false("directed", directed)
     named, seconds = checked_names(columns), unit_length("per", per).total_seconds()
-    every_row, found = edge_table(read_cells(path, encoding, sheet), named)
+    every_row, found = edge_table(read_cells(path, encoding, sheet, holds_pipes=True), named)
     cells, switches = in_service(every_row, found)
     for end in ENDS:
         for row in np.flatnonzero(cells.text[:, found[end]] == "")[:1]:

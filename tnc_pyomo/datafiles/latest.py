@@ -18,13 +18,17 @@ from tnc_pyomo.core.errors import InputError, InputWarning, require_choice
 from tnc_pyomo.core.values import LARGEST_READING, is_number
 from tnc_pyomo.datafiles.cells import Cells, Received, read_cells
 from tnc_pyomo.datafiles.header import names_time, sample_kinds
-from tnc_pyomo.datafiles.meter import read_demand
-from tnc_pyomo.datafiles.numerals import GAP, read_numbers
+from tnc_pyomo.datafiles.header_units import unit_in
+from tnc_pyomo.datafiles.meaning import Meaning
+from tnc_pyomo.datafiles.meter import STATE_PREFIXES, check_amounts, read_demand
+from tnc_pyomo.datafiles.numerals import GAP, is_state, word_cells
+from tnc_pyomo.datafiles.quality import is_bad, is_quality, read_readings, subject, warn_of_disowned
 from tnc_pyomo.datafiles.stamps import CLOCK
 from tnc_pyomo.datafiles.text import decode, read_bytes
-from tnc_pyomo.datafiles.vocabulary import CONSUMER, VALUE
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, VALUE, words
 
 GROUPS = dict.fromkeys(("readings", "observations", "demands", "data"), "") | {"levels": "level:"}
+_FOR_FLOWS = {"cumulative": False, "hold": False, "stamps": None, "scale": None, "unit": None}
 _JSON = re.compile(rb'\s*(?:\{|\[\s*[\]{\[\d"])')
 _NOT_TEXT = b"\0\xef\xbb\xbf\xff\xfe"  # byte-order marks, and the padding of wide encodings
 
@@ -37,9 +41,19 @@ class Reading(NamedTuple):
     value: Any
 
 
-def json_readings(text: str, place: str, names: Collection[str]) -> list[Reading]:
+class _Disowned(str):
+    """In place of a value, the state or the bad quality that makes it a gap."""
+
+
+def json_readings(
+    text: str, place: str, names: Collection[str], time_key: str | None = None
+) -> list[Reading]:
     """Of one document, or of one on each line. A key among `names` is never more than a name."""
-    decoder, documents, text = json.JSONDecoder(), [], text.rstrip()
+
+    def renamed(row: dict[str, Any]) -> dict[str, Any]:
+        return {"time": row.pop(time_key), **row} if time_key in row else row
+
+    decoder, documents, text = json.JSONDecoder(object_hook=renamed), [], text.rstrip()
     position = 0
     try:
         while position < len(text):
@@ -72,21 +86,37 @@ def _rows(rows: Any, when: Any, prefix: str, names: Collection[str]) -> Iterator
         raise ValueError(f"{str(rows)[:60]} stands where names with their values belong")
     others = [key for key in rows if key not in names]
     clocks, when = _time_of(rows, others, when)
-    labels = [key for key in others if CONSUMER.within(key) and isinstance(rows[key], str | int)]
-    values = [key for key in others if VALUE.within(key) or key == "level"]
+    marks = _marks(rows, others)
+    labels = [
+        key
+        for key in others
+        if isinstance(rows[key], str | int) and (CONSUMER.within(key) or rows[key] in names)
+    ]
+    values = [k for k in others if (VALUE.within(k) or k in ("level", "state")) and k not in marks]
+    values = [key for key in values if key != "state"] or values
     if labels and len(values) == 1 and values[0] not in labels and len(others) == len(rows):
         name = next((rows[key] for key in labels if str(rows[key]) in names), rows[labels[0]])
-        yield Reading(
-            when, _named("level:" if "level" in values else prefix, name), rows[values[0]]
-        )
+        name = _named("level:" if "level" in values else prefix, name)
+        yield Reading(when, name, next(filter(None, marks.values()), rows[values[0]]))
         return
     for key, value in rows.items():
         if key in GROUPS and key in others:
-            yield from _rows(value or [], when, GROUPS[key], names)
+            found = _rows(value or [], when, GROUPS[key], names)
         elif key in others and key[:1].isdigit() and isinstance(value, dict) and not clocks:
-            yield from _rows(value, key, prefix, names)
-        elif key not in clocks:
-            yield from _series(when, _named(prefix, key), value)
+            found = _rows(value, key, prefix, names)
+        elif key not in clocks and key not in marks:
+            found = _series(when, _named(prefix, key), value)
+        else:
+            continue
+        own = (mark for of, mark in marks.items() if subject(of) <= set(words(key)))
+        mark = next(filter(None, own), None)
+        yield from (each._replace(value=mark) if mark else each for each in found)
+
+
+def _marks(row: dict[str, Any], keys: Iterable[str]) -> dict[str, _Disowned | None]:
+    """By each key that tells a quality: its mark, if that is a bad one."""
+    own = [key for key in keys if isinstance(row[key], str | int) and is_quality(key, [row[key]])]
+    return {key: _Disowned(f"{key} {row[key]}") if is_bad(key, row[key]) else None for key in own}
 
 
 def _time_of(row: dict[str, Any], keys: Iterable[str], default: Any) -> tuple[list[str], Any]:
@@ -112,7 +142,8 @@ def _series(when: Any, name: str, value: Any) -> Iterator[Reading]:
             raise ValueError(f"there are {len(when)} times, so {name!r} needs as many values")
         yield from (Reading(time, name, each) for time, each in zip(when, value, strict=True))
     elif isinstance(value, dict) and "value" in value:
-        yield Reading(_time_of(value, value, when)[1], name, value["value"])
+        marked = next(filter(None, _marks(value, value).values()), value["value"])
+        yield Reading(_time_of(value, value, when)[1], name, marked)
     elif isinstance(value, dict) and all(key[:1].isdigit() for key in value):
         yield from (Reading(time, name, each) for time, each in value.items())
     elif isinstance(value, list) and all(isinstance(each, list | dict) for each in value):
@@ -135,23 +166,28 @@ def receive(path: str) -> Received:
 
 
 def read_latest(
-    file: Received, names: Collection[str], **reading: Any
+    file: Received, names: Collection[str], states: Collection[str] = (), **reading: Any
 ) -> list[pd.DataFrame] | list[Reading]:
-    """Frames for a meter file, and single readings for anything else.
+    """Frames for a meter file, the last with its flows, and single readings for anything else.
 
     Args:
         names: those that readings are expected under.
+        states: those of levels and of counts of running units, besides `level:*` and `on:*`.
+            The options that describe flows do not apply to them.
         reading: the keywords of `read_demand`.
     """
+    check_amounts(scale := reading.get("scale"), reading.get("unit"))
     if _JSON.match(file.content[:400].translate(None, _NOT_TEXT)):
         text = decode(file.content, Path(file), reading.get("encoding"))
-        found = json_readings(text, file.name, names)
+        found = json_readings(text, file.name, names, reading.get("time_column"))
     else:
         cells = read_cells(file, reading.get("encoding"), reading.get("sheet"))
-        if (undated := _without_times(cells, names, reading.get("decimal"))) is None:
-            return _frames(file, reading)
+        is_timed = reading.get("time_column") is not None
+        undated = None if is_timed else _without_times(cells, names, reading.get("decimal"))
+        if undated is None:
+            return _frames(file, states, reading)
         found = undated
-    for key in ("cumulative", "stamps"):
+    for key in ("cumulative", "stamps", "hold"):
         if reading.get(key) and any(each.value is not None for each in found):
             raise InputError(
                 f"{file.name}: --{key} is for a table with a column of times, "
@@ -160,25 +196,59 @@ def read_latest(
     chosen = [name.strip() for each in reading.get("columns") or () for name in each.split(",")]
     for name in chosen:
         require_choice("--columns", name, {*names, *(each.name for each in found)})
-    return [each for each in found if each.name in chosen or not chosen]
+    found = [each for each in found if each.name in chosen or not chosen]
+    if bad := [each for each in found if each.name in names and _is_disowned(each.value)]:
+        warn_of_disowned(file.name, [each.name for each in bad], [each.value for each in bad])
+    found = [each._replace(value=math.nan) if _is_disowned(each.value) else each for each in found]
+    return [each if _is_no_flow(each.name, states) else _scaled(each, scale) for each in found]
 
 
-def _frames(file: Received, reading: dict[str, Any]) -> list[pd.DataFrame]:
-    """A level is neither a total nor the mean of an interval, whatever the flows beside it are."""
-    if not (reading.get("cumulative") or reading.get("stamps") == "end"):
-        return [read_demand(file, **reading)]
-    as_written: dict[str, Any] = reading | {"cumulative": False, "stamps": None}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        raw = read_demand(file, **as_written)
-    levels = raw.filter(regex="^level:")
-    if not (others := [name for name in raw if name not in levels]):
-        return [levels]
-    if reading.get("cumulative") and len(raw) < 2:
+def _is_disowned(value: Any) -> bool:
+    return isinstance(value, _Disowned) or (isinstance(value, str) and is_state(value))
+
+
+def _is_no_flow(name: str, states: Collection[str]) -> bool:
+    unit = unit_in(name)
+    plain = name.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip()
+    return name.startswith(STATE_PREFIXES) or name in states or plain in states
+
+
+def _scaled(reading: Reading, scale: float | None) -> Reading:
+    if scale is None or (number := as_number(reading.value)) is None:
+        return reading
+    return reading._replace(value=number * scale)
+
+
+def _frames(file: Received, states: Collection[str], reading: dict[str, Any]) -> list[pd.DataFrame]:
+    """A level is no total, no mean and not in the unit of flow, whatever the flows beside it are."""
+    as_written = reading | {key: off for key, off in _FOR_FLOWS.items() if reading.get(key)}
+    if as_written == reading:
+        return [_dated(read_demand(file, **reading))]
+    if reading.get("hold"):
+        as_written["interval"] = None
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        raw = _dated(read_demand(file, **as_written))
+    levels = [name for name in raw if _is_no_flow(name, states)]
+    flows = [name for name in raw if name not in levels]
+    if flows and reading.get("cumulative") and len(raw) < 2:
         raise InputError(f"{file.name}: a rate needs two totals; send the row before this one too")
-    if levels.size:
-        reading = reading | {"columns": others}
-    return [levels, read_demand(file, **reading)]
+    if not (levels and flows):
+        return [read_demand(file, **(reading if flows else as_written))]
+    # In a long table, --columns may also have chosen the column of the values.
+    asked = [part.strip() for each in reading.get("columns") or () for part in each.split(",")]
+    others = [part for part in asked if not any(part in name.split(",") for name in raw)]
+    return [
+        read_demand(file, **options | {"columns": [*own, *others]})
+        for own, options in ((levels, as_written), (flows, reading))
+    ]
+
+
+def _dated(frame: pd.DataFrame) -> pd.DataFrame:
+    if (meaning := Meaning.of(frame)).is_time_of_day:
+        raise InputError(
+            f"{meaning.file}: a time of day needs a date; or give the times as numbers"
+        )
+    return frame
 
 
 def _without_times(
@@ -197,30 +267,48 @@ def _without_times(
     is_listed |= len(header) == 2 and kinds[-1, 0] == "text"
     if is_listed and len(header) > 1 and not (has_header and header[-1] in names):
         is_titled = has_header and header[0] not in names and not clocks
-        return _listed(cells.rows(slice(int(is_titled), None)), names, decimal)
+        titles = header if is_titled else ["value"] * len(header)
+        return _listed(
+            replace(cells.rows(slice(int(is_titled), None)), names=titles), names, decimal
+        )
     if is_time.any() or (len(text) > 2 and header[0] not in names):
         return None
     if len(text) > 2:
         raise InputError(f"{cells.path} has several rows and no times; add a column time")
     row = cells.below(0, with_repeats=True)
     known = [column for column, name in enumerate(header) if name in names]
-    values = read_numbers(row, known, decimal)[0].tolist() if known else []
-    found = dict(zip(known, values, strict=True))
-    return [Reading(None, name, found.get(column)) for column, name in enumerate(header)]
+    found = dict(zip(known, _marked(row, known, decimal), strict=True))
+    return [Reading(None, name, found.get(place)) for place, name in enumerate(header)]
+
+
+def _marked(cells: Cells, columns: list[int], decimal: str | None) -> list[float | str]:
+    """Row after row, each value or what disowns it. Here only known words pass for states."""
+    if not columns:
+        return []
+    for row, place in np.argwhere(word_cells(cells, columns)):
+        if not is_state(cells.text[row, columns[place]]):
+            raise cells.refusal(row, columns[place], "it must be a number, or empty for a gap")
+    values, disowned = read_readings(cells, columns, range(len(cells.names)), decimal)
+    marks = {(row, place): _Disowned(mark) for row, place, mark in disowned}
+    return [marks.get(at, float(value)) for at, value in np.ndenumerate(values)]
 
 
 def _listed(cells: Cells, names: Collection[str], decimal: str | None) -> list[Reading] | None:
     """Names in the first column. One row may hold the time of all; if others have one, None."""
     is_clock = np.array([_names_clock(name, names) for name in cells.text[:, 0]])
     when = cells.text[is_clock, 1][0] if is_clock.any() else None
-    rows = replace(cells.rows(~is_clock), names=["value"] * cells.text.shape[1])
+    rows = cells.rows(~is_clock)
     if not len(rows.text):
         return []
     if np.isin(kinds := sample_kinds(rows), ["date", "clock"]).any():
         return None
-    column = 1 + int((kinds[:, 1:] == "number").sum(axis=0).argmax())
-    values = read_numbers(rows, [column], decimal)[:, 0].tolist()
-    return [Reading(when, *each) for each in zip(rows.text[:, 0], values, strict=True)]
+    counts = (kinds == "number").sum(axis=0)
+    column = max(
+        range(1, len(counts)),
+        key=lambda each: (not is_quality(rows.names[each], rows.coded(each)[1]), counts[each]),
+    )
+    found = zip(rows.text[:, 0], _marked(rows, [column], decimal), strict=True)
+    return [Reading(when, *each) for each in found]
 
 
 def _names_clock(name: str, names: Collection[str]) -> bool:

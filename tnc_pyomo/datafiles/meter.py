@@ -2,36 +2,38 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.times import SECONDS, duration, time_zone, unit_length
-from tnc_pyomo.core.values import true_or_false
-from tnc_pyomo.datafiles.cells import Received, read_cells
+from tnc_pyomo.core.values import LARGEST_READING, finite, true_or_false
+from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Received, read_cells
+from tnc_pyomo.datafiles.header_units import header_units
+from tnc_pyomo.datafiles.holding import interval_means, warn_of_log
 from tnc_pyomo.datafiles.layouts.recognise import recognise
 from tnc_pyomo.datafiles.layouts.table import LAYOUTS, Hints, Table
+from tnc_pyomo.datafiles.layouts.time_of_day import hours_of_day
+from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.notes import counted, doubt, listed, tell, warn_unused
-from tnc_pyomo.datafiles.numerals import read_numbers, rough_numbers
+from tnc_pyomo.datafiles.numerals import rough_numbers
+from tnc_pyomo.datafiles.quality import read_readings, warn_of_disowned
 from tnc_pyomo.datafiles.series import FEWEST_TO_JUDGE, Series, find_series, wide_frame
 from tnc_pyomo.datafiles.stamps import DAY, usual_step
 from tnc_pyomo.datafiles.timeline import Timeline
+from tnc_pyomo.datafiles.totals import rates, warn_of_totals
 
 _SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
 NO_DATES = "the times of this file are numbers, and no dates; leave it out"
+STATE_PREFIXES = ("level:", "on:")  # of the columns that hold no flows
 _GAP_CODES = [-999, -9999, -99999, -999999, -999.9, -9999.9]
-_DATE_CODES = [
-    ("a spreadsheet's day number", 30_000, 60_000),
-    ("Unix time", 5e8, 4e9),
-    ("Unix time in milliseconds", 5e11, 4e12),
-]
-_LEAP = 100  # a rate this many times the usual high one is hardly demand
+_DAY_NUMBERS = 30_000, 60_000  # that spreadsheets give the days of our time
 
 
 def read_demand(
@@ -47,6 +49,10 @@ def read_demand(
     stamps: str | None = None,
     interval: str | None = None,
     cumulative: bool = False,
+    scale: float | None = None,
+    unit: str | None = None,
+    time_column: str | None = None,
+    hold: bool = False,
     per: str = "h",
 ) -> pd.DataFrame:
     """Read a CSV, xlsx or Parquet file as a column for each consumer, with NaN for gaps.
@@ -65,48 +71,107 @@ def read_demand(
         stamps: whether the times mark the "start" or the "end" of each interval.
         interval: its length, such as "30min", where the file is too short to show it.
         cumulative: the readings are totals; return their rise per `per`, at each interval's end.
+        scale: multiplies the values.
+        unit: that of the values after `scale`, such as "m3/h". A scenario converts it to its own.
+        time_column: the name of the column that holds the times.
+        hold: each value holds until the next row; return the mean of each `interval`.
         per: "s", "min", "h" or "d". Times that are numbers give a rate per unit of t.
     """
     if str(path) in _SHIPPED_ZONES and not Path(path).is_file():
         timezone = timezone or _SHIPPED_ZONES[str(path)]
         path = shipped_folder("models") / f"{path}.csv"
-    unit, chosen = unit_length("per", per), _checked_columns(columns)
-    hints = _checked_hints(layout, stamps, interval, cumulative)
+    length, chosen = unit_length("per", per), _checked_columns(columns)
+    check_amounts(scale, unit)
+    hints = _checked_hints(layout, stamps, interval, cumulative, time_column, hold)
     zone = None if timezone is None else time_zone("--timezone", timezone)
+    # With `hold`, the interval is that of the result, and says nothing of the file.
+    step, hints = hints.interval, replace(hints, has_zone=zone is not None)
+    hints = replace(hints, interval=None) if hold else hints
     table = recognise(read_cells(path, encoding, sheet), hints)
-    cells, notes = table.cells, list(table.notes)
+    cells, notes, side = table.cells, list(table.notes), None
 
     if table.has_dates:
         zone = zone or (time_zone(str(cells.path), cells.zone) if cells.zone else None)
         timeline = Timeline(table, hints, zone, date_order)
         series = find_series(table, timeline.written, hints, chosen)
-        values = read_numbers(cells, series.readings, decimal)
+        values, disowned = read_readings(cells, series.readings, table.free, decimal)
         times = timeline.moments(series.label_of_row, np.fmax.reduce(np.abs(values), axis=1))
-        notes += timeline.notes
+        side = timeline.side or ("start" if _states_ends(table, times) else None)
+        notes, zone = notes + timeline.notes, timeline.zone
     else:
-        if stamps == "end":
-            raise InputError(f"{cells.path}: --stamps end needs dates, and its times are numbers")
         options = {"date_order": date_order, "stamps": stamps, "interval": interval}
-        for key in (key for key, value in options.items() if value is not None):
-            warn_unused(f"{cells.path}: the option {key}", NO_DATES)
-        written = rough_numbers(cells.text[:, table.time])
+        written = _undated(table, options, cumulative)
         series = find_series(table, np.nan_to_num(written), hints, chosen)
-        numbers = read_numbers(cells, [table.time, *series.readings], decimal)
-        times, values = pd.Index(numbers[:, 0], name="t"), numbers[:, 1:]
+        own = [] if table.is_time_of_day else [table.time]
+        values, disowned = read_readings(cells, series.readings, table.free, decimal, own)
+        times = pd.Index(values[:, -1] if own else written, name="t")
+        values, step = values[:, : len(series.readings)], None
     _check_rows(table, times, values, zone)
     if np.isnan(values[~times.isna()]).all() and not isinstance(path, Received):
         raise InputError(f"{cells.path} has no readings; every one of them is a gap")
     _warn_of_codes(table, series, times, values)
+    _warn_of_disowned(table, series, disowned)
 
     frame = wide_frame(table, series, times, values)
+    flows = frame[[name for name in frame if not name.startswith(STATE_PREFIXES)]]
     if cumulative:
-        frame = _rates(frame, unit, cells.path)
+        frame, side = rates(frame, length, cells.path), "end"
         notes.append(f"totals turned into rates per {per if table.has_dates else 'unit of t'}")
-    elif not any(name.startswith("supply:") for name in frame):  # results are never totals
-        _warn_of_totals(frame, cells.path)
+    elif table.is_time_of_day:
+        side = "start"
+    elif hold:
+        breaks = _breaks(table, series, times, values, disowned)
+        (frame, step), side = interval_means(frame, breaks, step, cells.path), "start"
+        notes.append("each value holds until the next row")
+    elif not any(name.startswith("supply:") for name in frame):  # results are neither
+        warn_of_totals(flows, cells.path)
+        if table.has_dates and side is None:
+            warn_of_log(flows, cells.path)
+    if side == "start" and table.has_dates:
+        step = step or table.interval or _usual_interval(frame.index)
+    if scale is not None:
+        frame = frame * scale
+        notes.append(f"multiplied by {scale:g}")
     left_out = f"left out: {listed(series.left_out, 12)}" if series.left_out else ""
     tell(cells.path, [*_described(frame, cumulative), *notes, left_out])
-    return frame
+    return Meaning(
+        file=str(cells.path),
+        header_units=header_units(table, series),
+        unit=unit,
+        is_scaled=scale is not None,
+        totals_per=per if cumulative else None,
+        stamps=side,
+        interval=float(step) if side and step else None,
+        is_time_of_day=table.is_time_of_day,
+    ).given_to(frame)
+
+
+def check_amounts(scale: Any, unit: Any) -> None:
+    if scale is not None and not 0 < abs(finite("--scale", scale)) < LARGEST_READING:
+        raise InputError(f"--scale is {scale!r}; it must be a factor other than 0, such as 0.001")
+    if unit is not None and not (isinstance(unit, str) and unit.strip()):
+        raise InputError(f"--unit is {unit!r}; it must name a unit, such as m3/h")
+
+
+def _undated(table: Table, options: dict[str, Any], cumulative: bool) -> Floats:
+    """The times of a file without dates, well enough to tell which rows share one."""
+    path, stamps = table.cells.path, options["stamps"]
+    if table.is_time_of_day and cumulative:
+        raise table.cells.refusal(0, table.time, "with --cumulative, a time of day needs a date")
+    if stamps == "end" and not table.is_time_of_day:
+        raise InputError(f"{path}: --stamps end needs dates, and its times are numbers")
+    for key, value in options.items():
+        if value is not None and not (key == "stamps" and table.is_time_of_day):
+            warn_unused(f"{path}: the option {key}", NO_DATES)
+    if table.is_time_of_day:
+        return hours_of_day(table, stamps)
+    return rough_numbers(table.cells.text[:, table.time])
+
+
+def _usual_interval(index: pd.DatetimeIndex) -> float | None:
+    """None for intervals that differ, as months do."""
+    step = usual_step(seconds := _seconds(index))
+    return step if step and step < 28 * DAY and np.diff(seconds).min() > 0.98 * step else None
 
 
 def _checked_columns(columns: Any) -> list[str]:
@@ -116,8 +181,19 @@ def _checked_columns(columns: Any) -> list[str]:
     return [str(name) for name in names]
 
 
-def _checked_hints(layout: Any, stamps: Any, interval: Any, cumulative: Any) -> Hints:
+def _checked_hints(
+    layout: Any, stamps: Any, interval: Any, cumulative: Any, time_column: Any, hold: Any
+) -> Hints:
     true_or_false("cumulative", cumulative)
+    true_or_false("hold", hold)
+    if hold and (cumulative or stamps == "end"):
+        other = "--cumulative" if cumulative else "--stamps end"
+        raise InputError(
+            f"--hold says that a value holds from its row on, and {other} that it tells of the "
+            "time before; leave one out"
+        )
+    if time_column is not None and not isinstance(time_column, str):
+        raise InputError(f"--time-column is {time_column!r}; it must be the name of a column")
     if layout is not None:
         require_choice("--layout", layout, LAYOUTS)
     if stamps is not None:
@@ -125,7 +201,7 @@ def _checked_hints(layout: Any, stamps: Any, interval: Any, cumulative: Any) -> 
     seconds = None if interval is None else duration("--interval", interval).total_seconds()
     if seconds is not None and not 1 <= seconds <= 7 * DAY:
         raise InputError(f"--interval is {interval!r}; it must lie between 1s and 7d")
-    return Hints(layout, stamps, seconds, cumulative)
+    return Hints(layout, stamps, seconds, cumulative, time_column and time_column.strip())
 
 
 def _check_rows(table: Table, times: pd.Index, values: Floats, zone: Any) -> None:
@@ -145,86 +221,43 @@ def _warn_of_codes(table: Table, series: Series, times: pd.Index, values: Floats
     cells = table.cells
     for row, column in np.argwhere(np.isin(values, _GAP_CODES))[:1]:
         doubt(cells.refusal(row, series.readings[column], "if that marks a gap, leave it empty"))
-    if not table.has_dates and cells.names[table.time] != "t":
-        for kind, first, last in _DATE_CODES:
-            if first < times.min() and times.max() < last:
-                mend = f"it is read as t: if it is {kind}, save the column as dates"
-                doubt(cells.refusal(0, table.time, mend))
+    is_day_number = (
+        not table.has_dates and _DAY_NUMBERS[0] < times.min() <= times.max() < _DAY_NUMBERS[1]
+    )
+    if is_day_number and cells.names[table.time] != "t":
+        mend = "it is read as t: if it is a spreadsheet's day number, save the column as dates"
+        doubt(cells.refusal(0, table.time, mend))
 
 
-def _rates(totals: pd.DataFrame, unit: pd.Timedelta, path: Path) -> pd.DataFrame:
-    """The rise since each reading before, per `unit`, at the time when it becomes known."""
-    index = totals.index
-    times = np.asarray((index - index[0]) / unit if isinstance(index, pd.DatetimeIndex) else index)
-    values = np.full(totals.shape, np.nan)
-    for column, name in enumerate(totals):
-        rows = np.flatnonzero(totals[name].notna())
-        readings = totals[name].to_numpy()[rows]
-        rate = np.diff(readings) / np.diff(times[rows])
-        if (is_fall := rate < 0).any():
-            doubt(
-                f"{path}: the total of {name!r} falls {is_fall.sum()} time(s), first at "
-                f"{index[rows[1 + is_fall.argmax()]]}; each is read as a meter reset, or as a "
-                "dropout until the total is back, and leaves a gap"
-            )
-        is_out = _dropouts(readings)
-        rate[is_fall | is_out[1:] | is_out[:-1]] = np.nan
-        if (is_leap := _leaps(rate)).any():
-            doubt(
-                f"{path}: the total of {name!r} leaps at {index[rows[1 + is_leap.argmax()]]}, at "
-                f"over {_LEAP} times its usual rate; a leap from 0 leaves a gap, and any other is "
-                "kept: if the meter was swapped, split the file there"
-            )
-            rate[is_leap & (np.maximum.accumulate(readings)[:-1] == 0)] = np.nan
-            for leap in np.flatnonzero(is_leap & np.isnan(rate)):
-                rate[:leap] = np.nan
-        values[rows[1:], column] = rate
-    return pd.DataFrame(values, index=index, columns=totals.columns)
+def _warn_of_disowned(table: Table, series: Series, disowned: Any) -> None:
+    names = series.names(table.cells)
+    own = [
+        (row, names[key], mark)
+        for row, place, mark in disowned
+        if (key := (series.label_of_row[row], place)) in names
+    ]
+    if own:
+        rows, whose, marks = zip(*own, strict=True)
+        warn_of_disowned(f"{table.cells.path}, from {table.cells.place(min(rows))}", whose, marks)
 
 
-def _dropouts(readings: Floats) -> NDArray[np.bool_]:
-    """The readings between a fall and the one step in which the whole total comes back."""
-    steps, is_out = np.diff(readings), np.zeros(len(readings), dtype=bool)
-    rises, falls = np.sort(steps[steps > 0]), np.flatnonzero(steps < 0)
-    usual = rises[(len(rises) - 1) // 2] if len(rises) > 1 else 0.0
-    for fall, stop in zip(falls, [*falls[1:], len(steps)], strict=False):
-        is_back = readings[fall + 2 : stop + 1] >= readings[fall]
-        if is_back.any():
-            back = fall + 2 + is_back.argmax()
-            step = steps[back - 1]
-            # A meter that was reset passes its old total too, but in steps of the usual size.
-            if back == fall + 2 or (step > 5 * usual and step >= -steps[fall] / 2):
-                is_out[fall + 1 : back] = True
-    return is_out
+def _breaks(
+    table: Table, series: Series, times: pd.Index, values: Floats, disowned: Any
+) -> pd.DataFrame:
+    """Where a log says that a value is unknown. An empty cell beside others is only unchanged."""
+    marks = np.full(values.shape, np.nan)
+    marks[np.isnan(values).all(axis=1)] = 1
+    marks[tuple(disowned[:, :2].T.astype(int))] = 1
+    return wide_frame(table, series, times, marks).notna()
 
 
-def _leaps(rate: Floats) -> NDArray[np.bool_]:
-    rises = rate[rate > 0]
-    usual = np.quantile(rises, 0.9, method="lower") if rises.size >= 5 else np.inf
-    return rate > _LEAP * usual
-
-
-def _warn_of_totals(frame: pd.DataFrame, path: Path) -> None:
-    for name in frame:
-        if _looks_like_totals(frame[name].dropna().to_numpy()):
-            doubt(
-                f"{path}: {name!r} keeps rising, like the total on a meter; if it is one, "
-                "read it with --cumulative"
-            )
-            return
-
-
-def _looks_like_totals(readings: Floats) -> bool:
-    """Totals rise or stand still, and fall only in resets and dropouts, which are rare and deep."""
-    steps = np.diff(readings)
-    rises, falls = steps[steps > 0], np.flatnonzero(steps < 0)
-    if steps.size < 9 or rises.size < 4 + 4 * falls.size or readings.min() < 0:
-        return False
-    is_deep = (readings[falls + 1] < readings[falls] / 2) | (-steps[falls] > 20 * np.median(rises))
-    # A daily pattern that climbs and drops comes back to the same values.
-    is_rare = falls.size <= steps.size / 20 and rises.size > steps.size / 2
-    is_fresh = len(set(readings)) >= 0.8 * rises.size
-    return bool((is_rare or is_fresh) and (~is_deep).sum() <= steps.size / 500)
+def _states_ends(table: Table, times: pd.Index) -> bool:
+    """Whether a further column has the time at which each row ends and the next begins."""
+    own = table.time if table.clock is None else table.clock
+    rows = np.unique(times[:SAMPLE_ROWS].asi8, return_index=True)[1]
+    text = table.cells.text[rows]
+    follows = (text[:-1, column] == text[1:, own] for column in table.free)
+    return len(rows) > 1 and any(each.mean() > 0.5 for each in follows)
 
 
 def _described(frame: pd.DataFrame, is_rate: bool) -> list[str]:

@@ -12,6 +12,7 @@ from tnc_pyomo.core.errors import require_choice
 from tnc_pyomo.core.values import LARGEST, LARGEST_READING
 from tnc_pyomo.datafiles.binary_tables import Stored
 from tnc_pyomo.datafiles.cells import Cells
+from tnc_pyomo.datafiles.vocabulary import BESIDE_FAULT, FAULT, words
 
 _GAP = r"(?i:nan|n[./]?a\.?|<na>|null|none|nil|missing|#[\w/]+[!?]?|\\N|[-–—?.]+|)"
 _SPACES = " '’\u2009\u202f"
@@ -26,14 +27,41 @@ def _number(mark: str) -> str:
 GAP = re.compile(_GAP)
 NUMBER = re.compile(f"{_number('.')}|{_number(',')}")
 _WHOLE = re.compile(r"\d{1,9}(?:[.,]0)?")
+_CODE = re.compile(r"0x[\da-fA-F]+|\d+")  # as in "Error 12"
+_VAGUE = ("no", "not", "out", "over", "under", "scan", "created", "shut")  # on their own
+_MEANT_AS_NUMBER = re.compile(r"(?i)\d|^[=?]|^[-+]?inf(inity)?$")
 
 # These work on a whole column at once, with a cell on each line.
 _GAP_LINE = re.compile(f"^{_GAP}$", re.MULTILINE)
+_LETTERED_LINE = re.compile(r"^.*[^\W\d_].*", re.MULTILINE)
 _FAULT = {mark: re.compile(f"^(?!(?:{_number(mark)}|{_GAP})$)", re.MULTILINE) for mark in ".,"}
 _PLAIN = {
     ".": str.maketrans("−", "-", _SPACES + ","),
     ",": str.maketrans("−,", "-.", _SPACES + "."),
 }
+
+
+def is_state(text: str) -> bool:
+    """Whether a cell is surely what a logger writes when it has no reading, like "I/O Timeout"."""
+    plain = _CODE.sub("", text)
+    is_vague = len(words(plain)) == 1 and words(plain)[0] in _VAGUE
+    return FAULT.within(plain) and not is_vague and all(map(BESIDE_FAULT.has, FAULT.without(plain)))
+
+
+def word_cells(cells: Cells, columns: Sequence[int]) -> NDArray[np.bool_]:
+    """Which cells hold words and no number, indexed [row, column]. Among readings, any is a state."""
+    found = np.zeros((len(cells.text), len(columns)), dtype=bool)
+    for place, column in enumerate(columns):
+        codes, texts = cells.coded(column)
+        joined = "\n".join(texts)
+        if any(map(str.isalpha, set(joined))):
+            lettered = _LETTERED_LINE.findall(joined)
+            found[:, place] = pd.Index(texts).isin(list(filter(_is_words, lettered)))[codes]
+    return found
+
+
+def _is_words(text: str) -> bool:
+    return is_state(text) or not (GAP.fullmatch(text) or _MEANT_AS_NUMBER.search(text))
 
 
 def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, require_choice
+from tnc_pyomo.datafiles.cells import Cells
 from tnc_pyomo.datafiles.columns import Column, is_no_reading, label_columns, named_columns
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt, listed
@@ -36,6 +37,15 @@ class Series:
     label_of_row: Any
     wanted: list[str]
     left_out: list[str]
+
+    def names(self, cells: Cells) -> dict[tuple[int, int], str]:
+        """Of those that are wanted, by the position of their label and that of their column."""
+        position, found = {label: code for code, label in enumerate(self.labels)}, {}
+        for label in self.wanted:
+            for place, column in enumerate(self.readings):
+                is_needed = not label or len(self.readings) > 1
+                found[position[label], place] = f"{label} {cells.names[column] * is_needed}".strip()
+        return found
 
 
 def find_series(table: Table, times: Any, hints: Hints, chosen: Sequence[str]) -> Series:
@@ -187,10 +197,7 @@ def wide_frame(table: Table, series: Series, times: pd.Index, values: Floats) ->
         rows = rows[is_shared]
         merged = _merged(table, rows, times[rows], places[is_shared], values[rows])
         wide[merged.index] = merged.to_numpy()
-    names = [cells.names[column] for column in series.readings]
-    if series.labels != [""]:
-        suffixes = [f" {name}" for name in names] if len(names) > 1 else [""]
-        names = [label + suffix for label in series.wanted for suffix in suffixes]
+    names = list(series.names(cells).values())
     return pd.DataFrame(wide.reshape(len(index), -1), index.rename(times.name), pd.Index(names))
 
 
@@ -208,6 +215,10 @@ def _merged(
     for row in np.flatnonzero(differs & ~is_doubled_hour)[:1]:
         other = rows[np.flatnonzero(places == places[row])[-1]]
         mend = f"{cells.place(other)} has the same time and another reading: remove one"
+        if table.is_time_of_day:
+            mend += ", or give each row its date"
+        elif len(cells.names) > 2:
+            mend += ", or, if another column holds the times, name it with --time-column"
         raise cells.refusal(rows[row], table.time, mend)
     for row in np.flatnonzero(differs)[:1]:
         doubt(

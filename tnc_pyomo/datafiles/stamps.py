@@ -39,15 +39,15 @@ _BEGINNINGS = [
     "dec dez déc dic",
 ]  # fmt: skip
 _MONTHS = {each: month for month, some in enumerate(_BEGINNINGS, 1) for each in some.split()}
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-zçéû]*"
+MONTH_NAME = f"(?:{'|'.join(_MONTHS)})[a-zçéû]*"
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th)?", r"\d\d(?:\d\d)?"
 DATE = "|".join(
     [
         *(rf"\d{{4}}{mark}\d\d?{mark}\d\d?" for mark in ("-", "/", r"\. ?")),
         *(rf"\d\d?{mark}\d\d?{mark}{_YEAR}" for mark in ("-", "/", r"\. ?")),
-        rf"{_DAY}[-./ ]*(?:de )?{_MONTH}[-./, ]*(?:de )?{_YEAR}",
-        rf"{_MONTH}[-./ ]+{_DAY}[-./, ]+{_YEAR}",
-        rf"\d{{4}}[-./ ]{_MONTH}[-./ ]\d\d?",
+        rf"{_DAY}[-./ ]*(?:de )?{MONTH_NAME}[-./, ]*(?:de )?{_YEAR}",
+        rf"{MONTH_NAME}[-./ ]+{_DAY}[-./, ]+{_YEAR}",
+        rf"\d{{4}}[-./ ]{MONTH_NAME}[-./ ]\d\d?",
         r"\d{4}年\d\d?月\d\d?日",
         r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d",
     ]
@@ -63,6 +63,7 @@ STAMP = re.compile(
     rf" *\(?({OFFSET})?\)?{_DOUBLED})?",
     re.IGNORECASE,
 )
+_UNIX = re.compile(r"\d{9,19}(?:[.,]\d*)?|\d\.\d{9,}[eE]\+?\d\d?")
 _UNTIL = re.compile(f"(?=({UNTIL}))")
 _AROUND_RANGE = re.compile(r"(?i)^(?:from|vo[nm]|van|d[eu]|del|dal?) +| *\(\w+/\w+\)$| uhr$")
 
@@ -135,7 +136,7 @@ def _leading_dates(texts: Sequence[str], order: str) -> list[datetime.date]:
 def _date(text: str, order: str) -> datetime.date | None:
     if text.isdigit():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(rf"\d+|{_MONTH}", text.lower())
+    parts = re.findall(rf"\d+|{MONTH_NAME}", text.lower())
     if len(parts[0]) == 4 and parts[0].isdigit():
         order = "ymd"
     elif not parts[0].isdigit():
@@ -144,11 +145,16 @@ def _date(text: str, order: str) -> datetime.date | None:
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     century = 0 if len(year) == 4 else 2000 if int(year) < _CENTURY_TURN else 1900
-    number = int(month) if month.isdigit() else _MONTHS.get(month[:4]) or _MONTHS[month[:3]]
+    number = month_number(month)
     try:
         return datetime.date(century + int(year), number, int(day)) if len(year) > 1 else None
     except ValueError:
         return None
+
+
+def month_number(text: str) -> int:
+    name = text.lower()
+    return int(name) if name.isdigit() else _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
 
 
 def split_range(text: str) -> tuple[str, str] | None:
@@ -201,6 +207,23 @@ def read_stamps(
     is_odd = np.isnan(seconds) | (np.abs(ahead) > _FARTHEST_OFFSET)
     refuse(is_odd, column if clock_column is None else clock_column, "there is no such time of day")
     return (wall + elapsed(seconds))[stamp_of_row], ahead[stamp_of_row]
+
+
+def unix_seconds(text: str) -> float:
+    """Of a Unix time from 1985 to 2096 in seconds or thousandths of them, down to ns. Else NaN."""
+    if not (found := _UNIX.fullmatch(text)):
+        return np.nan
+    number = float(found[0].replace(",", "."))
+    return next((number / per for per in (1, 1e3, 1e6, 1e9) if 5e8 < number / per < 4e9), np.nan)
+
+
+def read_unix_times(cells: Cells, column: int) -> tuple[NDArray[np.datetime64], Floats]:
+    """As `read_stamps` gives them."""
+    codes, texts = cells.coded(column)
+    seconds = np.array([unix_seconds(text) for text in texts])[codes]
+    for row in np.flatnonzero(np.isnan(seconds))[:1]:
+        raise cells.refusal(row, column, "it must be a Unix time, as in the other rows")
+    return np.datetime64("1970", "us") + elapsed(seconds), np.zeros(len(seconds))
 
 
 def each_distinct(texts: NDArray[Any], read: Callable[[str], Any], kind: type = float) -> Any:

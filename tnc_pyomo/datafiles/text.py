@@ -26,6 +26,13 @@ _MEND = "save it as UTF-8, or name the encoding of a data file with --encoding"
 _TABLE = "export the table as CSV, xlsx or Parquet"
 _PIPES = "save the pipes as a CSV edge list with the columns from, to and length"
 _JSON = r'\s*(?:\{\s*"|\[\s*[{\[])'
+_EPANET = r"(?im)^[ \t]*\[(?:PIPES|JUNCTIONS|RESERVOIRS|PUMPS)\][ \t]*(?:;.*)?$"
+_IS_EPANET = (
+    "an EPANET input file, in which pressures decide the flows. This model has no pressure: it "
+    "fits where you set the flows, as in bulk water between tanks, and not a meshed distribution "
+    "network (see 'It fits' in the README, and docs/model.md). For such a part, write a scenario "
+    "with its pumps, tanks and demands; a CSV edge list alone holds none of them (docs/own-data.md)"
+)
 
 _BY_FIRST_BYTES = {
     b"\xd0\xcf\x11\xe0": "an old or protected Excel file; save it as xlsx or CSV",
@@ -44,17 +51,18 @@ _BY_TEXT = {
     rf'\A{_JSON}(?s:.*)"(?:FeatureCollection|Feature|LineString)"': (
         f"GeoJSON; {_PIPES}, from the layer's attribute table"
     ),
-    rf"\A{_JSON}": f"JSON; {_TABLE}, or {_PIPES}",
-    r"(?im)^[ \t]*\[(?:PIPES|JUNCTIONS|RESERVOIRS)\][ \t]*(?:;.*)?$": (
-        f"an EPANET input file; {_PIPES}: they are Node1, Node2 and Length under [PIPES]"
-    ),
+    rf"\A{_JSON}": "JSON; {export}",
+    _EPANET: _IS_EPANET,
     r"(?i)\A\s*<(?:\?xml|!doctype|html|table)": f"XML or HTML; {_TABLE}",
 }
 
 
 def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
     """The text of a file of at most `limit` bytes, with every line ending as a line feed."""
-    return decode(read_bytes(path, limit=limit), path, encoding)
+    text = decode(read_bytes(path, limit=limit), path, encoding)
+    if path.suffix.lower() == ".inp" and re.search(_EPANET, text):
+        raise InputError(f"{path} is {_IS_EPANET}")
+    return text
 
 
 def read_bytes(path: Path, *, limit: int) -> bytes:
@@ -130,7 +138,9 @@ def refuse_foreign_bytes(content: bytes, path: Path) -> None:
             raise InputError(f"{path} is {verdict}")
 
 
-def refuse_foreign_text(text: str, path: Path) -> None:
+def refuse_foreign_text(text: str, path: Path, *, holds_pipes: bool) -> None:
     for pattern, verdict in _BY_TEXT.items():
         if re.search(pattern, text[:_HEAD_CHARACTERS]):
-            raise InputError(f"{path} is {verdict}")
+            raise InputError(
+                f"{path} is {verdict.format(export=_PIPES if holds_pipes else _TABLE)}"
+            )

@@ -1,7 +1,6 @@
 """The moment of each row of a meter file, from its layout and its time zone."""
 
 import datetime
-import re
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt, warn_unused
-from tnc_pyomo.datafiles.stamps import DAY, elapsed, read_stamps, usual_step
-from tnc_pyomo.datafiles.vocabulary import ENDING, words
+from tnc_pyomo.datafiles.stamps import DAY, elapsed, read_stamps, read_unix_times, usual_step
+from tnc_pyomo.datafiles.vocabulary import ENDING
+from tnc_pyomo.datafiles.zones import column_offsets, stated_zone
 
 CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which clocks change, in either hemisphere
 _ORDER_ROWS = 100_000  # enough to see whether a file runs backwards
@@ -25,22 +25,32 @@ class Timeline:
 
     Attributes:
         notes: for the line that says what was understood.
+        side: once the moments are known, "start" if they are the starts of intervals.
     """
 
     def __init__(
         self, table: Table, hints: Hints, zone: datetime.tzinfo | None, date_order: str | None
     ) -> None:
         self._table, self._hints, self._zone = table, hints, zone
+        self._shown_in = zone
         self.notes: list[str] = []
-        self._days, self._ahead = read_stamps(table.cells, table.time, table.clock, date_order)
+        if table.is_unix:
+            self._days, self._ahead = read_unix_times(table.cells, table.time)
+        else:
+            self._days, self._ahead = read_stamps(table.cells, table.time, table.clock, date_order)
         wall = self._days if table.seconds is None else self._days + elapsed(table.seconds)
         if not table.is_numbered and (is_late := _ends_its_day(wall)).any():
             wall = np.where(is_late, wall + elapsed(DAY), wall)
             self.notes.append("00:00 ends the day that it is listed under")
         self._wall = wall
-        if zone and np.isnan(self._ahead).all() and _names_utc(table):
-            self._ahead = np.zeros(len(wall))
-            self.notes.append("written in UTC, as the header says")
+        self.side: str | None = None
+        if not np.isnan(self._ahead).all():
+            return
+        if (ahead := column_offsets(table, zone is not None)) is not None and not table.is_numbered:
+            self._ahead = ahead
+        elif zone and (stated := stated_zone(table, zone)):
+            self._zone = stated[0]
+            self.notes.append(f"written in {stated[1]}, as the file says")
 
     @property
     def written(self) -> NDArray[Any]:
@@ -80,7 +90,15 @@ class Timeline:
         if side != "end" and table.seconds is None and not table.side:
             self._warn_of_other_interval()
         index = pd.DatetimeIndex(moments, name="time")
-        return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+        self.side = "start" if side and not self._hints.cumulative else None
+        return (
+            index if zone is None else index.tz_localize("UTC").tz_convert(self._shown_in or zone)
+        )
+
+    @property
+    def zone(self) -> datetime.tzinfo | None:
+        """Of the times as they are written."""
+        return self._zone
 
     def _localised(
         self, wall: Any, series: Any, is_filled: Any, side: str | None, zone: datetime.tzinfo
@@ -132,12 +150,6 @@ def _suggests_ends(table: Table) -> bool:
         "24:00" in text.split(" ")[-1][:5] for text in table.cells.text[:SAMPLE_ROWS, column]
     )
     return has_24 or ENDING.within(table.cells.names[column])
-
-
-def _names_utc(table: Table) -> bool:
-    """As in "Time (UTC)", but not in "Time (UTC+1)" or "Local time, not UTC"."""
-    name = " ".join(table.cells.names[c] for c in (table.time, table.clock) if c is not None)
-    return "utc" in words(name) and not re.search(r"(?i)utc *[-+−/]|/utc|lo[ck]al", name)
 
 
 def _numbered_starts(
@@ -244,6 +256,8 @@ def _instants(wall: NDArray[Any], series: NDArray[Any], zone: datetime.tzinfo) -
     moments = local.tz_convert(None).to_numpy(copy=True)
     if not (is_open := np.isnat(moments)).any():
         return moments
+    if (wall == wall.astype("datetime64[D]")).all():  # a date stands for its day, midnight or not
+        return _midnights(wall, zone).copy()
     rows = pd.DataFrame({"series": series, "wall": wall}, copy=False)
     single = rows[:_ORDER_ROWS].drop_duplicates(keep=False)
     steps = single.groupby("series")["wall"].diff().dt.total_seconds()

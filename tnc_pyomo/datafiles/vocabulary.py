@@ -33,6 +33,10 @@ class Meaning:
     def within(self, name: str) -> bool:
         return any(map(self.has, words(name)))
 
+    def without(self, name: str) -> list[str]:
+        """The other words of a name."""
+        return [word for word in words(name) if not self.has(word)]
+
 
 TIME = Meaning("t time date datetime timestamp hour hours datum zeit")
 TIME_OF_DAY = Meaning("time -zeit -tijd tijdstip heure hora ora orario tid klo czas čas время hhmm")
@@ -48,6 +52,8 @@ PERIOD = Meaning(
 )
 ENDING = Meaning("he ending end ende hourending fin fine einde")
 MONTH = Meaning("month mm mo monat maand mois mes mese miesiąc")
+YEAR = Meaning("year yr yyyy jahr jaar année año ano anno rok")
+WEEK = Meaning("week wk woche kalenderwoche kw semaine semana settimana")
 CALENDAR = Meaning(
     "year yr yyyy month mm day dd week weekday jahr monat tag woche wochentag jaar maand dag "
     "année mois jour año ano mes dia anno mese giorno rok miesiąc dzień"
@@ -73,6 +79,26 @@ REMARK = Meaning(
     "kommentar hinweis opmerking omschrijving kwaliteit statut qualité commentaire remarque "
     "estado calidad comentario observaciones stato qualità commento uwagi cd"
 )
+QUALITY = Meaning("-quality -qualität kwaliteit qualité calidad qualità qual qn qualitycode")
+VALIDITY = Meaning(
+    "validity valid gültig gültigkeit geldig valide validité validez valido validità"
+)
+STATUS = Meaning("-status statuscode flag statut estado stato")
+# What loggers and historians write in place of a reading, and the words that go with those.
+FAULT = Meaning(
+    "bad invalid uncertain questionable unreliable unavailable unknown undefined error err fault "
+    "faulty fail failed failure timeout offline disconnected stale lost shutdown shut configure "
+    "overrange underrange overflow underflow nodata not no out over under scan created "
+    "-fehler ungültig unbekannt -störung gestört ausfall schlecht nicht ongeldig onbekend fout "
+    "storing erreur défaut invalide inconnu indisponible mauvais fallo inválido desconocido errore "
+    "guasto sconosciuto"
+)
+BESIDE_FAULT = Meaning(
+    "i o io input comm comms communication connection connected sensor device config calc intf pt "
+    "data value result sample signal good for calculation of off service range available valid "
+    "timed time last known usable is verfügbar"
+)
+PRICE = Meaning("price prices -preis -prijs prix precio prezzo cost -tariff -tarif -tarief tarifa")
 TARIFF = Meaning("-tariff -tarif -tarief tarifa tariffa fascia band rate tou")
 ZONE = Meaning("tz timezone dst dstflag offset -zeitzone sommerzeit")
 UNIT = Meaning("unit units uom -einheit eenheid unité unidad unità unidade enhet jednostka")

@@ -9,6 +9,7 @@ import pandas as pd
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
 from tnc_pyomo.datafiles.header import find_table, sample_kinds
 from tnc_pyomo.datafiles.layouts.day_rows import day_rows
+from tnc_pyomo.datafiles.layouts.months import dated_by, numbered_in_years, with_first_days
 from tnc_pyomo.datafiles.layouts.periods import periods
 from tnc_pyomo.datafiles.layouts.table import (
     MOST_LABELS,
@@ -28,6 +29,7 @@ from tnc_pyomo.datafiles.stamps import (
     each_distinct,
     seconds_of,
     split_range,
+    unix_seconds,
     usual_step,
 )
 from tnc_pyomo.datafiles.vocabulary import CALENDAR, HOUR, MONTH, TIME_OF_DAY
@@ -38,21 +40,51 @@ _LAST_CLOCKS = re.compile(rf"(?<![\d:]){CLOCK_RANGE.pattern}$", re.IGNORECASE)
 
 
 def recognise(cells: Cells, hints: Hints) -> Table:
-    cells, time = find_table(sideways(cells) or cells)
+    cells, period = with_first_days(cells, hints)
+    turned = sideways(cells) if hints.time_column is None else None
+    cells, time = find_table(turned or cells, hints.time_column)
     notes = ("times run along the header",) if cells.is_turned else ()
     table = Table(cells, time, _has_dates(cells, time), notes=notes)
+    if period:
+        return dated_by(table, period, hints)
     # Each gives the table with what it has found out, or None if the file has another layout.
-    for recogniser in (split_dates, ranges, day_rows, clock_column, periods):
+    for recogniser in (
+        *(unix_times, split_dates, numbered_in_years, clocks_alone),
+        *(ranges, day_rows, clock_column, periods),
+    ):
         table = recogniser(table, hints) or table
     return table
 
 
 def _has_dates(cells: Cells, time: int) -> bool:
     kinds = sample_kinds(cells)[:, time].tolist()
-    if kinds.count("clock") > kinds.count("date") + kinds.count("number"):
-        raise cells.refusal(0, time, "a time of day needs a date; or give the times as numbers")
+    if _has_clocks(cells, time):
+        return False
     is_compact = all(map(STAMP.fullmatch, cells.text[:SAMPLE_ROWS, time]))  # such as 20220701
     return (is_compact and cells.names[time] != "t") or 2 * kinds.count("number") < len(kinds)
+
+
+def _has_clocks(cells: Cells, time: int) -> bool:
+    kinds = sample_kinds(cells)[:, time].tolist()
+    return kinds.count("clock") > kinds.count("date") + kinds.count("number")
+
+
+def unix_times(table: Table, hints: Hints) -> Table | None:
+    """A column `t` holds plain numbers, unless a time zone says that dates are meant."""
+    cells = table.cells
+    if table.has_dates or (cells.names[table.time] == "t" and not hints.has_zone):
+        return None
+    seconds = each_distinct(cells.text[:SAMPLE_ROWS, table.time], unix_seconds)
+    if np.isnan(seconds).mean() >= 0.5:
+        return None
+    return table.noting("Unix times", has_dates=True, is_unix=True)
+
+
+def clocks_alone(table: Table, hints: Hints) -> Table | None:
+    """Times of day without a date, as in a tariff that is the same every day."""
+    if table.has_dates or not _has_clocks(table.cells, table.time):
+        return None
+    return table.noting("times of day, for every day", is_time_of_day=True)
 
 
 def sideways(cells: Cells) -> Cells | None:
@@ -77,7 +109,8 @@ def split_dates(table: Table, hints: Hints) -> Table | None:
         return None
     for first in range(min(len(cells.names) - 3, 4)):
         columns = [first, first + 1, first + 2]
-        is_named = all(CALENDAR.within(cells.names[column]) for column in columns)
+        names = [cells.names[column] for column in columns]
+        is_named = all(CALENDAR.within(name) or name.lower() in ("y", "m", "d") for name in names)
         parts = [whole_numbers(cells.text[:, column]) for column in columns]
         year, month, day = parts
         if year is None or month is None or day is None:
@@ -96,7 +129,7 @@ def split_dates(table: Table, hints: Hints) -> Table | None:
 def ranges(table: Table, hints: Hints) -> Table | None:
     """Times written as ranges, such as "01.01.2024 00:00 - 01.01.2024 01:00"."""
     texts = table.cells.text[:, table.time]
-    if not table.has_dates or not (ends := split_range(texts[0])):
+    if not table.has_dates or table.is_unix or not (ends := split_range(texts[0])):
         return None
     side, length = 0, None
     if CLOCK.fullmatch(ends[1]):
@@ -108,6 +141,8 @@ def ranges(table: Table, hints: Hints) -> Table | None:
         side = 1  # a total is that of the range's end
     chosen = each_distinct(texts, lambda text: (split_range(text) or (text, text))[side], object)
     cells = table.with_times(chosen)
+    if zone := re.search(r"\(\w+/\w+\)$", texts[0]):
+        cells = replace(cells, title=[["Time zone " + zone[0]]])
     return table.noting("time ranges", cells=cells, side=("start", "end")[side], interval=length)
 
 

@@ -38,6 +38,8 @@ class Hints:
     stamps: str | None = None
     interval: float | None = None
     cumulative: bool = False
+    time_column: str | None = None
+    has_zone: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Table:
 
     Attributes:
         time: the column of dates, or of times that are numbers.
+        is_unix: whether those dates are Unix times.
+        is_time_of_day: whether they are times of day, and the file has no dates.
         clock: a column with the time of day as text.
         seconds: or else each row's time after midnight, where that is apart from the date.
         is_numbered: whether `seconds` comes from counting periods, and not from a clock.
@@ -59,6 +63,8 @@ class Table:
     cells: Cells
     time: int
     has_dates: bool
+    is_unix: bool = False
+    is_time_of_day: bool = False
     clock: int | None = None
     seconds: Floats | None = None
     is_numbered: bool = False
@@ -80,7 +86,7 @@ class Table:
     @property
     def has_days_only(self) -> bool:
         """Whether the time of day is still to be found, if there is one."""
-        if not self.has_dates or self.clock is not None or self.seconds is not None:
+        if not self.has_dates or self.is_unix or self.clock is not None or self.seconds is not None:
             return False
         stamps = filter(None, map(STAMP.fullmatch, self.cells.coded(self.time)[1]))
         clocks = (stamp[2] for stamp in stamps)
