@@ -4,6 +4,7 @@ import contextlib
 import io
 import tempfile
 import warnings
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,14 @@ def meters_are_read_newest_first(folder):
     command("forecast", folder / "meter.csv", "--ahead", "1d", "--holidays", "IT", "--out", folder)
 
 
+def parquet_keeps_its_zone_and_decimals(folder):
+    times = pd.date_range("2024-03-30", periods=48, freq="h", tz="Europe/Rome", name="time")
+    pd.DataFrame({"town": Decimal("12.345")}, times).to_parquet(folder / "meter.parquet")
+    read = tnc.read_demand(folder / "meter.parquet")
+    assert str(read.index.tz) == "Europe/Rome"
+    assert list(read.index) == list(times) and (read["town"] == 12.345).all()
+
+
 def commands_write_their_files(folder):
     command("check", "paper-stochastic", "--step", 0.05, "--out", folder / "check")
     command("run", "water-districts", "--solver", "piqp", "--out", folder / "run")
@@ -69,5 +78,6 @@ if __name__ == "__main__":
     nonlinear_terms_find_their_quantiles()
     with tempfile.TemporaryDirectory() as name:
         meters_are_read_newest_first(Path(name))
+        parquet_keeps_its_zone_and_decimals(Path(name))
         commands_write_their_files(Path(name))
     print("lowest versions: the smoke test passed")

@@ -10,7 +10,7 @@ import sys
 from threadpoolctl import threadpool_limits
 from workloads import study, workload
 
-FAMILIES = ["monte_carlo", "rolling", "sizes", "live", "hedging", "hooks", "on_off"]
+FAMILIES = ["monte_carlo", "rolling", "sizes", "live", "hedging", "hooks", "on_off", "reading"]
 
 
 def main(names):

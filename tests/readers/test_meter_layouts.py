@@ -163,7 +163,6 @@ def test_a_faulty_file_is_refused_with_its_cause(read, content, message):
         ("t,a\n0,1\n1,-9999\n", "line 3.*marks a gap"),
         ("t,a\n0,1\n1,2\n,3\n", "line 4.*taken for a total"),
         ("date,a\n45363,1\n45364,2\n", "spreadsheet's day number"),
-        ("time,a\n1710000000,1\n1710003600,2\n", "Unix time"),
         ("t,a,b\n0,1,2 kW\n1,2,\n", "column 'b' holds no numbers"),
     ],
 )
@@ -186,6 +185,8 @@ def test_a_doubtful_file_draws_a_warning(read, content, message):
         "layout",
         "stamps",
         "interval",
+        "time_column",
+        "hold",
     ],
 )
 @pytest.mark.parametrize("value", ["nonsense", 5])

@@ -11,12 +11,12 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles import vocabulary
 from tnc_pyomo.datafiles.cells import Cells
-from tnc_pyomo.datafiles.header import has_unix_times, sample_kinds
+from tnc_pyomo.datafiles.header import has_unix_times, names_time, sample_kinds
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER, is_state, whole_numbers
 from tnc_pyomo.datafiles.quality import is_quality
-from tnc_pyomo.datafiles.stamps import usual_step
+from tnc_pyomo.datafiles.stamps import WEEKDAY, usual_step
 from tnc_pyomo.datafiles.vocabulary import (
     CONSUMER,
     IDENTIFIER,
@@ -31,6 +31,8 @@ from tnc_pyomo.datafiles.vocabulary import (
 
 _SERIAL = re.compile(r"0\d+|\d{8,}")
 _ZONE = re.compile(r"[A-Z]{1,3}[SDE]T|MES?Z|UTC|GMT|[-+]\d\d:?\d\d")
+_TAGS = ("tag", "tagname", "varname")
+_TIME_DIGITS = 10
 _FEW_ROWS = 6  # fewer say nothing by being blank or constant
 
 
@@ -72,7 +74,7 @@ class Column:
     @property
     def is_remark(self) -> bool:
         """A status, a comment, a unit or a time zone."""
-        if is_quality(self.name, self.distinct) and (len(self.distinct) <= 12 or self.is_text):
+        if is_quality(self.name, self.distinct):
             return True
         if self.is_text or self.is_empty:
             meanings = REMARK, vocabulary.UNIT, vocabulary.ZONE
@@ -106,7 +108,15 @@ class Column:
     @property
     def names_consumers(self) -> bool:
         own = words(self.name)
+        if "".join(own) in _TAGS and self.is_text:  # "Tag" is also the German for day
+            return not all(WEEKDAY.fullmatch(f"{text} ") for text in self.distinct)
         return self.names_an_identifier or (bool(own) and all(map(CONSUMER.has, own)))
+
+    @property
+    def goes_with_a_reading(self) -> bool:
+        """As its quality does, or its time once more as a number."""
+        is_time = names_time(self.name) and len(self.texts[0]) >= _TIME_DIGITS
+        return is_time or is_quality(self.name, self.distinct)
 
 
 def _is_gap(text: str) -> bool:
@@ -247,6 +257,8 @@ def _announced(
         values = [
             each for each in (numeric if column.is_constant else filled) if each is not column
         ]
+        if not column.is_constant or "".join(words(column.name)) in _TAGS:
+            values = [each for each in values if not each.goes_with_a_reading]
         if not column.is_constant:
             values = [each for each in values if not each.names_an_identifier]
         if hints.layout == "long":

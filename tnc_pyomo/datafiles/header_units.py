@@ -11,7 +11,8 @@ from tnc_pyomo.datafiles.vocabulary import UNIT
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 # Without brackets, only what can hardly be anything else.
 _BARE = re.compile(
-    r"(?:^|(?<=[ _,:]))(?:(?:[A-Z]{3}|[€$£¢cp]|[Cc]t|[Cc]ents?|[Ee]uro?|öre|øre)/(?:[kMG]?Wh|m[3³]|[lLt]|kg)"
+    r"(?:^|(?<=[ _,:]))(?:(?:[A-Z]{3}|[€$£¢cp]|[Cc]t|[Cc]ents?|[Ee]uro?|öre|øre)"
+    r"/(?:[kMG]?Wh|m[3³]|[lLt]|kg)"
     r"|(?:m[3³]|M?[lL]|kg|t|gal)/(?:s|min|h|d)|[kMG]Wh?|m[3³])$"
 )
 _NO_UNIT = re.compile(r"[\d\W]*|[A-IM-VX-Z]")  # as in "Pump (2)" and "Line (B)"

@@ -58,7 +58,8 @@ def _means(times: Floats, values: Floats, edges: Floats) -> Floats:
     held = np.append(np.nan, values)[np.searchsorted(times, middles)]
     step = edges[1] - edges[0]
     held[widths < 1e-9 * step] = 0  # slivers that rounding leaves
-    return np.bincount(np.searchsorted(edges[1:-1], middles), held * (widths / step))
+    intervals = np.searchsorted(edges[1:-1], middles)
+    return np.bincount(intervals, held * (widths / step)).astype(float)
 
 
 def _round_step(times: Floats, is_dated: bool) -> float:
@@ -96,9 +97,10 @@ def _looks_like_log(times: Floats, values: Floats) -> bool:
     is_pause = steps > 1.9 * np.quantile(steps, 0.25)
     if is_pause.sum() < _FEWEST_PAUSES or steps[is_pause].sum() < 0.3 * steps.sum():
         return False
-    resting, counts = np.unique(values[:-1][is_pause], return_counts=True)
-    is_at_rest = values[:-1] == resting[counts.argmax()]
-    if counts.max() >= max(0.8 * is_pause.sum(), _FEWEST_PAUSES):
+    resting, which = np.unique(values[:-1][is_pause], return_inverse=True)
+    is_at_rest = values[:-1] == resting[np.bincount(which, steps[is_pause]).argmax()]
+    rests = steps[is_pause & is_at_rest]
+    if len(rests) >= _FEWEST_PAUSES and rests.sum() >= 0.8 * steps[is_pause].sum():
         return bool(repeats[is_at_rest].mean() < 0.25)
     by_chance = (np.unique(values, return_counts=True)[1] ** 2.0).sum() / len(values) - 1
     return by_chance >= 5 and not repeats.any() and not usual_step(times)

@@ -28,7 +28,13 @@ from tnc_pyomo.datafiles.text import decode, read_bytes
 from tnc_pyomo.datafiles.vocabulary import CONSUMER, VALUE, words
 
 GROUPS = dict.fromkeys(("readings", "observations", "demands", "data"), "") | {"levels": "level:"}
-_FOR_FLOWS = {"cumulative": False, "hold": False, "stamps": None, "scale": None, "unit": None}
+_FOR_FLOWS: dict[str, Any] = {
+    "cumulative": False,
+    "hold": False,
+    "stamps": None,
+    "scale": None,
+    "unit": None,
+}
 _JSON = re.compile(rb'\s*(?:\{|\[\s*[\]{\[\d"])')
 _NOT_TEXT = b"\0\xef\xbb\xbf\xff\xfe"  # byte-order marks, and the padding of wide encodings
 
@@ -220,7 +226,7 @@ def _scaled(reading: Reading, scale: float | None) -> Reading:
 
 
 def _frames(file: Received, states: Collection[str], reading: dict[str, Any]) -> list[pd.DataFrame]:
-    """A level is no total, no mean and not in the unit of flow, whatever the flows beside it are."""
+    """A level is no total, no mean and in no unit of flow, whatever the flows beside it are."""
     as_written = reading | {key: off for key, off in _FOR_FLOWS.items() if reading.get(key)}
     if as_written == reading:
         return [_dated(read_demand(file, **reading))]
@@ -237,10 +243,8 @@ def _frames(file: Received, states: Collection[str], reading: dict[str, Any]) ->
     # In a long table, --columns may also have chosen the column of the values.
     asked = [part.strip() for each in reading.get("columns") or () for part in each.split(",")]
     others = [part for part in asked if not any(part in name.split(",") for name in raw)]
-    return [
-        read_demand(file, **options | {"columns": [*own, *others]})
-        for own, options in ((levels, as_written), (flows, reading))
-    ]
+    as_written["columns"], reading["columns"] = [*levels, *others], [*flows, *others]
+    return [read_demand(file, **as_written), read_demand(file, **reading)]
 
 
 def _dated(frame: pd.DataFrame) -> pd.DataFrame:

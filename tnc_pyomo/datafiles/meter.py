@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from tnc_pyomo.datafiles.series import FEWEST_TO_JUDGE, Series, find_series, wid
 from tnc_pyomo.datafiles.stamps import DAY, usual_step
 from tnc_pyomo.datafiles.timeline import Timeline
 from tnc_pyomo.datafiles.totals import rates, warn_of_totals
+from tnc_pyomo.datafiles.zones import stated_zone
 
 _SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
 NO_DATES = "the times of this file are numbers, and no dates; leave it out"
@@ -83,7 +85,7 @@ def read_demand(
     length, chosen = unit_length("per", per), _checked_columns(columns)
     check_amounts(scale, unit)
     hints = _checked_hints(layout, stamps, interval, cumulative, time_column, hold)
-    zone = None if timezone is None else time_zone("--timezone", timezone)
+    zone: tzinfo | None = None if timezone is None else time_zone("--timezone", timezone)
     # With `hold`, the interval is that of the result, and says nothing of the file.
     step, hints = hints.interval, replace(hints, has_zone=zone is not None)
     hints = replace(hints, interval=None) if hold else hints
@@ -101,16 +103,21 @@ def read_demand(
     else:
         options = {"date_order": date_order, "stamps": stamps, "interval": interval}
         written = _undated(table, options, cumulative)
+        if table.is_time_of_day and zone and (stated := stated_zone(table, zone)):
+            doubt(
+                f"{cells.path}: its times of day are in {stated[1]}, but follow the "
+                f"clock in {zone}; convert them"
+            )
         series = find_series(table, np.nan_to_num(written), hints, chosen)
         own = [] if table.is_time_of_day else [table.time]
         values, disowned = read_readings(cells, series.readings, table.free, decimal, own)
         times = pd.Index(values[:, -1] if own else written, name="t")
         values, step = values[:, : len(series.readings)], None
     _check_rows(table, times, values, zone)
+    _warn_of_disowned(table, series, disowned)
     if np.isnan(values[~times.isna()]).all() and not isinstance(path, Received):
         raise InputError(f"{cells.path} has no readings; every one of them is a gap")
     _warn_of_codes(table, series, times, values)
-    _warn_of_disowned(table, series, disowned)
 
     frame = wide_frame(table, series, times, values)
     flows = frame[[name for name in frame if not name.startswith(STATE_PREFIXES)]]
@@ -247,6 +254,7 @@ def _breaks(
     """Where a log says that a value is unknown. An empty cell beside others is only unchanged."""
     marks = np.full(values.shape, np.nan)
     marks[np.isnan(values).all(axis=1)] = 1
+    marks[disowned[:, 0].astype(int)] = np.nan
     marks[tuple(disowned[:, :2].T.astype(int))] = 1
     return wide_frame(table, series, times, marks).notna()
 

@@ -44,19 +44,24 @@ _PLAIN = {
 def is_state(text: str) -> bool:
     """Whether a cell is surely what a logger writes when it has no reading, like "I/O Timeout"."""
     plain = _CODE.sub("", text)
-    is_vague = len(words(plain)) == 1 and words(plain)[0] in _VAGUE
+    own = words(plain)
+    is_denied = len(own) == 2 and own[0] in ("no", "not", "nicht") and FAULT.has(own[1])
+    is_vague = is_denied or (len(own) == 1 and own[0] in _VAGUE)  # such as "No error"
     return FAULT.within(plain) and not is_vague and all(map(BESIDE_FAULT.has, FAULT.without(plain)))
 
 
 def word_cells(cells: Cells, columns: Sequence[int]) -> NDArray[np.bool_]:
-    """Which cells hold words and no number, indexed [row, column]. Among readings, any is a state."""
+    """Which cells hold a state in place of a number, indexed [row, column]."""
     found = np.zeros((len(cells.text), len(columns)), dtype=bool)
     for place, column in enumerate(columns):
         codes, texts = cells.coded(column)
         joined = "\n".join(texts)
         if any(map(str.isalpha, set(joined))):
-            lettered = _LETTERED_LINE.findall(joined)
-            found[:, place] = pd.Index(texts).isin(list(filter(_is_words, lettered)))[codes]
+            chosen = list(filter(_is_words, _LETTERED_LINE.findall(joined)))
+            # Among numbers, any word is a state.
+            if not any(map(NUMBER.fullmatch, texts)):
+                chosen = list(filter(is_state, chosen))
+            found[:, place] = pd.Index(texts).isin(chosen)[codes]
     return found
 
 

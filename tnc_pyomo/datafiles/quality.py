@@ -1,7 +1,7 @@
 """Readings that their own file disowns: by a word in their place, or by a mark of quality."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,19 +19,20 @@ _BAD = re.compile(r"(?i:bad|uncertain)(?![a-z])")
 _CODE = re.compile(r"0x[\da-f]{1,8}|-?\d{1,10}(?=(?:[.,]0*)?$)", re.IGNORECASE)
 _NO = ("0", "0.0", "0,0", "false", "no", "n", "falsch", "nein")
 _FILLERS = ("code", "data", "opc", "ua", "da", "is", "tag", "signal", "sample", "read", "pv")
-_MOST_MARKS = 100  # a column with more distinct cells holds no marks
+_FRACTION = re.compile(r"\d[.,]\d*[1-9]")
+_MOST_MARKS, _MOST_CODES = 100, 12  # a column with more distinct cells holds no marks
 
 # OPC Classic has a byte. In OPC UA, the top two of 32 bits are clear in a good code.
 _CLASSIC_GOOD, _CLASSIC_USUAL, _CLASSIC_BAD = range(128, 256), range(192, 220), range(4, 96, 4)
 _UA_NOT_GOOD = 1 << 30
 
 
-def is_quality(name: str, marks: Sequence[Any]) -> bool:
+def is_quality(name: str, marks: Collection[Any]) -> bool:
     """Whether a column with these distinct cells says how far the readings beside it hold."""
     if len(marks) > _MOST_MARKS:
         return False
     texts = [str(mark) for mark in marks if not GAP.fullmatch(str(mark))]
-    if any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts):
+    if sum(map(bool, map(_CODE.match, texts))) > _MOST_CODES or any(map(_FRACTION.search, texts)):
         return False
     if _names_quality(name) or STATUS.within(name):
         own = [word for word in words(name) if word not in _FILLERS and not word.isdigit()]
@@ -43,7 +44,7 @@ def is_quality(name: str, marks: Sequence[Any]) -> bool:
     return any(text.lower() == "good" for text in texts) and all(map(_VERDICT.match, texts))
 
 
-def bad_marks(name: str, marks: Sequence[Any]) -> list[bool] | None:
+def bad_marks(name: str, marks: Collection[Any]) -> list[bool] | None:
     """Which of a column's distinct marks disown a reading. None for codes of no known kind."""
     texts = [str(mark) for mark in marks]
     is_bad = [bool(_BAD.match(text)) or is_state(text) for text in texts]

@@ -57,6 +57,7 @@ _WEEKDAY = (
     r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|mié|jeu|jue|gio|ven|vie|sam|s[aá]b|dim|dom)"
     r"[a-zì]*|[a-z]+[td]ag|mittwoch|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)[., ]+)?"
 )
+WEEKDAY = re.compile(_WEEKDAY, re.IGNORECASE)  # with a blank after it
 _DOUBLED = r"(?:dst|[ab*])?"  # marks of the doubled hour, which the order of the rows settles
 STAMP = re.compile(
     rf"{_WEEKDAY}({DATE})\.?(?:(?:t|[,_ ] *|(?<=\d{{8}}))({PLAIN_CLOCK}|{LOOSE_CLOCK})(?: uhr)?"

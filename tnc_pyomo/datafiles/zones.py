@@ -39,6 +39,8 @@ _NAMED = re.compile(
 )
 _BARE = re.compile(r"Z|[-+−]\d\d:?\d\d")
 _KEY = re.compile(r"(?i)time[ _-]?zone|zeitzone|tijdzone|fuseau|\btz\b|\b(?:times|timestamps) ")
+_LOCAL = re.compile(r"(?i:lo[ck]al)|\d\) [A-Z][a-z]{3}")
+_IN_PASSING = re.compile(rf"(?:[(\[]|\bin )(?:{_NAMED.pattern})")
 _SEASONS = datetime.datetime(2024, 1, 15), datetime.datetime(2024, 7, 15)
 
 
@@ -51,14 +53,16 @@ def stated_zone(table: Table, given: datetime.tzinfo) -> tuple[datetime.tzinfo, 
         if not names:
             continue
         zone, shown = _zone(names), "/".join(names)
-        if _fits(given, names, zone):
+        # Windows names a zone by its offset in winter, as in "(UTC+01:00) Amsterdam".
+        is_local = zone and _LOCAL.search(text) and _offsets(zone)[0] == _offsets(given)[0]
+        if is_local or _fits(given, names, zone):
             return None
         if zone is None:
             doubt(
                 f"{table.cells.path} states its times in {shown}, which does not settle their "
                 f"zone, and they are taken as those of {given}; name the right one with --timezone"
             )
-        return zone and (zone, shown)
+        return None if zone is None else (zone, shown)
     return None
 
 
@@ -121,6 +125,10 @@ def _in_title(cells: Cells) -> Iterator[str]:
                 each[column] for each in title[row + 1 : row + 2] if _NAMED.match(each[column])
             )
             yield from title[row][column + 1 : column + 2]
+        elif (found := _IN_PASSING.search(cell)) and not re.search(
+            r"\d:\d\d", cell[: found.start()]
+        ):
+            yield cell[found.start() :]  # but not the zone of "Printed at 10:00 (CET)"
 
 
 def _zone(names: list[str]) -> datetime.tzinfo | None:
@@ -145,7 +153,7 @@ def _fixed_offset(name: str, beside: list[str]) -> float:
 
 
 def _fits(given: datetime.tzinfo, names: list[str], stated: datetime.tzinfo | None) -> bool:
-    """A name such as CET leaves open whether clocks change in summer, so the user's zone decides."""
+    """A name such as CET leaves open whether clocks change, so the user's zone decides."""
     is_winter_name = len(names) == 1 and any(names[0].upper() == pair[0] for pair in _PLACES)
     if isinstance(stated, zoneinfo.ZoneInfo):
         own, other = _offsets(given), _offsets(stated)

@@ -9,6 +9,7 @@ from tnc_pyomo.datafiles.header import sample_kinds
 from tnc_pyomo.datafiles.layouts.table import Table
 from tnc_pyomo.datafiles.stamps import CLOCK_RANGE, DAY, PLAIN_CLOCK, seconds_of
 
+_SHORTEST_SPAN = 3600  # seconds: times that lie no further apart are a log's
 _OPEN_END = 60  # seconds: a range may end at 06:59 where the next begins at 07:00
 
 
@@ -25,6 +26,9 @@ def hours_of_day(table: Table, stamps: str | None) -> Floats:
         for row in np.flatnonzero(waits.min(axis=1) > _OPEN_END)[:1]:
             mend = "no row begins where this one ends: the rows must cover the whole day"
             raise cells.refusal(row, time, mend)
+    elif starts.min() > 0 and np.ptp(starts) <= _SHORTEST_SPAN:
+        mend = "a time of day needs a date, unless the rows cover the day as a tariff's do"
+        raise cells.refusal(0, time, mend)
     elif stamps == "end" or (stamps is None and 0 < starts.min() < starts.max() == DAY):
         distinct, places = np.unique(starts, return_inverse=True)
         starts = np.roll(distinct, 1)[places] % DAY
