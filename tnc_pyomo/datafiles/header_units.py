@@ -6,7 +6,7 @@ import numpy as np
 
 from tnc_pyomo.datafiles.layouts.table import Table
 from tnc_pyomo.datafiles.series import Series
-from tnc_pyomo.datafiles.vocabulary import UNIT
+from tnc_pyomo.datafiles.vocabulary import PRICE, UNIT
 
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 # Without brackets, only what can hardly be anything else.
@@ -41,6 +41,11 @@ def unit_in(name: str) -> str:
     inner = [text.strip() for pair in _BRACKETED.findall(name) for text in pair if _is_unit(text)]
     bare = _BARE.findall(name)
     return ([text for text in inner if "/" in text] or bare or inner or [""])[-1]
+
+
+def names_price(name: str, unit: str) -> bool:
+    """A meter's register may be named after its tariff, so that word is not enough."""
+    return PRICE.within(name) or bool(re.search(r"/ ?([kMG]?Wh|m[3³]|M?L)$", unit))
 
 
 def _is_unit(text: str) -> bool:

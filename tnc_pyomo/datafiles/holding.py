@@ -1,6 +1,5 @@
 """Logs that are written on change, in which each value holds until the next row."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +7,8 @@ import pandas as pd
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.datafiles.header_units import unit_in
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.stamps import elapsed, usual_step
-from tnc_pyomo.datafiles.vocabulary import PRICE
 
 _ROUND_SECONDS = [3600.0, 1800.0, 900.0, 600.0, 300.0, 60.0]
 _FEWEST_PAUSES = 3  # fewer are outages
@@ -74,13 +71,11 @@ def _round_step(times: Floats, is_dated: bool) -> float:
 
 
 def warn_of_log(frame: pd.DataFrame, path: Path) -> None:
-    """A price that is listed where it changes is a tariff, whose steps a scenario states."""
     times = _numbers(frame.index)
     for name in frame:
-        is_price = PRICE.within(name) or re.search(r"/([kMG]?Wh|m[3³])", unit_in(name))
         values = frame[name].to_numpy()
         is_read = ~np.isnan(values)
-        if not is_price and _looks_like_log(times[is_read], values[is_read]):
+        if _looks_like_log(times[is_read], values[is_read]):
             doubt(
                 f"{path}: {name!r} looks like a log that is written on change, and the time "
                 "between its rows counts as unknown; if each value holds until the next row, "

@@ -16,7 +16,7 @@ from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.times import SECONDS, duration, time_zone, unit_length
 from tnc_pyomo.core.values import LARGEST_READING, finite, true_or_false
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Received, read_cells
-from tnc_pyomo.datafiles.header_units import header_units
+from tnc_pyomo.datafiles.header_units import header_units, names_price
 from tnc_pyomo.datafiles.holding import interval_means, warn_of_log
 from tnc_pyomo.datafiles.layouts.recognise import recognise
 from tnc_pyomo.datafiles.layouts.table import LAYOUTS, Hints, Table
@@ -120,7 +120,7 @@ def read_demand(
     _warn_of_codes(table, series, times, values)
 
     frame = wide_frame(table, series, times, values)
-    flows = frame[[name for name in frame if not name.startswith(STATE_PREFIXES)]]
+    units = header_units(table, series)
     if cumulative:
         frame, side = rates(frame, length, cells.path), "end"
         notes.append(f"totals turned into rates per {per if table.has_dates else 'unit of t'}")
@@ -131,6 +131,8 @@ def read_demand(
         (frame, step), side = interval_means(frame, breaks, step, cells.path), "start"
         notes.append("each value holds until the next row")
     elif not any(name.startswith("supply:") for name in frame):  # results are neither
+        others = (name for name in frame if not name.startswith(STATE_PREFIXES))
+        flows = frame[[name for name in others if not names_price(name, units.get(name, ""))]]
         warn_of_totals(flows, cells.path)
         if table.has_dates and side is None:
             warn_of_log(flows, cells.path)
@@ -143,7 +145,7 @@ def read_demand(
     tell(cells.path, [*_described(frame, cumulative), *notes, left_out])
     return Meaning(
         file=str(cells.path),
-        header_units=header_units(table, series),
+        header_units=units,
         unit=unit,
         is_scaled=scale is not None,
         totals_per=per if cumulative else None,

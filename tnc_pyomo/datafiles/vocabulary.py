@@ -98,7 +98,7 @@ BESIDE_FAULT = Meaning(
     "data value result sample signal good for calculation of off service range available valid "
     "timed time last known usable is verfügbar"
 )
-PRICE = Meaning("price prices -preis -prijs prix precio prezzo cost -tariff -tarif -tarief tarifa")
+PRICE = Meaning("price prices -preis -prijs prix precio prezzo")
 TARIFF = Meaning("-tariff -tarif -tarief tarifa tariffa fascia band rate tou")
 ZONE = Meaning("tz timezone dst dstflag offset -zeitzone sommerzeit")
 UNIT = Meaning("unit units uom -einheit eenheid unité unidad unità unidade enhet jednostka")
