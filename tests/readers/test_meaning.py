@@ -65,6 +65,7 @@ def test_units_in_the_file(read, content, units):
         ("time,a\n" + HOURS, {"cumulative": True}, "end", None),
         ("p,a\n2025-01-14 00:00 - 00:30,1\n", {}, "start", 1800),
         ("to,a\n" + HOURS, {}, None, None),
+        ("p,a\n2025-01-14 23:00 - 2025-01-15 01:00,1\n", {}, "start", 7200),
         ("from,to,a\n2025-01-14,2025-01-15,1\n2025-01-15,2025-01-16,2\n", {}, "start", 86400),
         (HOLD, {"hold": True}, "start", 900),
     ],

@@ -4,7 +4,6 @@ import json
 import math
 import re
 import sys
-import warnings
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core import sizes
-from tnc_pyomo.core.errors import InputError, InputWarning, require_choice
+from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.values import LARGEST_READING, is_number
 from tnc_pyomo.datafiles.cells import Cells, Received, read_cells
 from tnc_pyomo.datafiles.header import names_time, sample_kinds
 from tnc_pyomo.datafiles.header_units import unit_in
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import STATE_PREFIXES, check_amounts, read_demand
+from tnc_pyomo.datafiles.notes import quietly
 from tnc_pyomo.datafiles.numerals import GAP, is_state, word_cells
 from tnc_pyomo.datafiles.quality import is_bad, is_quality, read_readings, subject, warn_of_disowned
 from tnc_pyomo.datafiles.stamps import CLOCK
@@ -232,7 +232,7 @@ def _frames(file: Received, states: Collection[str], reading: dict[str, Any]) ->
         return [_dated(read_demand(file, **reading))]
     if reading.get("hold"):
         as_written["interval"] = None
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
+    with quietly():
         raw = _dated(read_demand(file, **as_written))
     levels = [name for name in raw if _is_no_flow(name, states)]
     flows = [name for name in raw if name not in levels]

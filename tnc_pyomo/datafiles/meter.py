@@ -87,7 +87,7 @@ def read_demand(
     hints = _checked_hints(layout, stamps, interval, cumulative, time_column, hold)
     zone: tzinfo | None = None if timezone is None else time_zone("--timezone", timezone)
     # With `hold`, the interval is that of the result, and says nothing of the file.
-    step, hints = hints.interval, replace(hints, has_zone=zone is not None)
+    step, hints = hints.interval, replace(hints, date_order=date_order, has_zone=zone is not None)
     hints = replace(hints, interval=None) if hold else hints
     table = recognise(read_cells(path, encoding, sheet), hints)
     cells, notes, side = table.cells, list(table.notes), None

@@ -1,9 +1,10 @@
 """What a reader tells its user: one line on what it understood, and warnings where it doubts."""
 
+import contextlib
 import inspect
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tnc_pyomo.core.errors import InputWarning
@@ -13,6 +14,18 @@ _PASSED_OVER = ("tnc_pyomo", "dataclasses")
 
 def tell(path: Path, parts: Iterable[str]) -> None:
     logging.getLogger("tnc_pyomo").info("read %s: %s", path, "; ".join(filter(None, parts)))
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For a first look at a file that is then read in earnest."""
+    logger = logging.getLogger("tnc_pyomo")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def doubt(message: object) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
 from tnc_pyomo.datafiles.header import find_table, sample_kinds
 from tnc_pyomo.datafiles.layouts.day_rows import day_rows
@@ -27,6 +28,7 @@ from tnc_pyomo.datafiles.stamps import (
     DAY,
     STAMP,
     each_distinct,
+    read_stamps,
     seconds_of,
     split_range,
     unix_seconds,
@@ -139,11 +141,28 @@ def ranges(table: Table, hints: Hints) -> Table | None:
             return None  # what follows the dash is an offset from UTC
     elif hints.cumulative:
         side = 1  # a total is that of the range's end
+    else:
+        length = _dated_length(table, hints)
     chosen = each_distinct(texts, lambda text: (split_range(text) or (text, text))[side], object)
     cells = table.with_times(chosen)
     if zone := re.search(r"\(\w+/\w+\)$", texts[0]):
         cells = replace(cells, title=[["Time zone " + zone[0]]])
     return table.noting("time ranges", cells=cells, side=("start", "end")[side], interval=length)
+
+
+def _dated_length(table: Table, hints: Hints) -> float | None:
+    """Of ranges with two full stamps, if most have the same. One up to 23:59 leaves it open."""
+    pairs = filter(None, map(split_range, table.cells.text[:SAMPLE_ROWS, table.time]))
+    texts = np.array([*pairs], dtype=object).reshape(-1, 1)
+    ends = replace(table.cells, text=texts, lines=np.zeros(len(texts), dtype=int))
+    try:
+        wall = read_stamps(ends, 0, None, hints.date_order)[0]
+    except InputError:  # which the reading of all rows will name in its place
+        return None
+    lengths = (wall[1::2] - wall[::2]) / np.timedelta64(1, "s")
+    usual = float(np.median(lengths))
+    is_round = usual > 0 and not usual % _CLOCK_GRID and ":" in texts[1, 0]
+    return usual if is_round and usual < 28 * DAY and (lengths == usual).mean() > 0.7 else None
 
 
 def clock_column(table: Table, hints: Hints) -> Table | None:

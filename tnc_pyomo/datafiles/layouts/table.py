@@ -39,6 +39,7 @@ class Hints:
     interval: float | None = None
     cumulative: bool = False
     time_column: str | None = None
+    date_order: str | None = None
     has_zone: bool = False
 
 
