@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tnc_pyomo.core.errors import InputError
 
 _SAMPLE_LINES = 200
-_PIECE = 2_000_000  # characters that are split at a time, which bounds the memory
+_PIECE = 1_000_000  # characters that are split at a time, which bounds the memory
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[,;]*\n', re.IGNORECASE)
 _STRAY_SEPARATOR = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"?')
@@ -81,6 +81,7 @@ def text_blocks(text: str, separator: str, path: Path) -> Iterator[Block]:
         widths = np.diff(split.offsets.to_numpy())
         yield Block(line + np.append(0, ends[:-1]), widths, cells.indices.to_numpy(), texts, untidy)
         line += int(ends[-1])
+    pa.default_memory_pool().release_unused()
 
 
 def _masked(text: str, separator: str, path: Path) -> Iterator[str]:

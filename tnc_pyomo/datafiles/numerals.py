@@ -35,6 +35,7 @@ _MEANT_AS_NUMBER = re.compile(r"(?i)\d|^[=?]|^[-+]?inf(inity)?$")
 _GAP_LINE = re.compile(f"^{_GAP}$", re.MULTILINE)
 _LETTERED_LINE = re.compile(r"^.*[^\W\d_].*", re.MULTILINE)
 _FAULT = {mark: re.compile(f"^(?!(?:{_number(mark)}|{_GAP})$)", re.MULTILINE) for mark in ".,"}
+_SHAPE = str.maketrans("23456789", "11111111")
 _PLAIN = {
     ".": str.maketrans("−", "-", _SPACES + ","),
     ",": str.maketrans("−,", "-.", _SPACES + "."),
@@ -56,7 +57,7 @@ def word_cells(cells: Cells, columns: Sequence[int]) -> NDArray[np.bool_]:
     for place, column in enumerate(columns):
         codes, texts = cells.coded(column)
         joined = "\n".join(texts)
-        if any(map(str.isalpha, set(joined))):
+        if not joined.isascii() or joined.lower() != joined.upper():
             chosen = list(filter(_is_words, _LETTERED_LINE.findall(joined)))
             # Among numbers, any word is a state.
             if not any(map(NUMBER.fullmatch, texts)):
@@ -89,15 +90,17 @@ def read_numbers(cells: Cells, columns: Sequence[int], decimal: str | None) -> F
         values[~is_typed] = texts[~is_typed].astype(float)
     if is_typed.any():
         joined = "\n".join(texts[is_typed])
-        mark, _, mend = _decimal_mark(joined, decimal, cells.separator)
+        # Numbers are written in few ways, so it is enough to check one of each.
+        shapes = "\n".join(set(joined.translate(_SHAPE).split("\n")))
+        mark, _, mend = _decimal_mark(shapes, decimal, cells.separator)
         if mend:  # once more in the order of the file, to name its first fault
             in_order = pd.unique(codes[is_typed[codes]])
             joined = "\n".join(texts[in_order])
             _, position, mend = _decimal_mark(joined, decimal, cells.separator)
             row, column = np.argwhere(codes == in_order[joined.count("\n", 0, position)])[0]
             raise cells.refusal(row, columns[column], mend)
-        plain = _GAP_LINE.sub("nan", joined).translate(_PLAIN[mark])
-        values[is_typed] = np.array(plain.split("\n"), dtype=float)
+        plain = _GAP_LINE.sub("nan", joined) if _GAP_LINE.search(shapes) else joined
+        values[is_typed] = np.array(plain.translate(_PLAIN[mark]).split("\n"), dtype=float)
     numbers = values[codes]
     for row, column in np.argwhere(np.abs(numbers) >= LARGEST)[:1]:
         raise cells.refusal(row, columns[column], "it must be a finite number")
