@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tnc_pyomo.core.errors import InputError
 
 _SAMPLE_LINES = 200
-_PIECE = 1_000_000  # characters that are split at a time, which bounds the memory
+_PIECE = 2_000_000  # characters that are split at a time, which bounds the memory
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[,;]*\n', re.IGNORECASE)
 _STRAY_SEPARATOR = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"?')

@@ -55,6 +55,8 @@ class Timeline:
     @property
     def written(self) -> NDArray[Any]:
         """Equal for the rows that state the same time."""
+        if np.isnan(self._ahead).all():
+            return self._wall.copy()
         return self._wall - elapsed(np.nan_to_num(self._ahead))
 
     def moments(self, series: NDArray[Any], sizes: Floats) -> pd.DatetimeIndex:
