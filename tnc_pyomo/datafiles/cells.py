@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import itertools
 import os
 import re
@@ -14,19 +12,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.binary_tables import Stored, parquet_rows, require_cells, workbook_rows
+from tnc_pyomo.datafiles.delimited import Block, separated, text_blocks
 from tnc_pyomo.datafiles.notes import warn_unused
 from tnc_pyomo.datafiles.text import decode, read_bytes, refuse_foreign_bytes, refuse_foreign_text
 
 SAMPLE_ROWS = 200  # the layout of a file is recognised from this many rows
+_BLOCK_ROWS = 500  # more lists at a time would keep the garbage collector busy
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
-_DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[,;]*\n', re.IGNORECASE)
-_STRAY_SEPARATOR = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ class Cells:
         separator: of a text file; empty where the file stores numbers as numbers.
         names: of the columns, once the header is found.
         zone: the time zone that the file itself names.
+        title: the rows above the header.
+        units: by the name of a column, what a row of units has for it.
         is_turned: whether the rows are the file's columns, which `lines` then numbers.
     """
 
@@ -59,20 +60,46 @@ class Cells:
     separator: str
     names: Sequence[str] = ()
     zone: str | None = None
+    title: Sequence[Sequence[str]] = ()
+    units: dict[str, str] = field(default_factory=dict)
     is_turned: bool = False
+    _coded: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
 
     def rows(self, chosen: Any) -> Cells:
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool and chosen.all():
+            return self
         return replace(self, text=self.text[chosen], lines=self.lines[chosen])
 
     def below(self, header: int, *, with_repeats: bool = False) -> Cells:
         """The rows under the header, without comment lines and the header's repetitions."""
         body = replace(self.rows(slice(header + 1, None)), names=list(map(str, self.text[header])))
-        is_comment = np.array([cell.startswith("#") for cell in body.text[:, 0]], dtype=bool)
-        is_comment &= (body.text[:, 1:] == "").all(axis=1)
-        return body.rows(~is_comment & (with_repeats | ~body.repeats_header()))
+        is_kept = np.ones(len(body.text), dtype=bool) if with_repeats else ~body.repeats_header()
+        lone = body.rows_with_one_cell()
+        is_kept[[row for row in lone if body.text[row, 0].startswith("#")]] = False
+        return body.rows(is_kept)
+
+    def rows_with_one_cell(self) -> list[int]:
+        """Those that are empty but for the first column."""
+        return self._rows_with(dict.fromkeys(range(1, self.text.shape[1]), "")).tolist()
 
     def repeats_header(self) -> NDArray[np.bool_]:
-        return (self.text == np.array(self.names, dtype=object)).all(axis=1)
+        repeats = np.zeros(len(self.text), dtype=bool)
+        repeats[self._rows_with(dict(enumerate(self.names)))] = True
+        return repeats
+
+    def _rows_with(self, cells: dict[int, str]) -> NDArray[np.int_]:
+        rows = np.arange(len(self.text))
+        for column, cell in cells.items():
+            texts = self.text[:, column] if len(rows) == len(self.text) else self.text[rows, column]
+            rows = rows[texts == cell]
+        return rows
+
+    def coded(self, column: int) -> tuple[NDArray[np.int_], NDArray[np.object_]]:
+        """For each row the position of its cell among the distinct ones, and those."""
+        if column not in self._coded:
+            codes, distinct = pd.factorize(self.text[:, column])
+            self._coded[column] = codes.astype(np.int32), distinct
+        return self._coded[column]
 
     def place(self, row: int) -> str:
         return f"{'column' if self.is_turned else 'line'} {self.lines[row]}"
@@ -85,7 +112,11 @@ class Cells:
 
 
 def read_cells(
-    path: str | os.PathLike[str], encoding: str | None = None, sheet: str | None = None
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    *,
+    holds_pipes: bool = False,
 ) -> Cells:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the file is {path!r}; give its path")
@@ -95,47 +126,52 @@ def read_cells(
     else:
         content = read_bytes(path, limit=sizes.DATA_FILE_BYTES)
     refuse_foreign_bytes(content, path)
-    rows: Iterable[tuple[int, list[str]]]
     separator, zone = "", None
     if content.startswith(b"PK\x03\x04"):
-        rows = enumerate(workbook_rows(content, path, sheet), 1)
+        blocks = _stored_blocks(workbook_rows(content, path, sheet))
     elif sheet is not None:
         raise InputError(f"{path} is no workbook, so it has no sheets; leave out --sheet")
     elif content.startswith(b"PAR1") and b"\0" in content:
         stored, zone = parquet_rows(content, path)
-        rows = enumerate(stored, 1)
+        blocks = _stored_blocks(stored)
     else:
         text = decode(content, path, encoding)
-        refuse_foreign_text(text, path)
-        separator, text = _separated(text)
-        rows = _text_rows(text, separator, path)
+        refuse_foreign_text(text, path, holds_pipes=holds_pipes)
+        separator, text = separated(text)
+        blocks = text_blocks(text, separator, path)
+        del text
+    del content  # a long file should not be in memory three times over
     if encoding is not None and not separator:
         warn_unused(f"{path}: the option encoding", "this is no text file; leave it out")
-    table, lines = _table(rows, path)
-    is_filled = table != ""
-    if not is_filled.any():
+    table, lines = _table(blocks, path)
+    if not table.size:
         raise InputError(f"{path} is empty; it needs a header and rows of data")
-    cells = Cells(path, table[:, is_filled.any(axis=0)], lines, separator, zone=zone)
-    return cells.rows(is_filled.any(axis=1))
+    return Cells(path, table, lines, separator, zone=zone)
 
 
-def _table(
-    rows: Iterable[tuple[int, list[str]]], path: Path
-) -> tuple[NDArray[np.object_], NDArray[np.int_]]:
-    """Numbered rows as one array, and their numbers."""
-    # Keeping a list for each row would make the garbage collector's work grow faster than the file.
-    cells: list[str] = []
-    lines, widths, width = [], [], 0
-    for line, row in rows:
-        if any(row):
-            width = max(width, len(row))
-            lines.append(line)
-            widths.append(len(row))
-            require_cells(len(lines) * width, path)
-            cells += map(_trimmed, row)
-    table = np.full((len(lines), width), "", dtype=object)
-    table[np.arange(width) < np.array(widths)[:, None]] = np.array(cells, dtype=object)
-    return table, np.array(lines)
+def _table(blocks: Iterable[Block], path: Path) -> tuple[NDArray[np.object_], NDArray[np.int_]]:
+    """The rows and columns that are not empty as one array, and the numbers of those rows."""
+    parts, lines, count, used = [], [np.zeros(0, dtype=int)], 0, set[int]()
+    for numbers, widths, codes, texts, untidy in blocks:
+        texts[untidy] = np.array([*map(_trimmed, texts[untidy])], dtype=object)
+        # A row of separators alone counts for nothing, however long it is.
+        is_kept = np.logical_or.reduceat((texts != "")[codes], widths.cumsum() - widths)
+        codes, widths = codes[is_kept.repeat(widths)], widths[is_kept]
+        width = int(widths.max(initial=0))
+        require_cells((count := count + len(widths)) * max(width, len(used)), path)
+        part = np.full((len(widths), width), len(texts), dtype=np.int32)
+        part[np.arange(width) < widths[:, None]] = codes
+        texts = np.append(texts, np.array([""], dtype=object))
+        used.update(np.flatnonzero((texts != "")[part].any(axis=0)).tolist())
+        parts.append((part, texts))
+        lines.append(numbers[is_kept])
+    columns, row = sorted(used), 0
+    table = np.empty((count, len(columns)), dtype=object, order="F")  # it is read by column
+    for part, texts in parts:
+        rows = slice(row, row := row + len(part))
+        for place, column in enumerate(columns):
+            table[rows, place] = texts[part[:, column]] if column < part.shape[1] else ""
+    return table, np.concatenate(lines)
 
 
 def _trimmed(cell: str) -> str:
@@ -149,35 +185,9 @@ def _trimmed(cell: str) -> str:
     return cell.replace("\n", " ").strip()
 
 
-def _text_rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each row, behind the line on which it begins."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            if reader.line_num > line + 1 and any(cell.count(separator) > 2 for cell in row):
-                raise csv.Error("a quoted cell swallows the lines after it")
-            yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}; check its quotation marks") from None
-
-
-def _separated(text: str) -> tuple[str, str]:
-    """The separator, and the text without a line that declares it."""
-    if declared := _DECLARED_SEPARATOR.match(text):
-        return declared[1], text[declared.end() - 1 :]
-    return _separator(text), text
-
-
-def _separator(text: str) -> str:
-    """The one that splits the most lines, and leaves no other but decimal commas in the cells."""
-    filled = (line[0] for line in re.finditer(r"[^\n]+", text) if not line[0].isspace())
-    sample = [re.sub(r'"[^"]*"', "x", line) for line in itertools.islice(filled, SAMPLE_ROWS)]
-
-    def score(separator: str) -> int:
-        split = (line.split(separator) for line in sample if separator in line)
-        return sum(2 - any(_STRAY_SEPARATOR.search(c.strip()) for c in cells) for cells in split)
-
-    best = max("\t;|,", key=score)
-    return best if score(best) >= sum(" " in line.strip() for line in sample) / 2 else " "
+def _stored_blocks(rows: Iterable[Sequence[str]]) -> Iterator[Block]:
+    rest, line = (row or [""] for row in rows), 1
+    while block := list(itertools.islice(rest, _BLOCK_ROWS)):
+        texts = np.fromiter(itertools.chain.from_iterable(block), object)
+        lines, each = np.arange(line, line := line + len(block)), np.arange(len(texts))
+        yield Block(lines, np.fromiter(map(len, block), int), each, texts, each)
