@@ -100,7 +100,8 @@ def test_a_stored_file_with_every_key_keeps_its_meaning():
     assert_allclose([south.kappa, south.sigma**2, south.initial], [2, 0.36 / 24, 5])
     assert_allclose(south.theta([0, 6, 12, 24]), [4, 6, 8, 4])
     assert south.bounds == (0, 10)
-    assert_allclose(metered.theta([0.5, 1.5, 13.5]), [4, 3, 4])  # t = 1 is midnight in UTC
+    # The total rises by 3 up to t = 1, which is midnight in UTC, and by 48 in the next 12 hours.
+    assert_allclose(metered.theta([0.5, 1.5, 12.5, 24.5]), [3, 4, 4, 3])
     assert scenario.demands["farm"] == tnc.Deterministic(2, initial=2)
 
 

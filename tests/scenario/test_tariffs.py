@@ -149,3 +149,11 @@ def test_a_history_in_another_unit_gets_a_warning_that_names_the_mend():
     assert [
         "taken as L/s" in str(x.message) and "unit = 'm3/h'" in str(x.message) for x in told
     ] == [True]
+
+
+def test_times_of_day_are_no_readings():
+    Path("day.csv").write_text("from,to,town\n00:00,06:30,7\n06:30,24:00,18")
+    with pytest.raises(tnc.InputError, match="has times of day; readings need dates"):
+        plant(None, demand='{ process = "learned", history = "day.csv" }')
+    with pytest.raises(tnc.InputError, match="has times of day; readings need dates"):
+        tnc.solve(plant(None).replace(end=6), observed="day.csv", **OPTIONS)

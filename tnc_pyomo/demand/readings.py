@@ -10,6 +10,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.times import is_stamp, stamp
 from tnc_pyomo.core.values import LARGEST_READING, finite
+from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.datafiles.notes import doubt
 
@@ -20,6 +21,7 @@ def checked_readings(data: Data, until: Any, **reading: Any) -> pd.DataFrame:
     """The readings before `until`: a column of floats for each consumer, at rising times."""
     if isinstance(data, str | os.PathLike):
         data = read_demand(data, **reading)
+    require_dates("data", data)
     if isinstance(data, pd.Series):
         data = data.to_frame("demand" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame) or data.empty:
@@ -36,6 +38,12 @@ def checked_readings(data: Data, until: Any, **reading: Any) -> pd.DataFrame:
     if not (is_early := readings.index < moment("until", until, readings.index)).any():
         raise InputError(f"until is {until}, but the readings only begin at {readings.index[0]}")
     return readings[is_early]
+
+
+def require_dates(place: str, data: Any) -> None:
+    """Hours on the clock would be taken for hours since the start."""
+    if Meaning.of(data).is_time_of_day:
+        raise InputError(f"{place}: {Meaning.of(data).file} has times of day; readings need dates")
 
 
 def usable(readings: pd.DataFrame, is_usable: pd.Series, fault: str) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from tnc_pyomo.core.values import is_number, whole
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.demand.processes import Deterministic, Jacobi
-from tnc_pyomo.demand.readings import as_numbers
+from tnc_pyomo.demand.readings import as_numbers, require_dates
 from tnc_pyomo.profiles.conversion import with_flows_converted
 from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.profiles.series import index_times, interval_of
@@ -38,6 +38,7 @@ def from_table(network: Network, table: pd.DataFrame) -> Observations:
     """Times are the column `t` or `time`, or else the index. A consumer may lack a column."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("observed must be a file, or a pandas DataFrame with at least one row")
+    require_dates("observed", table)
     names = {spelled for name in network.demands for spelled in (name, f"demand:{name}")}
     table = with_flows_converted("observed", table.rename(columns=str), names, network.units)
     if not table.columns.is_unique:

@@ -48,7 +48,9 @@ class ReadingsFile:
         network, known = network_of(scenario, needs_end=False), _columns(scenario)
         schedule = network.schedule
         reading["timezone"] = reading.get("timezone") or scenario.timezone
-        parts: list[Any] = read_latest(file, known, per=scenario.time_unit or "h", **reading)
+        states = [name for name, column in known.items() if not column.startswith("demand:")]
+        per = scenario.time_unit or "h"
+        parts: list[Any] = read_latest(file, known, states, per=per, **reading)
         if not (parts and isinstance(parts[0], pd.DataFrame)):
             told = Meaning(unit=reading.get("unit"))
             parts = [told.given_to(_table(parts, file.name, known, schedule, reading["timezone"]))]
