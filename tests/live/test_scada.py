@@ -90,10 +90,12 @@ def test_a_level_follows_means_over_ranges(idle, grows):
         assert level(answer) == pytest.approx(900 - 3.6 * sum(flows[: n + 1]))
 
 
-def test_a_run_and_a_backtest_draw_what_the_totals_say(idle):
+@pytest.mark.parametrize("missing", [[], [-5, -6]])
+def test_a_run_and_a_backtest_draw_what_the_totals_say(idle, missing):
     rises = np.random.default_rng(0).uniform(5, 60, 24 * 15)
     times = pd.date_range(end="2025-06-02 12:00", periods=len(rises), freq="h", name="time")
-    pd.DataFrame({"town": rises.cumsum()}, times).to_csv("totals.csv")
+    rises[-6:-3] = 40
+    pd.DataFrame({"town": rises.cumsum()}, times).drop(times[missing]).to_csv("totals.csv")
     readings = tnc.read_demand("totals.csv", cumulative=True, timezone="Europe/Rome")
     run = tnc.solve(idle().replace(end=12), observed=readings, **OPTIONS)
     assert run.summary["tanks"]["town"]["final"] == pytest.approx(900 - rises[-12:].sum())
@@ -102,6 +104,17 @@ def test_a_run_and_a_backtest_draw_what_the_totals_say(idle):
     assert levels.shape[1] > 2
     for _, each in levels.items():
         np.testing.assert_allclose(each, 900 - np.append(0, rises[-12:].cumsum()), rtol=1e-6)
+
+
+def test_a_backtest_draws_means_over_ranges_in_their_own_unit(idle):
+    flows = np.random.default_rng(0).uniform(5, 60, 24 * 15)
+    ends = pd.date_range(end="2025-06-02 13:00", periods=len(flows), freq="h", name="time")
+    pd.DataFrame({"town": flows}, ends).to_csv("means.csv")
+    readings = tnc.read_demand("means.csv", stamps="end", unit="m3/h", timezone="Europe/Rome")
+    frame = tnc.backtest(readings, "2025-06-02", scenario=idle(), **OPTIONS).to_frame()
+    for policy in ("MS2", "yesterday", "foresight"):
+        levels = frame.filter(regex=f"^level.*{policy}").squeeze()
+        np.testing.assert_allclose(levels, 900 - np.append(0, flows[-13:-1].cumsum()), rtol=1e-6)
 
 
 def test_own_forecasts_come_from_a_file(idle):

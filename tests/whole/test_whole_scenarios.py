@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from whole.scenarios import OTHER, WEAR_COST, drawn
+from whole.scenarios import OTHER, START, WEAR_COST, drawn
 
 import tnc_pyomo as tnc
 
@@ -133,6 +133,19 @@ def assert_alike(run, other, flow=1.0, volume=1.0):
 
 def test_other_units_give_the_same(seed):
     assert_alike(usual(seed)[1], solved(drawn(seed, OTHER)), OTHER.flow, OTHER.volume)
+
+
+def test_a_tariff_from_a_file_in_cents_gives_the_same(seed, tmp_path):
+    case, run = usual(seed)
+    well = case.scenario.sources["well"]
+    edges = START + pd.to_timedelta(np.round(60 * np.append(well.price.t, 24)), "min")
+    if case.scenario.timezone is None:  # times of day, from t = 0
+        edges = (pd.Timestamp("2001-01-01") + (edges - START)).strftime("%H:%M")
+    rows = {"from": edges[:-1], "to": edges[1:], "ct/m3": 100 * np.array(well.price.values)}
+    pd.DataFrame(rows).to_csv(tmp_path / "tariff.csv", index=False)
+    price = tnc.read_demand(tmp_path / "tariff.csv", unit="ct/m3").squeeze()
+    sources = {**case.scenario.sources, "well": dataclasses.replace(well, price=price)}
+    assert_alike(run, solved(case, case.scenario.replace(sources=sources)))
 
 
 def test_another_solver_gives_the_same(seed):

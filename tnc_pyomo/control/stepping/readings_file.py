@@ -77,7 +77,8 @@ class ReadingsFile:
         fault = f"no consumer or tank is named {listed(unknown, 12)}"
         hint = suggestion(unknown[0], [n for n in missing or known if not n.startswith("demand:")])
         if kept.columns.empty:
-            raise InputError(f"{file.name}: {fault}; {hint}")
+            tags = "a tank or a learned demand takes a tag as its column"
+            raise InputError(f"{file.name}: {fault}; {hint} ({tags})")
         mend = hint if hint.startswith("did") and missing else "choose the others with --columns"
         flags = (*doubts.values(), f"{fault}, so those readings are left out; {mend}")
         return cls(kept, flags, meaning)

@@ -21,6 +21,7 @@ from tnc_pyomo.control.readings.screening import HeldBack, take_in
 from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, SolveError
+from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario
@@ -64,7 +65,9 @@ class Policies:
         self.end = end = float(times[-1])
         self.once = RollingHorizon(up_to(scenario, end), self.options)
         values = readings.iloc[first:].reindex(columns=list(network.demands)).to_numpy(float)
-        self.measured = Observations(self.once.network, times, values.T[None])
+        self._stamps = Meaning.of(readings).stamps
+        measured = Observations(self.once.network, times, values.T[None])
+        self.measured = measured.as_means(self._stamps)
         longer = up_to(scenario, end + max(network.schedule.interval, 2 * self.once.grid.step))
         self.rolling = GriddedNetwork(longer, self.once.grid.step)
         self.updates = np.append(self.once.network.schedule.window_starts, end)
@@ -88,6 +91,7 @@ class Policies:
         live = {each: Steering(each, Flows.at_start(self.rolling.grid, 1)) for each in LIVE}
         heard = replay(self.legs, live, self.measured, self.updates, progress)
         demand = dataclasses.replace(self.measured, values=self._without_gaps(heard))
+        demand = demand.as_means(self._stamps)
         if not self.is_free:
             live |= self._naive(demand, progress)
         plans: dict[str, Callable[[], Flows]] = {"MS1": self._first_plan}
@@ -152,9 +156,13 @@ class Policies:
         bridge = BRIDGED_UPDATES * self.legs.network.schedule.interval + self.measured.rounding
         for column, name in enumerate(self.legs.network.demands):
             if name in self._readings:
-                values, is_read = filled[column], ~np.isnan(filled[column])
+                values, means = filled[column], self.measured.means.get(column)
+                if self._stamps == "end" and means:  # the total after a gap tells what was drawn
+                    rows = np.flatnonzero(~np.isnan(self.measured.values[0, column]))
+                    values[: rows[-1] + 1] = np.repeat(values[rows], np.diff(rows, prepend=-1))
+                is_read = ~np.isnan(values)
                 widths = np.diff([-np.inf, *times[is_read], np.inf])[np.cumsum(is_read)]
-                is_long = ~is_read & (widths > bridge)
+                is_long = ~is_read & ((widths > bridge) | bool(means))
                 values[is_long] = heard.expected[column, is_long]
                 values[:] = np.interp(times, times[is_read | is_long], values[is_read | is_long])
         return filled[None]
@@ -204,7 +212,10 @@ def replay(
         horizon, table, screened = legs.at(now), None, None
         if first < stop:
             times = np.minimum(readings.times[first:stop], now)
-            table = Observations(horizon.network, times, readings.values[..., first:stop])
+            span = (readings.times[first - 1] if first else -np.inf, readings.times[stop - 1])
+            means = {c: x.read_between(*span).counted_at(now) for c, x in readings.means.items()}
+            values = readings.values[..., first:stop]
+            table = Observations(horizon.network, times, values, means=means)
             screened = take_in(horizon.forecasts, state.known, state.guard, table)
             heard.held_back.extend(screened.flags)
             for flag in screened.flags:
