@@ -157,3 +157,11 @@ def test_times_of_day_are_no_readings():
         plant(None, demand='{ process = "learned", history = "day.csv" }')
     with pytest.raises(tnc.InputError, match="has times of day; readings need dates"):
         tnc.solve(plant(None).replace(end=6), observed="day.csv", **OPTIONS)
+
+
+def test_a_frame_that_was_read_without_its_zone_says_so():
+    day_ahead("EUR/m3")
+    source = tnc.Source(price=tnc.read_demand("tariff.csv").squeeze())
+    plant(None, zone="Europe/Rome").replace(source=source)
+    with pytest.warns(tnc.InputWarning, match="in CET/CEST.*timezone='Europe/Helsinki'"):
+        plant(None, zone="Europe/Helsinki").replace(source=source)

@@ -20,6 +20,7 @@ class Meaning:
         stamps: if each value is a mean over an interval, whether its time is the "start" or "end".
         interval: the length of those, in seconds or in units of t, if the layout tells it.
         is_time_of_day: whether the times are hours on the wall clock, without a date.
+        zone: that which the file states, if its times were left as they are written.
     """
 
     file: str = ""
@@ -30,6 +31,7 @@ class Meaning:
     stamps: str | None = None
     interval: float | None = None
     is_time_of_day: bool = False
+    zone: str | None = None
 
     @classmethod
     def of(cls, data: Any) -> "Meaning":

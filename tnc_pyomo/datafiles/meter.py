@@ -29,7 +29,7 @@ from tnc_pyomo.datafiles.series import FEWEST_TO_JUDGE, Series, find_series, wid
 from tnc_pyomo.datafiles.stamps import DAY, usual_step
 from tnc_pyomo.datafiles.timeline import Timeline
 from tnc_pyomo.datafiles.totals import rates, warn_of_totals
-from tnc_pyomo.datafiles.zones import stated_zone
+from tnc_pyomo.datafiles.zones import named_zone, stated_zone
 
 _SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
 NO_DATES = "the times of this file are numbers, and no dates; leave it out"
@@ -152,6 +152,7 @@ def read_demand(
         stamps=side,
         interval=float(step) if side and step else None,
         is_time_of_day=table.is_time_of_day,
+        zone=named_zone(table) if table.has_dates and zone is None else None,
     ).given_to(frame)
 
 

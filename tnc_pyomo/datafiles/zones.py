@@ -5,12 +5,14 @@ import functools
 import re
 import zoneinfo
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.datafiles.cells import Cells
 from tnc_pyomo.datafiles.layouts.table import Table
+from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.stamps import seconds_ahead
 from tnc_pyomo.datafiles.vocabulary import ZONE, words
@@ -49,8 +51,7 @@ def stated_zone(table: Table, given: datetime.tzinfo) -> tuple[datetime.tzinfo, 
     for text in _statements(table):
         if re.search(r"(?i)lo[ck]al", text) and re.search(r"(?i)utc(?! ?[-+−])", text):
             continue  # as in "Local time, not UTC"
-        names = [name for name in _NAMED.findall(text) if "/" not in name or name in _all_zones()]
-        if not names:
+        if not (names := _names_in(text)):
             continue
         zone, shown = _zone(names), "/".join(names)
         # Windows names a zone by its offset in winter, as in "(UTC+01:00) Amsterdam".
@@ -64,6 +65,29 @@ def stated_zone(table: Table, given: datetime.tzinfo) -> tuple[datetime.tzinfo, 
             )
         return None if zone is None else (zone, shown)
     return None
+
+
+def named_zone(table: Table) -> str | None:
+    """The names of one statement, such as "CET CEST"."""
+    found = (_names_in(text) for text in _statements(table) if not _LOCAL.search(text))
+    return next((" ".join(x.replace(" ", "") for x in names) for names in found if names), None)
+
+
+def warn_of_unapplied_zone(place: str, data: Any, given: datetime.tzinfo | None) -> None:
+    """For a frame or a series that was read with no zone, and whose times now meet one."""
+    meaning = Meaning.of(data)
+    if not (given and meaning.zone and getattr(data.index, "tz", given) is None):
+        return
+    stated = _zone(names := meaning.zone.split())
+    if stated and _offsets(stated) != _offsets(given) and not _fits(given, names, stated):
+        doubt(
+            f"{place}: {meaning.file} states its times in {'/'.join(names)}, and they are taken "
+            f"as those of {given}; read it with timezone={str(given)!r}"
+        )
+
+
+def _names_in(text: str) -> list[str]:
+    return [name for name in _NAMED.findall(text) if "/" not in name or name in _all_zones()]
 
 
 def column_offsets(table: Table, has_zone: bool) -> Floats | None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from tnc_pyomo.core.times import time_zone
+from tnc_pyomo.datafiles.zones import warn_of_unapplied_zone
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.processes import is_built_in
 from tnc_pyomo.profiles.conversion import KINDS, converted
@@ -16,6 +18,10 @@ from tnc_pyomo.scenario.parts import Arc, OnOff, Source, Tank
 
 def in_own_units(scenario: Any) -> dict[str, Any]:
     """Its sections, with each such series converted. What is malformed is refused later."""
+
+    zone = getattr(scenario.start, "tzinfo", None)
+    if scenario.timezone is not None:
+        zone = time_zone("time.timezone", scenario.timezone)
 
     @cache
     def units() -> Units:
@@ -30,6 +36,7 @@ def in_own_units(scenario: Any) -> dict[str, Any]:
         for key, value in vars(stated).items():
             own = _history(stated, str(name)) if key == "history" else value
             if isinstance(own, pd.Series) and own.attrs and key != "drivers":
+                warn_of_unapplied_zone(f"{place}.{key}", own, zone)
                 new = converted(f"{place}.{key}", own, KINDS.get(key), units())
                 changes |= {} if new is own else {key: new}
             elif isinstance(value, OnOff) and (new := part(f"{place}.{key}", value)) is not value:

@@ -16,6 +16,7 @@ from tnc_pyomo.core.errors import InputError, InputWarning, require_choice, sugg
 from tnc_pyomo.core.values import is_number, whole
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import read_demand
+from tnc_pyomo.datafiles.zones import warn_of_unapplied_zone
 from tnc_pyomo.demand.processes import Deterministic, Jacobi
 from tnc_pyomo.demand.readings import as_numbers, require_dates
 from tnc_pyomo.profiles.conversion import with_flows_converted
@@ -39,6 +40,8 @@ def from_table(network: Network, table: pd.DataFrame) -> Observations:
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("observed must be a file, or a pandas DataFrame with at least one row")
     require_dates("observed", table)
+    calendar = network.schedule.calendar
+    warn_of_unapplied_zone("observed", table, calendar.origin.tz if calendar else None)
     names = {spelled for name in network.demands for spelled in (name, f"demand:{name}")}
     table = with_flows_converted("observed", table.rename(columns=str), names, network.units)
     if not table.columns.is_unique:
@@ -47,7 +50,7 @@ def from_table(network: Network, table: pd.DataFrame) -> Observations:
     if key is None and isinstance(table.index, pd.RangeIndex) and table.index.name is None:
         raise InputError("observed: the table needs a column t, or time stamps as its index")
     index = table.index if key is None else pd.Index(table[key])
-    times = index_times("observed", index, network.schedule.calendar)
+    times = index_times("observed", index, calendar)
     values = np.array([_readings(network, table, name) for name in network.demands])
     merged = pd.DataFrame(values.T).groupby(times).mean()
     found = _by_period(network, merged.index.to_numpy(float), merged.to_numpy().T[None])

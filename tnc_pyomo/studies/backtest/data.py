@@ -8,6 +8,7 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import read_demand
+from tnc_pyomo.datafiles.zones import warn_of_unapplied_zone
 from tnc_pyomo.demand.learned.process import Learned
 from tnc_pyomo.demand.readings import Data, checked_readings, moment
 from tnc_pyomo.profiles.calendar import Calendar
@@ -22,10 +23,11 @@ def read_samples(
 ) -> tuple[pd.DataFrame, int]:
     """The readings on an even clock, which say if they are means, and the first row to steer."""
     calendar = None if scenario is None else network_of(scenario, needs_end=False).schedule.calendar
-    zone, unit = calendar and calendar.origin.tz, (scenario and scenario.time_unit) or "h"
+    zone, unit = calendar.origin.tz if calendar else None, (scenario and scenario.time_unit) or "h"
     if isinstance(data, str | os.PathLike):
         data = read_demand(data, timezone=getattr(zone, "key", None), per=unit)
     readings = Meaning.of(data).given_to(checked_readings(data, None))
+    warn_of_unapplied_zone("data", readings, zone)
     means = Meaning(stamps=Meaning.of(data).stamps)
     if not isinstance(readings.index, pd.DatetimeIndex):
         raise InputError(
