@@ -1,0 +1,174 @@
+"""How demand responds to its drivers: a sum of bent lines, fitted by ridge regression.
+
+What is fitted is the change since the day before, as the usual course and the level are the
+learner's to find.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.demand.learned.clock import HOUR
+
+BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles of a driver at which its line may bend
+LAGS = (2, 12, 48)  # half-lives in hours: buildings follow the weather slowly
+WAVES = 2  # of the time of day, with which the response may rise and fall
+WAVE_SIZE = 0.5  # how large they are expected to be, beside the response's mean over the day
+RARE = 0.001  # so large a share of a driver's values may be wild, at either end
+BEYOND = 0.5  # of its range: how far outside it the lines go on
+RIDGES = (300.0, 30.0, 3.0, 0.3, 0.03)  # the evidence, in days, that it takes to move a weight
+FOLDS, FOLD_DAYS = 5, 3  # each part of the days is foretold from the others, so many at a time
+LEAST_GAIN = 0.03  # of the squared error, which a driver must save on days that it was not fitted to
+CHANCE_DAYS = 3.0  # and on few days, as much as so many of them hold
+FEWEST_DAYS = 7
+FAR = 1.5  # mean errors, beyond which an error counts less
+ROUNDS = 2  # of weighing the errors anew
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Nothing in it depends on a driver's unit.
+
+    Attributes:
+        marks: by driver, its mean, its deviation, the lowest and highest value that count, and
+            then the bends.
+        weights: indexed [consumer, driver, term, wave].
+    """
+
+    marks: Floats
+    weights: Floats
+
+    @classmethod
+    def none(cls, consumers: int, drivers: int) -> "Response":
+        shape = (consumers, drivers, (1 + len(LAGS)) * (1 + len(BENDS)), waves(np.zeros(1),np.zeros(1)).shape[1])
+        return cls(np.zeros((drivers, 4 + len(BENDS))), np.zeros(shape))
+
+    @classmethod
+    def fitted(
+        cls,
+        readings: Floats,
+        values: Floats,
+        is_known: Floats,
+        of_day: Floats,
+        kinds: Indices,
+        seconds: float,
+        lag: int,
+    ) -> "Response":
+        """To readings[consumer, sample] and values[driver, sample], which are `seconds` apart.
+
+        `lag` samples make a day, or one does. Samples of the same `kinds` usually change alike
+        over it, and `of_day` holds their `waves`.
+        """
+        blank = cls.none(len(readings), len(values))
+        marks = np.array([_marks(x[known]) for x, known in zip(values, is_known, strict=True)])
+        response = cls(marks, blank.weights)
+        terms = response._terms(values, seconds)[..., None] * of_day[:, None, None]
+        terms = terms.astype(np.float32)
+        # Where one driver is missing, the others still teach.
+        is_paired = is_known[:, lag:] & is_known[:, :-lag]
+        changes = (terms[lag:] - terms[:-lag]) * is_paired.T[..., None, None]
+        changes = changes.reshape(len(changes), -1)
+        for row, wanted in enumerate(readings[:, lag:] - readings[:, :-lag]):
+            rows = np.flatnonzero(np.isfinite(wanted) & is_paired.any(axis=0))
+            if len(rows) >= FEWEST_DAYS * lag:
+                table = np.column_stack([changes[rows], wanted[rows]])
+                table = _without_means(table, kinds[lag:][rows])
+                found = _weights(table, rows // (FOLD_DAYS * lag) % FOLDS, len(values), lag)
+                response.weights[row] = found.reshape(response.weights.shape[1:])
+        return response
+
+    def to(self, values: Floats, of_day: Floats, seconds: float) -> Floats:
+        """Each driver's part, indexed [consumer, driver, sample]."""
+        if not self.weights.any():
+            return np.zeros((*self.weights.shape[:2], len(of_day)))
+        by_wave = self._terms(values, seconds).swapaxes(0, 1) @ self.weights
+        return (by_wave * of_day).sum(axis=-1)
+
+    def _terms(self, values: Floats, seconds: float) -> Floats:
+        """Indexed [sample, driver, term]."""
+        from scipy.signal import lfilter
+
+        mean, deviation, low, high = self.marks.T[:4, :, None]
+        size = np.where(deviation > 0, deviation, np.inf)
+        now = np.nan_to_num((values.clip(low, high) - mean) / size)
+        earlier, versions = np.column_stack([now[:, 0], now[:, :-1]]), [now]
+        for hours in LAGS:
+            kept = 0.5 ** (seconds / (hours * HOUR))
+            versions.append(lfilter([1 - kept], [1, -kept], earlier, zi=kept * now[:, :1])[0])
+        lines = np.transpose(versions)[..., None]
+        bends = ((self.marks[:, 4:] - mean) / size)[:, None]
+        # Each bend opens away from the middle, so that it only moves its own end of the line.
+        bent = np.maximum((lines - bends) * np.where(np.array(BENDS) < 0.5, -1, 1), 0)
+        bent = np.nan_to_num(bent)
+        return np.concatenate([lines, bent], axis=-1).reshape(*lines.shape[:2], -1)
+
+
+def waves(hours: Floats, free: Floats) -> Floats:
+    """Indexed [sample, wave], for hours on the local clock."""
+    turns = 2 * np.pi / 24 * np.outer(hours, np.arange(1, WAVES + 1))
+    return np.column_stack([np.ones(len(hours)), *(WAVE_SIZE * f(turns) for f in (np.sin, np.cos)), FREE*free])
+FREE=0.0
+
+
+def _marks(values: Floats) -> Floats:
+    """A bend at either end of the range would be none, and is NaN. So a flag has none."""
+    if not values.size:
+        return np.zeros(4 + len(BENDS))
+    low, high = np.quantile(values, [RARE, 1 - RARE], method="nearest")
+    bends = np.quantile(values, BENDS, method="nearest")
+    values, reach = values.clip(low, high), BEYOND * (high - low)
+    bends = np.where((bends > low) & (bends < high), bends, np.nan)
+    return np.array([values.mean(), values.std() * (high > low), low - reach, high + reach, *bends])
+
+
+def _without_means(table: Floats, kinds: Indices) -> Floats:
+    """Each row less the mean of those of its kind."""
+    order = np.argsort(kinds, kind="stable")
+    _, firsts, kind, counts = np.unique(kinds[order], True, True, True)
+    means = np.add.reduceat(table[order], firsts) / counts[:, None]
+    table[order] -= means[kind]
+    return table
+
+
+def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> Floats:
+    """That best give the table's last column from the others. Large errors count less."""
+    weights = np.zeros(table.shape[1] - 1)
+    for _ in range(ROUNDS):
+        errors = np.abs(table[:, -1] - table[:, :-1] @ weights)
+        if not (usual := FAR * errors.mean()) > 0:
+            break
+        weighed = table / np.sqrt(np.maximum(errors / usual, 1))[:, None]
+        sums = np.array([part.T @ part for part in (weighed[folds == n] for n in range(FOLDS))])
+        gain = LEAST_GAIN + CHANCE_DAYS * lag / len(table)
+        ridges = _ridges(sums / lag, drivers, gain)
+        weights = _solved(sums.sum(axis=0)[None] / lag, ridges)[0]
+        if not weights.any():
+            break
+    return weights
+
+
+def _ridges(sums: Floats, drivers: int, gain: float) -> Floats:
+    """One for each driver. The best driver is added, as long as that saves the share `gain`."""
+    others = sums.sum(axis=0) - sums
+
+    def error(ridges: Floats) -> float:
+        weights = np.column_stack([_solved(others, ridges), -np.ones(FOLDS)])
+        return float((weights[:, None] @ sums @ weights[..., None]).sum())
+
+    chosen = np.full(drivers, np.inf)
+    while (left := np.flatnonzero(np.isinf(chosen))).size:
+        tried = [np.where(np.arange(drivers) == n, r, chosen) for n in left for r in RIDGES]
+        if error(best := min(tried, key=error)) >= (1 - gain) * error(chosen):
+            break
+        chosen = best
+    return chosen
+
+
+def _solved(sums: Floats, ridges: Floats) -> Floats:
+    """Weights[fold, term]. A driver with an infinite ridge has none."""
+    ridge = np.repeat(ridges, (sums.shape[-1] - 1) // len(ridges))
+    used, weights = np.flatnonzero(np.isfinite(ridge)), np.zeros((len(sums), len(ridge)))
+    matrix = sums[:, used[:, None], used] + np.diag(ridge[used])
+    weights[:, used] = np.linalg.solve(matrix, sums[:, used, -1:])[..., 0]
+    return weights
