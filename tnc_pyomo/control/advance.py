@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tnc_pyomo.control.flags import of_late_news, of_plan, of_tables
+from tnc_pyomo.control.flags import of_drivers, of_late_news, of_plan, of_tables
 from tnc_pyomo.control.horizon import Driver, RollingHorizon
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.measured_levels import with_levels
@@ -121,6 +121,7 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     if setting != "MS1":
         window = plan(now, stop, replace(state.known, foreseen=news.forecasts))
         flags += of_plan(window) if window else []
+    flags += of_drivers(horizon, state.known, now, stop)
     flags += cautions.of_gap(flows.gap, horizon.options)
     if schedule.every is None:  # otherwise the past is forgotten, and the balance with it
         driver.warn_if_open(min(stop, schedule.end))

@@ -5,6 +5,7 @@ import numpy as np
 from tnc_pyomo.control.horizon import RollingHorizon
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
+from tnc_pyomo.demand.learned.driven import driver_flags
 from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.forecasts import LatestReadings
 from tnc_pyomo.transport.grid import TIE
@@ -29,6 +30,19 @@ def of_tables(horizon: RollingHorizon, now: float) -> list[str]:
         if last < needed:
             flags.append(f"{place} runs out at {schedule.label(last)}; its last day is repeated")
     return flags
+
+
+def of_drivers(
+    horizon: RollingHorizon, known: LatestReadings, now: float, stop: float
+) -> list[str]:
+    """As far as the plan looks, and on until what is sent then has arrived."""
+    if known.learned is None:
+        return []
+    grid, schedule = horizon.grid, horizon.network.schedule
+    parcel = min(grid.first_from(0, stop + horizon.lookahead), grid.count) - 1
+    last = float(grid.times[grid.tree.consumers, parcel].max())
+    last = last if schedule.every else min(last, schedule.end)
+    return driver_flags(known.learned.learner, now, last, schedule.label)
 
 
 def of_late_news(

@@ -85,6 +85,8 @@ class RollingHorizon:
         cautions.require_bounded(self.gridded, self.is_extended)
         cautions.require_lookahead(self.gridded, self.lookahead)
         cautions.warn_of_default_weights(self.gridded)
+        if not plans_ahead:
+            cautions.warn_of_drivers(network, options.guard)
         if options.method == "nlp" and options.formulation == "upwind":
             cautions.warn_of_small_consumers(self.gridded)
         warn_if_coarse(network, step)

@@ -6,6 +6,9 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, InputWarning
+from tnc_pyomo.datafiles.notes import doubt
+from tnc_pyomo.demand.learned.driven import driver_flags
+from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
@@ -76,6 +79,14 @@ def warn_of_default_weights(gridded: GriddedNetwork) -> None:
                 stacklevel=2,
             )
             return
+
+
+def warn_of_drivers(network: Network, guard: bool) -> None:
+    """For a run or a study. A live controller has flags instead."""
+    learning, schedule = network.learning, network.schedule
+    if learning and learning.drivers and schedule.every is None:
+        for flag in driver_flags(learning.at_start(guard), *schedule.span, schedule.label):
+            doubt(flag)
 
 
 def warn_of_small_consumers(gridded: GriddedNetwork) -> None:
