@@ -6,6 +6,7 @@ from typer import Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
+from tnc_pyomo.cli.forecast import Drivers
 from tnc_pyomo.cli.reading import READING_FLAGS
 from tnc_pyomo.core.keywords import takes
 
@@ -31,6 +32,7 @@ def backtest(
     ] = None,
     until: options.Until = None,
     holidays: options.Holidays = None,
+    drivers: Drivers = None,
     guard: options.Guard = True,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -64,6 +66,7 @@ def backtest(
         until=until,
         method=method,
         holidays=options.holidays_of(holidays),
+        drivers=drivers,
         guard=guard,
         **options.among(flags, options.solving_flags()),
     )

@@ -24,6 +24,8 @@ from tnc_pyomo.control.state.state import State
 from tnc_pyomo.core.errors import InputError, InputWarning
 from tnc_pyomo.core.stored import plain, write_json
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
+from tnc_pyomo.demand.learned.process import newer_drivers
+from tnc_pyomo.demand.readings import Data
 from tnc_pyomo.scenario.options import Extend, SolveOptions, checked_setting, solve_keywords
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
@@ -54,6 +56,7 @@ class Controller:
         levels: Mapping[str, Any] | pd.Series | None = None,
         forecasts: Mapping[str, Any] | pd.DataFrame | None = None,
         running: Mapping[str, Any] | pd.Series | None = None,
+        drivers: Data | None = None,
     ) -> Decision:
         """Decide from `time` until the scenario's next update. A failure changes nothing.
 
@@ -66,6 +69,8 @@ class Controller:
                 for this step.
             running: by source or arc with `on_off`, how many units really run, in the same two
                 forms as readings. The others are taken to follow the plan.
+            drivers: newer values of the scenario's drivers, such as the latest weather forecast.
+                They replace the older ones as far as they reach, and are remembered.
         """
         with ONE_AT_A_TIME:
             legs, before = self._legs, self._state
@@ -79,6 +84,8 @@ class Controller:
                 own_forecasts(network, {} if forecasts is None else forecasts),
                 running=reported_units(network, {} if running is None else running, now, called),
             )
+            if drivers is not None:
+                before = before.with_drivers(newer_drivers(network.learning, drivers))
             state = advance(legs, self._setting, before, now, news)
             for text in state.held_back if self._warns else ():
                 warnings.warn(text, InputWarning, stacklevel=2)

@@ -11,8 +11,10 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import plain
 from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.version import __version__
+from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.demand.learned.clock import Clock, checked_holidays, nearest
-from tnc_pyomo.demand.learned.learner import Learner
+from tnc_pyomo.demand.learned.driven import driver_flags, drivers_used, learner_from
+from tnc_pyomo.demand.learned.drivers import Drivers, checked_drivers
 from tnc_pyomo.demand.readings import Data, checked_readings, usable
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.results.forecast import FORMAT, Forecast
@@ -20,7 +22,14 @@ from tnc_pyomo.results.forecast import FORMAT, Forecast
 HOUR, WEEK = pd.Timedelta(hours=1), pd.Timedelta(days=7)
 
 
-def forecast(data: Data, ahead: Any = "7d", *, holidays: Any = None, until: Any = None) -> Forecast:
+def forecast(
+    data: Data,
+    ahead: Any = "7d",
+    *,
+    holidays: Any = None,
+    until: Any = None,
+    drivers: Data | None = None,
+) -> Forecast:
     """Each consumer's mean and standard deviation, from the sample after the last row on.
 
     Args:
@@ -28,6 +37,8 @@ def forecast(data: Data, ahead: Any = "7d", *, holidays: Any = None, until: Any 
         ahead: how far to forecast, such as "36h" or "7d".
         holidays: a country code such as "IT" or "DE-BW", or a list of dates.
         until: use only the readings before this date.
+        drivers: series that are known ahead and move the demand, such as a temperature. They are
+            given like `data`, over its times and those to forecast.
 
     Raises:
         InputError: for input that cannot be used.
@@ -42,11 +53,19 @@ def forecast(data: Data, ahead: Any = "7d", *, holidays: Any = None, until: Any 
     sizes.require_at_most(
         count * readings.shape[1], sizes.FORECAST_VALUES, "the forecast has {} means", "lower ahead"
     )
-    learner = Learner.from_history(readings, calendar, holidays)
+    tables = {}
+    if drivers is not None:
+        table = checked_drivers(
+            "drivers", drivers, readings, getattr(calendar.origin.tz, "key", None)
+        )
+        tables = dict.fromkeys(readings, Drivers.of("drivers", table, calendar, has_dates=True))
+    learner = learner_from(readings, calendar, holidays, tables)
     times = clock.times(nearest(clock.ticks(np.zeros(1))) + 1 + np.arange(count))
     stamps, means = calendar.stamps(times), learner.mean(times)[0]
     deviations = np.sqrt(learner.variance(times)[0])
     of_volume = np.sqrt(learner.volume_variance(times[0], times[-1:] + clock.interval)[0, :, 0])
+    for flag in (doubts := driver_flags(learner, times[0], times[-1], calendar.label)):
+        doubt(flag)
 
     series: dict[str, Any] = {"time": stamps}
     consumers = {}
@@ -62,6 +81,8 @@ def forecast(data: Data, ahead: Any = "7d", *, holidays: Any = None, until: Any 
             "volume": means[row].sum() * clock.interval,
             "volume_sd": of_volume[row],
         }
+        if tables:
+            consumers[name]["drivers"] = drivers_used(learner, row)
     summary = {
         "kind": "forecast",
         "format": FORMAT,
@@ -74,6 +95,8 @@ def forecast(data: Data, ahead: Any = "7d", *, holidays: Any = None, until: Any 
         "history": {"start": readings.index[0].isoformat(), "end": readings.index[-1].isoformat()},
         "consumers": consumers,
     }
+    if tables:
+        summary |= {"drivers": sorted(table), "doubts": doubts}
     recent = readings[readings.index > readings.index[-1] - max(span, WEEK)].add_prefix("demand:")
     history = recent.set_axis(recent.index.as_unit("us").rename("time")).reset_index()
     return Forecast(pd.DataFrame(series), history, plain(summary))

@@ -21,9 +21,10 @@ from tnc_pyomo.views.blocks import (
     chosen,
 )
 from tnc_pyomo.views.series import clock
-from tnc_pyomo.views.terminal import paragraphs, table
+from tnc_pyomo.views.terminal import paragraphs, table, wrapped
 from tnc_pyomo.views.words import (
     amount,
+    cautions,
     counted,
     denoised,
     labelled,
@@ -46,18 +47,22 @@ class ForecastView:
         self._by_size = sorted(self._sizes, key=lambda name: -self._sizes[name])
         self._axis = clock(pd.concat([history[["time"]], frame[["time"]]]))
         start, end = (to_the_minute(summary[key]) for key in ("start", "end"))
+        self._drivers, self._cautions = summary.get("drivers", ()), cautions(summary)
         self.title = f"Forecast from {start} to {end}"
 
     def text(self) -> str:
         names = self._by_size if len(self._sizes) > TEXT_CONSUMERS else list(self._sizes)
         totals = self._table(names)
-        return paragraphs(self.title, table(totals, TEXT_CONSUMERS), totals.note)
+        heading = wrapped(self.title, *self._cautions)
+        return paragraphs(
+            heading, table(totals, TEXT_CONSUMERS), totals.note, wrapped(self._used())
+        )
 
     def sheet(self, consumers: Consumers) -> Sheet:
         """A row for each consumer; of many, for the largest."""
         names, note = chosen(consumers, self._sizes, FIGURE_CONSUMERS)
         rows = [[self._consumer(name).as_row(name)] for name in names]
-        return Sheet(self.title, rows, [note], (11,), 1.5)
+        return Sheet("\n".join([self.title, *self._cautions]), rows, [note], (11,), 1.5)
 
     def page(self) -> Page:
         """Meters that name different units cannot be added, so then it answers for the largest."""
@@ -68,7 +73,7 @@ class ForecastView:
         measured = self._history[[f"demand:{name}" for name in added]].sum(axis=1, skipna=False)
         charts = choice("consumer", names, lambda name: [self._consumer(name)])
         sections: dict[str, list[Block]] = {
-            "Consumers": [charts, ZOOMING, self._table(names)],
+            "Consumers": [charts, ZOOMING, self._table(names), self._used()],
             "All together": [self._chart("The sum", unit, measured, total)] * (len(added) > 1),
         }
         peak = self._frame["time"].iloc[int(total.argmax())]
@@ -86,7 +91,22 @@ class ForecastView:
             KeyFigure("volume", volume, f"{unit or 'flow'} × h"),
             KeyFigure("held back as doubtful", held_back, f"of {readings}"),
         ]
-        return Page(self.title, answer, figures, sections, "Every row is in series.csv.")
+        return Page(
+            self.title, answer, figures, sections, "Every row is in series.csv.", self._cautions
+        )
+
+    def _used(self) -> str:
+        """Which drivers have proven to be of use."""
+        sentences, everyone = [], len(self._consumers)
+        for name in self._drivers:
+            count = sum(name in each["drivers"] for each in self._consumers.values())
+            whose = f" of {count} of the {everyone} consumers" * (count < everyone)
+            sentences.append(
+                f"The forecast{whose} follows {name!r}."
+                if count
+                else f"{name!r} explains too little of the history, and is not used."
+            )
+        return " ".join(sentences)
 
     def _table(self, names: list[str]) -> Table:
         rows = []

@@ -17,7 +17,8 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import packed, read_json, unless_damaged, unpacked
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.demand.learned.learner import LearnedForecasts, Learner
+from tnc_pyomo.demand.learned.driven import stored_learner
+from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import Extend, SolveOptions
 from tnc_pyomo.solving.engines.options import given_options
@@ -90,13 +91,13 @@ def state_of(path: Path, document: dict[str, Any], legs: Legs) -> State:
 
 
 def _known(document: dict[str, Any], legs: Legs) -> LatestReadings:
-    """If other consumers are learned than before, learning starts anew from their histories."""
+    """With other learned consumers or drivers than before, learning starts anew from histories."""
     network, stored, learned = legs.network, document["learner"], None
     times, values = _finite(np.array([document["readings"][n] for n in network.demands], float).T)
     if (learning := network.learning) and stored and tuple(stored["names"]) == learning.names:
-        learner = Learner.from_document(stored, learning.calendar, learning.holidays)
-        learned = LearnedForecasts(learner)
-    elif learning:
+        learner = stored_learner(stored, learning.calendar, learning.holidays, learning.drivers)
+        learned = LearnedForecasts(learner) if learner else None
+    if learning and learned is None:
         learned = first_known(network, legs.options.guard).learned
     gauged = {name: float(time) for name, time in document["gauged"].items()}
     return LatestReadings(times, values[None], gauged, learned=learned)

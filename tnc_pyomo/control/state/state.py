@@ -1,11 +1,14 @@
 """All that a live controller carries from one update to the next."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.readings.observations import first_known
 from tnc_pyomo.control.readings.screening import first_guard
 from tnc_pyomo.demand.guard import Guard
+from tnc_pyomo.demand.learned.driven import with_drivers
+from tnc_pyomo.demand.learned.drivers import Drivers
+from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.transport.flows import Flows, Stretch
 from tnc_pyomo.transport.forecasts import LatestReadings
 
@@ -44,3 +47,8 @@ class State:
         stretch = Stretch.of(Flows.at_start(grid, 1), 0, grid.origin)
         guard = first_guard(network, known) if is_guarded else None
         return cls(stretch, known, guard, (), network.schedule.start)
+
+    def with_drivers(self, drivers: Drivers) -> "State":
+        assert self.known.learned is not None
+        learned = LearnedForecasts(with_drivers(self.known.learned.learner, drivers))
+        return replace(self, known=replace(self.known, learned=learned))

@@ -65,14 +65,18 @@ def stored_learner(
     """As `Learner.from_document`. It is None if the consumers had other drivers then."""
     stored = document.get("drivers") or {"influences": []}
     then = {name: each for each in stored["influences"] for name in each["consumers"]}
-    if {n: tuple(x["drivers"]) for n, x in then.items()} != {n: x.names for n, x in drivers.items()}:
+    if {n: tuple(x["drivers"]) for n, x in then.items()} != {
+        n: x.names for n, x in drivers.items()
+    }:
         return None
     learner = Learner.from_document(document, calendar, holidays)
     if not drivers:
         return learner
     influences = {}
     for each in stored["influences"]:
-        table, *others = {drivers[name].digest: drivers[name] for name in each["consumers"]}.values()
+        table, *others = {
+            drivers[name].digest: drivers[name] for name in each["consumers"]
+        }.values()
         if others:
             return None
         rows = tuple(map(learner.names.index, each["consumers"]))
@@ -137,7 +141,10 @@ class DrivenLearner:
         grid = since + interval * np.arange(int((np.max(t, initial=since) - since) / interval) + 2)
         deviation = np.sqrt(self._unforeseen(grid))
         sums = (deviation.cumsum(axis=-1) - (deviation + deviation[:, :1]) / 2) * interval
-        return self.rest.volume_variance(since, t) + np.array([np.interp(t, grid, x) for x in sums]) ** 2
+        return (
+            self.rest.volume_variance(since, t)
+            + np.array([np.interp(t, grid, x) for x in sums]) ** 2
+        )
 
     def sample(self, times: Floats, generators: Sequence[np.random.Generator]) -> Floats:
         surprise = np.array([each.standard_normal() for each in generators])[:, None, None]
@@ -159,9 +166,6 @@ class DrivenLearner:
             values[:, list(rows)] -= influence.mean(tick).T
             influences[rows] = influence
         return replace(self, rest=self.rest.observe(time, values), influences=influences)
-
-    def with_drivers(self, drivers: Drivers) -> "DrivenLearner":
-        return replace(self, influences={k: x.with_table(drivers) for k, x in self.influences.items()})
 
     def to_document(self) -> dict[str, Any]:
         influences = [
@@ -185,6 +189,13 @@ class DrivenLearner:
         for rows, influence in self.influences.items() if len(t) else ():
             found[list(rows)] = influence.variance(ticks, self.last[0, list(rows), 0])
         return found
+
+
+def with_drivers(learner: Learner, drivers: Drivers) -> Learner:
+    """With newer values of drivers that it has."""
+    assert isinstance(learner, DrivenLearner)
+    influences = {rows: each.with_table(drivers) for rows, each in learner.influences.items()}
+    return cast(Learner, replace(learner, influences=influences))
 
 
 def driver_flags(
@@ -214,7 +225,9 @@ def drivers_used(learner: Learner, row: int) -> list[str]:
         name
         for rows, each in influences.items()
         if row in rows
-        for name, x in zip(each.tables[0].names, each.response.weights[rows.index(row)], strict=True)
+        for name, x in zip(
+            each.tables[0].names, each.response.weights[rows.index(row)], strict=True
+        )
         if x.any()
     ]
 
@@ -245,12 +258,16 @@ def _screened(
     usual = earlier.rolling(WEEK, min_periods=3).median().droplevel(0).sort_index()
     usual = usual.ffill().fillna(rest.median())
     missed = (rest - usual).abs()
-    missed = missed.rolling(2 * WEEK * day, min_periods=WEEK).median().ffill().fillna(missed.median())
+    missed = (
+        missed.rolling(2 * WEEK * day, min_periods=WEEK).median().ffill().fillna(missed.median())
+    )
     whole = pd.DataFrame(readings.T)
     daily, scale = whole.groupby(ticks // day), whole[whole != 0].abs().median().fillna(1.0)
     guard = Guard.at_start(names, zip(daily.min().median(), daily.max().median(), strict=True))
     expected, deviation = usual.to_numpy().T + response, missed.to_numpy().T / NORMAL_MEDIAN
-    guard, kept, held = guard.screen_all(times, readings, expected, deviation, scale=scale.to_numpy())
+    guard, kept, held = guard.screen_all(
+        times, readings, expected, deviation, scale=scale.to_numpy()
+    )
     if held:
         doubt(
             f"history: readings that seem faulty do not teach, {len(held)} in all. "

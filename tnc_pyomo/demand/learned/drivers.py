@@ -79,7 +79,7 @@ class Drivers:
     calendar: Calendar
 
     @classmethod
-    def of(cls, place: str, table: pd.DataFrame, calendar: Calendar, has_dates: bool) -> "Drivers":
+    def of(cls, place: str, table: Any, calendar: Calendar, has_dates: bool) -> "Drivers":
         """`table` is as `checked_drivers` gives it."""
         if has_dates and getattr(table.index, "tz", None) and calendar.origin.tz is None:
             raise InputError(

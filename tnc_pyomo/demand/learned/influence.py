@@ -1,5 +1,6 @@
 """What one table of drivers adds to the demand of some consumers, as time goes on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -104,9 +105,9 @@ class Influence:
 
     def with_table(self, drivers: Drivers) -> "Influence":
         """With these values in place of the older ones, as far as they reach."""
-        new = replace(self, tables=(self.tables[0], drivers))
-        values = replace(self, tables=(drivers,))._tabled(self._ticks(self.course.shape[1]))
-        return replace(new, course=np.where(np.isnan(values), self.course, values))
+        values = self._tabled(self._ticks(self.course.shape[1]), [drivers])
+        course = np.where(np.isnan(values), self.course, values)
+        return replace(self, tables=(self.tables[0], drivers), course=course)
 
     def on_day_of(self, tick: int) -> "Influence":
         if (today := tick // self._day * self._day) <= self.today:
@@ -211,10 +212,10 @@ class Influence:
     def _sampled(self, today: int) -> Indices:
         return today + self._day + _pace(self.clock)[0] * np.arange(-self.values.shape[1], 0)
 
-    def _tabled(self, ticks: Indices) -> Floats:
+    def _tabled(self, ticks: Indices, tables: Sequence[Drivers] = ()) -> Floats:
         names, edges = self.tables[0].names, self.clock.times(np.append(ticks, ticks[-1] + 1))
         values = np.full((len(names), len(ticks)), np.nan)
-        for table in self.tables:
+        for table in tables or self.tables:
             for name, own in zip(table.names, table.over(edges, self.clock.seconds), strict=True):
                 if name in names:
                     np.copyto(values[names.index(name)], own, where=np.isfinite(own))
@@ -267,7 +268,9 @@ class Influence:
             readings, filled, np.isfinite(values), of_day, alike, seconds, lag
         )
         return replace(
-            self, response=response, unforeseen=_unforeseen(response.to(filled, of_day, seconds), lag)
+            self,
+            response=response,
+            unforeseen=_unforeseen(response.to(filled, of_day, seconds), lag),
         )
 
 

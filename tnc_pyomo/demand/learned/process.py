@@ -13,6 +13,8 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.demand.learned.clock import checked_holidays
+from tnc_pyomo.demand.learned.driven import learner_from
+from tnc_pyomo.demand.learned.drivers import Drivers, checked_drivers
 from tnc_pyomo.demand.learned.learner import Learner
 from tnc_pyomo.demand.readings import Data, checked_readings
 from tnc_pyomo.profiles.calendar import Calendar
@@ -31,12 +33,15 @@ class Learned:
     Attributes:
         history: a meter file, a frame or a series. Only what lies up to the start is used.
         column: the default is the one with the consumer's name.
+        drivers: series that are known ahead and move the demand, such as a temperature: a file, a
+            frame or a series, over past and future times.
         weight, shortage_cost, surplus_cost, service_level: as for the other processes.
     """
 
     history: Data
     column: str | None = None
     _: KW_ONLY
+    drivers: Data | None = None
     weight: Varying | None = None
     shortage_cost: Varying | None = None
     surplus_cost: Varying | None = None
@@ -64,7 +69,10 @@ def with_own_histories(demands: Mapping[Any, Any], **reading: Any) -> dict[Any, 
         elif column not in table and f"demand:{column}" in table:
             column = f"demand:{column}"
         require_choice(f"demands.{name}.column", column, table.columns)
-        return replace(process, history=table[column].copy())
+        if (drivers := process.drivers) is not None:
+            zone = reading.get("timezone") or getattr(getattr(table.index, "tz", None), "key", None)
+            drivers = checked_drivers(f"demands.{name}.drivers", drivers, table[[column]], zone)
+        return replace(process, history=table[column].copy(), drivers=drivers)
 
     return {
         name: detached(str(name), each) if isinstance(each, Learned) else each
@@ -80,6 +88,7 @@ class Learning:
         times, values: of each one's last reading.
         scale: a typical size of each.
         interval: between readings.
+        drivers: of those that have any, by name.
     """
 
     def __init__(
@@ -109,16 +118,39 @@ class Learning:
         self.interval = (
             float(np.median(np.diff(self._history.index))) if len(self._history) > 1 else np.inf
         )
+        self.has_dates = calendar is not None
+        self.drivers = {
+            name: Drivers.of(f"demands.{name}.drivers", each.drivers, self.calendar, self.has_dates)
+            for name, each in learned.items()
+            if each.drivers is not None
+        }
         self._learners: dict[bool, Learner] = {}
 
     def at_start(self, guard: bool) -> Learner:
         """It takes seconds, and a controller that resumes from its state never needs it."""
         if guard not in self._learners:
             history = self._history.set_axis(self.calendar.stamps(self._history.index.to_numpy()))
-            self._learners[guard] = Learner.from_history(
-                history, self.calendar, self.holidays, guard
+            self._learners[guard] = learner_from(
+                history, self.calendar, self.holidays, self.drivers, guard
             )
         return self._learners[guard]
+
+
+def newer_drivers(learning: Learning | None, drivers: Data) -> Drivers:
+    """Some or all of a network's drivers, as a live controller is given them."""
+    known = sorted({n for x in learning.drivers.values() for n in x.names}) if learning else []
+    if learning is None or not known:
+        raise InputError(
+            "drivers: no demand of the scenario has any; state their past in a learned demand"
+        )
+    table = checked_drivers(
+        "drivers", drivers, None, getattr(learning.calendar.origin.tz, "key", None)
+    )
+    if isinstance(drivers, pd.Series) and drivers.name is None and len(known) == 1:
+        table.columns = known
+    for name in table:
+        require_choice("drivers: a column", name, known)
+    return Drivers.of("drivers", table, learning.calendar, learning.has_dates)
 
 
 def _early(name: str, history: Any, start: float, calendar: Calendar | None) -> pd.Series:

@@ -19,7 +19,9 @@ RARE = 0.001  # so large a share of a driver's values may be wild, at either end
 BEYOND = 0.5  # of its range: how far outside it the lines go on
 RIDGES = (300.0, 30.0, 3.0, 0.3, 0.03)  # the evidence, in days, that it takes to move a weight
 FOLDS, FOLD_DAYS = 5, 3  # each part of the days is foretold from the others, so many at a time
-LEAST_GAIN = 0.03  # of the squared error, which a driver must save on days that it was not fitted to
+LEAST_GAIN = (
+    0.03  # of the squared error, which a driver must save on days that it was not fitted to
+)
 CHANCE_DAYS = 3.0  # and on few days, as much as so many of them hold
 FEWEST_DAYS = 7
 FAR = 1.5  # mean errors, beyond which an error counts less
@@ -41,7 +43,12 @@ class Response:
 
     @classmethod
     def none(cls, consumers: int, drivers: int) -> "Response":
-        shape = (consumers, drivers, (1 + len(LAGS)) * (1 + len(BENDS)), waves(np.zeros(1),np.zeros(1)).shape[1])
+        shape = (
+            consumers,
+            drivers,
+            (1 + len(LAGS)) * (1 + len(BENDS)),
+            waves(np.zeros(1), np.zeros(1)).shape[1],
+        )
         return cls(np.zeros((drivers, 4 + len(BENDS))), np.zeros(shape))
 
     @classmethod
@@ -107,8 +114,12 @@ class Response:
 def waves(hours: Floats, free: Floats) -> Floats:
     """Indexed [sample, wave], for hours on the local clock."""
     turns = 2 * np.pi / 24 * np.outer(hours, np.arange(1, WAVES + 1))
-    return np.column_stack([np.ones(len(hours)), *(WAVE_SIZE * f(turns) for f in (np.sin, np.cos)), FREE*free])
-FREE=0.0
+    return np.column_stack(
+        [np.ones(len(hours)), *(WAVE_SIZE * f(turns) for f in (np.sin, np.cos)), FREE * free]
+    )
+
+
+FREE = 0.0
 
 
 def _marks(values: Floats) -> Floats:

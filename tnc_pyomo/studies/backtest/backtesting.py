@@ -21,6 +21,7 @@ from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.unused_keys import warn_of_unused_keys
 from tnc_pyomo.studies.backtest import scores
 from tnc_pyomo.studies.backtest.data import read_samples
+from tnc_pyomo.studies.backtest.drivers import dated_like, of_missing, summary_of
 from tnc_pyomo.studies.backtest.naive import NAIVE
 from tnc_pyomo.studies.backtest.network import has_learned, is_live, moved, trunk
 from tnc_pyomo.studies.backtest.policies import LIVE, Policies
@@ -48,6 +49,7 @@ def backtest(
     until: Any = None,
     method: str | None = None,
     holidays: Any = None,
+    drivers: Data | None = None,
     **keywords: Any,
 ) -> Backtest:
     """Feed measured demand from `start` on to a `Controller`, and score what it decides.
@@ -67,6 +69,8 @@ def backtest(
         method: the default is "analytic", or "nlp" if there are limits, tanks, merges, hooks,
             a time limit or `hedge`.
         holidays: a country such as "IT", or a list of dates. The default is the scenario's.
+        drivers: of all learned demand, as for `forecast`. The default is the scenario's. Their
+            values count as known ahead, so observed weather stands in for its forecast.
         step, lookahead: as for a `Controller`. The summary tells which were used.
         solver, solver_options, time_limit, guard, hedge, gap: as for a `Controller`.
         extend: likewise. Hooks see t = 0 at `start`.
@@ -86,12 +90,13 @@ def backtest(
     else:
         for name in readings.columns.intersection(list(scenario.demands)):
             _require_history(name, readings[name].iloc[:first].count(), FEWEST_READINGS, scenario)
+    table = None if drivers is None else dated_like(readings, drivers)
 
     def set_up(last: float = np.inf) -> tuple[Scenario, Policies]:
         if scenario is None:
-            steered = trunk(readings, first, lead, holidays)
+            steered = trunk(readings, first, lead, holidays, table)
         else:
-            steered = moved(scenario, readings, first, holidays, last)
+            steered = moved(scenario, readings, first, holidays, last, table)
         network = network_of(steered, needs_end=False)
         is_asked = any(map(keywords.get, ("extend", "time_limit", "hedge")))
         needs_solver = network.limits or network.tree.holds_flows or is_asked
@@ -135,6 +140,7 @@ def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> B
     doubts = costs.get("doubts", []) + [
         f"{name}: {doubt}" for name, gap in gaps.items() for doubt in cautions.of_gap(gap, options)
     ]
+    doubts += of_missing(network, policies.measured.times)
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=4)
     holidays = checked_holidays("holidays", scenario.holidays)
@@ -160,7 +166,7 @@ def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> B
         **errors,
         **costs,
         "gap": gaps or None,
-        "doubts": doubts,
+        **summary_of(network, doubts),
         "units": network.units.labels,
         "network": network.description(),
     }

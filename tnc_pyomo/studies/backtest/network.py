@@ -39,7 +39,9 @@ def is_live(scenario: Scenario) -> bool:
     return scenario.end is None or has_learned(scenario)
 
 
-def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scenario:
+def trunk(
+    readings: pd.DataFrame, first: int, lead: Any, holidays: Any, drivers: Any = None
+) -> Scenario:
     """All consumers behind one trunk, from the row `first` on."""
     hours = duration("lead", lead) / pd.Timedelta(hours=1)
     if not hours > 0:
@@ -49,18 +51,26 @@ def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scena
         source, junction = f"_{source}", f"_{junction}"
     arcs = [Arc(source, junction, velocity=1, length=(1 - AFTER_JUNCTION) * hours)]
     arcs += [Arc(junction, name, velocity=1, length=AFTER_JUNCTION * hours) for name in readings]
-    demands: dict[str, Any] = {name: Learned(_history(readings[name])) for name in readings}
+    demands: dict[str, Any] = {
+        name: Learned(_history(readings[name]), drivers=drivers) for name in readings
+    }
     return Scenario(
         arcs, demands, name=f"lead {hours:g} h", holidays=holidays, **_horizon(readings, first, "h")
     )
 
 
 def moved(
-    scenario: Scenario, readings: pd.DataFrame, first: int, holidays: Any, last: float = np.inf
+    scenario: Scenario,
+    readings: pd.DataFrame,
+    first: int,
+    holidays: Any,
+    last: float = np.inf,
+    drivers: Any = None,
 ) -> Scenario:
     """The user's scenario from the row `first` on. From the time `last` on, nothing varies.
 
     Whatever varies in time keeps its dates. Without dates, the scenario starts at that row.
+    `drivers` replace its own.
     """
     schedule = network_of(scenario, needs_end=False).schedule
     sources = {f"sources.{name}": each for name, each in scenario.sources.items()}
@@ -94,6 +104,10 @@ def moved(
         changes = {key: shifted(f"{place}.{key}", getattr(stated, key)) for key in keys}
         return dataclasses.replace(stated, **changes)
 
+    def dated(place: str, own: Any) -> Any:
+        times = index_times(place, own.index, calendar) - shift
+        return own.set_axis(Calendar(start, schedule.unit).stamps(times))
+
     def demand(name: str, process: Any) -> Any:
         place = f"demands.{name}"
         if name not in readings:
@@ -105,16 +119,16 @@ def moved(
         stays = has_learned(scenario) and not isinstance(process, PerPeriod)
         if stays and is_built_in(process):
             return part(place, process)
-        history = _history(readings[name])
+        history, table = _history(readings[name]), drivers
         if isinstance(process, Learned):
-            own: Any = process.history
-            times = index_times(f"{place}.history", own.index, calendar) - shift
-            own = own.set_axis(Calendar(start, schedule.unit).stamps(times))
+            own = dated(f"{place}.history", process.history)
+            if drivers is None and process.drivers is not None:
+                table = dated(f"{place}.drivers", process.drivers)
             history = own.combine_first(history) if shift else own
         elif stays and not shift:
             return process
         keys = {key: getattr(process, key, None) for key in (*COSTS, "service_level")}
-        return part(place, Learned(history, **keys))
+        return part(place, Learned(history, drivers=table, **keys))
 
     demands = {name: demand(name, process) for name, process in scenario.demands.items()}
     if not demands.keys() & set(readings):
