@@ -2,7 +2,7 @@
 
 A *tick* numbers the sample times. A *cell* numbers the places on the local clock: cell // slots is
 the day since 1970, and cell % slots the time of day. When clocks change, a cell gets two ticks or
-none.
+none. Where samples are more than a day apart, each counts as a "day" of one cell.
 """
 
 import datetime
@@ -21,7 +21,8 @@ from tnc_pyomo.profiles.calendar import Calendar
 
 Holidays: TypeAlias = str | tuple[datetime.date, ...] | None
 
-WEEK, SATURDAY, SUNDAY = 7, 5, 6
+WEEK, FRIDAY, SUNDAY = 7, 4, 6
+EVE, REST = 5, 6  # the kinds of the two free days, which are Saturday and Sunday in most countries
 EPOCH = datetime.date(1970, 1, 1)  # day 0, a Thursday
 HOUR, DAY = 3600, 86400
 YEAR = 365 * DAY
@@ -64,26 +65,65 @@ def _checked_code(place: str, code: str) -> str:
     raise InputError(f"{place}: {country} has no region {region!r}; {hint}")
 
 
-@lru_cache(maxsize=64)
-def kinds(holidays: Holidays, first: int, count: int) -> Indices:
-    """Of `count` days from the day `first` on: 0 for a Monday, up to 6 for a Sunday.
+@dataclass(frozen=True)
+class Days:
+    """The days of a record: its day n is the date `first + n * stride` days after 1970 began."""
 
-    In the first row a holiday is a Sunday. In the second it keeps its weekday. The third is the
-    first, with a working day between two free days as a Saturday.
-    """
-    days = np.arange(first - 1, first + count + 1)
-    if isinstance(holidays, str):
-        years = range(1969 + int(first / 365.25), 1972 + int((first + count) / 365.25))
-        holidays = tuple(day for year in years for day in _public_holidays(holidays, year))
-    weekday = (days + EPOCH.weekday()) % WEEK
-    free = np.array([(each - EPOCH).days for each in holidays or ()], dtype=int) - days[0]
+    holidays: Holidays
+    first: float = 0.0
+    stride: float = 1.0
+
+    def kinds(self, first: int, count: int) -> Indices:
+        """Of `count` days from the day `first` on: 0 to 4 for working days, then EVE and REST.
+
+        In the first row a holiday is a day of rest. In the second it keeps its weekday. The third
+        is the first, with a working day between two free days as an EVE.
+        """
+        return _kinds(self, first, count)
+
+
+@lru_cache(maxsize=64)
+def _kinds(days: Days, first: int, count: int) -> Indices:
+    wanted = (days.first + np.arange(first, first + count) * days.stride) // 1
+    dates = np.arange(int(wanted[0]) - 1, int(wanted[-1]) + 2)
+    # A weekly reading stands for its week, whichever day it is dated on.
+    holidays = days.holidays if days.stride < WEEK else None
+    weekday = (dates + EPOCH.weekday()) % WEEK
+    if isinstance(code := holidays, str):
+        year = dates.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + EPOCH.year
+        years = range(year[0], year[-1] + 1)
+        weekday = np.array([_week(code, each) for each in years])[year - year[0], weekday]
+        holidays = tuple(day for each in years for day in _public_holidays(code, each))
+    free = np.array([(each - EPOCH).days for each in holidays or ()], dtype=int) - dates[0]
     kind = weekday.copy()
-    kind[free[(free >= 0) & (free < len(days))]] = SUNDAY
-    is_free = kind >= SATURDAY
+    kind[free[(free >= 0) & (free < len(dates))]] = REST
+    is_free = kind >= EVE
     is_bridge = is_free[:-2] & ~is_free[1:-1] & is_free[2:]
-    found = np.array([kind[1:-1], weekday[1:-1], np.where(is_bridge, SATURDAY, kind[1:-1])])
+    found = np.array([kind[1:-1], weekday[1:-1], np.where(is_bridge, EVE, kind[1:-1])])
+    found = found[:, wanted.astype(int) - dates[1]]
     found.flags.writeable = False
     return found
+
+
+@lru_cache(maxsize=256)
+def _week(code: str, year: int) -> Indices:
+    """The kind of each weekday from Monday on, by the country's weekend in the midst of a year.
+
+    The day of rest is Friday where that is free, but for Israel's Sabbath, and else the last free
+    day. Where only one day is free, the day before it is the EVE.
+    """
+    import holidays
+
+    country, _, region = code.partition("-")
+    calendar = holidays.country_holidays(country, subdiv=region or None, years=year)
+    # Older releases of the package have only the set, and newer ones do not always keep it current.
+    is_weekend = getattr(calendar, "is_weekend", lambda day: day.weekday() in calendar.weekend)
+    week = [datetime.date(year, 7, 1 + day) for day in range(WEEK)]
+    free = {day.weekday() for day in week if is_weekend(day)} or {SUNDAY}
+    rest = FRIDAY if FRIDAY in free and country != "IL" else max(free)
+    eve = max(free - {rest}, default=(rest - 1) % WEEK)
+    working = [day % WEEK for day in range(rest + 1, rest + WEEK) if day % WEEK != eve]
+    return np.argsort([*working, eve, rest])
 
 
 @lru_cache(maxsize=256)
@@ -115,10 +155,11 @@ class Clock:
         elapsed = cls(calendar, 1.0, 0.0, False).ticks(times)
         seconds = _usual_step(np.diff(elapsed)) if len(times) > 1 else HOUR
         seconds = max(seconds, FINEST)
-        if seconds > DAY:
+        if seconds > WEEK * DAY + HOUR:  # the week of a clock change is an hour longer
             raise InputError(
                 f"history: its readings are {datetime.timedelta(seconds=seconds)} apart; learned "
-                "demand needs at least one reading a day"
+                "demand needs at least one reading a week. For monthly data, state the demand "
+                "of each period in a scenario, or use the weekly or daily figures behind it"
             )
         clocks = []
         for is_local in (False, True)[: 1 + (seconds > HOUR)]:
@@ -134,7 +175,16 @@ class Clock:
     @cached_property
     def slots(self) -> int:
         """Cells in a day."""
-        return round(DAY / self.seconds)
+        return max(round(DAY / self.seconds), 1)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.seconds > DAY
+
+    def days(self, holidays: Holidays) -> Days:
+        if self.is_slow:
+            return Days(holidays, self.phase / DAY, self.seconds / DAY)
+        return Days(holidays)
 
     @cached_property
     def interval(self) -> float:
@@ -155,6 +205,8 @@ class Clock:
         return (seconds - self._origin) / self._unit
 
     def cells(self, ticks: Indices) -> Indices:
+        if self.is_slow:
+            return ticks
         seconds = self.phase + ticks * self.seconds
         if not self.is_local:
             seconds = seconds + self._offsets(seconds)

@@ -72,7 +72,7 @@ class Learner(Forecaster):
                 held += flags
             is_negative |= (kept < 0).any(axis=1)
             learner = learner._with_readings(ticks[rows], kept[None])
-        _warn_of(names, learner.record.tomorrow().seen[0, :, -1], held)
+        _warn_of(names, learner.record.tomorrow().seen[0, :, -1], held, clock.is_slow)
         counts = tuple(sum(flag[0] == name for flag in held) for name in names)
         least = np.where(is_negative, -np.inf, 0.0)
         return replace(learner, least=least, guard=screen, held_back=counts)
@@ -87,8 +87,8 @@ class Learner(Forecaster):
         today: int,
         levels: Floats,
     ) -> "Learner":
-        record = Record.flat(holidays, today, levels / scale, clock.slots)
-        long_ago = (today - FORGOTTEN_DAYS) * DAY // clock.seconds
+        record = Record.flat(clock.days(holidays), today, levels / scale, clock.slots)
+        long_ago = (today - FORGOTTEN_DAYS) * max(DAY, clock.seconds) // clock.seconds
         last = np.column_stack([np.full(len(names), long_ago), levels])
         skill = Skill.untaught(len(names), clock.slots)
         return cls(names, scale, np.zeros(len(names)), clock, record, skill, last[None])
@@ -248,7 +248,7 @@ def _typical(readings: Floats, days: Indices) -> tuple[float, float, float, floa
     return size, float(np.clip(first, low - size, high + size)), low, high
 
 
-def _warn_of(names: Sequence[str], days_seen: Floats, held: list[Flag]) -> None:
+def _warn_of(names: Sequence[str], days_seen: Floats, held: list[Flag], is_slow: bool) -> None:
     if held:
         doubt(
             f"history: readings that seem faulty do not teach, {len(held)} in all. "
@@ -256,7 +256,7 @@ def _warn_of(names: Sequence[str], days_seen: Floats, held: list[Flag]) -> None:
         )
     if short := [repr(n) for n, d in zip(names, days_seen, strict=True) if d < SHORT_DAYS - 0.5]:
         doubt(
-            f"history: it is short, with under {SHORT_DAYS} days of readings for "
+            f"history: it is short, with under {SHORT_DAYS} {'days of ' * (not is_slow)}readings for "
             f"{', '.join(short[:5])}{', ...' * (len(short) > 5)}; until there are more, forecasts "
             "fall back on the last readings and days, and their deviations are rough"
         )

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.learned.clock import SATURDAY, WEEK, Holidays, kinds
+from tnc_pyomo.demand.learned.clock import EVE, WEEK, Days
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast
 SPREAD_RATE = 0.1  # the weight of the last day in the spread
@@ -32,17 +32,17 @@ class Outlook:
         calm: the same, before the last days could widen it.
     """
 
-    holidays: Holidays
+    calendar: Days
     today: int
     guesses: Floats
     spread: Floats
     calm: Floats
 
     def places(self, cells: Indices) -> Indices:
-        """Where each cell's guesses are, for each of the three readings of its day in `kinds`."""
+        """Where each cell's guesses are, for each of the three readings of its day in `Days`."""
         days, slot = np.divmod(cells, self.spread.shape[-1])
         first = int(days.min())
-        kind = kinds(self.holidays, first, int(days.max()) - first + 1)[:, days - first]
+        kind = self.calendar.kinds(first, int(days.max()) - first + 1)[:, days - first]
         return kind * self.spread.shape[-1] + slot
 
     def base(self, cells: Indices) -> Floats:
@@ -75,7 +75,7 @@ class Record:
         seen: how many days' worth of readings came before each day up to today. It has no slots.
     """
 
-    holidays: Holidays
+    calendar: Days
     today: int
     readings: Floats
     days: Floats
@@ -83,14 +83,14 @@ class Record:
     seen: Floats
 
     @classmethod
-    def flat(cls, holidays: Holidays, today: int, levels: Floats, slots: int) -> "Record":
+    def flat(cls, calendar: Days, today: int, levels: Floats, slots: int) -> "Record":
         """Without readings, and with each consumer's level as the only guess."""
 
         def filled(count: int, value: Floats | float) -> Floats:
             return np.full((1, len(levels), count, slots), value)
 
         return cls(
-            holidays,
+            calendar,
             today,
             readings=filled(REWIND + WEEK + 1, np.nan),
             days=filled(REWIND + GUESS_DAYS, levels[:, None, None]),
@@ -110,7 +110,7 @@ class Record:
 
     def _outlook(self, age: int) -> Outlook:
         days = self.days[:, :, REWIND - age :][:, :, :GUESS_DAYS]
-        past = kinds(self.holidays, self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
+        past = self.calendar.kinds(self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
         if ((seen := self.seen[:, :, REWIND - age]) < GUESS_DAYS).any():
             days = _backfilled(days, past, seen)
         week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
@@ -118,7 +118,7 @@ class Record:
         own, whole_day = squares + smoothed(squares), squares.mean(-1, keepdims=True)
         mixed = (1 - DAY_SHARE) / 2 * own + DAY_SHARE * whole_day
         spread, calm = np.sqrt(mixed + LEAST_SPREAD**2)
-        return Outlook(self.holidays, self.today - age, guesses(days, past), spread, calm)
+        return Outlook(self.calendar, self.today - age, guesses(days, past), spread, calm)
 
     def with_readings(self, cells: Indices, values: Floats) -> "Record":
         """With values[path, consumer, cell] of today. In each cell the last reading counts."""
@@ -172,7 +172,7 @@ class Record:
 def _backfilled(days: Floats, kind: Indices, seen: Floats) -> Floats:
     """Each day before a consumer's readings began becomes a mean of the later days like it."""
     is_real = (np.arange(len(kind), 0, -1) <= np.ceil(seen - 1e-9)[..., None])[..., None]
-    is_free = kind >= SATURDAY
+    is_free = kind >= EVE
     is_alike = is_free[:, None] == is_free
     # A working day may stand in for another, a free day hardly, and any day if there is no other.
     likeness = (kind[:, None] == kind) + is_alike * np.where(is_free, 1e-3, 0.3) + 1e-6
@@ -231,7 +231,7 @@ def _weights(packed_kinds: bytes) -> Floats:
     kinds = np.frombuffer(packed_kinds, dtype=int)
     age, kind = np.arange(len(kinds))[::-1], np.arange(7)[:, None]
     is_same = kinds == kind
-    is_alike = is_same | ((kinds < SATURDAY) & (kind < SATURDAY))
+    is_alike = is_same | ((kinds < EVE) & (kind < EVE))
 
     def fading(half_life: float, counts: Floats) -> Floats:
         weights = 0.5 ** (age / half_life) * (counts + 1e-9)

@@ -23,7 +23,7 @@ IN_SPREADS = AT_ORIGIN + GUESSES - 1  # misses, scaled to the time of day of the
 OF_PEERS = IN_SPREADS + len(SHARED)  # the same of the other consumers
 AT_TARGET = OF_PEERS + len(SHARED)  # the other guesses
 SAME_TIME = AT_TARGET + GUESSES - 1  # the last miss at that time of day, and those around it
-ODD_DAY = SAME_TIME + 2  # a holiday as its weekday, and a day between free days as a Saturday
+ODD_DAY = SAME_TIME + 2  # a holiday as its weekday, and a day between free days as an EVE
 COUNT = ODD_DAY + 2
 
 FEW_PEERS = 0.2  # as much weight of peers says "no miss", so that a few do not speak for all
