@@ -7,7 +7,7 @@ import numpy as np
 
 from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.demand.guard import Guard
+from tnc_pyomo.demand.guard import Guard, Stated
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
 from tnc_pyomo.demand.processes import bounds_of
 from tnc_pyomo.scenario.network import Network
@@ -79,6 +79,5 @@ def _screened(
         mean[column] = forecasts.mean_at(known, column, at).item()
         if guard.meters[column].may_doubt(values[column]):
             variance[column] = forecasts.variance_at(known, column, at).item()
-    return guard.screen(
-        time, values, mean, np.sqrt(variance), forecasts.supply_scale, forecasts.count_unit
-    )
+    laws = [Stated.of(process) for process in forecasts.grid.network.demands.values()]
+    return guard.screen(time, values, mean, np.sqrt(variance), forecasts.supply_scale, laws)
