@@ -13,8 +13,9 @@ from tnc_pyomo.core.times import duration
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.demand.learned.clock import Clock, checked_holidays, nearest
-from tnc_pyomo.demand.learned.driven import driver_flags, drivers_used, learner_from
+from tnc_pyomo.demand.learned.driven import driver_flags, drivers_used
 from tnc_pyomo.demand.learned.drivers import Drivers, checked_drivers
+from tnc_pyomo.demand.learned.starting import learner_from
 from tnc_pyomo.demand.readings import Data, checked_readings, usable
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.results.forecast import FORMAT, Forecast

@@ -17,8 +17,8 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import packed, read_json, unless_damaged, unpacked
 from tnc_pyomo.demand.guard import Guard
-from tnc_pyomo.demand.learned.driven import stored_learner
 from tnc_pyomo.demand.learned.learner import LearnedForecasts
+from tnc_pyomo.demand.learned.starting import stored_learner
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.scenario.options import Extend, SolveOptions
 from tnc_pyomo.solving.engines.options import given_options

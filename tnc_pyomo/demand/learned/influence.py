@@ -1,6 +1,6 @@
 """What one table of drivers adds to the demand of some consumers, as time goes on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,14 +9,19 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.core.stored import packed, unpacked
-from tnc_pyomo.demand.learned.clock import DAY, HOUR, SATURDAY, WEEK, Clock, Holidays, kinds
+from tnc_pyomo.demand.learned import gaps
+from tnc_pyomo.demand.learned.clock import DAY, EVE, HOUR, WEEK, Clock, Days, Holidays
 from tnc_pyomo.demand.learned.drivers import Drivers
 from tnc_pyomo.demand.learned.response import Response, waves
 
 MOST_SAMPLES, MOST_DAYS = 54 * WEEK * 24, 3 * 365  # that the response is fitted to
 BEHIND, AHEAD = 14, 16  # days around today for which the drivers are remembered at every tick
 YOUNG_DAYS = 8 * WEEK  # with fewer, the response is fitted daily, and weekdays are not told apart
-STORED = ("course", "values", "readings", "offset", "unforeseen")
+USUAL = 0.99  # the quantile at which errors are cut back, when their size is fitted
+MOST_WIDENING = (
+    2.0  # of the band, or narrowing, for a response that is unlike that of the last days
+)
+STORED = ("course", "values", "readings", "offset", "unforeseen", "misses")
 
 
 class Added(NamedTuple):
@@ -25,10 +30,12 @@ class Added(NamedTuple):
     Attributes:
         values: of the drivers, indexed [driver, tick], with NaN where they are unknown.
         mean: of the response, indexed [consumer, tick].
+        width: the same for the factor by which it widens the errors.
     """
 
     values: Floats
     mean: Floats
+    width: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,7 @@ class Influence:
             today. The response is fitted to them.
         offset: indexed [consumer, wave]. It keeps a new fit from moving what is left to learn.
         unforeseen: the variance that a driver adds where it is unknown, by [consumer, driver].
+        misses: by consumer, the size of the errors without a response, and its slope with it.
     """
 
     clock: Clock
@@ -55,6 +63,7 @@ class Influence:
     response: Response
     offset: Floats
     unforeseen: Floats
+    misses: Floats
     _worked_out: list[Added] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -74,24 +83,23 @@ class Influence:
             response=response,
             offset=np.zeros((count, response.weights.shape[-1])),
             unforeseen=np.zeros((count, names)),
+            misses=np.zeros((count, 2)),
         )
 
     def after(self, ticks: Indices, readings: Floats) -> tuple["Influence", Floats]:
         """A blank one after a history, and its response[consumer, tick] during that."""
         today = int(ticks[-1]) // self._day * self._day
         span = np.arange(min(ticks[0], today) - BEHIND * self._day, today + AHEAD * self._day)
-        span = np.arange(min(span[0], self._sampled(today)[0]), span[-1] + 1)
-        values = self._tabled(span)
-        filled = _filled(values, self._day, self.clock.seconds)
+        values, places = self._tabled(span), self._sampled(today) - span[0]
+        filled = gaps.without_gaps(values, self._day, self.clock.seconds)
         course = np.where(span < today, filled, values)[:, -self.course.shape[1] :]
-        sampled = values[:, self._sampled(today) - span[0]].astype(np.float32)
-        own = replace(self, today=today, course=course, values=sampled)
+        sampled = np.where(places >= 0, values[:, np.maximum(places, 0)], np.nan)
+        own = replace(self, today=today, course=course, values=sampled.astype(np.float32))
         own = own.with_readings(ticks, readings)._refitted()
-        of_day = own._waves(span)
-        response = own.response.to(filled, of_day, self.clock.seconds).sum(axis=1)
-        during = ticks - span[0]
-        offset = -_in_waves(response[:, during], of_day[during])
-        return replace(own, offset=offset), (response + offset @ of_day.T)[:, during]
+        of_day, during = own._waves(span), ticks - span[0]
+        response = own.response.to(filled, of_day, self.clock.seconds).sum(axis=1)[:, during]
+        offset = -_in_waves(response, of_day[during])  # so the rest is as large as the demand
+        return replace(own, offset=offset), response + offset @ of_day[during].T
 
     def with_readings(self, ticks: Indices, readings: Floats) -> "Influence":
         """With readings[consumer, tick], up to the end of today."""
@@ -114,7 +122,7 @@ class Influence:
             return self
         (stride, lag), passed = _pace(self.clock), today - self.today
         values = self._values(passed + self.course.shape[1])
-        filled = _filled(values, self._day, self.clock.seconds)
+        filled = gaps.without_gaps(values, self._day, self.clock.seconds)
         course = np.where(self._ticks(values.shape[1]) < today, filled, values)[:, passed:]
         news = values[:, BEHIND * self._day :: stride][:, : passed // stride + lag]
         unread = np.full((len(self.readings), passed // stride), np.nan)
@@ -138,6 +146,10 @@ class Influence:
         """Indexed [consumer, tick]. Straight lines join the whole ticks."""
         return self._between(self._added(ticks).mean, ticks)
 
+    def width(self, ticks: Floats) -> Floats:
+        """Of the errors, beside those of the last days, from which the learner knows them."""
+        return self._between(self._added(ticks).width, ticks)
+
     def variance(self, ticks: Floats, read: Floats) -> Floats:
         """What unknown drivers add, given the tick at which each consumer was last read."""
         is_unknown = np.isnan(self._added(ticks).values)
@@ -146,23 +158,27 @@ class Influence:
         whole = self._ticks(is_unknown.shape[1])
         known = np.maximum.accumulate(np.where(is_unknown, self._first, whole), axis=1)
         ahead = np.maximum(whole - np.maximum(known, read[:, None, None]), 0)
-        lost = 1 - _kept(ahead, self.clock.seconds) ** 2
+        lost = 1 - gaps.kept(ahead, self.clock.seconds) ** 2
         return self._between((self.unforeseen[..., None] * lost).sum(axis=1), ticks)
 
-    def doubts(self, first: float, last: float) -> list[tuple[str, float, float]]:
-        """Each driver that is unknown or unlike all before between two ticks: where, and as what."""
+    def doubts(self, first: float, last: float) -> Iterator[tuple[str, float, str]]:
+        """Each driver that is unknown between two ticks or unlike all before, when, and how."""
         ticks = np.arange(max(int(np.ceil(first - 1e-6)), self._first), int(last + 1e-6) + 1)
-        values, found = self._added(np.array([last])).values[:, ticks - self._first], []
-        low, high = self.response.marks.T[2:4, :, None]
-        is_odd = (values.astype(np.float32) < low) | (values.astype(np.float32) > high)
-        # A driver that has never changed may matter, for all that is known.
-        is_odd &= (self.response.weights.any(axis=(0, 2, 3)) | (low == high)[:, 0])[:, None]
-        is_odd &= np.isfinite(self.values[:, : -self.samples_a_day]).any(axis=1, keepdims=True)
-        for name, own, odd in zip(self.tables[0].names, values, is_odd, strict=True):
-            for where in (np.flatnonzero(np.isnan(own)), np.flatnonzero(odd)):
-                if where.size:
-                    found.append((name, self.clock.times(ticks[where[:1]])[0], own[where[0]]))
-        return found
+        values = self._added(np.array([last])).values[:, ticks - self._first].astype(np.float32)
+        for row, name in enumerate(self.tables[0].names):
+            (low, high), own = self.response.marks[row, 2:4], values[row]
+            is_used = bool(self.response.weights[:, row].any())
+            faults = {
+                "has no value; its course of the last days stands in"
+                + ", and the band is wider for that" * is_used: np.isnan(own)
+            }
+            # A driver that has never changed may matter, for all that is known.
+            if is_used or low == high:
+                fault = "is far from all values that were learned from, so the forecast may be off"
+                faults[fault] = (own < low) | (own > high)
+            for fault, where in faults.items():
+                if where.any():
+                    yield name, float(self.clock.times(ticks[where][:1])[0]), fault
 
     def to_document(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in STORED} | vars(self.response)
@@ -231,8 +247,14 @@ class Influence:
         if not self._worked_out or self._worked_out[0].mean.shape[1] < count:
             values = self._values(count if count <= self.course.shape[1] else 2 * count)
             of_day, seconds = self._waves(self._ticks(values.shape[1])), self.clock.seconds
-            parts = self.response.to(_filled(values, self._day, seconds), of_day, seconds)
-            self._worked_out[:] = [Added(values, parts.sum(axis=1) + self.offset @ of_day.T)]
+            parts = self.response.to(gaps.without_gaps(values, self._day, seconds), of_day, seconds)
+            response = parts.sum(axis=1)
+            sizes = self.misses[:, :1] + self.misses[:, 1:] * response
+            lately = sizes[:, : BEHIND * self._day].reshape(len(sizes), BEHIND, -1).mean(axis=1)
+            lately = lately[:, np.arange(len(of_day)) % self._day]
+            width = np.divide(sizes, lately, out=np.ones_like(sizes), where=lately > 0)
+            width = width.clip(1 / MOST_WIDENING, MOST_WIDENING)
+            self._worked_out[:] = [Added(values, response + self.offset @ of_day.T, width)]
         return self._worked_out[0]
 
     def _between(self, table: Floats, ticks: Floats | Indices) -> Floats:
@@ -245,14 +267,13 @@ class Influence:
         stamps = self.clock.calendar.stamps(self.clock.times(ticks)).tz_localize(None)
         days, seconds = np.divmod(stamps.to_numpy().astype("datetime64[s]").astype(np.int64), DAY)
         first = int(days.min()) - 1
-        kind = kinds(self.holidays, first, int(days.max()) - first + 1)[0]
+        kind = Days(self.holidays).kinds(first, int(days.max()) - first + 1)[0]
         return seconds / HOUR, np.array([kind[days - first], kind[days - first - 1]])
 
     def _waves(self, ticks: Indices) -> Floats:
         hours, kind = self._local(ticks)
-        found = waves(hours, kind[0] >= SATURDAY)
-        found[:, 1:] *= self.samples_a_day > 1
-        return found
+        is_free = (kind[0] >= EVE) & (self.clock.seconds <= DAY)
+        return waves(hours * (self.samples_a_day > 1), is_free)
 
     def _refitted(self) -> "Influence":
         if not (taught := np.flatnonzero(self._is_taught)).size:
@@ -260,17 +281,19 @@ class Influence:
         (stride, lag), used = _pace(self.clock), slice(taught[0], taught[-1] + 1)
         ticks, seconds = self._sampled(self.today)[used], stride * self.clock.seconds
         values, (hours, kind) = self.values[:, used].astype(float), self._local(ticks)
-        kind = np.where(self._is_young & (kind < SATURDAY), 0, kind) * (seconds <= DAY)
+        kind = np.where(self._is_young & (kind < EVE), 0, kind) * (seconds <= DAY)
         alike = (kind[0] * WEEK + kind[1]) * lag + (hours * lag / 24 + 1e-6).astype(int)
-        filled, of_day = _filled(values, lag, seconds), self._waves(ticks)
+        filled, of_day = gaps.without_gaps(values, lag, seconds), self._waves(ticks)
         readings = self.readings[:, used].astype(float)
         response = Response.fitted(
             readings, filled, np.isfinite(values), of_day, alike, seconds, lag
         )
+        parts = response.to(filled, of_day, seconds)
         return replace(
             self,
             response=response,
-            unforeseen=_unforeseen(response.to(filled, of_day, seconds), lag),
+            unforeseen=gaps.unforeseen(parts, lag),
+            misses=_misses(readings, parts.sum(axis=1), lag),
         )
 
 
@@ -280,36 +303,19 @@ def _pace(clock: Clock) -> tuple[int, int]:
     return stride, max(round(DAY / (stride * clock.seconds)), 1)
 
 
-def _kept(ahead: Floats | Indices, seconds: float) -> Floats:
-    """What is left, so many samples later, of a driver's being unusual: half after a day."""
-    return 0.5 ** (ahead * seconds / DAY)
-
-
-def _filled(values: Floats, day: int, seconds: float) -> Floats:
-    """In a gap, each driver goes back from its last value to its course of the week before."""
-    filled = values.copy()
-    for own in filled:
-        edges = np.flatnonzero(np.diff(np.isnan(own), prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
-            if days := min(start // day, WEEK):
-                usual = own[start - days * day : start].reshape(days, day).mean(axis=0)
-                ahead = np.arange(stop - start)
-                unusual = (own[start - 1] - usual[-1]) * _kept(ahead + 1, seconds)
-                own[start:stop] = usual[ahead % day] + unusual
-            elif start or stop < len(own):
-                own[start:stop] = own[start - 1 if start else stop]
-    return filled
-
-
-def _unforeseen(parts: Floats, day: int) -> Floats:
-    """The mean square by which parts[consumer, driver, sample] leave their last week's course."""
-    if (count := parts.shape[-1] // day) <= WEEK:
-        return parts.var(axis=-1)
-    days = parts[..., -count * day :].reshape(*parts.shape[:2], count, day)
-    usual = np.lib.stride_tricks.sliding_window_view(days[:, :, :-1], WEEK, axis=2).mean(axis=-1)
-    return ((days[:, :, WEEK:] - usual) ** 2).mean(axis=(2, 3))
-
-
 def _in_waves(series: Floats, of_day: Floats) -> Floats:
     """The weights[consumer, wave] that come nearest to series[consumer, sample]."""
     return np.linalg.lstsq(of_day, series.T, rcond=1e-6)[0].T
+
+
+def _misses(readings: Floats, response: Floats, lag: int) -> Floats:
+    """By consumer, the straight line that gives the size of a day's change from the response."""
+    rest, lines = readings - response, np.zeros((len(readings), 2))
+    sizes, levels = np.abs(rest[:, lag:] - rest[:, :-lag]), response[:, lag:] + response[:, :-lag]
+    for row, is_read in enumerate(np.isfinite(sizes)):
+        size, level = sizes[row, is_read], levels[row, is_read] / 2
+        if size.size and level.std() > 0:
+            size = np.minimum(size, np.quantile(size, USUAL))
+            slope = np.cov(level, size, bias=True)[0, 1] / level.var()
+            lines[row] = size.mean() - slope * level.mean(), slope
+    return lines

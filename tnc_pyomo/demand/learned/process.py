@@ -13,9 +13,9 @@ import pandas as pd
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.demand.learned.clock import checked_holidays
-from tnc_pyomo.demand.learned.driven import learner_from
 from tnc_pyomo.demand.learned.drivers import Drivers, checked_drivers
 from tnc_pyomo.demand.learned.learner import Learner
+from tnc_pyomo.demand.learned.starting import learner_from
 from tnc_pyomo.demand.readings import Data, checked_readings
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.profile import Varying

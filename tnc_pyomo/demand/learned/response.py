@@ -8,20 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned.clock import HOUR
 
-BENDS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles of a driver at which its line may bend
-LAGS = (2, 12, 48)  # half-lives in hours: buildings follow the weather slowly
-WAVES = 2  # of the time of day, with which the response may rise and fall
-WAVE_SIZE = 0.5  # how large they are expected to be, beside the response's mean over the day
+BENDS = (0.1, 0.3, 0.5, 0.7, 0.85, 0.95)  # the quantiles of a driver at which its line may bend
+LAGS = (3, 24)  # half-lives in hours: buildings follow the weather slowly
+WAVES = 4  # see `waves`
+WAVE_SIZE = 0.3  # how large a wave is expected to be, beside the constant one
 RARE = 0.001  # so large a share of a driver's values may be wild, at either end
 BEYOND = 0.5  # of its range: how far outside it the lines go on
 RIDGES = (300.0, 30.0, 3.0, 0.3, 0.03)  # the evidence, in days, that it takes to move a weight
 FOLDS, FOLD_DAYS = 5, 3  # each part of the days is foretold from the others, so many at a time
-LEAST_GAIN = (
-    0.03  # of the squared error, which a driver must save on days that it was not fitted to
-)
+GOLDEN = 0.618034  # deals the days out with no period, which promotions might share
+LEAST_GAIN = 0.03  # of the squared error: what a driver must save on days it was not fitted to
 CHANCE_DAYS = 3.0  # and on few days, as much as so many of them hold
 FEWEST_DAYS = 7
 FAR = 1.5  # mean errors, beyond which an error counts less
@@ -43,20 +42,15 @@ class Response:
 
     @classmethod
     def none(cls, consumers: int, drivers: int) -> "Response":
-        shape = (
-            consumers,
-            drivers,
-            (1 + len(LAGS)) * (1 + len(BENDS)),
-            waves(np.zeros(1), np.zeros(1)).shape[1],
-        )
-        return cls(np.zeros((drivers, 4 + len(BENDS))), np.zeros(shape))
+        shape = (consumers, drivers, (1 + len(LAGS)) * (1 + len(BENDS)), WAVES)
+        return cls(np.full((drivers, 4 + len(BENDS)), np.nan), np.zeros(shape))
 
     @classmethod
     def fitted(
         cls,
         readings: Floats,
         values: Floats,
-        is_known: Floats,
+        is_known: Mask,
         of_day: Floats,
         kinds: Indices,
         seconds: float,
@@ -81,7 +75,8 @@ class Response:
             if len(rows) >= FEWEST_DAYS * lag:
                 table = np.column_stack([changes[rows], wanted[rows]])
                 table = _without_means(table, kinds[lag:][rows])
-                found = _weights(table, rows // (FOLD_DAYS * lag) % FOLDS, len(values), lag)
+                folds = (rows // (FOLD_DAYS * lag) * GOLDEN % 1 * FOLDS).astype(int)
+                found = _weights(table, folds, len(values), lag)
                 response.weights[row] = found.reshape(response.weights.shape[1:])
         return response
 
@@ -111,21 +106,17 @@ class Response:
         return np.concatenate([lines, bent], axis=-1).reshape(*lines.shape[:2], -1)
 
 
-def waves(hours: Floats, free: Floats) -> Floats:
-    """Indexed [sample, wave], for hours on the local clock."""
-    turns = 2 * np.pi / 24 * np.outer(hours, np.arange(1, WAVES + 1))
-    return np.column_stack(
-        [np.ones(len(hours)), *(WAVE_SIZE * f(turns) for f in (np.sin, np.cos)), FREE * free]
-    )
-
-
-FREE = 0.0
+def waves(hours: Floats, is_free: Mask) -> Floats:
+    """Indexed [sample, wave]: the response may differ by the local hour, and on free days."""
+    turns = 2 * np.pi / 24 * hours
+    others = WAVE_SIZE * np.column_stack([np.sin(turns), np.cos(turns), is_free])
+    return np.column_stack([np.ones(len(hours)), others])
 
 
 def _marks(values: Floats) -> Floats:
     """A bend at either end of the range would be none, and is NaN. So a flag has none."""
     if not values.size:
-        return np.zeros(4 + len(BENDS))
+        return np.full(4 + len(BENDS), np.nan)
     low, high = np.quantile(values, [RARE, 1 - RARE], method="nearest")
     bends = np.quantile(values, BENDS, method="nearest")
     values, reach = values.clip(low, high), BEYOND * (high - low)

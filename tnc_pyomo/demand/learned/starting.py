@@ -1,0 +1,137 @@
+"""A learner with or without drivers, from a history or from a stored state."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.datafiles.notes import doubt, listed
+from tnc_pyomo.demand.guard import Guard
+from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, nearest
+from tnc_pyomo.demand.learned.driven import DrivenLearner
+from tnc_pyomo.demand.learned.drivers import Drivers
+from tnc_pyomo.demand.learned.influence import Influence
+from tnc_pyomo.demand.learned.learner import Learner, _typical
+from tnc_pyomo.profiles.calendar import Calendar
+
+WILD = 3  # times nearly the largest reading: a first fit, before the guard's, cuts readings there
+NORMAL_MEDIAN = 0.6745  # of the size of a normal error, in deviations
+FEW_DAYS = 14
+
+
+def learner_from(
+    history: pd.DataFrame,
+    calendar: Calendar,
+    holidays: Holidays,
+    drivers: Mapping[str, Drivers],
+    guard: bool = True,
+) -> Learner:
+    """As `Learner.from_history`, with the drivers of those consumers that have any."""
+    if not drivers:
+        return Learner.from_history(history, calendar, holidays, guard)
+    history = history.sort_index(kind="stable")
+    times = calendar.times("history", pd.DatetimeIndex(history.index))
+    clock, names = Clock.of(np.unique(times), calendar), tuple(history.columns)
+    ticks, readings = nearest(clock.ticks(times)), history.to_numpy(float).T
+    blanks = dict(_blanks(names, clock, holidays, drivers))
+
+    def fitted(readings: Floats) -> tuple[dict[tuple[int, ...], Influence], Floats]:
+        influences, response = {}, np.zeros_like(readings)
+        for rows, blank in blanks.items():
+            influences[rows], response[list(rows)] = blank.after(ticks, readings[list(rows)])
+        return influences, response
+
+    limit = WILD * np.nanquantile(np.abs(readings), 0.99, axis=1, keepdims=True)
+    tamed, screen, kept = readings.clip(-limit, limit), None, readings
+    influences, response = fitted(tamed)
+    if guard:
+        screen, kept = _screened(names, times, ticks, readings, response, clock)
+    if not np.array_equal(kept, tamed, equal_nan=True):
+        influences, response = fitted(kept)
+    rest = pd.DataFrame((kept - response).T, history.index, history.columns)
+    learner = Learner.from_history(rest, calendar, holidays, guard=False)
+    held_back = tuple((np.isnan(kept) & ~np.isnan(readings)).sum(axis=1).tolist())
+    least = np.where((kept < 0).any(axis=1), -np.inf, 0.0)
+    for influence in influences.values():
+        _warn_of(influence)
+    return DrivenLearner.around(learner, influences, least, screen, held_back)
+
+
+def stored_learner(
+    document: dict[str, Any], calendar: Calendar, holidays: Holidays, drivers: Mapping[str, Drivers]
+) -> Learner | None:
+    """As `Learner.from_document`. It is None if the consumers had other drivers then."""
+    stored = document.get("drivers") or {"influences": []}
+    then = {name: each for each in stored["influences"] for name in each["consumers"]}
+    if {n: tuple(x["drivers"]) for n, x in then.items()} != {
+        n: x.names for n, x in drivers.items()
+    }:
+        return None
+    learner = Learner.from_document(document, calendar, holidays)
+    if not drivers:
+        return learner
+    influences = {}
+    for each in stored["influences"]:
+        table, *others = {
+            drivers[name].digest: drivers[name] for name in each["consumers"]
+        }.values()
+        if others:
+            return None
+        rows = tuple(map(learner.names.index, each["consumers"]))
+        influences[rows] = Influence.blank(learner.clock, holidays, table, len(rows)).restored(each)
+    least = np.where(stored["may_be_negative"], -np.inf, np.zeros(len(learner.names)))
+    return DrivenLearner.around(learner, influences, least)
+
+
+def _blanks(
+    names: Sequence[str], clock: Clock, holidays: Holidays, drivers: Mapping[str, Drivers]
+) -> Iterator[tuple[tuple[int, ...], Influence]]:
+    for digest, table in {each.digest: each for each in drivers.values()}.items():
+        rows = tuple(r for r, n in enumerate(names) if n in drivers and drivers[n].digest == digest)
+        yield rows, Influence.blank(clock, holidays, table, len(rows))
+
+
+def _screened(
+    names: Sequence[str],
+    times: Floats,
+    ticks: Indices,
+    readings: Floats,
+    response: Floats,
+    clock: Clock,
+) -> tuple[Guard, Floats]:
+    """The guard after a history, and the readings that passed.
+
+    It expects the response, and the median of the rest at that time of day over the last week.
+    """
+    day = max(round(DAY / clock.seconds), 1)
+    rest = pd.DataFrame((readings - response).T)
+    earlier = rest.groupby(ticks % day).shift().groupby(ticks % day)
+    usual = earlier.rolling(WEEK, min_periods=3).median().droplevel(0).sort_index()
+    usual = usual.ffill().fillna(rest.median())
+    missed = (rest - usual).abs()
+    missed = (
+        missed.rolling(2 * WEEK * day, min_periods=WEEK).median().ffill().fillna(missed.median())
+    )
+    scale, _, low, high = np.array([_typical(each, ticks // day) for each in readings]).T
+    guard = Guard.at_start(names, zip(low.tolist(), high.tolist(), strict=True))
+    expected, deviation = usual.to_numpy().T + response, missed.to_numpy().T / NORMAL_MEDIAN
+    guard, kept, held = guard.screen_all(times, readings, expected, deviation, scale=scale)
+    if held:
+        doubt(
+            f"history: readings that seem faulty do not teach, {len(held)} in all. "
+            f"The first: {held[0][2]}"
+        )
+    return guard, kept
+
+
+def _warn_of(influence: Influence) -> None:
+    is_taught = np.isfinite(influence.values) & np.isfinite(influence.readings).any(axis=0)
+    needed, names = FEW_DAYS * influence.samples_a_day, np.array(influence.tables[0].names)
+    if (is_short := is_taught.sum(axis=1) < needed).any():
+        doubt(
+            f"drivers: {listed(names[is_short].tolist())} and the history have little or no time "
+            "in common, so the response is hardly known; give the drivers for the past too, for "
+            "two weeks at least and better a year"
+        )
