@@ -29,7 +29,7 @@ def forecast(
     *,
     holidays: Any = None,
     until: Any = None,
-    drivers: Data | None = None,
+    drivers: "Data | None" = None,
 ) -> Forecast:
     """Each consumer's mean and standard deviation, from the sample after the last row on.
 

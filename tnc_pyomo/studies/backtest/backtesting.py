@@ -49,7 +49,7 @@ def backtest(
     until: Any = None,
     method: str | None = None,
     holidays: Any = None,
-    drivers: Data | None = None,
+    drivers: "Data | None" = None,
     **keywords: Any,
 ) -> Backtest:
     """Feed measured demand from `start` on to a `Controller`, and score what it decides.
