@@ -38,7 +38,7 @@ LOOKAHEAD_SAMPLES = 4
 
 
 @solve_keywords(
-    "solver", "solver_options", "step", "lookahead", "extend", "guard", "time_limit", "hedge"
+    "solver", "solver_options", "step", "lookahead", "extend", "guard", "time_limit", "hedge", "gap"
 )
 def backtest(
     data: Data,
