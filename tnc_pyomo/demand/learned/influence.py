@@ -21,7 +21,8 @@ USUAL = 0.99  # the quantile at which errors are cut back, when their size is fi
 MOST_WIDENING = (
     2.0  # of the band, or narrowing, for a response that is unlike that of the last days
 )
-STORED = ("course", "values", "readings", "offset", "unforeseen", "misses")
+CAUTION_DAYS = 21  # in which the learner has half replaced the errors that it met in the history
+STORED = ("course", "values", "readings", "offset", "unforeseen", "misses", "caution")
 
 
 class Added(NamedTuple):
@@ -51,6 +52,8 @@ class Influence:
         offset: indexed [consumer, wave]. It keeps a new fit from moving what is left to learn.
         unforeseen: the variance that a driver adds where it is unknown, by [consumer, driver].
         misses: by consumer, the size of the errors without a response, and its slope with it.
+        caution: by consumer, the share by which errors exceed those that the learner has met. The
+            response was fitted to the history, and so flatters it.
     """
 
     clock: Clock
@@ -64,6 +67,7 @@ class Influence:
     offset: Floats
     unforeseen: Floats
     misses: Floats
+    caution: Floats
     _worked_out: list[Added] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
@@ -84,6 +88,7 @@ class Influence:
             offset=np.zeros((count, response.weights.shape[-1])),
             unforeseen=np.zeros((count, names)),
             misses=np.zeros((count, 2)),
+            caution=np.zeros(count),
         )
 
     def after(self, ticks: Indices, readings: Floats) -> tuple["Influence", Floats]:
@@ -99,7 +104,8 @@ class Influence:
         of_day, during = own._waves(span), ticks - span[0]
         response = own.response.to(filled, of_day, self.clock.seconds).sum(axis=1)[:, during]
         offset = -_in_waves(response, of_day[during])  # so the rest is as large as the demand
-        return replace(own, offset=offset), response + offset @ of_day[during].T
+        own = replace(own, offset=offset, caution=own.response.flattery - 1)
+        return own, response + offset @ of_day[during].T
 
     def with_readings(self, ticks: Indices, readings: Floats) -> "Influence":
         """With readings[consumer, tick], up to the end of today."""
@@ -131,6 +137,7 @@ class Influence:
             self,
             today=today,
             course=course,
+            caution=self.caution * 0.5 ** (passed / self._day / CAUTION_DAYS),
             values=np.hstack([self.values[:, :-lag], news])[:, -size:].astype(np.float32),
             readings=np.hstack([self.readings, unread])[:, -size:].astype(np.float32),
         )
@@ -253,7 +260,7 @@ class Influence:
             lately = sizes[:, : BEHIND * self._day].reshape(len(sizes), BEHIND, -1).mean(axis=1)
             lately = lately[:, np.arange(len(of_day)) % self._day]
             width = np.divide(sizes, lately, out=np.ones_like(sizes), where=lately > 0)
-            width = width.clip(1 / MOST_WIDENING, MOST_WIDENING)
+            width = width.clip(1 / MOST_WIDENING, MOST_WIDENING) * (1 + self.caution[:, None])
             self._worked_out[:] = [Added(values, response + self.offset @ of_day.T, width)]
         return self._worked_out[0]
 

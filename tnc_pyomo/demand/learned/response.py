@@ -4,7 +4,8 @@ What is fitted is the change since the day before, as the usual course and the l
 learner's to find.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ LEAST_GAIN = 0.03  # of the squared error: what a driver must save on days it wa
 CHANCE_DAYS = 3.0  # and on few days, as much as so many of them hold
 FEWEST_DAYS = 7
 FAR = 1.5  # mean errors, beyond which an error counts less
+MOST_FLATTERY = 2.0
 ROUNDS = 2  # of weighing the errors anew
 
 
@@ -35,15 +37,17 @@ class Response:
         marks: by driver, its mean, its deviation, the lowest and highest value that count, and
             then the bends.
         weights: indexed [consumer, driver, term, wave].
+        flattery: by consumer, how many times larger its errors are on days that did not teach.
     """
 
     marks: Floats
     weights: Floats
+    flattery: Floats
 
     @classmethod
     def none(cls, consumers: int, drivers: int) -> "Response":
         shape = (consumers, drivers, (1 + len(LAGS)) * (1 + len(BENDS)), WAVES)
-        return cls(np.full((drivers, 4 + len(BENDS)), np.nan), np.zeros(shape))
+        return cls(np.full((drivers, 4 + len(BENDS)), np.nan), np.zeros(shape), np.ones(consumers))
 
     @classmethod
     def fitted(
@@ -63,7 +67,7 @@ class Response:
         """
         blank = cls.none(len(readings), len(values))
         marks = np.array([_marks(x[known]) for x, known in zip(values, is_known, strict=True)])
-        response = cls(marks, blank.weights)
+        response = replace(blank, marks=marks)
         terms = response._terms(values, seconds)[..., None] * of_day[:, None, None]
         terms = terms.astype(np.float32)
         # Where one driver is missing, the others still teach.
@@ -76,7 +80,7 @@ class Response:
                 table = np.column_stack([changes[rows], wanted[rows]])
                 table = _without_means(table, kinds[lag:][rows])
                 folds = (rows // (FOLD_DAYS * lag) * GOLDEN % 1 * FOLDS).astype(int)
-                found = _weights(table, folds, len(values), lag)
+                found, response.flattery[row] = _weights(table, folds, len(values), lag)
                 response.weights[row] = found.reshape(response.weights.shape[1:])
         return response
 
@@ -133,9 +137,9 @@ def _without_means(table: Floats, kinds: Indices) -> Floats:
     return table
 
 
-def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> Floats:
-    """That best give the table's last column from the others. Large errors count less."""
-    weights = np.zeros(table.shape[1] - 1)
+def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> tuple[Floats, float]:
+    """That best give the last column from the others, and their flattery. Large errors count less."""
+    weights, flattery = np.zeros(table.shape[1] - 1), 1.0
     for _ in range(ROUNDS):
         errors = np.abs(table[:, -1] - table[:, :-1] @ weights)
         if not (usual := FAR * errors.mean()) > 0:
@@ -143,15 +147,20 @@ def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> Floats:
         weighed = table / np.sqrt(np.maximum(errors / usual, 1))[:, None]
         sums = np.array([part.T @ part for part in (weighed[folds == n] for n in range(FOLDS))])
         gain = LEAST_GAIN + CHANCE_DAYS * lag / len(table)
-        ridges = _ridges(sums / lag, drivers, gain)
+        ridges, unseen = _ridges(sums / lag, drivers, gain)
         weights = _solved(sums.sum(axis=0)[None] / lag, ridges)[0]
         if not weights.any():
-            break
-    return weights
+            return weights, 1.0
+        seen = np.sum((weighed[:, -1] - weighed[:, :-1] @ weights) ** 2) / lag
+        flattery = math.sqrt(np.clip(unseen / seen, 1, MOST_FLATTERY**2)) if seen else 1.0
+    return weights, flattery
 
 
-def _ridges(sums: Floats, drivers: int, gain: float) -> Floats:
-    """One for each driver. The best driver is added, as long as that saves the share `gain`."""
+def _ridges(sums: Floats, drivers: int, gain: float) -> tuple[Floats, float]:
+    """One for each driver, and the error of each fold as foretold from the others.
+
+    The best driver is added, as long as that saves the share `gain`.
+    """
     others = sums.sum(axis=0) - sums
 
     def error(ridges: Floats) -> float:
@@ -164,7 +173,7 @@ def _ridges(sums: Floats, drivers: int, gain: float) -> Floats:
         if error(best := min(tried, key=error)) >= (1 - gain) * error(chosen):
             break
         chosen = best
-    return chosen
+    return chosen, error(chosen)
 
 
 def _solved(sums: Floats, ridges: Floats) -> Floats:
