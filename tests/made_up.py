@@ -84,3 +84,19 @@ def awkward_run():
 
 def a_year(step=0.25):
     return made_up_run([f"house {n}" for n in range(44)], round(365 * 24 / step), step)
+
+
+def heat_and_weather(days, warmth=(4, 4), zone="Europe/Berlin"):
+    """Hourly heat with noise of 0.5, the temperature, and the heat without the noise.
+
+    Each degree below 16 adds 2, half of it at once and half as the mean of the last 12 hours.
+    The temperature wanders around a line through `warmth`.
+    """
+    random, hours = np.random.default_rng(0), np.arange(days * 24)
+    times = pd.date_range("2024-01-01", periods=len(hours), freq="h", tz=zone)
+    fronts = np.interp(hours, 18 * np.arange(2 * days), random.normal(0, 3, 2 * days))
+    season = np.interp(hours, np.linspace(0, hours[-1], len(warmth)), warmth)
+    weather = pd.Series(season + fronts - 2 * np.cos(hours * np.pi / 12), times, name="temperature")
+    felt = (weather + weather.rolling(12, min_periods=1).mean()) / 2
+    truth = 8 + 2 * (16 - felt).clip(lower=0) + 3 * np.sin(times.hour.to_numpy() * np.pi / 12)
+    return (truth + random.normal(0, 0.5, len(hours))).rename("heat"), weather, truth

@@ -14,7 +14,7 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.demand.learned.clock import Clock, checked_holidays, nearest
 from tnc_pyomo.demand.learned.driven import driver_flags, drivers_used
-from tnc_pyomo.demand.learned.drivers import Drivers, checked_drivers
+from tnc_pyomo.demand.learned.drivers import Drivers, dated_drivers
 from tnc_pyomo.demand.learned.starting import learner_from
 from tnc_pyomo.demand.readings import Data, checked_readings, usable
 from tnc_pyomo.profiles.calendar import Calendar
@@ -56,9 +56,7 @@ def forecast(
     )
     tables = {}
     if drivers is not None:
-        table = checked_drivers(
-            "drivers", drivers, readings, getattr(calendar.origin.tz, "key", None)
-        )
+        table = dated_drivers(drivers, readings)
         tables = dict.fromkeys(readings, Drivers.of("drivers", table, calendar, has_dates=True))
     learner = learner_from(readings, calendar, holidays, tables)
     times = clock.times(nearest(clock.ticks(np.zeros(1))) + 1 + np.arange(count))

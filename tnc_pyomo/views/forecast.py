@@ -55,7 +55,7 @@ class ForecastView:
         totals = self._table(names)
         heading = wrapped(self.title, *self._cautions)
         return paragraphs(
-            heading, table(totals, TEXT_CONSUMERS), totals.note, wrapped(self._used())
+            heading, table(totals, TEXT_CONSUMERS), totals.note, wrapped(*self._used())
         )
 
     def sheet(self, consumers: Consumers) -> Sheet:
@@ -73,7 +73,7 @@ class ForecastView:
         measured = self._history[[f"demand:{name}" for name in added]].sum(axis=1, skipna=False)
         charts = choice("consumer", names, lambda name: [self._consumer(name)])
         sections: dict[str, list[Block]] = {
-            "Consumers": [charts, ZOOMING, self._table(names), self._used()],
+            "Consumers": [charts, ZOOMING, self._table(names), " ".join(self._used())],
             "All together": [self._chart("The sum", unit, measured, total)] * (len(added) > 1),
         }
         peak = self._frame["time"].iloc[int(total.argmax())]
@@ -95,7 +95,7 @@ class ForecastView:
             self.title, answer, figures, sections, "Every row is in series.csv.", self._cautions
         )
 
-    def _used(self) -> str:
+    def _used(self) -> list[str]:
         """Which drivers have proven to be of use."""
         sentences, everyone = [], len(self._consumers)
         for name in self._drivers:
@@ -106,7 +106,7 @@ class ForecastView:
                 if count
                 else f"{name!r} explains too little of the history, and is not used."
             )
-        return " ".join(sentences)
+        return sentences
 
     def _table(self, names: list[str]) -> Table:
         rows = []

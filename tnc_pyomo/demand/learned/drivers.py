@@ -49,12 +49,20 @@ def checked_drivers(
     return Meaning(stamps=Meaning.of(drivers).stamps).given_to(table.drop(columns=own))
 
 
+def dated_drivers(drivers: Any, readings: pd.DataFrame) -> pd.DataFrame:
+    """The argument `drivers`, for readings with time stamps. A file is read in their zone."""
+    table = checked_drivers("drivers", drivers, readings, getattr(readings.index.tz, "key", None))
+    if not isinstance(table.index, pd.DatetimeIndex):
+        raise InputError("drivers: their times are numbers; give them time stamps, like the data")
+    return table
+
+
 def _is_in(driver: pd.Series, readings: pd.DataFrame) -> bool:
     if driver.name not in readings or driver.index.dtype.kind != readings.index.dtype.kind:
         return False
     own, read = (
-        pd.Series(each.to_numpy(), each.index.values).dropna()
-        for each in (driver, readings[driver.name])
+        x.dropna().tz_convert(None) if getattr(x.index, "tz", None) else x.dropna()
+        for x in (driver, readings[driver.name])
     )
     both = own.index.intersection(read.index)
     return own[both].nunique() > 1 and bool((own[both] == read[both]).all())

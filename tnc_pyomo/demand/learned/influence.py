@@ -12,11 +12,12 @@ from tnc_pyomo.core.stored import packed, unpacked
 from tnc_pyomo.demand.learned import gaps
 from tnc_pyomo.demand.learned.clock import DAY, EVE, HOUR, WEEK, Clock, Days, Holidays
 from tnc_pyomo.demand.learned.drivers import Drivers
-from tnc_pyomo.demand.learned.response import Response, waves
+from tnc_pyomo.demand.learned.response import WAVES, Response, waves
 
 MOST_SAMPLES, MOST_DAYS = 54 * WEEK * 24, 3 * 365  # that the response is fitted to
 BEHIND, AHEAD = 14, 16  # days around today for which the drivers are remembered at every tick
-YOUNG_DAYS = 8 * WEEK  # with fewer, the response is fitted daily, and weekdays are not told apart
+YOUNG_DAYS = 8 * WEEK  # with fewer, the changes of all working days count as alike
+SEASONED_DAYS = 26 * WEEK  # with fewer, the weather is often new, and a weekly fit too rare
 USUAL = 0.99  # the quantile at which errors are cut back, when their size is fitted
 MOST_WIDENING = (
     2.0  # of the band, or narrowing, for a response that is unlike that of the last days
@@ -142,7 +143,7 @@ class Influence:
             readings=np.hstack([self.readings, unread])[:, -size:].astype(np.float32),
         )
         week = WEEK * self._day
-        if today // week == self.today // week and not new._is_young and lag > 1:
+        if today // week == self.today // week and new._days_taught >= SEASONED_DAYS and lag > 1:
             return new
         refitted = new._refitted()
         recent = np.arange(today - week, today)
@@ -222,8 +223,8 @@ class Influence:
         return self.today - BEHIND * self._day
 
     @property
-    def _is_young(self) -> bool:
-        return bool(self._is_taught.sum() < YOUNG_DAYS * self.samples_a_day)
+    def _days_taught(self) -> float:
+        return float(self._is_taught.sum() / self.samples_a_day)
 
     @property
     def _is_taught(self) -> Mask:
@@ -288,7 +289,8 @@ class Influence:
         (stride, lag), used = _pace(self.clock), slice(taught[0], taught[-1] + 1)
         ticks, seconds = self._sampled(self.today)[used], stride * self.clock.seconds
         values, (hours, kind) = self.values[:, used].astype(float), self._local(ticks)
-        kind = np.where(self._is_young & (kind < EVE), 0, kind) * (seconds <= DAY)
+        is_pooled = (self._days_taught < YOUNG_DAYS) & (kind < EVE)
+        kind = np.where(is_pooled | (seconds > DAY), 0, kind)
         alike = (kind[0] * WEEK + kind[1]) * lag + (hours * lag / 24 + 1e-6).astype(int)
         filled, of_day = gaps.without_gaps(values, lag, seconds), self._waves(ticks)
         readings = self.readings[:, used].astype(float)
@@ -311,8 +313,11 @@ def _pace(clock: Clock) -> tuple[int, int]:
 
 
 def _in_waves(series: Floats, of_day: Floats) -> Floats:
-    """The weights[consumer, wave] that come nearest to series[consumer, sample]."""
-    return np.linalg.lstsq(of_day, series.T, rcond=1e-6)[0].T
+    """The weights[consumer, wave] that come nearest to series[consumer, sample].
+
+    The last wave gets none: within one week, it would take a trend for the mark of free days.
+    """
+    return np.linalg.lstsq(of_day * (np.arange(WAVES) < WAVES - 1), series.T, rcond=1e-6)[0].T
 
 
 def _misses(readings: Floats, response: Floats, lag: int) -> Floats:

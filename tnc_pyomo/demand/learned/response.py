@@ -73,7 +73,7 @@ class Response:
         # Where one driver is missing, the others still teach.
         is_paired = is_known[:, lag:] & is_known[:, :-lag]
         changes = (terms[lag:] - terms[:-lag]) * is_paired.T[..., None, None]
-        changes = changes.reshape(len(changes), -1)
+        changes = changes.reshape(len(changes), blank.weights[0].size)
         for row, wanted in enumerate(readings[:, lag:] - readings[:, :-lag]):
             rows = np.flatnonzero(np.isfinite(wanted) & is_paired.any(axis=0))
             if len(rows) >= FEWEST_DAYS * lag:
@@ -138,7 +138,7 @@ def _without_means(table: Floats, kinds: Indices) -> Floats:
 
 
 def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> tuple[Floats, float]:
-    """That best give the last column from the others, and their flattery. Large errors count less."""
+    """That best give the last column from the others, and their flattery. Far rows count less."""
     weights, flattery = np.zeros(table.shape[1] - 1), 1.0
     for _ in range(ROUNDS):
         errors = np.abs(table[:, -1] - table[:, :-1] @ weights)

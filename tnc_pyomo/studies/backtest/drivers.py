@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
-from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.notes import listed
-from tnc_pyomo.demand.learned.drivers import Drivers, checked_drivers
+from tnc_pyomo.demand.learned.drivers import Drivers, dated_drivers
 from tnc_pyomo.demand.readings import Data
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.scenario.network import Network
@@ -17,10 +16,7 @@ from tnc_pyomo.studies.backtest.samples import HOUR
 
 def dated_like(readings: pd.DataFrame, drivers: Data) -> pd.DataFrame:
     """Checked here, so that an error names the argument and not a scenario's key."""
-    stamps = readings.index
-    table = checked_drivers("drivers", drivers, readings, getattr(stamps.tz, "key", None))
-    if not isinstance(table.index, pd.DatetimeIndex):
-        raise InputError("drivers: their times are numbers; give them time stamps, like the data")
+    stamps, table = readings.index, dated_drivers(drivers, readings)
     if stamps.tz is None and stamps[1] - stamps[0] > HOUR:  # such readings have lost their zone
         table = table.tz_localize(None)
     Drivers.of("drivers", table, Calendar(stamps[0], HOUR), has_dates=True)
