@@ -124,8 +124,9 @@ class Meter:
             self.fault, self.held, self.resting = "stuck", self.held + 1, value
         else:
             self.fault, self.held = "", 0
-            self.floor = min(self.floor * FADE, value)
-            self.ceiling = max(self.ceiling * FADE, value)
+            if value:  # an idle season says nothing of the range
+                self.floor = min(self.floor * FADE, value)
+                self.ceiling = max(self.ceiling * FADE, value)
             self.drawn = self.drawn * FADE + abs(value)
             self.sudden = self.sudden * FADE + value * (value > SUDDEN * abs(mean))
         self.time, self.value = time, value

@@ -9,7 +9,8 @@ import numpy as np
 from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.clock import Clock, nearest
-from tnc_pyomo.demand.learned.record import REWIND, SPIKE, Record
+from tnc_pyomo.demand.learned.orders import Orders, Rates, as_orders
+from tnc_pyomo.demand.learned.record import IDLE, REWIND, SPIKE, Record
 from tnc_pyomo.demand.learned.skill import Skill, leads
 from tnc_pyomo.demand.learned.terms import Terms, kept_share
 
@@ -29,6 +30,7 @@ class Forecaster:
         scale: each consumer's typical size.
         least: each consumer's lowest mean, which is 0 unless its history has negative readings.
         last: the tick and the value of the latest reading, indexed [path, consumer, 0 or 1].
+        orders: the counts from which a demand of rare orders is forecast instead.
     """
 
     names: tuple[str, ...]
@@ -38,6 +40,7 @@ class Forecaster:
     record: Record
     skill: Skill
     last: Floats
+    orders: Orders
 
     @property
     def interval(self) -> float:
@@ -60,10 +63,18 @@ class Forecaster:
         sums = deviation.cumsum(axis=-1) - (deviation + deviation[..., :1]) / 2
         in_step = sums[..., before] + part * (deviation[..., before] + part * rise / 2)
         known = np.maximum(self.last[..., :1] - self.clock.ticks(np.array([since])), 0)
-        return (in_step * self.interval) ** 2 * self._at_leads(self._coherence, spans - known)
+        found = in_step**2 * self._at_leads(self._coherence, spans - known)
+        if rates := self.orders.rates:
+            whole = rates.volume_variance(deviation[:, rates.rows])
+            between = whole[..., before] + part**2 * (whole[..., before + 1] - whole[..., before])
+            found = _blended(found, rates, between)
+        return found * self.interval**2
 
     def sample(self, times: Floats, generators: Sequence[np.random.Generator]) -> Floats:
-        """A future for each generator. Its errors are normal, and linear between sample times."""
+        """A future for each generator. Its errors are linear between sample times.
+
+        They are normal, but for a demand of orders, which is either nothing or one order.
+        """
         start = int(self.last[..., 0].max() // 1)
 
         def error_at(ticks: Indices) -> Floats:
@@ -71,8 +82,18 @@ class Forecaster:
             sizes.require_at_most(
                 count, sizes.EULER_STEPS, "a sampled demand has {} samples", "end sooner"
             )
-            errors = _standard_errors(self.skill, self.clock.slots, count, generators)
-            return errors[..., np.maximum(ticks - start - 1, 0)] * np.sqrt(self._variance_at(ticks))
+            shares = _shares(self.skill, self.clock.slots, self.orders.rates)
+            errors = _standard_errors(self.skill, self.clock.slots, shares, count, generators)
+            normal, variance = (
+                errors[..., np.maximum(ticks - start - 1, 0)],
+                self._variance_at(ticks),
+            )
+            errors = normal * np.sqrt(variance)
+            if rates := self.orders.rates:
+                rows = rates.rows[rates.prevail]
+                mean = self._mean_at(ticks)[:, rows]
+                errors[:, rows] = as_orders(normal[:, rows], mean, variance[:, rows]) - mean
+            return errors
 
         return self.mean(times) + self._between(times, error_at, 0.0)
 
@@ -95,6 +116,14 @@ class Forecaster:
         readings = self.record.readings[:, :, REWIND:]
         return Terms(self.record.outlook(), readings, origins, self.skill.peers)
 
+    @cached_property
+    def _activity(self) -> Floats | float:
+        usual = np.abs(self.record.outlook().week).mean(axis=-1)
+        may_pause = np.abs(self.last[..., 1]) / self.scale <= IDLE * usual
+        return (
+            np.where(may_pause[..., None], self.record.activity(), 1.0) if may_pause.any() else 1.0
+        )
+
     def _mean_at(self, ticks: Indices) -> Floats:
         size = max(BLOCK // self.last[..., 0].size, 1)
         blocks = [self._unscaled(ticks[n : n + size]) for n in range(0, len(ticks), size)]
@@ -113,14 +142,26 @@ class Forecaster:
             weights = peers * self.skill.correlation
             told = weights @ ((1 - lost) * (added / spread).clip(-SPIKE, SPIKE))
             added = added + lost * spread * told / (peers @ (1 - lost) + LONE_PEERS)
-        return base[:, :, 0] + added
+        found = (base[:, :, 0] + added) * self._activity
+        if not (rates := self.orders.rates):
+            return found
+        origins = self.clock.cells(nearest(last[:, rates.rows]))
+        values = (self.last[..., 1:] / self.scale[:, None])[:, rates.rows]
+        ordered = rates.mean(cells, ahead[:, rates.rows], origins, values)
+        return _blended(found, rates, ordered)
 
     def _variance_at(self, ticks: Indices) -> Floats:
         ahead = self._ahead(ticks)
-        squares = self._at_leads(self.skill.flow[..., 0] / self.skill.flow[..., 1], ahead)
+        squares = self._at_leads(self.skill.squares, ahead)
         growth = np.clip(ahead / leads(self.clock.slots)[-1], 1, MOST_WEEKS) ** GROWTH
-        spread = self.record.outlook().spread_at(self.clock.cells(ticks)) * self.scale[:, None]
-        return squares * growth * spread**2
+        cells = self.clock.cells(ticks)
+        found = squares * growth * self.record.outlook().spread_at(cells) ** 2
+        found = found + self.record.surprise() * (
+            1 - kept_share(np.maximum(ahead, 0), self.clock.slots) ** 2
+        )
+        if rates := self.orders.rates:
+            found = _blended(found, rates, rates.variance(cells, ahead[:, rates.rows]))
+        return found * self.scale[:, None] ** 2
 
     def _ahead(self, ticks: Indices) -> Floats:
         """Leads[path, consumer, tick], with one path for all if they were read alike."""
@@ -148,15 +189,27 @@ class Forecaster:
         return first + share * (flat.take(rows + 1, axis=0) - first)
 
 
+def _blended(usual: Floats, rates: Rates, ordered: Floats) -> Floats:
+    """usual[path, consumer, time], with the share of ordered[path, row, time] that is due."""
+    found = np.broadcast_to(usual, (max(len(usual), len(ordered)), *usual.shape[1:])).copy()
+    share = rates.share[:, None]
+    found[:, rates.rows] = (1 - share) * found[:, rates.rows] + share * ordered
+    return found
+
+
+def _kept(slots: int) -> Floats:
+    """What is left of each part of a sampled error after one sample."""
+    return np.exp(-1 / np.geomspace(0.3, 14 * slots, PARTS))
+
+
 def _standard_errors(
-    skill: Skill, slots: int, count: int, generators: Sequence[np.random.Generator]
+    skill: Skill, slots: int, shares: Floats, count: int, generators: Sequence[np.random.Generator]
 ) -> Floats:
     """Errors[path, consumer, lead − 1] of variance 1. Fewer leads give the start of the same path.
 
     An error is a sum of autoregressions that start at zero and fade at different rates.
     """
-    kept = np.exp(-1 / np.geomspace(0.3, 14 * slots, PARTS))
-    sizes = np.sqrt(_shares(skill, slots, kept))
+    kept, sizes = _kept(slots), np.sqrt(shares)
     mixing = np.linalg.cholesky(skill.correlation)
     errors = np.empty((len(generators), len(sizes), count))
     parts, block = np.zeros((len(generators), *sizes.shape)), 256
@@ -168,11 +221,11 @@ def _standard_errors(
     return errors / np.sqrt(sizes**2 @ (1 - kept[:, None] ** (2 * np.arange(1, count + 1))))
 
 
-def _shares(skill: Skill, slots: int, kept: Floats) -> Floats:
+def _shares(skill: Skill, slots: int, rates: Rates | None) -> Floats:
     """The variance of each [consumer, part] that best gives the errors of flow and volume."""
     from scipy.optimize import nnls
 
-    ahead = leads(slots)[1:]
+    ahead, kept = leads(slots)[1:], _kept(slots)
     flow = 1 - kept ** (2 * ahead[:, None])
     powers = kept ** np.arange(ahead[-1])[:, None]
     volume = ((powers.cumsum(axis=0) - powers / 2) ** 2 * (1 - kept**2)).cumsum(axis=0)
@@ -180,4 +233,7 @@ def _shares(skill: Skill, slots: int, kept: Floats) -> Floats:
     sums = np.concatenate([skill.flow[:, 1:], skill.volume[:, 1:]], axis=1)
     measured = sums[..., 0] / sums[..., 1] + 1e-12
     fitted = [nnls(model / each[:, None], np.ones(len(each)))[0] for each in measured]
+    if rates:
+        for row, own in zip(rates.rows[rates.prevail], rates.kept[rates.prevail], strict=True):
+            fitted[row] = np.eye(PARTS)[np.abs(kept - own).argmin()]
     return np.array(fitted) + 1e-18

@@ -1,6 +1,5 @@
 """The forecaster of learned demand: one for all such consumers of a network."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -11,18 +10,20 @@ from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import packed, unpacked
 from tnc_pyomo.datafiles.notes import doubt
-from tnc_pyomo.demand.guard import ERROR_CODES, Flag, Guard
+from tnc_pyomo.demand.guard import ERROR_CODES, MEMORY, SURGES, WILD_SIZES, Flag, Guard
 from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, checked_holidays, nearest
 from tnc_pyomo.demand.learned.forecaster import Forecaster
+from tnc_pyomo.demand.learned.orders import READ, Orders
 from tnc_pyomo.demand.learned.record import Record
 from tnc_pyomo.demand.learned.skill import Skill
 from tnc_pyomo.profiles.calendar import Calendar
 
 LONGEST_GAP_DAYS = 12 * WEEK  # by then the record holds no reading, and whole weeks can be skipped
 RECORDED = ("readings", "days", "squares", "seen")
+COUNTED = ("days", "hours", "evidence")
 NEAR_TICKS = 50  # a forecast that begins so soon after the last reading is made from there on
 SHORT_DAYS = 14  # a history with fewer has not seen each weekday twice
-WILD_SIZES = 1e4  # a reading of so many typical sizes says nothing of the range
+FEW_ORDERS = 10  # with fewer, their rate is unsure by over a third
 FORGOTTEN_DAYS = 400.0  # the age of the last reading before there is one: it then has no say
 
 
@@ -72,7 +73,7 @@ class Learner(Forecaster):
                 held += flags
             is_negative |= (kept < 0).any(axis=1)
             learner = learner._with_readings(ticks[rows], kept[None])
-        _warn_of(names, learner.record.tomorrow().seen[0, :, -1], held, clock.is_slow)
+        _warn_of(learner, held)
         counts = tuple(sum(flag[0] == name for flag in held) for name in names)
         least = np.where(is_negative, -np.inf, 0.0)
         return replace(learner, least=least, guard=screen, held_back=counts)
@@ -91,7 +92,8 @@ class Learner(Forecaster):
         long_ago = (today - FORGOTTEN_DAYS) * max(DAY, clock.seconds) // clock.seconds
         last = np.column_stack([np.full(len(names), long_ago), levels])
         skill = Skill.untaught(len(names), clock.slots)
-        return cls(names, scale, np.zeros(len(names)), clock, record, skill, last[None])
+        orders = Orders.uncounted(record.calendar, clock.slots, today, len(names))
+        return cls(names, scale, np.zeros(len(names)), clock, record, skill, last[None], orders)
 
     def frozen(self) -> "Learner":
         """With the weights fixed, so that a path gives the same numbers alone as among others."""
@@ -123,6 +125,8 @@ class Learner(Forecaster):
             "last": packed(self.last),
             "record": {name: packed(getattr(record, name)) for name in RECORDED},
             "skill": {each.name: packed(getattr(self.skill, each.name)) for each in fields(Skill)},
+            "orders": {"today": self.orders.today}
+            | {name: packed(getattr(self.orders, name)) for name in COUNTED},
         }
 
     @classmethod
@@ -140,9 +144,17 @@ class Learner(Forecaster):
             }
             # Older states have measured the correlation of flows only, which is the best guess.
             stored = {"volumes_together": document["skill"]["together"], **document["skill"]}
+            stored.setdefault("lately", packed(blank.skill.lately))
             skill = {n: _restored(stored[n], x) for n, x in vars(blank.skill).items()}
+            orders = blank.orders  # older states have counted none
+            if counts := document.get("orders"):
+                arrays: dict[str, Any] = {
+                    n: _restored(counts[n], getattr(orders, n)) for n in COUNTED
+                }
+                orders = replace(orders, today=int(counts["today"]), **arrays)
             return replace(
                 blank,
+                orders=orders,
                 least=np.where(document["may_be_negative"], -np.inf, blank.least),
                 record=replace(blank.record, **record),
                 skill=Skill(**skill),
@@ -155,15 +167,19 @@ class Learner(Forecaster):
     def _on_day(self, day: int) -> "Learner":
         if day <= self.record.today:
             return self
-        record, skill = self.record, self.skill
+        record, skill, orders = self.record, self.skill, self.orders
         for _ in range(min(day - record.today, LONGEST_GAP_DAYS + (day - record.today) % WEEK)):
             past, record = record, record.tomorrow()
             if not self.is_frozen and not np.isnan(past.readings[:, :, -2:]).all():
                 spreads = past.outlook().spread[0], record.outlook().spread[0]
                 skill = skill.taught(past).rescaled(*spreads)
+                orders = orders.counted(past.today, past.readings[0])
+                # What the record makes of orders is no guide to the demand that may follow them.
+                is_new = (record.seen[0, :, -1] < past.seen[0, :, -1]) | (orders.share == 1)
+                skill = skill.forgetting(is_new, self.clock.slots)
         if record.today != day:
             record = replace(record, today=day)
-        return replace(self, record=record, skill=skill)
+        return replace(self, record=record, skill=skill, orders=orders)
 
     def _with_readings(self, ticks: Floats, values: Floats) -> "Learner":
         """With values[path, consumer, tick], all of today."""
@@ -235,7 +251,7 @@ class LearnedForecasts:
 def _typical(readings: Floats, days: Indices) -> tuple[float, float, float, float]:
     """One consumer's size, its level at first, and its lowest and highest reading on a usual day.
 
-    All are medians, which wild readings cannot sway.
+    Wild readings sway none of them. Peaks count as usual if the guard would find them a habit.
     """
     series = pd.Series(readings, days).dropna()
     if not (is_code := series.abs().isin(ERROR_CODES)).all():
@@ -244,19 +260,39 @@ def _typical(readings: Floats, days: Indices) -> tuple[float, float, float, floa
     series = series[series.abs() < WILD_SIZES * size]
     daily = series.groupby(level=0)
     low, high = float(daily.min().median()), float(daily.max().median())
+    peaks = daily.max().nlargest(1 + max(SURGES, SURGES * len(series) // MEMORY))
     first = series.iloc[: max(daily.size().max(), 5)].median()
-    return size, float(np.clip(first, low - size, high + size)), low, high
+    return size, float(np.clip(first, low - size, high + size)), low, max(high, peaks.min())
 
 
-def _warn_of(names: Sequence[str], days_seen: Floats, held: list[Flag], is_slow: bool) -> None:
+def _warn_of(learner: Learner, held: list[Flag]) -> None:
+    def listed(rows: Indices) -> str:
+        return ", ".join(repr(learner.names[row]) for row in rows[:5]) + ", ..." * (len(rows) > 5)
+
     if held:
         doubt(
             f"history: readings that seem faulty do not teach, {len(held)} in all. "
             f"The first: {held[0][2]}"
         )
-    if short := [repr(n) for n, d in zip(names, days_seen, strict=True) if d < SHORT_DAYS - 0.5]:
+    record, orders = learner.record, learner.orders
+    span = f"{SHORT_DAYS} {'readings' if learner.clock.is_slow else 'days of readings'}"
+    is_young = record.tomorrow().seen[0, :, -1] < SHORT_DAYS - 0.5
+    read = orders.days[..., READ].sum(axis=-1) + np.isfinite(record.readings[0, :, -1]).sum(axis=-1)
+    is_short = is_young & (read / learner.clock.slots < SHORT_DAYS - 0.5)
+    if (rows := np.flatnonzero(is_short)).size:
         doubt(
-            f"history: it is short, with under {SHORT_DAYS} {'days of ' * (not is_slow)}readings for "
-            f"{', '.join(short[:5])}{', ...' * (len(short) > 5)}; until there are more, forecasts "
-            "fall back on the last readings and days, and their deviations are rough"
+            f"history: it is short, with under {span} for {listed(rows)}; until there are more, "
+            "forecasts fall back on the last readings and days, and their deviations are rough"
+        )
+    if (rows := np.flatnonzero(is_young & ~is_short & (orders.share < 0.5))).size:
+        doubt(
+            f"history: it has under {span} since {listed(rows)} began or ceased to draw; until "
+            "there are more, forecasts rest on those alone, and their deviations are rough"
+        )
+    rates = orders.rates
+    rows = rates.rows[rates.prevail & (rates.count < FEW_ORDERS)] if rates else rows[:0]
+    if (rows := rows[~is_short[rows]]).size:
+        doubt(
+            f"history: the demand of {listed(rows)} comes as rare orders, and its forecast rests "
+            f"on under {FEW_ORDERS} of them, so it is rough"
         )

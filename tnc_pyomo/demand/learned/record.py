@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned.clock import EVE, WEEK, Days
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast
@@ -17,6 +17,14 @@ DAY_SHARE = 0.1  # of the whole day's misses in the spread at one time of day
 LEAST_SPIKE = 0.05  # of the typical size
 LONGEST_BRIDGE = 1 / 6  # of a day: a gap up to this is filled from the readings at its ends
 SPIKE = 4  # spreads, beyond which a reading is cut back before it enters the guesses
+IDLE = 0.1  # of the volume of a busy day: a consumer that draws less is idle
+IDLE_DAYS = 3 * WEEK  # that a consumer must have been idle to wake, so that one may skip a week
+BUSY_DAYS = 3  # of a week, for an idle week after it to end a season
+FULLER = 1.2  # a second day with so many times the first one's volume shows that it began late
+PAUSE = (
+    1.5,
+    3.0,
+)  # days' volumes that failed to come: from the first on less is expected, then none
 GUESS_DAYS = 70  # that the guesses look back on
 GUESSES = 9  # of a day's course, each a weighted mean of the days before it
 PLAINER_GUESSES = (1, 7, 8)  # with no weekly course, with no course at all, and a smoother one
@@ -72,7 +80,8 @@ class Record:
         readings: up to the end of today, with NaN for gaps.
         days: up to yesterday, with gaps filled in and spikes cut back.
         squares: the fading mean square by which the base guess missed, as of each day up to today.
-        seen: how many days' worth of readings came before each day up to today. It has no slots.
+        seen: how many days' worth of readings came before each day up to today. It has no slots,
+            and counts from the start of the season. Earlier days have no say in the guesses.
     """
 
     calendar: Days
@@ -111,9 +120,10 @@ class Record:
     def _outlook(self, age: int) -> Outlook:
         days = self.days[:, :, REWIND - age :][:, :, :GUESS_DAYS]
         past = self.calendar.kinds(self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
+        week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
         if ((seen := self.seen[:, :, REWIND - age]) < GUESS_DAYS).any():
             days = _backfilled(days, past, seen)
-        week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
+            week = np.where(_is_real(WEEK, seen)[..., None], week, week[:, :, -1:])
         squares = np.stack([week[:, :, -1], week.min(axis=2)])
         own, whole_day = squares + smoothed(squares), squares.mean(-1, keepdims=True)
         mixed = (1 - DAY_SHARE) / 2 * own + DAY_SHARE * whole_day
@@ -128,6 +138,21 @@ class Record:
         readings[path, consumer, -1, slots[column]] = values[path, consumer, column]
         return replace(self, readings=readings)._keeping(self._outlooks)
 
+    def surprise(self) -> Floats:
+        """The mean square of today's misses beyond what the spread allows, by [path, consumer, 0]."""
+        outlook, today = self.outlook(), self.readings[:, :, -1]
+        squares = np.fmax((today - outlook.week[..., -today.shape[-1] :]) ** 2, 0)
+        return np.maximum((squares - (SPIKE * outlook.spread) ** 2).mean(-1, keepdims=True), 0)
+
+    def activity(self) -> Floats:
+        """By [path, consumer, 0]: 1, or less if the consumer has lately left out its usual draws."""
+        usual, slots = np.abs(self.outlook().week), self.readings.shape[-1]
+        readings = np.abs(self.readings[:, :, REWIND:]).reshape(-1, *usual.shape[1:])
+        mean = usual.mean(axis=-1, keepdims=True) + 1e-300
+        is_since = (readings > IDLE * mean)[..., ::-1].cumsum(axis=-1)[..., ::-1] == 0
+        left_out = np.fmax(usual - readings, 0).sum(axis=-1, where=is_since, keepdims=True)
+        return np.interp(left_out / (mean * slots), PAUSE, (1, 0))
+
     def tomorrow(self) -> "Record":
         outlook, today, seen = self.outlook(), self.readings[:, :, -1], self.seen[..., -1:]
         paths, slots = len(today), today.shape[-1]
@@ -137,6 +162,8 @@ class Record:
         is_read = ~np.isnan(missed)
         missed = np.where(is_read, missed, 0.0)
         count = is_read.sum(axis=-1, keepdims=True)
+        wakes, sleeps = self._turns()
+        seen = np.where(wakes, 0.0, seen)
 
         # A spike is cut back. A change of level is none, and nor is what the last week has seen.
         limit = np.maximum(SPIKE * outlook.spread, LEAST_SPIKE)
@@ -153,25 +180,57 @@ class Record:
         pooled = (cut**2 * is_read).sum(axis=-1, keepdims=True) / np.maximum(count, 1)
         news = (seen * cut**2 + POOLED_DAYS * pooled) / (seen + POOLED_DAYS)
         squares = squares + rate * (news - squares)
+        days, seen = _pushed(self.days, day), seen + count / slots
+        if sleeps.any():
+            idle = np.where(sleeps[..., None], self.readings[:, :, -WEEK:], days[:, :, -WEEK:])
+            days[:, :, -WEEK:] = idle = np.where(np.isnan(idle), 0.0, idle)
+            squares = np.where(sleeps, idle.var(axis=(2, 3))[..., None], squares)
+            seen = np.where(sleeps, np.minimum(seen, WEEK), seen)
         record = replace(
             self,
             today=self.today + 1,
             readings=_pushed(self.readings, np.full_like(today, np.nan)),
-            days=_pushed(self.days, day),
+            days=days,
             squares=_pushed(self.squares, squares),
-            seen=_pushed(self.seen, (seen + count / slots)[..., 0]),
+            seen=_pushed(self.seen, seen[..., 0]),
         )
         # Only one path teaches, and so needs its earlier outlooks again.
         return record._keeping((record._outlook(0), *self._outlooks[: REWIND * (paths == 1)]))
+
+    def _turns(self) -> tuple[Mask, Mask]:
+        """Whether a season begins today, and whether one ended a week ago, by [path, consumer, 0].
+
+        Either way the days before would mislead for weeks, both on the course and on its spread.
+        """
+        is_read = ~np.isnan(self.readings)
+        count = is_read.sum(axis=-1)
+        volumes = np.abs(self.readings).sum(axis=-1, where=is_read) / np.maximum(count, 1)
+        today, seen = volumes[..., -1:], self.seen[..., -1:]
+        before = np.abs(self.days[:, :, -IDLE_DAYS:]).mean(axis=-1)
+        is_busy = before >= IDLE * today
+        was_idle = (seen >= WEEK) & ~(is_busy & _is_real(IDLE_DAYS, seen[..., 0])).any(
+            -1, keepdims=True
+        )
+        began_late = (seen <= 1) & (today > FULLER * before[..., -1:])
+        began_late &= ~is_busy[..., -WEEK:-1].any(axis=-1, keepdims=True)
+
+        busy = np.sort(volumes[..., -2 * WEEK : -WEEK])[..., [-BUSY_DAYS]]
+        is_idle = (volumes[..., -WEEK:] < IDLE * busy) & (count[..., -WEEK:] > 0)
+        return was_idle | began_late, is_idle.all(axis=-1, keepdims=True)
 
     def _keeping(self, outlooks: tuple[Outlook, ...]) -> "Record":
         vars(self)["_outlooks"] = outlooks
         return self
 
 
+def _is_real(count: int, seen: Floats) -> Mask:
+    """Which of the last `count` days are of the present season."""
+    return np.arange(count, 0, -1) <= np.ceil(seen - 1e-9)[..., None]
+
+
 def _backfilled(days: Floats, kind: Indices, seen: Floats) -> Floats:
     """Each day before a consumer's readings began becomes a mean of the later days like it."""
-    is_real = (np.arange(len(kind), 0, -1) <= np.ceil(seen - 1e-9)[..., None])[..., None]
+    is_real = _is_real(len(kind), seen)[..., None]
     is_free = kind >= EVE
     is_alike = is_free[:, None] == is_free
     # A working day may stand in for another, a free day hardly, and any day if there is no other.

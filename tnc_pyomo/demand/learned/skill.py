@@ -9,13 +9,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned import terms
 from tnc_pyomo.demand.learned.clock import WEEK
-from tnc_pyomo.demand.learned.record import PLAINER_GUESSES, REWIND, Record
+from tnc_pyomo.demand.learned.record import IDLE, PLAINER_GUESSES, REWIND, Record
 
 MEMORY_DAYS = 240  # the half-life of what the regressions know
 ERROR_DAYS = 45  # and of the measured errors
+LATE_DAYS = 5  # and of the latest errors, whose size follows the season
+LATE_DOUBT = 12  # samples: so much the long-run size counts beside the latest errors
 YOUNG_DAYS = 4  # until a record has so many, its guesses are unlike the later ones, and teach less
 OWN_SIZE = 0.75  # how far an error that is small beside the spread keeps its size when that changes
 ORIGINS = 24  # the most forecasts a day that teach
@@ -47,6 +49,7 @@ class Skill:
         products: the fading sums of products of the terms and the miss, as a triangle.
         flow, volume: the fading sum of squared errors, and their count. The error of a volume
             is that of the mean flow up to the lead.
+        lately: the same as `flow`, but it fades within days. Only leads up to a day are measured.
         together: the fading sums of products of two consumers' errors, one sample ahead.
         volumes_together: the same for the errors of their volumes over `VOLUME_HOURS`.
     """
@@ -55,6 +58,7 @@ class Skill:
     products: Floats
     flow: Floats
     volume: Floats
+    lately: Floats
     together: Floats
     volumes_together: Floats
 
@@ -73,7 +77,22 @@ class Skill:
         products = np.zeros((len(ahead), len(_TRIANGLE[0])), dtype=np.float32)
         volume = flow * np.where(ahead == 1, 0.25, 0.5)
         together = UNRELATED_SAMPLES * np.eye(consumers)
-        return cls(each(first), each(products), guessed(flow), guessed(volume), together, together)
+        errors = guessed(flow), guessed(volume), 0 * guessed(flow)
+        return cls(each(first), each(products), *errors, together, together)
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The mean squared error of the flow that is to be expected now, by [consumer, lead].
+
+        Beyond a day, errors are known too late to tell the season, so they follow those of a day.
+        """
+        usual = self.flow[..., 0] / self.flow[..., 1]
+        late, count = self.lately[..., 0], self.lately[..., 1]
+        factor = (late / (usual + 1e-300) + LATE_DOUBT) / (count + LATE_DOUBT)
+        farthest = (np.arange(count.shape[1]) * (count > 0)).max(axis=1, keepdims=True)
+        return usual * np.take_along_axis(
+            factor, np.minimum(np.arange(count.shape[1]), farthest), 1
+        )
 
     @cached_property
     def correlation(self) -> Floats:
@@ -114,8 +133,17 @@ class Skill:
         explained = np.maximum(1 - self.flow[..., 0] / self.flow[..., 1], 0)
         factor = change[:, None, None] ** (OWN_SIZE * explained[..., None] * [1, 0])
         products = self.products * factor[..., :1].astype(np.float32)
+        errors = {name: getattr(self, name) * factor for name in ("flow", "volume", "lately")}
+        return replace(self, products=products, **errors)
+
+    def forgetting(self, begins_anew: Mask, slots: int) -> "Skill":
+        """As untaught for the consumers whose record begins anew."""
+        if not begins_anew.any():
+            return self
+        blank, is_own = Skill.untaught(len(begins_anew), slots), begins_anew[:, None, None]
+        own = ("weights", "products", "flow", "volume", "lately")
         return replace(
-            self, products=products, flow=self.flow * factor, volume=self.volume * factor
+            self, **{n: np.where(is_own, getattr(blank, n), getattr(self, n)) for n in own}
         )
 
     def _lesson(self, record: Record, age: int, first: int, last: int, most: int) -> "Skill":
@@ -133,9 +161,11 @@ class Skill:
         added = source.after_jump(added.swapaxes(1, 2)[None], ahead)[0].swapaxes(1, 2)
 
         cells = start + np.arange((age + 1) * slots)
-        missed = record.readings[0, :, -age - 1 :].reshape(consumers, -1) - outlook.base(cells)[0]
+        read = record.readings[0, :, -age - 1 :].reshape(consumers, -1)
+        base = outlook.base(cells)[0]
+        missed = read - base
         seen = record.seen[0, :, REWIND - age]
-        missed[seen < 0.5] = np.nan
+        missed[(seen < 0.5) | (seen > record.seen[0, :, -1])] = np.nan  # or it has begun anew since
         spread = outlook.spread_at(cells)[0]
         outcome, unit = missed[:, targets.T], spread[:, targets.T]
         is_unread = np.isnan(outcome[:, :1])  # at its origin, so that no forecast was made there
@@ -143,14 +173,18 @@ class Skill:
         in_volume = _volume_errors(missed, spread, added, targets.T)[:, taught]
 
         # With few samples a day, it takes more days to know as much. A young record changes fast.
-        lives = np.array([MEMORY_DAYS, ERROR_DAYS]) / max(min(slots / ORIGINS, 1), 0.25)
-        fade = (
-            0.5 ** (1 / np.minimum(lives[:, None], np.outer([1, 0.2], seen + 2)))[..., None, None]
-        )
+        lives = np.array([MEMORY_DAYS, ERROR_DAYS, LATE_DAYS]) / max(min(slots / ORIGINS, 1), 0.25)
+        young = np.outer([1, 0.2, 0.2], seen + 2)
+        fade = 0.5 ** (1 / np.minimum(lives[:, None], young))[..., None, None]
         flow, volume, products = self.flow.copy(), self.volume.copy(), self.products.copy()
         usual = np.sqrt(flow[:, taught, :1] / flow[:, taught, 1:]) + 1e-9
-        flow[:, taught] = _measured(flow[:, taught], errors / CUT_SHARE**0.5, FLOW_CUT, fade[1])
-        volume[:, taught] = _measured(volume[:, taught], in_volume, VOLUME_CUT, fade[1])
+        # The hours in which a consumer is off, as expected, say nothing of the others' errors.
+        is_off = np.abs(read) + np.abs(base) < IDLE * np.abs(outlook.week[0]).mean(-1)[:, None]
+        of_flow = np.where(is_off[:, targets.T[taught]], np.nan, errors / CUT_SHARE**0.5)
+        of_flow = _squares(of_flow, FLOW_CUT, flow[:, taught])
+        flow[:, taught] = _renewed(flow[:, taught], of_flow, fade[1])
+        of_volume = _squares(in_volume, VOLUME_CUT, volume[:, taught])
+        volume[:, taught] = _renewed(volume[:, taught], of_volume, fade[1])
 
         is_known = ~np.isnan(errors)
         sizes = np.where(is_known, errors / usual, 0.0)
@@ -169,9 +203,12 @@ class Skill:
         lead = int(np.abs(ahead[taught] - VOLUME_HOURS * slots / 24).argmin())
         squares, count = self.volume[:, taught][:, lead].T[..., None]
         of_volumes = np.nan_to_num(in_volume[:, lead] / (np.sqrt(squares / count) + 1e-9))
+        lately = self.lately.copy()
+        lately[:, taught] = _renewed(lately[:, taught], of_flow, fade[2])
         remembered = 0.5 ** (1 / lives[1])
         return replace(
             skill,
+            lately=lately,
             together=_with_products(remembered * self.together, sizes[:, 0]),
             volumes_together=_with_products(remembered * self.volumes_together, of_volumes),
         )
@@ -195,12 +232,15 @@ def _correlation(sums: Floats) -> Floats:
     return sums / size / size[:, None]
 
 
-def _measured(sums: Floats, errors: Floats, cut: float, fade: Floats) -> Floats:
-    """The fading sum of squares and their count, with the errors that are not NaN."""
+def _squares(errors: Floats, cut: float, sums: Floats) -> Floats:
+    """The sum of squares and the count of the errors that are not NaN, cut back as `sums` say."""
     is_known = ~np.isnan(errors)
     limit = cut**2 * (sums[..., :1] / sums[..., 1:] + 1e-4)
     squares = np.where(is_known, np.minimum(errors**2, limit), 0.0).sum(axis=-1)
-    news = np.stack([squares, is_known.sum(axis=-1)], axis=-1)
+    return np.stack([squares, is_known.sum(axis=-1)], axis=-1)
+
+
+def _renewed(sums: Floats, news: Floats, fade: Floats) -> Floats:
     return np.where(news[..., 1:] > 0, fade, 1) * sums + news
 
 
