@@ -109,6 +109,18 @@ def test_a_state_with_other_drivers_learns_anew(tmp_path):
         assert sent(resumed, 0) == sent(tnc.Controller(town(after), **OPTIONS), 0)
 
 
+def test_consumers_that_shared_their_weather_may_get_their_own(tmp_path):
+    def pair(weather):
+        demands = {"a": tnc.Learned(HEAT, drivers=WEATHER), "b": tnc.Learned(HEAT, drivers=weather)}
+        arcs = [tnc.Arc("plant", name, delay=6) for name in demands]
+        return tnc.Scenario(arcs, demands, start=START, updates="1h")
+
+    tnc.Controller(pair(WEATHER), **OPTIONS).save(tmp_path / "state.json")
+    resumed = tnc.Controller.load(tmp_path / "state.json", pair(WEATHER[START:] - 2))
+    first = resumed.step(START).to_frame().iloc[0]
+    assert 1 < first["flux:b"] - first["flux:a"] < 4
+
+
 def test_newer_drivers_must_be_the_scenarios():
     with pytest.raises(tnc.InputError, match="'wind' is unknown"):
         sent(tnc.Controller(town(), **OPTIONS), 0, drivers=WEATHER.rename("wind"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -63,7 +64,7 @@ class DrivenLearner:
         return np.maximum(self.rest.mean(t) + self._response(t), self.least[:, None])
 
     def variance(self, t: Floats) -> Floats:
-        return self.rest.variance(t) * self._width(t) ** 2 + self._unforeseen(t)
+        return self.rest.variance(t) * self._width**2 + self._unforeseen(t)
 
     def volume_variance(self, since: float, t: Floats) -> Floats:
         """What unknown drivers add is taken to move in step, since weather changes slowly."""
@@ -71,14 +72,13 @@ class DrivenLearner:
         grid = since + interval * np.arange(int((np.max(t, initial=since) - since) / interval) + 2)
         deviation = np.sqrt(self._unforeseen(grid))
         added = (deviation.cumsum(axis=1) - (deviation + deviation[:, :1]) / 2) * interval
-        width = self._width(grid).cumsum(axis=1) / np.arange(1, len(grid) + 1)
-        added, width = (np.array([np.interp(t, grid, row) for row in x]) for x in (added, width))
-        return self.rest.volume_variance(since, t) * width**2 + added**2
+        added = np.array([np.interp(t, grid, row) for row in added])
+        return self.rest.volume_variance(since, t) * self._width**2 + added**2
 
     def sample(self, times: Floats, generators: Sequence[np.random.Generator]) -> Floats:
         surprise = np.array([each.standard_normal() for each in generators])[:, None, None]
         rest = self.rest.sample(times, generators)
-        rest = rest + (self._width(times) - 1) * (rest - self.rest.mean(times))
+        rest = rest + (self._width - 1) * (rest - self.rest.mean(times))
         return rest + self._response(times) + surprise * np.sqrt(self._unforeseen(times))
 
     def frozen(self) -> "DrivenLearner":
@@ -114,10 +114,12 @@ class DrivenLearner:
             found[list(rows)] = np.where(ticks < read[:, None], then, influence.mean(ticks))
         return found
 
-    def _width(self, t: Floats) -> Floats:
-        found, ticks = np.ones((len(self.names), len(t))), self.clock.ticks(t)
-        for rows, influence in self.influences.items() if len(t) else ():
-            found[list(rows)] = influence.width(ticks)
+    @cached_property
+    def _width(self) -> Floats:
+        """Of the errors, beside those that the rest has met. Indexed [consumer, 0]."""
+        found = np.ones((len(self.names), 1))
+        for rows, influence in self.influences.items():
+            found[list(rows), 0] += influence.caution
         return found
 
     def _unforeseen(self, t: Floats) -> Floats:
@@ -148,10 +150,10 @@ def driver_flags(
 
 def drivers_used(learner: Learner, row: int) -> list[str]:
     """Those that a consumer's forecast responds to."""
-    influences = learner.influences if isinstance(learner, DrivenLearner) else {}
+    assert isinstance(learner, DrivenLearner)
     return [
         name
-        for rows, each in influences.items()
+        for rows, each in learner.influences.items()
         if row in rows
         for name, x in zip(
             each.tables[0].names, each.response.weights[rows.index(row)], strict=True

@@ -18,12 +18,8 @@ MOST_SAMPLES, MOST_DAYS = 54 * WEEK * 24, 3 * 365  # that the response is fitted
 BEHIND, AHEAD = 14, 16  # days around today for which the drivers are remembered at every tick
 YOUNG_DAYS = 8 * WEEK  # with fewer, the changes of all working days count as alike
 SEASONED_DAYS = 26 * WEEK  # with fewer, the weather is often new, and a weekly fit too rare
-USUAL = 0.99  # the quantile at which errors are cut back, when their size is fitted
-MOST_WIDENING = (
-    2.0  # of the band, or narrowing, for a response that is unlike that of the last days
-)
 CAUTION_DAYS = 21  # in which the learner has half replaced the errors that it met in the history
-STORED = ("course", "values", "readings", "offset", "unforeseen", "misses", "caution")
+STORED = ("course", "values", "readings", "offset", "unforeseen", "caution")
 
 
 class Added(NamedTuple):
@@ -32,12 +28,10 @@ class Added(NamedTuple):
     Attributes:
         values: of the drivers, indexed [driver, tick], with NaN where they are unknown.
         mean: of the response, indexed [consumer, tick].
-        width: the same for the factor by which it widens the errors.
     """
 
     values: Floats
     mean: Floats
-    width: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +46,6 @@ class Influence:
             today. The response is fitted to them.
         offset: indexed [consumer, wave]. It keeps a new fit from moving what is left to learn.
         unforeseen: the variance that a driver adds where it is unknown, by [consumer, driver].
-        misses: by consumer, the size of the errors without a response, and its slope with it.
         caution: by consumer, the share by which errors exceed those that the learner has met. The
             response was fitted to the history, and so flatters it.
     """
@@ -67,7 +60,6 @@ class Influence:
     response: Response
     offset: Floats
     unforeseen: Floats
-    misses: Floats
     caution: Floats
     _worked_out: list[Added] = field(default_factory=list, init=False, repr=False)
 
@@ -88,7 +80,6 @@ class Influence:
             response=response,
             offset=np.zeros((count, response.weights.shape[-1])),
             unforeseen=np.zeros((count, names)),
-            misses=np.zeros((count, 2)),
             caution=np.zeros(count),
         )
 
@@ -154,10 +145,6 @@ class Influence:
         """Indexed [consumer, tick]. Straight lines join the whole ticks."""
         return self._between(self._added(ticks).mean, ticks)
 
-    def width(self, ticks: Floats) -> Floats:
-        """Of the errors, beside those of the last days, from which the learner knows them."""
-        return self._between(self._added(ticks).width, ticks)
-
     def variance(self, ticks: Floats, read: Floats) -> Floats:
         """What unknown drivers add, given the tick at which each consumer was last read."""
         is_unknown = np.isnan(self._added(ticks).values)
@@ -208,6 +195,14 @@ class Influence:
         table = self.tables[0]
         return own if document["table"] == table.digest else own.with_table(table)
 
+    def of_consumers(self, rows: list[int]) -> "Influence":
+        response = self.response
+        response = replace(
+            response, weights=response.weights[rows], flattery=response.flattery[rows]
+        )
+        own = {n: getattr(self, n)[rows] for n in ("readings", "offset", "unforeseen", "caution")}
+        return replace(self, response=response, **own)
+
     @property
     def samples_a_day(self) -> int:
         return _pace(self.clock)[1]
@@ -228,7 +223,7 @@ class Influence:
 
     @property
     def _is_taught(self) -> Mask:
-        return np.isfinite(self.readings).any(axis=0) & np.isfinite(self.values).any(axis=0)
+        return np.logical_and(*(np.isfinite(x).any(axis=0) for x in (self.readings, self.values)))
 
     def _ticks(self, count: int) -> Indices:
         return self._first + np.arange(count)
@@ -256,13 +251,7 @@ class Influence:
             values = self._values(count if count <= self.course.shape[1] else 2 * count)
             of_day, seconds = self._waves(self._ticks(values.shape[1])), self.clock.seconds
             parts = self.response.to(gaps.without_gaps(values, self._day, seconds), of_day, seconds)
-            response = parts.sum(axis=1)
-            sizes = self.misses[:, :1] + self.misses[:, 1:] * response
-            lately = sizes[:, : BEHIND * self._day].reshape(len(sizes), BEHIND, -1).mean(axis=1)
-            lately = lately[:, np.arange(len(of_day)) % self._day]
-            width = np.divide(sizes, lately, out=np.ones_like(sizes), where=lately > 0)
-            width = width.clip(1 / MOST_WIDENING, MOST_WIDENING) * (1 + self.caution[:, None])
-            self._worked_out[:] = [Added(values, response + self.offset @ of_day.T, width)]
+            self._worked_out[:] = [Added(values, parts.sum(axis=1) + self.offset @ of_day.T)]
         return self._worked_out[0]
 
     def _between(self, table: Floats, ticks: Floats | Indices) -> Floats:
@@ -297,13 +286,8 @@ class Influence:
         response = Response.fitted(
             readings, filled, np.isfinite(values), of_day, alike, seconds, lag
         )
-        parts = response.to(filled, of_day, seconds)
-        return replace(
-            self,
-            response=response,
-            unforeseen=gaps.unforeseen(parts, lag),
-            misses=_misses(readings, parts.sum(axis=1), lag),
-        )
+        unforeseen = gaps.unforeseen(response.to(filled, of_day, seconds), lag)
+        return replace(self, response=response, unforeseen=unforeseen)
 
 
 def _pace(clock: Clock) -> tuple[int, int]:
@@ -318,16 +302,3 @@ def _in_waves(series: Floats, of_day: Floats) -> Floats:
     The last wave gets none: within one week, it would take a trend for the mark of free days.
     """
     return np.linalg.lstsq(of_day * (np.arange(WAVES) < WAVES - 1), series.T, rcond=1e-6)[0].T
-
-
-def _misses(readings: Floats, response: Floats, lag: int) -> Floats:
-    """By consumer, the straight line that gives the size of a day's change from the response."""
-    rest, lines = readings - response, np.zeros((len(readings), 2))
-    sizes, levels = np.abs(rest[:, lag:] - rest[:, :-lag]), response[:, lag:] + response[:, :-lag]
-    for row, is_read in enumerate(np.isfinite(sizes)):
-        size, level = sizes[row, is_read], levels[row, is_read] / 2
-        if size.size and level.std() > 0:
-            size = np.minimum(size, np.quantile(size, USUAL))
-            slope = np.cov(level, size, bias=True)[0, 1] / level.var()
-            lines[row] = size.mean() - slope * level.mean(), slope
-    return lines

@@ -35,11 +35,11 @@ def learner_from(
     times = calendar.times("history", pd.DatetimeIndex(history.index))
     clock, names = Clock.of(np.unique(times), calendar), tuple(history.columns)
     ticks, readings = nearest(clock.ticks(times)), history.to_numpy(float).T
-    blanks = dict(_blanks(names, clock, holidays, drivers))
 
     def fitted(readings: Floats) -> tuple[dict[tuple[int, ...], Influence], Floats]:
         influences, response = {}, np.zeros_like(readings)
-        for rows, blank in blanks.items():
+        for rows, table in _sharing(names, drivers):
+            blank = Influence.blank(clock, holidays, table, len(rows))
             influences[rows], response[list(rows)] = blank.after(ticks, readings[list(rows)])
         return influences, response
 
@@ -64,33 +64,30 @@ def stored_learner(
 ) -> Learner | None:
     """As `Learner.from_document`. It is None if the consumers had other drivers then."""
     stored = document.get("drivers") or {"influences": []}
-    then = {name: each for each in stored["influences"] for name in each["consumers"]}
-    if {n: tuple(x["drivers"]) for n, x in then.items()} != {
-        n: x.names for n, x in drivers.items()
-    }:
+    then = {name: tuple(x["drivers"]) for x in stored["influences"] for name in x["consumers"]}
+    if then != {name: table.names for name, table in drivers.items()}:
         return None
-    learner = Learner.from_document(document, calendar, holidays)
+    learner, influences = Learner.from_document(document, calendar, holidays), {}
     if not drivers:
         return learner
-    influences = {}
     for each in stored["influences"]:
-        table, *others = {
-            drivers[name].digest: drivers[name] for name in each["consumers"]
-        }.values()
-        if others:
-            return None
-        rows = tuple(map(learner.names.index, each["consumers"]))
-        influences[rows] = Influence.blank(learner.clock, holidays, table, len(rows)).restored(each)
+        names = each["consumers"]
+        for rows, table in _sharing(names, drivers):  # tables that were equal may have parted
+            whole = Influence.blank(learner.clock, holidays, table, len(names)).restored(each)
+            key = tuple(learner.names.index(names[row]) for row in rows)
+            influences[key] = whole.of_consumers(list(rows))
     least = np.where(stored["may_be_negative"], -np.inf, np.zeros(len(learner.names)))
     return DrivenLearner.around(learner, influences, least)
 
 
-def _blanks(
-    names: Sequence[str], clock: Clock, holidays: Holidays, drivers: Mapping[str, Drivers]
-) -> Iterator[tuple[tuple[int, ...], Influence]]:
-    for digest, table in {each.digest: each for each in drivers.values()}.items():
-        rows = tuple(r for r, n in enumerate(names) if n in drivers and drivers[n].digest == digest)
-        yield rows, Influence.blank(clock, holidays, table, len(rows))
+def _sharing(
+    names: Sequence[str], drivers: Mapping[str, Drivers]
+) -> Iterator[tuple[tuple[int, ...], Drivers]]:
+    """Each table, with the places among `names` of the consumers that have it."""
+    digests = [drivers[name].digest if name in drivers else None for name in names]
+    for digest in filter(None, dict.fromkeys(digests)):
+        rows = tuple(row for row, own in enumerate(digests) if own == digest)
+        yield rows, drivers[names[rows[0]]]
 
 
 def _screened(
