@@ -10,11 +10,13 @@ import pandas as pd
 
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles import vocabulary
-from tnc_pyomo.datafiles.header import sample_kinds
+from tnc_pyomo.datafiles.cells import Cells
+from tnc_pyomo.datafiles.header import has_unix_times, names_time, sample_kinds
 from tnc_pyomo.datafiles.layouts.table import Hints, Table
 from tnc_pyomo.datafiles.notes import doubt
-from tnc_pyomo.datafiles.numerals import GAP, NUMBER, whole_numbers
-from tnc_pyomo.datafiles.stamps import usual_step
+from tnc_pyomo.datafiles.numerals import GAP, NUMBER, is_state, whole_numbers
+from tnc_pyomo.datafiles.quality import is_quality
+from tnc_pyomo.datafiles.stamps import WEEKDAY, usual_step
 from tnc_pyomo.datafiles.vocabulary import (
     CONSUMER,
     IDENTIFIER,
@@ -29,18 +31,27 @@ from tnc_pyomo.datafiles.vocabulary import (
 
 _SERIAL = re.compile(r"0\d+|\d{8,}")
 _ZONE = re.compile(r"[A-Z]{1,3}[SDE]T|MES?Z|UTC|GMT|[-+]\d\d:?\d\d")
+_TAGS = ("tag", "tagname", "varname")
+_TIME_DIGITS = 10
 _FEW_ROWS = 6  # fewer say nothing by being blank or constant
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    cells: Cells
     number: int
-    name: str
-    texts: Any
 
-    @cached_property
+    @property
+    def name(self) -> str:
+        return self.cells.names[self.number]
+
+    @property
+    def texts(self) -> Any:
+        return self.cells.text[:, self.number]
+
+    @property
     def distinct(self) -> Any:
-        return pd.unique(self.texts)
+        return self.cells.coded(self.number)[1]
 
     @cached_property
     def is_text(self) -> bool:
@@ -50,7 +61,7 @@ class Column:
 
     @property
     def is_empty(self) -> bool:
-        return all(map(GAP.fullmatch, self.texts[:1])) and all(map(GAP.fullmatch, self.distinct))
+        return _is_gap(self.texts[0]) and all(map(_is_gap, self.distinct))
 
     @property
     def is_constant(self) -> bool:
@@ -63,6 +74,8 @@ class Column:
     @property
     def is_remark(self) -> bool:
         """A status, a comment, a unit or a time zone."""
+        if is_quality(self.name, self.distinct):
+            return True
         if self.is_text or self.is_empty:
             meanings = REMARK, vocabulary.UNIT, vocabulary.ZONE
             is_zone = self.is_text and all(map(_ZONE.fullmatch, self.distinct))
@@ -95,14 +108,27 @@ class Column:
     @property
     def names_consumers(self) -> bool:
         own = words(self.name)
+        if "".join(own) in _TAGS and self.is_text:  # "Tag" is also the German for day
+            return not all(WEEKDAY.fullmatch(f"{text} ") for text in self.distinct)
         return self.names_an_identifier or (bool(own) and all(map(CONSUMER.has, own)))
+
+    @property
+    def goes_with_a_reading(self) -> bool:
+        """As its quality does, or its time once more as a number."""
+        is_time = names_time(self.name) and len(self.texts[0]) >= _TIME_DIGITS
+        return is_time or is_quality(self.name, self.distinct)
+
+
+def _is_gap(text: str) -> bool:
+    return bool(GAP.fullmatch(text)) or is_state(text)
 
 
 def named_columns(table: Table) -> tuple[list[Column], list[Column]]:
     """The columns beside the time that may hold readings or labels, and those of further times."""
     cells, kinds = table.cells, sample_kinds(table.cells)
     is_time = np.isin(kinds, ["date", "clock"]).sum(axis=0) > (kinds == "number").sum(axis=0)
-    columns = [Column(each, cells.names[each], cells.text[:, each]) for each in table.free]
+    is_time[[each for each in table.free if table.is_unix and has_unix_times(cells, each)]] = True
+    columns = [Column(cells, each) for each in table.free]
     for column in columns:
         # A column without a name may only count the rows, or belong to the title.
         if not column.name and (column.number > 0 or not column.is_whole):
@@ -195,10 +221,10 @@ def _telling_apart(candidates: list[Column], groups: Any) -> list[Column]:
             is_announced = column.names_consumers or column.is_remark
             if not (column.is_text or is_announced or column.is_whole):
                 continue
-            codes, names = pd.factorize(column.texts)
+            codes, names = column.cells.coded(column.number)
             recurs = (len(names) <= rows / 2, len(names) <= 2 * most)
             is_label = any(recurs) if column.is_text or is_announced else all(recurs)
-            parted = pd.factorize(groups * len(names) + codes)[0]
+            parted = _renumbered(groups * len(names) + codes)
             gain = parted.max() + 1 - count
             # A few repeated times are the doubled hour or corrections, whatever marks them.
             settles = column.is_text and gain >= 0.9 * (rows - count) and gain >= max(rows / 10, 3)
@@ -210,6 +236,13 @@ def _telling_apart(candidates: list[Column], groups: Any) -> list[Column]:
         _, key, groups = max(found, key=lambda each: each[0])
         keys.append(key)
     return keys
+
+
+def _renumbered(codes: Any) -> Any:
+    """From 0 up without holes. Where they are dense, counting is far cheaper than hashing."""
+    if codes.max() > 4 * len(codes):
+        return pd.factorize(codes)[0]
+    return (np.bincount(codes) > 0).cumsum()[codes] - 1
 
 
 def _announced(
@@ -224,6 +257,8 @@ def _announced(
         values = [
             each for each in (numeric if column.is_constant else filled) if each is not column
         ]
+        if not column.is_constant or "".join(words(column.name)) in _TAGS:
+            values = [each for each in values if not each.goes_with_a_reading]
         if not column.is_constant:
             values = [each for each in values if not each.names_an_identifier]
         if hints.layout == "long":

@@ -39,15 +39,15 @@ _BEGINNINGS = [
     "dec dez déc dic",
 ]  # fmt: skip
 _MONTHS = {each: month for month, some in enumerate(_BEGINNINGS, 1) for each in some.split()}
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-zçéû]*"
+MONTH_NAME = f"(?:{'|'.join(_MONTHS)})[a-zçéû]*"
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th)?", r"\d\d(?:\d\d)?"
 DATE = "|".join(
     [
         *(rf"\d{{4}}{mark}\d\d?{mark}\d\d?" for mark in ("-", "/", r"\. ?")),
         *(rf"\d\d?{mark}\d\d?{mark}{_YEAR}" for mark in ("-", "/", r"\. ?")),
-        rf"{_DAY}[-./ ]*(?:de )?{_MONTH}[-./, ]*(?:de )?{_YEAR}",
-        rf"{_MONTH}[-./ ]+{_DAY}[-./, ]+{_YEAR}",
-        rf"\d{{4}}[-./ ]{_MONTH}[-./ ]\d\d?",
+        rf"{_DAY}[-./ ]*(?:de )?{MONTH_NAME}[-./, ]*(?:de )?{_YEAR}",
+        rf"{MONTH_NAME}[-./ ]+{_DAY}[-./, ]+{_YEAR}",
+        rf"\d{{4}}[-./ ]{MONTH_NAME}[-./ ]\d\d?",
         r"\d{4}年\d\d?月\d\d?日",
         r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d",
     ]
@@ -57,12 +57,14 @@ _WEEKDAY = (
     r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|mer|mié|jeu|jue|gio|ven|vie|sam|s[aá]b|dim|dom)"
     r"[a-zì]*|[a-z]+[td]ag|mittwoch|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)[., ]+)?"
 )
+WEEKDAY = re.compile(_WEEKDAY, re.IGNORECASE)  # with a blank after it
 _DOUBLED = r"(?:dst|[ab*])?"  # marks of the doubled hour, which the order of the rows settles
 STAMP = re.compile(
     rf"{_WEEKDAY}({DATE})\.?(?:(?:t|[,_ ] *|(?<=\d{{8}}))({PLAIN_CLOCK}|{LOOSE_CLOCK})(?: uhr)?"
     rf" *\(?({OFFSET})?\)?{_DOUBLED})?",
     re.IGNORECASE,
 )
+_UNIX = re.compile(r"\d{9,19}(?:[.,]\d*)?|\d\.\d{9,}[eE]\+?\d\d?")
 _UNTIL = re.compile(f"(?=({UNTIL}))")
 _AROUND_RANGE = re.compile(r"(?i)^(?:from|vo[nm]|van|d[eu]|del|dal?) +| *\(\w+/\w+\)$| uhr$")
 
@@ -135,7 +137,7 @@ def _leading_dates(texts: Sequence[str], order: str) -> list[datetime.date]:
 def _date(text: str, order: str) -> datetime.date | None:
     if text.isdigit():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(rf"\d+|{_MONTH}", text.lower())
+    parts = re.findall(rf"\d+|{MONTH_NAME}", text.lower())
     if len(parts[0]) == 4 and parts[0].isdigit():
         order = "ymd"
     elif not parts[0].isdigit():
@@ -144,11 +146,16 @@ def _date(text: str, order: str) -> datetime.date | None:
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     century = 0 if len(year) == 4 else 2000 if int(year) < _CENTURY_TURN else 1900
-    number = int(month) if month.isdigit() else _MONTHS.get(month[:4]) or _MONTHS[month[:3]]
+    number = month_number(month)
     try:
         return datetime.date(century + int(year), number, int(day)) if len(year) > 1 else None
     except ValueError:
         return None
+
+
+def month_number(text: str) -> int:
+    name = text.lower()
+    return int(name) if name.isdigit() else _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
 
 
 def split_range(text: str) -> tuple[str, str] | None:
@@ -169,11 +176,12 @@ def read_stamps(
     cells: Cells, column: int, clock_column: int | None, date_order: str | None
 ) -> tuple[NDArray[np.datetime64], Floats]:
     """What the clock shows in each row, and its seconds ahead of UTC: NaN where none are stated."""
-    texts = cells.text[:, column]
+    stamp_of_row, stamps = cells.coded(column)
     if clock_column is not None:
-        dates = each_distinct(texts, lambda text: re.sub(r"[T ]0?0:00(:00)?$", "", text), object)
-        texts = dates + " " + cells.text[:, clock_column]
-    stamp_of_row, stamps = pd.factorize(texts)
+        plain = np.array([re.sub(r"[T ]0?0:00(:00)?$", "", text) for text in stamps], dtype=object)
+        clock_of_row, clocks = cells.coded(clock_column)
+        stamp_of_row, pairs = pd.factorize(stamp_of_row.astype(int) * len(clocks) + clock_of_row)
+        stamps = plain[pairs // len(clocks)] + " " + clocks[pairs % len(clocks)]
     parts: list[str] = []
     for number, found in enumerate(map(STAMP.fullmatch, stamps)):
         if not found:
@@ -182,21 +190,41 @@ def read_stamps(
                 raise cells.refusal(row, clock_column, "it must be a time of day, such as 06:00")
             raise cells.refusal(row, column, "it must be a date, such as 2022-07-01 06:00")
         parts += found.groups("")
-    dates, clocks, offsets = np.array(parts, dtype=object).reshape(-1, 3)[stamp_of_row].T
+    dates, clocks, offsets = np.array(parts, dtype=object).reshape(-1, 3).T
+
+    def refuse(is_faulty: Any, faulty: int, mend: str) -> None:
+        if is_faulty.any():
+            raise cells.refusal(int(np.argmax(is_faulty[stamp_of_row])), faulty, mend) from None
 
     codes, distinct = pd.factorize(dates)
     try:
         days = read_dates(list(distinct), date_order, cells.names[column])
     except DateError as error:
-        raise cells.refusal(int(np.argmax(codes == error.position)), column, error.mend) from None
+        refuse(codes == error.position, column, error.mend)
     wall = np.array(days, dtype="datetime64[us]")[codes]
-    for row in np.flatnonzero((wall < np.datetime64("1700")) | (wall > np.datetime64("2250")))[:1]:
-        raise cells.refusal(row, column, "the year must lie between 1700 and 2249")
+    is_far = (wall < np.datetime64("1700")) | (wall > np.datetime64("2250"))
+    refuse(is_far, column, "the year must lie between 1700 and 2249")
     seconds, ahead = each_distinct(clocks, seconds_of), each_distinct(offsets, seconds_ahead)
-    for row in np.flatnonzero(np.isnan(seconds) | (np.abs(ahead) > _FARTHEST_OFFSET))[:1]:
-        faulty = column if clock_column is None else clock_column
-        raise cells.refusal(row, faulty, "there is no such time of day")
-    return wall + elapsed(seconds), ahead
+    is_odd = np.isnan(seconds) | (np.abs(ahead) > _FARTHEST_OFFSET)
+    refuse(is_odd, column if clock_column is None else clock_column, "there is no such time of day")
+    return (wall + elapsed(seconds))[stamp_of_row], ahead[stamp_of_row]
+
+
+def unix_seconds(text: str) -> float:
+    """Of a Unix time from 1985 to 2096 in seconds or thousandths of them, down to ns. Else NaN."""
+    if not (found := _UNIX.fullmatch(text)):
+        return np.nan
+    number = float(found[0].replace(",", "."))
+    return next((number / per for per in (1, 1e3, 1e6, 1e9) if 5e8 < number / per < 4e9), np.nan)
+
+
+def read_unix_times(cells: Cells, column: int) -> tuple[NDArray[np.datetime64], Floats]:
+    """As `read_stamps` gives them."""
+    codes, texts = cells.coded(column)
+    seconds = np.array([unix_seconds(text) for text in texts])[codes]
+    for row in np.flatnonzero(np.isnan(seconds))[:1]:
+        raise cells.refusal(row, column, "it must be a Unix time, as in the other rows")
+    return np.datetime64("1970", "us") + elapsed(seconds), np.zeros(len(seconds))
 
 
 def each_distinct(texts: NDArray[Any], read: Callable[[str], Any], kind: type = float) -> Any:
@@ -210,7 +238,7 @@ def elapsed(seconds: Any) -> Any:
 
 def usual_step(times: NDArray[Any]) -> float | None:
     """The step that most distinct times keep to, if there is one. In seconds for stamps."""
-    steps = np.diff(np.unique(times))
+    steps = np.diff(np.unique(pd.unique(times)))  # hashing first is faster where times repeat
     if steps.dtype.kind == "m":
         steps = steps / np.timedelta64(1, "s")
     if not steps.size:
