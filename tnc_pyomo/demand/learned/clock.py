@@ -27,7 +27,9 @@ EPOCH = datetime.date(1970, 1, 1)  # day 0, a Thursday
 HOUR, DAY = 3600, 86400
 YEAR = 365 * DAY
 FINEST = 60.0  # seconds between samples. Of readings that come faster, the latest counts
+SLOWEST = 4 * WEEK * DAY + HOUR  # with a clock change. Months are longer, and uneven
 IN_PHASE = 0.1  # stamps whose mean on the unit circle is shorter keep to no phase
+SHIFT = 2 * np.pi / 24  # of the phase: that of a daily meter when clocks change by an hour
 LOCAL_EDGE = 1e-6  # where the local and the elapsed clock fit alike, the local one wins
 LATE = 0.01  # of an interval, so that rounding never puts a tick into the cell before its own
 
@@ -155,17 +157,20 @@ class Clock:
         elapsed = cls(calendar, 1.0, 0.0, False).ticks(times)
         seconds = _usual_step(np.diff(elapsed)) if len(times) > 1 else HOUR
         seconds = max(seconds, FINEST)
-        if seconds > WEEK * DAY + HOUR:  # the week of a clock change is an hour longer
+        if seconds > SLOWEST:
             raise InputError(
                 f"history: its readings are {datetime.timedelta(seconds=seconds)} apart; learned "
-                "demand needs at least one reading a week. For monthly data, state the demand "
-                "of each period in a scenario, or use the weekly or daily figures behind it"
+                "demand needs readings at even times, at most four weeks apart, and months are "
+                "uneven. Use weekly or daily figures, or state the demand in a scenario"
             )
         clocks = []
         for is_local in (False, True)[: 1 + (seconds > HOUR)]:
             turns = cls(calendar, seconds, 0.0, is_local).ticks(times) % 1
             centre = np.exp(2j * np.pi * turns).mean()
             centre = centre if abs(centre) > IN_PHASE else 0
+            latest = np.exp(2j * np.pi * turns[-2:])
+            if centre and np.allclose(latest, latest[0]) and abs(np.angle(latest[0] / centre)) < SHIFT:
+                centre = abs(centre) * latest[0]  # stamps with offsets move when clocks change
             phase = round(float(np.angle(centre)) / (2 * np.pi) * seconds) % seconds
             clocks.append(
                 (abs(centre) + LOCAL_EDGE * is_local, cls(calendar, seconds, phase, is_local))

@@ -150,9 +150,13 @@ class Forecaster:
         ordered = rates.mean(cells, ahead[:, rates.rows], origins, values)
         return _blended(found, rates, ordered)
 
+    @cached_property
+    def _squares(self) -> Floats:
+        return self.skill.squares(self.clock.slots)
+
     def _variance_at(self, ticks: Indices) -> Floats:
         ahead = self._ahead(ticks)
-        squares = self._at_leads(self.skill.squares, ahead)
+        squares = self._at_leads(self._squares, ahead)
         growth = np.clip(ahead / leads(self.clock.slots)[-1], 1, MOST_WEEKS) ** GROWTH
         cells = self.clock.cells(ticks)
         found = squares * growth * self.record.outlook().spread_at(cells) ** 2

@@ -16,8 +16,9 @@ from tnc_pyomo.demand.learned.record import IDLE, PLAINER_GUESSES, REWIND, Recor
 
 MEMORY_DAYS = 240  # the half-life of what the regressions know
 ERROR_DAYS = 45  # and of the measured errors
-LATE_DAYS = 5  # and of the latest errors, whose size follows the season
-LATE_DOUBT = 12  # samples: so much the long-run size counts beside the latest errors
+LATE_DAYS = 4  # and of the latest errors, whose size follows the season
+LATE_MARGIN = 0.6  # of the variance, over the number of unrelated errors that it is measured on
+LATE_DOUBT = 24  # samples: so much the long-run size counts beside the latest errors
 YOUNG_DAYS = 4  # until a record has so many, its guesses are unlike the later ones, and teach less
 OWN_SIZE = 0.75  # how far an error that is small beside the spread keeps its size when that changes
 ORIGINS = 24  # the most forecasts a day that teach
@@ -80,19 +81,18 @@ class Skill:
         errors = guessed(flow), guessed(volume), 0 * guessed(flow)
         return cls(each(first), each(products), *errors, together, together)
 
-    @cached_property
-    def squares(self) -> Floats:
+    def squares(self, slots: int) -> Floats:
         """The mean squared error of the flow that is to be expected now, by [consumer, lead].
 
         Beyond a day, errors are known too late to tell the season, so they follow those of a day.
+        A size that is measured on few errors is unsure, and a band holds only with a margin.
         """
-        usual = self.flow[..., 0] / self.flow[..., 1]
-        late, count = self.lately[..., 0], self.lately[..., 1]
-        factor = (late / (usual + 1e-300) + LATE_DOUBT) / (count + LATE_DOUBT)
-        farthest = (np.arange(count.shape[1]) * (count > 0)).max(axis=1, keepdims=True)
-        return usual * np.take_along_axis(
-            factor, np.minimum(np.arange(count.shape[1]), farthest), 1
-        )
+        ahead, usual = leads(slots), self.flow[..., 0] / self.flow[..., 1]
+        count = self.lately[..., 1] + LATE_DOUBT
+        factor = (self.lately[..., 0] / (usual + 1e-300) + LATE_DOUBT) / count
+        overlap = np.maximum(ahead * min(ORIGINS / slots, 1), 1)
+        factor *= 1 + LATE_MARGIN * overlap * self.lately[..., 1] / count**2
+        return usual * factor[:, np.minimum(np.arange(len(ahead)), ahead.searchsorted(slots))]
 
     @cached_property
     def correlation(self) -> Floats:
@@ -181,10 +181,8 @@ class Skill:
         # The hours in which a consumer is off, as expected, say nothing of the others' errors.
         is_off = np.abs(read) + np.abs(base) < IDLE * np.abs(outlook.week[0]).mean(-1)[:, None]
         of_flow = np.where(is_off[:, targets.T[taught]], np.nan, errors / CUT_SHARE**0.5)
-        of_flow = _squares(of_flow, FLOW_CUT, flow[:, taught])
-        flow[:, taught] = _renewed(flow[:, taught], of_flow, fade[1])
-        of_volume = _squares(in_volume, VOLUME_CUT, volume[:, taught])
-        volume[:, taught] = _renewed(volume[:, taught], of_volume, fade[1])
+        flow[:, taught] = _measured(flow[:, taught], of_flow, FLOW_CUT, fade[1])
+        volume[:, taught] = _measured(volume[:, taught], in_volume, VOLUME_CUT, fade[1])
 
         is_known = ~np.isnan(errors)
         sizes = np.where(is_known, errors / usual, 0.0)
@@ -204,7 +202,8 @@ class Skill:
         squares, count = self.volume[:, taught][:, lead].T[..., None]
         of_volumes = np.nan_to_num(in_volume[:, lead] / (np.sqrt(squares / count) + 1e-9))
         lately = self.lately.copy()
-        lately[:, taught] = _renewed(lately[:, taught], of_flow, fade[2])
+        expected = np.maximum(self.squares(slots)[:, taught, None], usual**2)
+        lately[:, taught] = _measured(lately[:, taught], of_flow, FLOW_CUT, fade[2], expected)
         remembered = 0.5 ** (1 / lives[1])
         return replace(
             skill,
@@ -232,15 +231,17 @@ def _correlation(sums: Floats) -> Floats:
     return sums / size / size[:, None]
 
 
-def _squares(errors: Floats, cut: float, sums: Floats) -> Floats:
-    """The sum of squares and the count of the errors that are not NaN, cut back as `sums` say."""
+def _measured(
+    sums: Floats, errors: Floats, cut: float, fade: Floats, usual: Floats | None = None
+) -> Floats:
+    """The fading sum of squares and their count, with the errors that are not NaN.
+
+    They are cut back by the `usual` square, which by default is that of the sums.
+    """
     is_known = ~np.isnan(errors)
-    limit = cut**2 * (sums[..., :1] / sums[..., 1:] + 1e-4)
+    limit = cut**2 * ((sums[..., :1] / sums[..., 1:] if usual is None else usual) + 1e-4)
     squares = np.where(is_known, np.minimum(errors**2, limit), 0.0).sum(axis=-1)
-    return np.stack([squares, is_known.sum(axis=-1)], axis=-1)
-
-
-def _renewed(sums: Floats, news: Floats, fade: Floats) -> Floats:
+    news = np.stack([squares, is_known.sum(axis=-1)], axis=-1)
     return np.where(news[..., 1:] > 0, fade, 1) * sums + news
 
 
