@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.profiles.series import index_times
 from tnc_pyomo.scenario.parts import Arc, OnOff
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.studies.backtest.samples import DAY
 
 AFTER_JUNCTION = 0.1  # of the lead
 COSTS = ("weight", "shortage_cost", "surplus_cost")
@@ -49,7 +47,7 @@ def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scena
         source, junction = f"_{source}", f"_{junction}"
     arcs = [Arc(source, junction, velocity=1, length=(1 - AFTER_JUNCTION) * hours)]
     arcs += [Arc(junction, name, velocity=1, length=AFTER_JUNCTION * hours) for name in readings]
-    demands: dict[str, Any] = {name: Learned(_history(readings[name])) for name in readings}
+    demands: dict[str, Any] = {name: Learned(readings[name]) for name in readings}
     return Scenario(
         arcs, demands, name=f"lead {hours:g} h", holidays=holidays, **_horizon(readings, first, "h")
     )
@@ -105,7 +103,7 @@ def moved(
         stays = has_learned(scenario) and not isinstance(process, PerPeriod)
         if stays and is_built_in(process):
             return part(place, process)
-        history = _history(readings[name])
+        history = readings[name]
         if isinstance(process, Learned):
             own: Any = process.history
             times = index_times(f"{place}.history", own.index, calendar) - shift
@@ -153,14 +151,6 @@ def _horizon(readings: pd.DataFrame, first: int, unit: str) -> dict[str, Any]:
     """An update at every sample, for ever."""
     start, interval = readings.index[first], readings.index[1] - readings.index[0]
     return {"start": start, "end": None, "updates": interval, "time_unit": unit, "timezone": None}
-
-
-def _history(readings: pd.Series) -> pd.Series:
-    """The learner needs a row a day, so rarer readings get gaps between them."""
-    stamps = readings.index
-    if (parts := math.ceil((interval := stamps[1] - stamps[0]) / DAY)) == 1:
-        return readings
-    return readings.reindex(stamps.union(pd.date_range(*stamps[[0, -1]], freq=interval / parts)))
 
 
 def _later(stated: Profile, shift: float, last: float) -> Profile:
