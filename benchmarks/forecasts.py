@@ -1,7 +1,8 @@
 """How well learned demand forecasts real meters: `python benchmarks/forecasts.py FOLDER [CASES]`.
 
-The folder holds `water_districts.csv`, `water_holidays.csv` and `grid_load.csv`, whose sources are
-in docs/forecasts.md. The cases are listed in `main`, and the default is all of them.
+The folder holds `water_districts.csv`, `water_holidays.csv`, `grid_load.csv` and
+`heat_flensburg.csv`, whose sources are in docs/forecasts.md. The cases are listed in `main`, and
+the default is all of them.
 """
 
 import sys
@@ -18,6 +19,8 @@ from tnc_pyomo.profiles.calendar import Calendar
 
 START = "2022-07-01"
 CONTEST_WEEKS = ["2022-07-25", "2022-10-31", "2023-01-16", "2023-03-06"]
+HEAT_START = "2016-01-01"
+SEASONS = ["winter", "spring", "summer", "autumn"]  # the first from December to February
 LEADS = [2, 24]
 BAND = 1.6449  # deviations to each side that hold 90% of a normal law
 
@@ -75,6 +78,17 @@ def ahead(readings, holidays, start=START):
     show("ms of CPU to take a reading and forecast a day", [1e3 * seconds])
 
 
+def by_season(readings, holidays):
+    errors, deviations = (each[:, 0] for each in replay(readings, HEAT_START, holidays)[:2])
+    inside = np.where(np.isnan(errors), np.nan, 100 * (np.abs(errors) <= BAND * deviations))
+    for lead, each in zip(LEADS, inside.T, strict=True):
+        months = (readings[HEAT_START:].index + pd.Timedelta(hours=lead)).month
+        for season, share in pd.Series(each).groupby(months % 12 // 3).mean().items():
+            show(f"% inside the 90% band, {lead} h ahead, in {SEASONS[season]}", [share])
+        show(f"The same by month, {lead} h ahead", pd.Series(each).groupby(months).mean())
+    show("Mean absolute error, 24 h ahead", [np.nanmean(np.abs(errors[:, -1]))])
+
+
 def contest(readings, holidays):
     scores = []
     for monday in CONTEST_WEEKS:
@@ -96,16 +110,18 @@ def main(folder, *cases):
     water = tnc.read_demand(Path(folder) / "water_districts.csv", timezone="Europe/Rome")
     grid = tnc.read_demand(Path(folder) / "grid_load.csv", timezone="Europe/Berlin")
     local = pd.read_csv(Path(folder) / "water_holidays.csv")["date"].tolist()
+    heat = tnc.read_demand(Path(folder) / "heat_flensburg.csv", timezone="Europe/Berlin")
     known = {
         "water": (water, local),
         "water-IT": (water, "IT"),
         "water-plain": (water, None),
         "grid": (grid, "DE"),
         "grid-plain": (grid, None),
+        "heat": (heat[["heat_MW"]], "DE-SH"),
     }
     for case in cases or known:
         print(f"\n| {case} | Mean | Each consumer |\n|---|---|---|")
-        ahead(*known[case])
+        (by_season if case == "heat" else ahead)(*known[case])
         if case.startswith("water"):
             contest(*known[case])
 

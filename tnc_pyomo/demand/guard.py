@@ -10,7 +10,7 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.values import is_number
-from tnc_pyomo.demand.processes import bounds_of, count_unit_of, has_noise, periods_of
+from tnc_pyomo.demand.processes import bounds_of, count_unit_of, is_built_in, is_random
 
 # An outlier misses the forecast by both of these. A model's deviation may be far too small.
 DEVIATIONS, SIZES = 10, 2
@@ -54,7 +54,7 @@ class Stated(NamedTuple):
 
     @classmethod
     def of(cls, process: Any) -> "Stated":
-        is_restless = has_noise(process) and not periods_of(process)
+        is_restless = is_built_in(process) and is_random(process)
         return cls(count_unit_of(process), is_restless, bounds_of(process) or ())
 
 

@@ -28,6 +28,7 @@ HOUR, DAY = 3600, 86400
 YEAR = 365 * DAY
 FINEST = 60.0  # seconds between samples. Of readings that come faster, the latest counts
 SLOWEST = 4 * WEEK * DAY + HOUR  # with a clock change. Months are longer, and uneven
+BLOCK = 64  # days whose kinds are worked out together, and then looked up
 IN_PHASE = 0.1  # stamps whose mean on the unit circle is shorter keep to no phase
 SHIFT = 2 * np.pi / 24  # of the phase: that of a daily meter when clocks change by an hour
 LOCAL_EDGE = 1e-6  # where the local and the elapsed clock fit alike, the local one wins
@@ -81,7 +82,9 @@ class Days:
         In the first row a holiday is a day of rest. In the second it keeps its weekday. The third
         is the first, with a working day between two free days as an EVE.
         """
-        return _kinds(self, first, count)
+        early = first % BLOCK
+        found = _kinds(self, first - early, -(-(early + count) // BLOCK) * BLOCK)
+        return found[:, early : early + count]
 
 
 @lru_cache(maxsize=64)
@@ -169,7 +172,11 @@ class Clock:
             centre = np.exp(2j * np.pi * turns).mean()
             centre = centre if abs(centre) > IN_PHASE else 0
             latest = np.exp(2j * np.pi * turns[-2:])
-            if centre and np.allclose(latest, latest[0]) and abs(np.angle(latest[0] / centre)) < SHIFT:
+            if (
+                centre
+                and np.allclose(latest, latest[0])
+                and abs(np.angle(latest[0] / centre)) < SHIFT
+            ):
                 centre = abs(centre) * latest[0]  # stamps with offsets move when clocks change
             phase = round(float(np.angle(centre)) / (2 * np.pi) * seconds) % seconds
             clocks.append(

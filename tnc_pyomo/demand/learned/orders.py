@@ -146,7 +146,7 @@ class Rates:
         return unknown * usual * np.maximum(size - usual, LEAST_VARIANCE * size)
 
     def volume_variance(self, deviation: Floats) -> Floats:
-        """Up to each sample, from deviation[path, row, sample] of flows that straight lines join."""
+        """Up to each sample, from the flows' deviation[path, row, sample]. Lines join them."""
         weighted, carried = deviation.copy(), np.zeros_like(deviation)
         weighted[..., 0] /= 2
         for n in range(1, deviation.shape[-1]):
@@ -202,7 +202,7 @@ def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, fl
 
 
 def _factors(exposure: Floats, counts: Floats) -> Floats:
-    """How the rate in each class compares with that of all, as far as chance does not explain it."""
+    """How each class's rate compares with that of all, as far as chance does not explain it."""
     expected = exposure * counts.sum() / (exposure.sum() + 1e-300) + 1e-12
     chance = CHANCE * max(np.count_nonzero(exposure) - 1, 0)
     variance = max(((counts - expected) ** 2 / expected).sum() - chance, 0) / expected.sum()

@@ -21,10 +21,7 @@ IDLE = 0.1  # of the volume of a busy day: a consumer that draws less is idle
 IDLE_DAYS = 3 * WEEK  # that a consumer must have been idle to wake, so that one may skip a week
 BUSY_DAYS = 3  # of a week, for an idle week after it to end a season
 FULLER = 1.2  # a second day with so many times the first one's volume shows that it began late
-PAUSE = (
-    1.5,
-    3.0,
-)  # days' volumes that failed to come: from the first on less is expected, then none
+PAUSE = (1.5, 3.0)  # days' volumes that did not come, for less to be expected, and for nothing
 GUESS_DAYS = 70  # that the guesses look back on
 GUESSES = 9  # of a day's course, each a weighted mean of the days before it
 PLAINER_GUESSES = (1, 7, 8)  # with no weekly course, with no course at all, and a smoother one
@@ -139,7 +136,7 @@ class Record:
         return replace(self, readings=readings)._keeping(self._outlooks)
 
     def surprise(self) -> Floats:
-        """The mean square of today's misses beyond what the spread allows, by [path, consumer, 0]."""
+        """Today's mean squared miss beyond what the spread allows, by [path, consumer, 0]."""
         outlook, today = self.outlook(), self.readings[:, :, -1]
         squares = np.fmax((today - outlook.week[..., -today.shape[-1] :]) ** 2, 0)
         return np.maximum((squares - (SPIKE * outlook.spread) ** 2).mean(-1, keepdims=True), 0)
