@@ -223,7 +223,7 @@ class Influence:
 
     @property
     def _is_taught(self) -> Mask:
-        return np.logical_and(*(np.isfinite(x).any(axis=0) for x in (self.readings, self.values)))
+        return ~np.asarray(np.isnan(self.readings).all(axis=0) | np.isnan(self.values).all(axis=0))
 
     def _ticks(self, count: int) -> Indices:
         return self._first + np.arange(count)
