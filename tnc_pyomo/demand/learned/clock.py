@@ -2,7 +2,7 @@
 
 A *tick* numbers the sample times. A *cell* numbers the places on the local clock: cell // slots is
 the day since 1970, and cell % slots the time of day. When clocks change, a cell gets two ticks or
-none.
+none. Where samples are more than a day apart, each counts as a "day" of one cell.
 """
 
 import datetime
@@ -21,12 +21,16 @@ from tnc_pyomo.profiles.calendar import Calendar
 
 Holidays: TypeAlias = str | tuple[datetime.date, ...] | None
 
-WEEK, SATURDAY, SUNDAY = 7, 5, 6
+WEEK, FRIDAY, SUNDAY = 7, 4, 6
+EVE, REST = 5, 6  # the kinds of the two free days, which are Saturday and Sunday in most countries
 EPOCH = datetime.date(1970, 1, 1)  # day 0, a Thursday
 HOUR, DAY = 3600, 86400
 YEAR = 365 * DAY
 FINEST = 60.0  # seconds between samples. Of readings that come faster, the latest counts
+SLOWEST = 4 * WEEK * DAY + HOUR  # with a clock change. Months are longer, and uneven
+BLOCK = 64  # days whose kinds are worked out together, and then looked up
 IN_PHASE = 0.1  # stamps whose mean on the unit circle is shorter keep to no phase
+SHIFT = 2 * np.pi / 24  # of the phase: that of a daily meter when clocks change by an hour
 LOCAL_EDGE = 1e-6  # where the local and the elapsed clock fit alike, the local one wins
 LATE = 0.01  # of an interval, so that rounding never puts a tick into the cell before its own
 
@@ -64,26 +68,67 @@ def _checked_code(place: str, code: str) -> str:
     raise InputError(f"{place}: {country} has no region {region!r}; {hint}")
 
 
-@lru_cache(maxsize=64)
-def kinds(holidays: Holidays, first: int, count: int) -> Indices:
-    """Of `count` days from the day `first` on: 0 for a Monday, up to 6 for a Sunday.
+@dataclass(frozen=True)
+class Days:
+    """The days of a record: its day n is the date `first + n * stride` days after 1970 began."""
 
-    In the first row a holiday is a Sunday. In the second it keeps its weekday. The third is the
-    first, with a working day between two free days as a Saturday.
-    """
-    days = np.arange(first - 1, first + count + 1)
-    if isinstance(holidays, str):
-        years = range(1969 + int(first / 365.25), 1972 + int((first + count) / 365.25))
-        holidays = tuple(day for year in years for day in _public_holidays(holidays, year))
-    weekday = (days + EPOCH.weekday()) % WEEK
-    free = np.array([(each - EPOCH).days for each in holidays or ()], dtype=int) - days[0]
+    holidays: Holidays
+    first: float = 0.0
+    stride: float = 1.0
+
+    def kinds(self, first: int, count: int) -> Indices:
+        """Of `count` days from the day `first` on: 0 to 4 for working days, then EVE and REST.
+
+        In the first row a holiday is a day of rest. In the second it keeps its weekday. The third
+        is the first, with a working day between two free days as an EVE.
+        """
+        early = first % BLOCK
+        found = _kinds(self, first - early, -(-(early + count) // BLOCK) * BLOCK)
+        return found[:, early : early + count]
+
+
+@lru_cache(maxsize=64)
+def _kinds(days: Days, first: int, count: int) -> Indices:
+    wanted = (days.first + np.arange(first, first + count) * days.stride) // 1
+    dates = np.arange(int(wanted[0]) - 1, int(wanted[-1]) + 2)
+    # A weekly reading stands for its week, whichever day it is dated on.
+    holidays = days.holidays if days.stride < WEEK else None
+    weekday = (dates + EPOCH.weekday()) % WEEK
+    if isinstance(code := holidays, str):
+        year = dates.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + EPOCH.year
+        years = range(year[0], year[-1] + 1)
+        weekday = np.array([_week(code, each) for each in years])[year - year[0], weekday]
+        holidays = tuple(day for each in years for day in _public_holidays(code, each))
+    free = np.array([(each - EPOCH).days for each in holidays or ()], dtype=int) - dates[0]
     kind = weekday.copy()
-    kind[free[(free >= 0) & (free < len(days))]] = SUNDAY
-    is_free = kind >= SATURDAY
+    kind[free[(free >= 0) & (free < len(dates))]] = REST
+    is_free = kind >= EVE
     is_bridge = is_free[:-2] & ~is_free[1:-1] & is_free[2:]
-    found = np.array([kind[1:-1], weekday[1:-1], np.where(is_bridge, SATURDAY, kind[1:-1])])
+    found = np.array([kind[1:-1], weekday[1:-1], np.where(is_bridge, EVE, kind[1:-1])])
+    found = found[:, wanted.astype(int) - dates[1]]
     found.flags.writeable = False
     return found
+
+
+@lru_cache(maxsize=256)
+def _week(code: str, year: int) -> Indices:
+    """The kind of each weekday from Monday on, by the country's weekend in the midst of a year.
+
+    The day of rest is Friday where that is free, but for Israel's Sabbath, and else the last free
+    day. Where only one day is free, the day before it is the EVE.
+    """
+    import holidays
+
+    country, _, region = code.partition("-")
+    calendar = holidays.country_holidays(country, subdiv=region or None, years=year)
+    # Older releases of the package have only the set, and newer ones do not always keep it current.
+    is_weekend = getattr(calendar, "is_weekend", lambda day: day.weekday() in calendar.weekend)
+    week = [datetime.date(year, 7, 1 + day) for day in range(WEEK)]
+    free = {day.weekday() for day in week if is_weekend(day)} or {SUNDAY}
+    rest = FRIDAY if FRIDAY in free and country != "IL" else max(free)
+    eve = max(free - {rest}, default=(rest - 1) % WEEK)
+    working = [day % WEEK for day in range(rest + 1, rest + WEEK) if day % WEEK != eve]
+    return np.argsort([*working, eve, rest])
 
 
 @lru_cache(maxsize=256)
@@ -115,16 +160,24 @@ class Clock:
         elapsed = cls(calendar, 1.0, 0.0, False).ticks(times)
         seconds = _usual_step(np.diff(elapsed)) if len(times) > 1 else HOUR
         seconds = max(seconds, FINEST)
-        if seconds > DAY:
+        if seconds > SLOWEST:
             raise InputError(
                 f"history: its readings are {datetime.timedelta(seconds=seconds)} apart; learned "
-                "demand needs at least one reading a day"
+                "demand needs readings at even times, at most four weeks apart, and months are "
+                "uneven. Use weekly or daily figures, or state the demand in a scenario"
             )
         clocks = []
         for is_local in (False, True)[: 1 + (seconds > HOUR)]:
             turns = cls(calendar, seconds, 0.0, is_local).ticks(times) % 1
             centre = np.exp(2j * np.pi * turns).mean()
             centre = centre if abs(centre) > IN_PHASE else 0
+            latest = np.exp(2j * np.pi * turns[-2:])
+            if (
+                centre
+                and np.allclose(latest, latest[0])
+                and abs(np.angle(latest[0] / centre)) < SHIFT
+            ):
+                centre = abs(centre) * latest[0]  # stamps with offsets move when clocks change
             phase = round(float(np.angle(centre)) / (2 * np.pi) * seconds) % seconds
             clocks.append(
                 (abs(centre) + LOCAL_EDGE * is_local, cls(calendar, seconds, phase, is_local))
@@ -134,7 +187,16 @@ class Clock:
     @cached_property
     def slots(self) -> int:
         """Cells in a day."""
-        return round(DAY / self.seconds)
+        return max(round(DAY / self.seconds), 1)
+
+    @property
+    def is_slow(self) -> bool:
+        return self.seconds > DAY
+
+    def days(self, holidays: Holidays) -> Days:
+        if self.is_slow:
+            return Days(holidays, self.phase / DAY, self.seconds / DAY)
+        return Days(holidays)
 
     @cached_property
     def interval(self) -> float:
@@ -155,6 +217,8 @@ class Clock:
         return (seconds - self._origin) / self._unit
 
     def cells(self, ticks: Indices) -> Indices:
+        if self.is_slow:
+            return ticks
         seconds = self.phase + ticks * self.seconds
         if not self.is_local:
             seconds = seconds + self._offsets(seconds)

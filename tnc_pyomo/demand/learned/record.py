@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
-from tnc_pyomo.demand.learned.clock import SATURDAY, WEEK, Holidays, kinds
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
+from tnc_pyomo.demand.learned.clock import EVE, WEEK, Days
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast
 SPREAD_RATE = 0.1  # the weight of the last day in the spread
@@ -17,6 +17,11 @@ DAY_SHARE = 0.1  # of the whole day's misses in the spread at one time of day
 LEAST_SPIKE = 0.05  # of the typical size
 LONGEST_BRIDGE = 1 / 6  # of a day: a gap up to this is filled from the readings at its ends
 SPIKE = 4  # spreads, beyond which a reading is cut back before it enters the guesses
+IDLE = 0.1  # of the volume of a busy day: a consumer that draws less is idle
+IDLE_DAYS = 3 * WEEK  # that a consumer must have been idle to wake, so that one may skip a week
+BUSY_DAYS = 3  # of a week, for an idle week after it to end a season
+FULLER = 1.2  # a second day with so many times the first one's volume shows that it began late
+PAUSE = (1.5, 3.0)  # days' volumes that did not come, for less to be expected, and for nothing
 GUESS_DAYS = 70  # that the guesses look back on
 GUESSES = 9  # of a day's course, each a weighted mean of the days before it
 PLAINER_GUESSES = (1, 7, 8)  # with no weekly course, with no course at all, and a smoother one
@@ -32,17 +37,17 @@ class Outlook:
         calm: the same, before the last days could widen it.
     """
 
-    holidays: Holidays
+    calendar: Days
     today: int
     guesses: Floats
     spread: Floats
     calm: Floats
 
     def places(self, cells: Indices) -> Indices:
-        """Where each cell's guesses are, for each of the three readings of its day in `kinds`."""
+        """Where each cell's guesses are, for each of the three readings of its day in `Days`."""
         days, slot = np.divmod(cells, self.spread.shape[-1])
         first = int(days.min())
-        kind = kinds(self.holidays, first, int(days.max()) - first + 1)[:, days - first]
+        kind = self.calendar.kinds(first, int(days.max()) - first + 1)[:, days - first]
         return kind * self.spread.shape[-1] + slot
 
     def base(self, cells: Indices) -> Floats:
@@ -72,10 +77,11 @@ class Record:
         readings: up to the end of today, with NaN for gaps.
         days: up to yesterday, with gaps filled in and spikes cut back.
         squares: the fading mean square by which the base guess missed, as of each day up to today.
-        seen: how many days' worth of readings came before each day up to today. It has no slots.
+        seen: how many days' worth of readings came before each day up to today. It has no slots,
+            and counts from the start of the season. Earlier days have no say in the guesses.
     """
 
-    holidays: Holidays
+    calendar: Days
     today: int
     readings: Floats
     days: Floats
@@ -83,14 +89,14 @@ class Record:
     seen: Floats
 
     @classmethod
-    def flat(cls, holidays: Holidays, today: int, levels: Floats, slots: int) -> "Record":
+    def flat(cls, calendar: Days, today: int, levels: Floats, slots: int) -> "Record":
         """Without readings, and with each consumer's level as the only guess."""
 
         def filled(count: int, value: Floats | float) -> Floats:
             return np.full((1, len(levels), count, slots), value)
 
         return cls(
-            holidays,
+            calendar,
             today,
             readings=filled(REWIND + WEEK + 1, np.nan),
             days=filled(REWIND + GUESS_DAYS, levels[:, None, None]),
@@ -110,15 +116,16 @@ class Record:
 
     def _outlook(self, age: int) -> Outlook:
         days = self.days[:, :, REWIND - age :][:, :, :GUESS_DAYS]
-        past = kinds(self.holidays, self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
+        past = self.calendar.kinds(self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
+        week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
         if ((seen := self.seen[:, :, REWIND - age]) < GUESS_DAYS).any():
             days = _backfilled(days, past, seen)
-        week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
+            week = np.where(_is_real(WEEK, seen)[..., None], week, week[:, :, -1:])
         squares = np.stack([week[:, :, -1], week.min(axis=2)])
         own, whole_day = squares + smoothed(squares), squares.mean(-1, keepdims=True)
         mixed = (1 - DAY_SHARE) / 2 * own + DAY_SHARE * whole_day
         spread, calm = np.sqrt(mixed + LEAST_SPREAD**2)
-        return Outlook(self.holidays, self.today - age, guesses(days, past), spread, calm)
+        return Outlook(self.calendar, self.today - age, guesses(days, past), spread, calm)
 
     def with_readings(self, cells: Indices, values: Floats) -> "Record":
         """With values[path, consumer, cell] of today. In each cell the last reading counts."""
@@ -127,6 +134,21 @@ class Record:
         path, consumer, column = np.nonzero(~np.isnan(values))
         readings[path, consumer, -1, slots[column]] = values[path, consumer, column]
         return replace(self, readings=readings)._keeping(self._outlooks)
+
+    def surprise(self) -> Floats:
+        """Today's mean squared miss beyond what the spread allows, by [path, consumer, 0]."""
+        outlook, today = self.outlook(), self.readings[:, :, -1]
+        squares = np.fmax((today - outlook.week[..., -today.shape[-1] :]) ** 2, 0)
+        return np.maximum((squares - (SPIKE * outlook.spread) ** 2).mean(-1, keepdims=True), 0)
+
+    def activity(self) -> Floats:
+        """By [path, consumer, 0]: 1, or less if the consumer has lately left out its usual draws."""
+        usual, slots = np.abs(self.outlook().week), self.readings.shape[-1]
+        readings = np.abs(self.readings[:, :, REWIND:]).reshape(-1, *usual.shape[1:])
+        mean = usual.mean(axis=-1, keepdims=True) + 1e-300
+        is_since = (readings > IDLE * mean)[..., ::-1].cumsum(axis=-1)[..., ::-1] == 0
+        left_out = np.fmax(usual - readings, 0).sum(axis=-1, where=is_since, keepdims=True)
+        return np.interp(left_out / (mean * slots), PAUSE, (1, 0))
 
     def tomorrow(self) -> "Record":
         outlook, today, seen = self.outlook(), self.readings[:, :, -1], self.seen[..., -1:]
@@ -137,6 +159,8 @@ class Record:
         is_read = ~np.isnan(missed)
         missed = np.where(is_read, missed, 0.0)
         count = is_read.sum(axis=-1, keepdims=True)
+        wakes, sleeps = self._turns()
+        seen = np.where(wakes, 0.0, seen)
 
         # A spike is cut back. A change of level is none, and nor is what the last week has seen.
         limit = np.maximum(SPIKE * outlook.spread, LEAST_SPIKE)
@@ -153,26 +177,58 @@ class Record:
         pooled = (cut**2 * is_read).sum(axis=-1, keepdims=True) / np.maximum(count, 1)
         news = (seen * cut**2 + POOLED_DAYS * pooled) / (seen + POOLED_DAYS)
         squares = squares + rate * (news - squares)
+        days, seen = _pushed(self.days, day), seen + count / slots
+        if sleeps.any():
+            idle = np.where(sleeps[..., None], self.readings[:, :, -WEEK:], days[:, :, -WEEK:])
+            days[:, :, -WEEK:] = idle = np.where(np.isnan(idle), 0.0, idle)
+            squares = np.where(sleeps, idle.var(axis=(2, 3))[..., None], squares)
+            seen = np.where(sleeps, np.minimum(seen, WEEK), seen)
         record = replace(
             self,
             today=self.today + 1,
             readings=_pushed(self.readings, np.full_like(today, np.nan)),
-            days=_pushed(self.days, day),
+            days=days,
             squares=_pushed(self.squares, squares),
-            seen=_pushed(self.seen, (seen + count / slots)[..., 0]),
+            seen=_pushed(self.seen, seen[..., 0]),
         )
         # Only one path teaches, and so needs its earlier outlooks again.
         return record._keeping((record._outlook(0), *self._outlooks[: REWIND * (paths == 1)]))
+
+    def _turns(self) -> tuple[Mask, Mask]:
+        """Whether a season begins today, and whether one ended a week ago, by [path, consumer, 0].
+
+        Either way the days before would mislead for weeks, both on the course and on its spread.
+        """
+        is_read = ~np.isnan(self.readings)
+        count = is_read.sum(axis=-1)
+        volumes = np.abs(self.readings).sum(axis=-1, where=is_read) / np.maximum(count, 1)
+        today, seen = volumes[..., -1:], self.seen[..., -1:]
+        before = np.abs(self.days[:, :, -IDLE_DAYS:]).mean(axis=-1)
+        is_busy = before >= IDLE * today
+        was_idle = (seen >= WEEK) & ~(is_busy & _is_real(IDLE_DAYS, seen[..., 0])).any(
+            -1, keepdims=True
+        )
+        began_late = (seen <= 1) & (today > FULLER * before[..., -1:])
+        began_late &= ~is_busy[..., -WEEK:-1].any(axis=-1, keepdims=True)
+
+        busy = np.sort(volumes[..., -2 * WEEK : -WEEK])[..., [-BUSY_DAYS]]
+        is_idle = (volumes[..., -WEEK:] < IDLE * busy) & (count[..., -WEEK:] > 0)
+        return was_idle | began_late, is_idle.all(axis=-1, keepdims=True)
 
     def _keeping(self, outlooks: tuple[Outlook, ...]) -> "Record":
         vars(self)["_outlooks"] = outlooks
         return self
 
 
+def _is_real(count: int, seen: Floats) -> Mask:
+    """Which of the last `count` days are of the present season."""
+    return np.arange(count, 0, -1) <= np.ceil(seen - 1e-9)[..., None]
+
+
 def _backfilled(days: Floats, kind: Indices, seen: Floats) -> Floats:
     """Each day before a consumer's readings began becomes a mean of the later days like it."""
-    is_real = (np.arange(len(kind), 0, -1) <= np.ceil(seen - 1e-9)[..., None])[..., None]
-    is_free = kind >= SATURDAY
+    is_real = _is_real(len(kind), seen)[..., None]
+    is_free = kind >= EVE
     is_alike = is_free[:, None] == is_free
     # A working day may stand in for another, a free day hardly, and any day if there is no other.
     likeness = (kind[:, None] == kind) + is_alike * np.where(is_free, 1e-3, 0.3) + 1e-6
@@ -231,7 +287,7 @@ def _weights(packed_kinds: bytes) -> Floats:
     kinds = np.frombuffer(packed_kinds, dtype=int)
     age, kind = np.arange(len(kinds))[::-1], np.arange(7)[:, None]
     is_same = kinds == kind
-    is_alike = is_same | ((kinds < SATURDAY) & (kind < SATURDAY))
+    is_alike = is_same | ((kinds < EVE) & (kind < EVE))
 
     def fading(half_life: float, counts: Floats) -> Floats:
         weights = 0.5 ** (age / half_life) * (counts + 1e-9)

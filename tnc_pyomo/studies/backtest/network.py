@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.profiles.series import index_times
 from tnc_pyomo.scenario.parts import Arc, OnOff
 from tnc_pyomo.scenario.scenario import Scenario, network_of
-from tnc_pyomo.studies.backtest.samples import DAY
 
 AFTER_JUNCTION = 0.1  # of the lead
 COSTS = ("weight", "shortage_cost", "surplus_cost")
@@ -39,7 +37,9 @@ def is_live(scenario: Scenario) -> bool:
     return scenario.end is None or has_learned(scenario)
 
 
-def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scenario:
+def trunk(
+    readings: pd.DataFrame, first: int, lead: Any, holidays: Any, drivers: Any = None
+) -> Scenario:
     """All consumers behind one trunk, from the row `first` on."""
     hours = duration("lead", lead) / pd.Timedelta(hours=1)
     if not hours > 0:
@@ -49,18 +49,24 @@ def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scena
         source, junction = f"_{source}", f"_{junction}"
     arcs = [Arc(source, junction, velocity=1, length=(1 - AFTER_JUNCTION) * hours)]
     arcs += [Arc(junction, name, velocity=1, length=AFTER_JUNCTION * hours) for name in readings]
-    demands: dict[str, Any] = {name: Learned(_history(readings[name])) for name in readings}
+    demands: dict[str, Any] = {name: Learned(readings[name], drivers=drivers) for name in readings}
     return Scenario(
         arcs, demands, name=f"lead {hours:g} h", holidays=holidays, **_horizon(readings, first, "h")
     )
 
 
 def moved(
-    scenario: Scenario, readings: pd.DataFrame, first: int, holidays: Any, last: float = np.inf
+    scenario: Scenario,
+    readings: pd.DataFrame,
+    first: int,
+    holidays: Any,
+    last: float = np.inf,
+    drivers: Any = None,
 ) -> Scenario:
     """The user's scenario from the row `first` on. From the time `last` on, nothing varies.
 
     Whatever varies in time keeps its dates. Without dates, the scenario starts at that row.
+    `drivers` replace its own.
     """
     schedule = network_of(scenario, needs_end=False).schedule
     sources = {f"sources.{name}": each for name, each in scenario.sources.items()}
@@ -94,6 +100,10 @@ def moved(
         changes = {key: shifted(f"{place}.{key}", getattr(stated, key)) for key in keys}
         return dataclasses.replace(stated, **changes)
 
+    def dated(place: str, own: Any) -> Any:
+        times = index_times(place, own.index, calendar) - shift
+        return own.set_axis(Calendar(start, schedule.unit).stamps(times))
+
     def demand(name: str, process: Any) -> Any:
         place = f"demands.{name}"
         if name not in readings:
@@ -105,16 +115,16 @@ def moved(
         stays = has_learned(scenario) and not isinstance(process, PerPeriod)
         if stays and is_built_in(process):
             return part(place, process)
-        history = _history(readings[name])
+        history, table = readings[name], drivers
         if isinstance(process, Learned):
-            own: Any = process.history
-            times = index_times(f"{place}.history", own.index, calendar) - shift
-            own = own.set_axis(Calendar(start, schedule.unit).stamps(times))
+            own = dated(f"{place}.history", process.history)
+            if drivers is None and process.drivers is not None:
+                table = dated(f"{place}.drivers", process.drivers)
             history = own.combine_first(history) if shift else own
         elif stays and not shift:
             return process
         keys = {key: getattr(process, key, None) for key in (*COSTS, "service_level")}
-        return part(place, Learned(history, **keys))
+        return part(place, Learned(history, drivers=table, **keys))
 
     demands = {name: demand(name, process) for name, process in scenario.demands.items()}
     if not demands.keys() & set(readings):
@@ -153,14 +163,6 @@ def _horizon(readings: pd.DataFrame, first: int, unit: str) -> dict[str, Any]:
     """An update at every sample, for ever."""
     start, interval = readings.index[first], readings.index[1] - readings.index[0]
     return {"start": start, "end": None, "updates": interval, "time_unit": unit, "timezone": None}
-
-
-def _history(readings: pd.Series) -> pd.Series:
-    """The learner needs a row a day, so rarer readings get gaps between them."""
-    stamps = readings.index
-    if (parts := math.ceil((interval := stamps[1] - stamps[0]) / DAY)) == 1:
-        return readings
-    return readings.reindex(stamps.union(pd.date_range(*stamps[[0, -1]], freq=interval / parts)))
 
 
 def _later(stated: Profile, shift: float, last: float) -> Profile:
