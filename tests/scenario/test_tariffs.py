@@ -165,3 +165,12 @@ def test_a_frame_that_was_read_without_its_zone_says_so():
     plant(None, zone="Europe/Rome").replace(source=source)
     with pytest.warns(tnc.InputWarning, match="in CET/CEST.*timezone='Europe/Helsinki'"):
         plant(None, zone="Europe/Helsinki").replace(source=source)
+
+
+def test_a_backtest_names_a_missing_day_by_its_date():
+    day_ahead("EUR/m3", [*range(30), *range(40, 72)])
+    times = pd.date_range(end="2025-01-15 20:00", periods=400, freq="h", tz="Europe/Brussels")
+    data = pd.DataFrame({"town": np.random.default_rng(0).normal(10, 1, len(times))}, times)
+    with pytest.warns(tnc.InputWarning, match="no values from 2025-01-15 06:00.* to .*16:00") as w:
+        tnc.backtest(data, "2025-01-15 04:00", scenario=plant(), lookahead=4, **OPTIONS)
+    assert len({str(each.message) for each in w}) == 1

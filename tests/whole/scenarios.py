@@ -240,7 +240,13 @@ class _Plant:
         stamps = pd.date_range(end=START, periods=24 * 22, freq="h")
         noise = np.random.default_rng(zlib.crc32(name.encode())).normal(0, 0.05, len(stamps))
         daily = 1 + 0.3 * np.sin(2 * np.pi * stamps.hour / 24)
-        return tnc.Learned(pd.Series(size * (daily + noise), stamps), **costs)
+        history, weather = pd.Series(size * (daily + noise), stamps), None
+        if name != "Süd":  # the others draw more when it is warm
+            hours = np.arange(len(stamps) + 48)
+            ahead = pd.date_range(stamps[0], periods=len(hours), freq="h")
+            weather = pd.Series(8 * np.sin(hours / 15) + 4 * np.sin(hours / 7), ahead, name="warm")
+            history += 0.02 * size * weather[stamps]
+        return tnc.Learned(history, drivers=weather, **costs)
 
     def add_tank(self, name, kind, may_owe=False):
         u, capacity = self.u, self.between(20, 60) * self.u.volume

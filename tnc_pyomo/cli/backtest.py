@@ -7,7 +7,7 @@ from typer import Option
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
 from tnc_pyomo.cli.forecast import Drivers
-from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.cli.reading import READING_FLAGS, read_alone
 from tnc_pyomo.core.keywords import takes
 
 
@@ -52,7 +52,7 @@ def backtest(
 
     reading = options.among(flags, READING_FLAGS)
     if scenario is None:
-        network, data = None, tnc.read_demand(file, **reading)
+        network, data = None, read_alone(file, **reading)
     else:
         network = tnc.load(scenario)
         data = read_observed(network, file, **reading)

@@ -8,7 +8,7 @@ from typer import Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
-from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.cli.reading import READING_FLAGS, read_alone
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.keywords import takes
 
@@ -49,7 +49,7 @@ def fit(
     if out is not None and out.resolve() == Path(file).resolve():
         raise InputError(f"--out is {out}, which is the meter file itself; name another")
     result = tnc.fit(
-        tnc.read_demand(file, **flags),
+        read_alone(file, **flags),
         process=process,
         period=_number_or_text(period),
         until=until and _number_or_text(until),

@@ -6,7 +6,7 @@ from typer import Option
 
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
-from tnc_pyomo.cli.reading import READING_FLAGS
+from tnc_pyomo.cli.reading import READING_FLAGS, read_alone
 from tnc_pyomo.core.keywords import takes
 
 Drivers = Annotated[
@@ -28,7 +28,7 @@ def forecast(
 ) -> None:
     """Forecast each consumer of a meter file, with standard deviations."""
     result = tnc.forecast(
-        tnc.read_demand(file, **flags),
+        read_alone(file, **flags),
         ahead,
         holidays=options.holidays_of(holidays),
         until=until,

@@ -1,5 +1,8 @@
 """The flags that say how to read a data file."""
 
+from typing import Any
+
+import tnc_pyomo as tnc
 from tnc_pyomo.cli.options import flag, keyword
 
 PANEL = "Reading the data file"
@@ -53,3 +56,12 @@ READING_FLAGS = [
         "hold", bool, False, flag("Each value holds until the next row.", PANEL, None, "--hold")
     ),
 ]
+
+
+def read_alone(file: str, **reading: Any) -> Any:
+    """A meter file where there is no scenario, whose units `--unit` would convert to."""
+    from tnc_pyomo.datafiles.notes import warn_unused
+
+    if reading.get("unit") is not None:
+        warn_unused("--unit", "there is no scenario to convert to; --scale changes the values")
+    return tnc.read_demand(file, **reading)

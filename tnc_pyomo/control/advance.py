@@ -81,11 +81,6 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     horizon.planner.start_window()  # once, even if a gap has to be planned as well
     grid, schedule, before = horizon.grid, horizon.network.schedule, state.known
     flows, flags = state.stretch.on(grid), of_tables(horizon, now)
-    flags += (
-        horizon.network.gaps(now, schedule.next_update(now) + horizon.lookahead)
-        if schedule.every
-        else []
-    )
     since = schedule.start if state.time is None else state.time
     starts = [start for start in state.window_starts if start >= now - schedule.memory]
     driver = Driver(horizon, horizon.windows(setting), flows, before, since, starts)

@@ -29,7 +29,7 @@ def of_tables(horizon: RollingHorizon, now: float) -> list[str]:
             )
         if last < needed:
             flags.append(f"{place} runs out at {schedule.label(last)}; its last day is repeated")
-    return flags
+    return flags + horizon.network.gaps(now, needed)
 
 
 def of_drivers(

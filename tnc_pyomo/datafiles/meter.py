@@ -77,7 +77,7 @@ def read_demand(
         unit: that of the values after `scale`, such as "m3/h". A scenario converts it to its own.
         time_column: the name of the column that holds the times.
         hold: each value holds until the next row; return the mean of each `interval`.
-        per: "s", "min", "h" or "d". Times that are numbers give a rate per unit of t.
+        per: "s", "min", "h", "d" or "week". Times that are numbers give a rate per unit of t.
     """
     if str(path) in _SHIPPED_ZONES and not Path(path).is_file():
         timezone = timezone or _SHIPPED_ZONES[str(path)]

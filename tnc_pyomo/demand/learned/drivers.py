@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.datafiles.notes import doubt, listed
+from tnc_pyomo.datafiles.zones import warn_of_unapplied_zone
 from tnc_pyomo.demand.learned.clock import DAY, HOUR
 from tnc_pyomo.demand.readings import checked_readings
 from tnc_pyomo.profiles.calendar import Calendar
@@ -39,6 +41,7 @@ def checked_drivers(
         text = str(error).replace("readings", "values").replace("a reading", "a value")
         text = text.removeprefix("data") if text.startswith(("data:", "data ")) else f": {text}"
         raise InputError(place + text) from None
+    warn_of_unapplied_zone(place, drivers, None if timezone is None else ZoneInfo(timezone))
     if not table.count().any():
         raise InputError(f"{place} holds no number")
     if own := [name for name in table if readings is not None and _is_in(table[name], readings)]:

@@ -174,4 +174,5 @@ def _later(stated: Profile, shift: float, last: float) -> Profile:
         function=lambda t: stated.function(np.minimum(t, last) + shift),
         knots=lambda start, end: stated.knots(start + shift, end + shift) - shift,
         covers=(stated.covers[0] - shift, stated.covers[1] - shift),
+        gaps=tuple((start - shift, end - shift) for start, end in stated.gaps),
     )
