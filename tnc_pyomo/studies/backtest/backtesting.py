@@ -140,7 +140,7 @@ def _result(scenario: Scenario, policies: Policies, readings: pd.DataFrame) -> B
     doubts = costs.get("doubts", []) + [
         f"{name}: {doubt}" for name, gap in gaps.items() for doubt in cautions.of_gap(gap, options)
     ]
-    doubts += of_missing(network, policies.measured.times)
+    doubts += network.gaps(0, policies.end) + of_missing(network, policies.measured.times)
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=4)
     holidays = checked_holidays("holidays", scenario.holidays)
