@@ -126,12 +126,9 @@ def test_a_new_consumer_may_draw_anything_but_garbage():
     assert faults([0, 0, 1e30, 65535, 0, 4e6, 5e6, 0], mean=0, deviation=0) == "..oo...."
 
 
-@pytest.mark.parametrize(("value", "first"), [(163.2, 6), (151.23456, 6), (0, 11), (150, 11)])
-def test_a_restless_demand_cannot_repeat_from_its_first_reading_on(value, first):
-    # A round value may come from a meter with steps of 10, which repeats a quarter of its readings.
-    assert faults([value] * 20, law=Stated(is_restless=True)) == "." * (first - 1) + "s" * (
-        21 - first
-    )
+@pytest.mark.parametrize("value", [163.2, 151.23456, 0, 150])
+def test_a_restless_demand_cannot_repeat_from_its_first_reading_on(value):
+    assert faults([value] * 20, law=Stated(is_restless=True)) == "." * 5 + "s" * 15
 
 
 def flagged(process, readings):
@@ -151,7 +148,8 @@ def flagged(process, readings):
     ],
 )
 def test_a_controller_holds_back_a_meter_that_was_stuck_from_the_start(process):
-    assert flagged(process, [10.37] * 10 + [9.2]) == [False] * 5 + [True] * 5 + [False]
+    late = isinstance(process, tnc.PerPeriod)  # its first reading tells a period before the start
+    assert flagged(process, [10.37] * (10 + late) + [9.2])[late:] == [False] * 5 + [True] * 5 + [False]
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,10 @@ def test_the_deviation_follows_the_errors_of_the_season_while_the_level_drifts(b
     size = np.repeat([before, after], [24 * 80, 24 * 18])
     noise = size * np.random.default_rng(0).normal(size=(SEEDS, len(size)))
     learner = learned(100 + np.arange(len(size)) / 24 + noise)
-    assert np.sqrt(learner.variance(np.array([24.0]))).mean() == pytest.approx(after, rel=0.2)
+    t = np.array([24.0])
+    bias = learner.mean(t) - (100 + (len(size) + 23) / 24)
+    exact = np.sqrt(after**2 + np.mean(bias**2))
+    assert np.sqrt(learner.variance(t)).mean() == pytest.approx(exact, rel=0.15)
 
 
 @pytest.mark.parametrize(

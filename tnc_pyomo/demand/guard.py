@@ -27,6 +27,7 @@ ERROR_CODES = (999.0, 9999.0, 99999.0, 999999.0, 32767.0, 32768.0, 65535.0, 2.0*
 
 STUCK_READINGS = 6  # the fewest equal readings in a row that count as stuck
 STUCK_CHANCE = 1e-6  # how unlikely such a row must be, given how often the meter repeats itself
+FIRST_CHANCE = 1e-3  # the same for a meter's first row, which chance has only one try at
 STUCK_DEVIATIONS = 2  # how far the forecast must have moved meanwhile
 LIKELIEST_STEP = 0.1  # of its value: the step of a meter that has not moved yet is at most this
 LEAST_REPEAT = 0.05  # no repeat counts as less likely, since a meter's step is only estimated
@@ -190,7 +191,7 @@ class Meter:
     def _is_stuck(self, mean: float, deviation: float, law: Stated) -> bool:
         if law.unit or self.value in law.bounds or self.equal > LONGEST_HOLD:
             return False
-        is_impossible = self.chance < STUCK_CHANCE
+        is_impossible = self.chance < (STUCK_CHANCE if self.step else FIRST_CHANCE)
         if not self.value:
             is_expected = abs(mean) <= STUCK_DEVIATIONS * deviation or self.resting == 0
             is_odd = (self.running >= NEVER_OFF or is_impossible) and not is_expected
