@@ -149,7 +149,9 @@ def flagged(process, readings):
 )
 def test_a_controller_holds_back_a_meter_that_was_stuck_from_the_start(process):
     late = isinstance(process, tnc.PerPeriod)  # its first reading tells a period before the start
-    assert flagged(process, [10.37] * (10 + late) + [9.2])[late:] == [False] * 5 + [True] * 5 + [False]
+    assert flagged(process, [10.37] * (10 + late) + [9.2])[late:] == [False] * 5 + [True] * 5 + [
+        False
+    ]
 
 
 @pytest.mark.parametrize(

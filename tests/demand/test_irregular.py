@@ -70,6 +70,14 @@ def test_a_new_rate_of_orders_is_found(before, after):
     assert learned(values).mean(np.arange(1, 169.0)).mean() == pytest.approx(30 * after, rel=0.2)
 
 
+@pytest.mark.parametrize(("freq", "period", "weeks"), [("1h", 168, 14), ("1D", 7, 20)])
+def test_a_weekly_order_keeps_to_its_day(freq, period, weeks):
+    is_due = np.arange(period * weeks) % period == period // 2
+    mean = learned(orders(1, len(is_due)) * is_due, freq).mean(np.arange(1, 4.0 * period + 1))[0]
+    assert mean[:, is_due[: 4 * period]].mean() == pytest.approx(30, rel=0.2)
+    assert mean.sum(axis=1).mean() == pytest.approx(4 * 30, rel=0.1)
+
+
 def test_an_order_that_lasts_is_expected_to_go_on():
     starts = orders(0.02, 1207) > 0
     values = 30.0 * np.stack([np.convolve(each, np.ones(8), "valid") > 0 for each in starts])

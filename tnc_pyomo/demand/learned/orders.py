@@ -1,4 +1,4 @@
-"""Demand that comes as orders, at times that neither yesterday nor last week foretells.
+"""Demand that comes as orders, which the day before does not foretell.
 
 The record's guesses look back on weeks and take a rare reading for a spike, so they would miss
 most of such a demand. Here no reading is cut back, and the rate is that of up to a year.
@@ -80,13 +80,15 @@ class Orders:
         volume = sizes.sum(axis=-1) + 1e-300
         orders = volume**2 / (sums[:, SQUARES] + 1e-300)  # as many of one size would vary alike
 
-        # What came at the same time a day or a week ago was foretold. A gap says nothing against.
-        earlier = readings[:, [-2, -WEEK - 1]]
+        # Foretold is what came at the same time yesterday or, as after a weekend, both three days
+        # and a week ago. Gaps are left out.
+        earlier = readings[:, [-2, -4, -WEEK - 1]]
         is_known = ~np.isnan(earlier) & is_read[:, None]
         compared = (is_known * sizes[:, None] ** 2).sum(axis=-1)
         again = (is_known * sizes[:, None] * np.fmin(sizes[:, None], np.abs(earlier))).sum(axis=-1)
-        foretold = (again / (compared + 1e-300)).max(axis=-1)
-        says = compared.any(axis=-1) & ((self.evidence[:, 0] > 0) | (orders < OPENING))
+        shares = again / (compared + 1e-300)
+        foretold = np.maximum(shares[:, 0], shares[:, 1:].min(axis=-1))
+        says = (compared[:, 0] > 0) & ((self.evidence[:, 0] > 0) | (orders < OPENING))
         negative, size = (1 - sums[:, DRAWN] / volume) / 2, sums[:, SQUARES] / volume
         news = np.column_stack([np.ones_like(size), np.where(says, foretold, 1), negative, size])
         # A day with only a standby load says little of the orders that come on top of it.
