@@ -92,14 +92,14 @@ def _kinds(days: Days, first: int, count: int) -> Indices:
     wanted = (days.first + np.arange(first, first + count) * days.stride) // 1
     dates = np.arange(int(wanted[0]) - 1, int(wanted[-1]) + 2)
     # A weekly reading stands for its week, whichever day it is dated on.
-    holidays = days.holidays if days.stride < WEEK else None
+    holidays = (days.holidays or ()) if days.stride < WEEK else ()
     weekday = (dates + EPOCH.weekday()) % WEEK
-    if isinstance(code := holidays, str):
+    if isinstance(holidays, str):
         year = dates.astype("datetime64[D]").astype("datetime64[Y]").astype(int) + EPOCH.year
-        years = range(year[0], year[-1] + 1)
+        code, years = holidays, range(year[0], year[-1] + 1)
         weekday = np.array([_week(code, each) for each in years])[year - year[0], weekday]
         holidays = tuple(day for each in years for day in _public_holidays(code, each))
-    free = np.array([(each - EPOCH).days for each in holidays or ()], dtype=int) - dates[0]
+    free = np.array([(each - EPOCH).days for each in holidays], dtype=int) - dates[0]
     kind = weekday.copy()
     kind[free[(free >= 0) & (free < len(dates))]] = REST
     is_free = kind >= EVE

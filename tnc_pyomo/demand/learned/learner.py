@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import packed, unpacked
-from tnc_pyomo.datafiles.notes import doubt
-from tnc_pyomo.demand.guard import ERROR_CODES, MEMORY, SURGES, WILD_SIZES, Flag, Guard
+from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, checked_holidays, nearest
 from tnc_pyomo.demand.learned.forecaster import Forecaster
-from tnc_pyomo.demand.learned.orders import READ, Orders
+from tnc_pyomo.demand.learned.history import typical, warn_of
+from tnc_pyomo.demand.learned.orders import Orders
 from tnc_pyomo.demand.learned.record import Record
 from tnc_pyomo.demand.learned.skill import Skill
 from tnc_pyomo.profiles.calendar import Calendar
@@ -22,8 +22,6 @@ LONGEST_GAP_DAYS = 12 * WEEK  # by then the record holds no reading, and whole w
 RECORDED = ("readings", "days", "squares", "seen")
 COUNTED = ("days", "hours", "evidence")
 NEAR_TICKS = 50  # a forecast that begins so soon after the last reading is made from there on
-SHORT_DAYS = 14  # a history with fewer has not seen each weekday twice
-FEW_ORDERS = 10  # with fewer, their rate is unsure by over a third
 FORGOTTEN_DAYS = 400.0  # the age of the last reading before there is one: it then has no say
 
 
@@ -56,7 +54,7 @@ class Learner(Forecaster):
         ticks = clock.ticks(times)
         cells = clock.cells(nearest(ticks))
         days = cells // clock.slots
-        scale, levels, low, high = np.array([_typical(each, days) for each in values]).T
+        scale, levels, low, high = np.array([typical(each, days) for each in values]).T
         holidays = checked_holidays("holidays", holidays)
         learner = cls._blank(names, scale, clock, holidays, int(days[0]), levels)
         screen = Guard.at_start(names, zip(low.tolist(), high.tolist(), strict=True))
@@ -73,7 +71,7 @@ class Learner(Forecaster):
                 held += flags
             is_negative |= (kept < 0).any(axis=1)
             learner = learner._with_readings(ticks[rows], kept[None])
-        _warn_of(learner, held)
+        warn_of(learner, held)
         counts = tuple(sum(flag[0] == name for flag in held) for name in names)
         least = np.where(is_negative, -np.inf, 0.0)
         return replace(learner, least=least, guard=screen, held_back=counts)
@@ -246,53 +244,3 @@ class LearnedForecasts:
             distinct, places = np.unique(times, return_inverse=True)
             self._volumes[key] = self.learner.volume_variance(since, distinct)[..., places]
         return self._volumes[key][:, row]
-
-
-def _typical(readings: Floats, days: Indices) -> tuple[float, float, float, float]:
-    """One consumer's size, its level at first, and its lowest and highest reading on a usual day.
-
-    Wild readings sway none of them. Peaks count as usual if the guard would find them a habit.
-    """
-    series = pd.Series(readings, days).dropna()
-    if not (is_code := series.abs().isin(ERROR_CODES)).all():
-        series = series[~is_code]
-    size = float(series[series != 0].abs().median()) if series.any() else 1.0
-    series = series[series.abs() < WILD_SIZES * size]
-    daily = series.groupby(level=0)
-    low, high = float(daily.min().median()), float(daily.max().median())
-    peaks = daily.max().nlargest(1 + max(SURGES, SURGES * len(series) // MEMORY))
-    first = series.iloc[: max(daily.size().max(), 5)].median()
-    return size, float(np.clip(first, low - size, high + size)), low, max(high, peaks.min())
-
-
-def _warn_of(learner: Learner, held: list[Flag]) -> None:
-    def listed(rows: Indices) -> str:
-        return ", ".join(repr(learner.names[row]) for row in rows[:5]) + ", ..." * (len(rows) > 5)
-
-    if held:
-        doubt(
-            f"history: readings that seem faulty do not teach, {len(held)} in all. "
-            f"The first: {held[0][2]}"
-        )
-    record, orders = learner.record, learner.orders
-    span = f"{SHORT_DAYS} {'readings' if learner.clock.is_slow else 'days of readings'}"
-    is_young = record.tomorrow().seen[0, :, -1] < SHORT_DAYS - 0.5
-    read = orders.days[..., READ].sum(axis=-1) + np.isfinite(record.readings[0, :, -1]).sum(axis=-1)
-    is_short = is_young & (read / learner.clock.slots < SHORT_DAYS - 0.5)
-    if (rows := np.flatnonzero(is_short)).size:
-        doubt(
-            f"history: it is short, with under {span} for {listed(rows)}; until there are more, "
-            "forecasts fall back on the last readings and days, and their deviations are rough"
-        )
-    if (rows := np.flatnonzero(is_young & ~is_short & (orders.share < 0.5))).size:
-        doubt(
-            f"history: it has under {span} since {listed(rows)} began or ceased to draw; until "
-            "there are more, forecasts rest on those alone, and their deviations are rough"
-        )
-    rates = orders.rates
-    rows = rates.rows[rates.prevail & (rates.count < FEW_ORDERS)] if rates else rows[:0]
-    if (rows := rows[~is_short[rows]]).size:
-        doubt(
-            f"history: the demand of {listed(rows)} comes as rare orders, and its forecast rests "
-            f"on under {FEW_ORDERS} of them, so it is rough"
-        )

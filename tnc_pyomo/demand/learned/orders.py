@@ -182,11 +182,11 @@ def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, fl
     lump = ((later - earlier) ** 2).sum() / ((later + earlier).sum() + 1e-300)
     lump = max(lump, days[:, SQUARES].sum() / drawn.sum() / 2)
 
-    is_free = (kinds >= EVE).astype(int)
-    by_kind = _factors(np.bincount(is_free, read, 2), np.bincount(is_free, drawn / lump, 2))
-    by_kind = by_kind[(np.arange(WEEK) >= EVE).astype(int)]
-    usual = np.bincount(kinds, read * by_kind[kinds], WEEK)
-    by_kind *= _factors(usual, np.bincount(kinds, drawn / lump, WEEK))
+    # Working days and free days differ first, and then single days, which takes more orders.
+    by_kind, each = np.ones(WEEK), np.arange(WEEK)
+    for classes in ((each >= EVE).astype(int), each):
+        members = classes[kinds] == np.unique(classes)[:, None]
+        by_kind *= _factors(members @ (read * by_kind[kinds]), members @ drawn / lump)[classes]
     usual = read * by_kind[kinds] + 1e-300
     since = _last_change(usual, drawn / lump)
     # Where no order has come since, the next one is not ruled out.
@@ -206,7 +206,7 @@ def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, fl
 def _factors(exposure: Floats, counts: Floats) -> Floats:
     """How each class's rate compares with that of all, as far as chance does not explain it."""
     expected = exposure * counts.sum() / (exposure.sum() + 1e-300) + 1e-12
-    chance = CHANCE * max(np.count_nonzero(exposure) - 1, 0)
+    chance = CHANCE * max(int(np.count_nonzero(exposure)) - 1, 0)
     variance = max(((counts - expected) ** 2 / expected).sum() - chance, 0) / expected.sum()
     return (1 + variance * counts) / (1 + variance * expected)
 

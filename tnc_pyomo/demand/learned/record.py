@@ -142,7 +142,7 @@ class Record:
         return np.maximum((squares - (SPIKE * outlook.spread) ** 2).mean(-1, keepdims=True), 0)
 
     def activity(self) -> Floats:
-        """By [path, consumer, 0]: 1, or less if the consumer has lately left out its usual draws."""
+        """By [path, consumer, 0]: 1, or less if the usual draws have lately not come."""
         usual, slots = np.abs(self.outlook().week), self.readings.shape[-1]
         readings = np.abs(self.readings[:, :, REWIND:]).reshape(-1, *usual.shape[1:])
         mean = usual.mean(axis=-1, keepdims=True) + 1e-300
@@ -195,7 +195,7 @@ class Record:
         return record._keeping((record._outlook(0), *self._outlooks[: REWIND * (paths == 1)]))
 
     def _turns(self) -> tuple[Mask, Mask]:
-        """Whether a season begins today, and whether one ended a week ago, by [path, consumer, 0].
+        """Whether a season begins today, or ended a week ago, by [path, consumer, 0].
 
         Either way the days before would mislead for weeks, both on the course and on its spread.
         """
