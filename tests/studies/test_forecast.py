@@ -76,7 +76,7 @@ def test_a_dead_meter_does_not_stop_the_rest():
         (meter(), {"holidays": ["soon"]}, r"holidays\[0\] is 'soon'"),
         (meter(), {"until": "2020-01-01"}, "only begin at"),
         (meter()[:1], {}, "one row"),
-        (meter(freq="7D"), {}, "7 days.* apart"),
+        (meter(days=200, freq="MS"), {}, "apart.* months are uneven"),
         (pd.DataFrame({"t": [0, 1], "a": [1, 2]}), {}, "needs dates"),
     ],
 )
