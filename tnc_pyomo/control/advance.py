@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tnc_pyomo.control.flags import of_late_news, of_plan, of_tables
+from tnc_pyomo.control.flags import of_drivers, of_late_news, of_plan, of_tables
 from tnc_pyomo.control.horizon import Driver, RollingHorizon
 from tnc_pyomo.control.legs import Legs
 from tnc_pyomo.control.measured_levels import with_levels
@@ -68,7 +68,10 @@ def with_readings(
     joined[0, columns, times.searchsorted(before.times[columns])] = before.values[0, columns]
     joined[0, columns, times.searchsorted(table.times[rows])] = values[0, columns, rows]
     is_faulty = np.isnan(values[0]) & (table.times > before.times[:, None])
-    means = {c: x[~np.isin(x[:, 3], table.times[is_faulty[c]])] for c, x in table.means.items()}
+    means = {
+        c: x.without(table.times[is_faulty[c]]).after(before.times[c], before.values[0, c])
+        for c, x in table.means.items()
+    }
     return after, Observations(network, times, joined, means=means)
 
 
@@ -78,11 +81,6 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     horizon.planner.start_window()  # once, even if a gap has to be planned as well
     grid, schedule, before = horizon.grid, horizon.network.schedule, state.known
     flows, flags = state.stretch.on(grid), of_tables(horizon, now)
-    flags += (
-        horizon.network.gaps(now, schedule.next_update(now) + horizon.lookahead)
-        if schedule.every
-        else []
-    )
     since = schedule.start if state.time is None else state.time
     starts = [start for start in state.window_starts if start >= now - schedule.memory]
     driver = Driver(horizon, horizon.windows(setting), flows, before, since, starts)
@@ -118,6 +116,7 @@ def advance(legs: Legs, setting: str, state: State, now: float, news: News) -> S
     if setting != "MS1":
         window = plan(now, stop, replace(state.known, foreseen=news.forecasts))
         flags += of_plan(window) if window else []
+    flags += of_drivers(horizon, state.known, now, stop)
     flags += cautions.of_gap(flows.gap, horizon.options)
     if schedule.every is None:  # otherwise the past is forgotten, and the balance with it
         driver.warn_if_open(min(stop, schedule.end))

@@ -17,7 +17,7 @@ from tnc_pyomo.datafiles.latest import Reading, as_number, read_latest
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.notes import doubt, listed
 from tnc_pyomo.profiles.conversion import differs, with_flows_converted
-from tnc_pyomo.profiles.series import index_times
+from tnc_pyomo.profiles.series import index_times, interval_of
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
 
@@ -48,7 +48,9 @@ class ReadingsFile:
         network, known = network_of(scenario, needs_end=False), _columns(scenario)
         schedule = network.schedule
         reading["timezone"] = reading.get("timezone") or scenario.timezone
-        parts: list[Any] = read_latest(file, known, per=scenario.time_unit or "h", **reading)
+        states = [name for name, column in known.items() if not column.startswith("demand:")]
+        per = scenario.time_unit or "h"
+        parts: list[Any] = read_latest(file, known, states, per=per, **reading)
         if not (parts and isinstance(parts[0], pd.DataFrame)):
             told = Meaning(unit=reading.get("unit"))
             parts = [told.given_to(_table(parts, file.name, known, schedule, reading["timezone"]))]
@@ -75,7 +77,8 @@ class ReadingsFile:
         fault = f"no consumer or tank is named {listed(unknown, 12)}"
         hint = suggestion(unknown[0], [n for n in missing or known if not n.startswith("demand:")])
         if kept.columns.empty:
-            raise InputError(f"{file.name}: {fault}; {hint}")
+            tags = "a tank or a learned demand takes a tag as its column"
+            raise InputError(f"{file.name}: {fault}; {hint} ({tags})")
         mend = hint if hint.startswith("did") and missing else "choose the others with --columns"
         flags = (*doubts.values(), f"{fault}, so those readings are left out; {mend}")
         return cls(kept, flags, meaning)
@@ -145,10 +148,7 @@ def _with_units_in_names(
 def _in_model_time(flows: pd.DataFrame, schedule: Schedule) -> Meaning:
     """What is left to know of flows that are converted, once their times are numbers."""
     meaning, is_dated = Meaning.of(flows), isinstance(flows.index, pd.DatetimeIndex)
-    interval = meaning.interval and meaning.interval / (
-        schedule.unit.total_seconds() if is_dated else 1
-    )
-    return Meaning(stamps=meaning.stamps, interval=interval)
+    return Meaning(stamps=meaning.stamps, interval=interval_of(meaning, schedule.unit, is_dated))
 
 
 def read_forecasts(path: Path, scenario: Scenario) -> pd.DataFrame:

@@ -37,7 +37,9 @@ def is_live(scenario: Scenario) -> bool:
     return scenario.end is None or has_learned(scenario)
 
 
-def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scenario:
+def trunk(
+    readings: pd.DataFrame, first: int, lead: Any, holidays: Any, drivers: Any = None
+) -> Scenario:
     """All consumers behind one trunk, from the row `first` on."""
     hours = duration("lead", lead) / pd.Timedelta(hours=1)
     if not hours > 0:
@@ -47,18 +49,24 @@ def trunk(readings: pd.DataFrame, first: int, lead: Any, holidays: Any) -> Scena
         source, junction = f"_{source}", f"_{junction}"
     arcs = [Arc(source, junction, velocity=1, length=(1 - AFTER_JUNCTION) * hours)]
     arcs += [Arc(junction, name, velocity=1, length=AFTER_JUNCTION * hours) for name in readings]
-    demands: dict[str, Any] = {name: Learned(readings[name]) for name in readings}
+    demands: dict[str, Any] = {name: Learned(readings[name], drivers=drivers) for name in readings}
     return Scenario(
         arcs, demands, name=f"lead {hours:g} h", holidays=holidays, **_horizon(readings, first, "h")
     )
 
 
 def moved(
-    scenario: Scenario, readings: pd.DataFrame, first: int, holidays: Any, last: float = np.inf
+    scenario: Scenario,
+    readings: pd.DataFrame,
+    first: int,
+    holidays: Any,
+    last: float = np.inf,
+    drivers: Any = None,
 ) -> Scenario:
     """The user's scenario from the row `first` on. From the time `last` on, nothing varies.
 
     Whatever varies in time keeps its dates. Without dates, the scenario starts at that row.
+    `drivers` replace its own.
     """
     schedule = network_of(scenario, needs_end=False).schedule
     sources = {f"sources.{name}": each for name, each in scenario.sources.items()}
@@ -92,6 +100,10 @@ def moved(
         changes = {key: shifted(f"{place}.{key}", getattr(stated, key)) for key in keys}
         return dataclasses.replace(stated, **changes)
 
+    def dated(place: str, own: Any) -> Any:
+        times = index_times(place, own.index, calendar) - shift
+        return own.set_axis(Calendar(start, schedule.unit).stamps(times))
+
     def demand(name: str, process: Any) -> Any:
         place = f"demands.{name}"
         if name not in readings:
@@ -103,16 +115,16 @@ def moved(
         stays = has_learned(scenario) and not isinstance(process, PerPeriod)
         if stays and is_built_in(process):
             return part(place, process)
-        history = readings[name]
+        history, table = readings[name], drivers
         if isinstance(process, Learned):
-            own: Any = process.history
-            times = index_times(f"{place}.history", own.index, calendar) - shift
-            own = own.set_axis(Calendar(start, schedule.unit).stamps(times))
+            own = dated(f"{place}.history", process.history)
+            if drivers is None and process.drivers is not None:
+                table = dated(f"{place}.drivers", process.drivers)
             history = own.combine_first(history) if shift else own
         elif stays and not shift:
             return process
         keys = {key: getattr(process, key, None) for key in (*COSTS, "service_level")}
-        return part(place, Learned(history, **keys))
+        return part(place, Learned(history, drivers=table, **keys))
 
     demands = {name: demand(name, process) for name, process in scenario.demands.items()}
     if not demands.keys() & set(readings):
@@ -162,4 +174,5 @@ def _later(stated: Profile, shift: float, last: float) -> Profile:
         function=lambda t: stated.function(np.minimum(t, last) + shift),
         knots=lambda start, end: stated.knots(start + shift, end + shift) - shift,
         covers=(stated.covers[0] - shift, stated.covers[1] - shift),
+        gaps=tuple((start - shift, end - shift) for start, end in stated.gaps),
     )
