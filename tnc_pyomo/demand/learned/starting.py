@@ -12,8 +12,9 @@ from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, nearest
 from tnc_pyomo.demand.learned.driven import DrivenLearner
 from tnc_pyomo.demand.learned.drivers import Drivers
+from tnc_pyomo.demand.learned.history import typical
 from tnc_pyomo.demand.learned.influence import Influence
-from tnc_pyomo.demand.learned.learner import Learner, _typical
+from tnc_pyomo.demand.learned.learner import Learner
 from tnc_pyomo.profiles.calendar import Calendar
 
 WILD = 3  # times nearly the largest reading: a first fit, before the guard's, cuts readings there
@@ -111,7 +112,7 @@ def _screened(
     missed = (
         missed.rolling(2 * WEEK * day, min_periods=WEEK).median().ffill().fillna(missed.median())
     )
-    scale, _, low, high = np.array([_typical(each, ticks // day) for each in readings]).T
+    scale, _, low, high = np.array([typical(each, ticks // day) for each in readings]).T
     guard = Guard.at_start(names, zip(low.tolist(), high.tolist(), strict=True))
     expected, deviation = usual.to_numpy().T + response, missed.to_numpy().T / NORMAL_MEDIAN
     guard, kept, held = guard.screen_all(times, readings, expected, deviation, scale=scale)
