@@ -1,4 +1,4 @@
-"""Demand that comes as orders, at times that neither yesterday nor last week foretells.
+"""Demand that comes as orders, which the day before does not foretell.
 
 The record's guesses look back on weeks and take a rare reading for a spike, so they would miss
 most of such a demand. Here no reading is cut back, and the rate is that of up to a year.
@@ -80,13 +80,15 @@ class Orders:
         volume = sizes.sum(axis=-1) + 1e-300
         orders = volume**2 / (sums[:, SQUARES] + 1e-300)  # as many of one size would vary alike
 
-        # What came at the same time a day or a week ago was foretold. A gap says nothing against.
-        earlier = readings[:, [-2, -WEEK - 1]]
+        # Foretold is what came at the same time yesterday or, as after a weekend, both three days
+        # and a week ago. Gaps are left out.
+        earlier = readings[:, [-2, -4, -WEEK - 1]]
         is_known = ~np.isnan(earlier) & is_read[:, None]
         compared = (is_known * sizes[:, None] ** 2).sum(axis=-1)
         again = (is_known * sizes[:, None] * np.fmin(sizes[:, None], np.abs(earlier))).sum(axis=-1)
-        foretold = (again / (compared + 1e-300)).max(axis=-1)
-        says = compared.any(axis=-1) & ((self.evidence[:, 0] > 0) | (orders < OPENING))
+        shares = again / (compared + 1e-300)
+        foretold = np.maximum(shares[:, 0], shares[:, 1:].min(axis=-1))
+        says = (compared[:, 0] > 0) & ((self.evidence[:, 0] > 0) | (orders < OPENING))
         negative, size = (1 - sums[:, DRAWN] / volume) / 2, sums[:, SQUARES] / volume
         news = np.column_stack([np.ones_like(size), np.where(says, foretold, 1), negative, size])
         # A day with only a standby load says little of the orders that come on top of it.
@@ -180,11 +182,11 @@ def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, fl
     lump = ((later - earlier) ** 2).sum() / ((later + earlier).sum() + 1e-300)
     lump = max(lump, days[:, SQUARES].sum() / drawn.sum() / 2)
 
-    is_free = (kinds >= EVE).astype(int)
-    by_kind = _factors(np.bincount(is_free, read, 2), np.bincount(is_free, drawn / lump, 2))
-    by_kind = by_kind[(np.arange(WEEK) >= EVE).astype(int)]
-    usual = np.bincount(kinds, read * by_kind[kinds], WEEK)
-    by_kind *= _factors(usual, np.bincount(kinds, drawn / lump, WEEK))
+    # Working days and free days differ first, and then single days, which takes more orders.
+    by_kind, each = np.ones(WEEK), np.arange(WEEK)
+    for classes in ((each >= EVE).astype(int), each):
+        members = classes[kinds] == np.unique(classes)[:, None]
+        by_kind *= _factors(members @ (read * by_kind[kinds]), members @ drawn / lump)[classes]
     usual = read * by_kind[kinds] + 1e-300
     since = _last_change(usual, drawn / lump)
     # Where no order has come since, the next one is not ruled out.
@@ -204,7 +206,7 @@ def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, fl
 def _factors(exposure: Floats, counts: Floats) -> Floats:
     """How each class's rate compares with that of all, as far as chance does not explain it."""
     expected = exposure * counts.sum() / (exposure.sum() + 1e-300) + 1e-12
-    chance = CHANCE * max(np.count_nonzero(exposure) - 1, 0)
+    chance = CHANCE * max(int(np.count_nonzero(exposure)) - 1, 0)
     variance = max(((counts - expected) ** 2 / expected).sum() - chance, 0) / expected.sum()
     return (1 + variance * counts) / (1 + variance * expected)
 
