@@ -164,3 +164,66 @@ def test_a_stuck_gauge_is_held_back_until_it_moves_again(stuck, tmp_path):
 @pytest.mark.parametrize("resolution", [0.1, 10, 30])
 def test_a_coarse_gauge_is_not_stuck(resolution, tmp_path):
     assert steered(lambda real: resolution * round(real[-1] / resolution), 48, tmp_path)[0] == []
+
+
+def levels_each_hour(lines, hours, *flags):
+    """With the rows so far at each call."""
+    for hour in hours:
+        readings = rows("time,town", *(line for line in lines if line[:5] <= f"{hour:02}:00"))
+        yield level(step("--time", f"2025-06-02T{hour:02}:00", *flags, readings=readings))
+
+
+@pytest.mark.parametrize(
+    ("hours", "flags"), [(range(6), []), (range(6), ["--interval", "15min"]), ([0, 3], [])]
+)
+def test_a_log_of_changes_holds_up_to_each_call(idle, hours, flags):
+    found = levels_each_hour(["00:00,0", "00:30,20", "02:15,0"], hours, "--hold", *flags)
+    assert list(found) == pytest.approx(900 - 72 * np.clip(np.array(hours) - 0.5, 0, 1.75))
+
+
+def test_a_level_is_exact_again_after_a_dropout_of_the_total(idle):
+    lines = [f"0{n}:00,{total}" for n, total in enumerate([1000, 1036, 0, 1148, 1166])]
+    found = list(levels_each_hour(lines, range(1, 5), "--cumulative"))
+    assert found[2:] == pytest.approx([900 - 148, 900 - 166])
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        [
+            {"name": "town", "value": 12, "quality": 192},
+            {"name": "level:town", "value": 0, "quality": 0},
+        ],
+        [{"name": "level:town", "value": 0, "good": False}],
+        [{"name": "level:town", "value": 60, "unit": "%"}],
+        "name,value,unit\nlevel:town,60,%",
+        "town,level:town (m)\n12,3.6",
+        rows("time,level:town (mWS)", "00:00,3.6"),
+        rows("time,level:town,Good", "00:00,0,False"),
+        rows("time,name,value,quality", "00:00,town,0,24", "00:00,level:town,0,28"),
+        rows("time,name,value,quality", "00:00,level:town,4,Bad"),
+        rows("time,town,town quality,level:town,level:town quality", "00:00,11,192,0,0"),
+    ],
+)
+def test_a_level_that_is_bad_or_no_volume_does_not_steer(idle, readings, capsys):
+    assert level(step("--time", "0", readings=readings)) == pytest.approx(900)
+    assert "warning" in capsys.readouterr().err
+
+
+def test_brackets_in_a_tanks_own_name_are_no_unit(town):
+    named = IDLE.replace('"town"', '"town (east)"').replace(".town", '."town (east)"')
+    town.write_text(named)
+    answer = step(readings=rows("time,level:town (east)", "00:00,44"))
+    assert answer["set_points"][0]["level:town (east)"] == pytest.approx(44)
+
+
+def test_a_controller_converts_a_row_and_a_forecast_from_a_file(idle):
+    Path("own.csv").write_text(rows("time,town", "00:00,72", "06:00,72"))
+    frame = tnc.read_demand("own.csv", unit="m3/h")
+
+    def after_an_hour(**news):
+        return tnc.Controller(idle(), **OPTIONS).step(0, **news).plan["level:town"].iloc[2]
+
+    assert after_an_hour(forecasts=frame) == pytest.approx(900 - 72, abs=1)
+    told = after_an_hour(observations={"town": 20})
+    assert after_an_hour(observations=frame.iloc[0]) == pytest.approx(told)

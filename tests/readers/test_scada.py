@@ -23,7 +23,7 @@ def latest(content, **options):
 def by_name(content, **options):
     parts = latest(content, **options)
     if isinstance(parts[0], tuple):
-        return {name: as_number(value) for _, name, value in parts}
+        return {each.name: as_number(each.value) for each in parts}
     return {name: part[name].iloc[-1] for part in parts for name in part}
 
 
@@ -131,7 +131,7 @@ def test_a_live_update_needs_dates_and_may_name_their_key():
     with pytest.raises(tnc.InputError, match="needs a date"):
         latest("time,town\n06:00,1\n12:00,2")
     row = {"entity_id": "town", "state": "3", "last_changed": "2025-01-14"}
-    assert latest(row, time_column="last_changed") == [("2025-01-14", "town", "3")]
+    assert latest(row, time_column="last_changed") == [("2025-01-14", "town", "3", "")]
 
 
 def test_tags_need_not_share_their_times(read):

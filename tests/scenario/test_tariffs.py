@@ -174,3 +174,80 @@ def test_a_backtest_names_a_missing_day_by_its_date():
     with pytest.warns(tnc.InputWarning, match="no values from 2025-01-15 06:00.* to .*16:00") as w:
         tnc.backtest(data, "2025-01-15 04:00", scenario=plant(), lookahead=4, **OPTIONS)
     assert len({str(each.message) for each in w}) == 1
+
+
+def bill_of_a_day(text):
+    """For 36 m3 in each hour."""
+    Path("tariff.csv").write_text(text)
+    scenario = plant().replace(end=24, updates=0, tanks={"town": tnc.Tank(0)})
+    return tnc.solve(scenario, **OPTIONS).summary["cost"]["price"] / 36
+
+
+@pytest.mark.parametrize(
+    ("text", "right"),
+    [
+        ("valid from,valid to,price\n2025-01-01,2025-01-31,1\n2025-02-01,2025-02-28,3", 24),
+        (
+            "start,end,price\n"
+            + "".join(f"2025-01-14 {n:02}:00:00,2025-01-14 {n:02}:59:59,{n}\n" for n in range(24)),
+            23 * 12,
+        ),
+        ("until,price\n06:00,1\n22:00,3", 56),
+        ("to,from,price\n22:00,06:00,3\n06:00,22:00,1", 56),
+        ("band,from,to,price\nPeak,06:00,22:00,3\nOff-peak,22:00,06:00,1", 56),
+        ("from,to,Price (day/night)\n06:00,22:00,3\n22:00,06:00,1", 56),
+        ("from,to,Price (EUR/m3 incl. VAT)\n06:00,22:00,3\n22:00,06:00,1", 56),
+        ("from,to,Price (EUR/1000 L)\n06:00,22:00,3\n22:00,06:00,1", 56),
+    ],
+)
+def test_a_price_holds_over_its_range_however_that_is_written(text, right):
+    assert bill_of_a_day(text) == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("from,to,price\n00:00,06:00,1\n06:00,22:00,\n22:00,24:00,2", "no value from the hour 6"),
+        ("from,to,price_eur_per_mwh\n06:00,22:00,3\n22:00,06:00,1", "says eur/mwh"),
+        (
+            "start,end,price\n"
+            + "".join(
+                f"2025-01-{d} 00:00,2025-01-{d} 06:00,1\n"
+                f"2025-01-{d} 06:00,2025-01-{d + 1} 00:00,3\n"
+                for d in (11, 12, 13, 15, 16)
+            ),
+            "'2025-01-14 00:00'; no row begins",
+        ),
+    ],
+)
+def test_a_tariff_with_a_hole_or_another_unit_says_so(text, told):
+    with pytest.warns(tnc.InputWarning, match=told):
+        bill_of_a_day(text)
+
+
+def test_cents_are_not_taken_for_a_currency_that_is_not_named():
+    day_ahead()
+    source = tnc.Source(price=tnc.read_demand("tariff.csv", unit="ct/m3").squeeze())
+    with pytest.raises(tnc.InputError, match="'ct/m3', which cannot be converted"):
+        plant(None).replace(source=source, units={"flow": "m3/h"})
+
+
+def test_rates_that_were_converted_by_hand_are_not_converted_again():
+    times = pd.date_range(end="2025-01-14", periods=500, freq="h", name="time")
+    rises = np.random.default_rng(0).normal(36, 0.1, len(times))
+    pd.DataFrame({"total": rises.cumsum()}, times).to_csv("meter.csv")
+    rates = tnc.read_demand("meter.csv", cumulative=True)["total"]
+
+    def flow(history):
+        scenario = plant(None).replace(demands={"town": tnc.Learned(history)})
+        return scenario.demands["town"].history.mean()
+
+    assert flow(rates[-400:].rename("town").clip(upper=36.2)) == pytest.approx(10, rel=1e-3)
+    with pytest.warns(tnc.InputWarning, match="changed after reading, and are taken as L/s"):
+        assert flow(rates / 3.6) == pytest.approx(10, rel=1e-3)
+
+
+def test_a_scenario_may_start_on_a_day_without_a_midnight():
+    scenario = plant(None, start="2024-09-08", zone="America/Santiago").replace(end=2)
+    first = tnc.solve(scenario, **OPTIONS).to_frame()["time"].iloc[0]
+    assert first.isoformat() == "2024-09-08T01:00:00-03:00"

@@ -43,7 +43,13 @@ def drawn_in_an_hour(flow, volume, unit="h"):
         ("units/d", "units", 1 / 24),
         ("pins/min", "pins", 60),  # no picoinches
         ("cups/h", "cups", 1),
-        ("Nm3/min", "Nm3", 60),
+        ("kNm3/min", "Nm3", 6e4),
+        ("MMscf/d", "Mscf", 1000 / 24),
+        ("EJ/d", "PJ", 1000 / 24),
+        ("ktoe/h", "toe", 1000),
+        ("dekatherm/h", "therm", 10),
+        ("L/S", "M3", 3.6),
+        ("cs/min", "cases", 60),
     ],
 )
 def test_a_flow_carries_what_its_words_say(flow, volume, right):
@@ -61,7 +67,9 @@ def test_time_may_count_in_weeks():
         ("bbl/h", "Mbbl", "kbbl for a thousand"),
         ("tons/h", "kg", "'tons' has several meanings"),
         ("MW", "MBtu", "MMBtu for a million"),
+        ("mgal/d", "gal", "MG for a million"),
         ("Nm3/h", "m3", "do not fit"),
+        ("bags/h", "t", "do not fit"),
         ("pcs/h", "crates", "do not fit"),
     ],
 )

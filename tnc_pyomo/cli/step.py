@@ -43,7 +43,8 @@ def step(
 ) -> None:
     """Make one live update: readings in, set points out, and the state kept in a file."""
     from tnc_pyomo.control.stepping.call import Files, call
-    from tnc_pyomo.control.stepping.readings_file import ReadingsFile, read_forecasts
+    from tnc_pyomo.control.stepping.forecasts_file import read_forecasts
+    from tnc_pyomo.control.stepping.readings_file import ReadingsFile
     from tnc_pyomo.datafiles.latest import receive
 
     files = Files.checked(

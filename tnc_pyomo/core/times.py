@@ -58,7 +58,8 @@ def stamp(place: str, value: Any, zone: datetime.tzinfo | None = None) -> pd.Tim
         return parsed
     if parsed.tz is not None:
         return parsed.tz_convert(zone)
-    local = parsed.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    is_day = parsed == parsed.normalize()  # which begins at 01:00 where clocks skip midnight
+    local = parsed.tz_localize(zone, "NaT", "shift_forward" if is_day else "NaT")
     if local is pd.NaT:
         raise InputError(f"{place}: a clock change skips or doubles {parsed}; add its UTC offset")
     return local

@@ -249,6 +249,7 @@ def _announced(
     candidates: list[Column], numeric: list[Column], times: Any, hints: Hints
 ) -> list[Column]:
     """Where no times are shared, the table may still be long: one meter, or several in turn."""
+    numeric = [each for each in numeric if not (each.is_empty and each.goes_with_a_reading)]
     filled = [column for column in numeric if not column.is_empty]
     # Rows at one steady step are one series, and a text beside them only describes it.
     is_steady = len(times) >= 8 and len(pd.unique(times)) > 0.9 * len(times) and usual_step(times)

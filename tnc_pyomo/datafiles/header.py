@@ -161,6 +161,8 @@ def _time_column(cells: Cells) -> int:
         *(column for column in columns if names_time(cells.names[column])),
     ]
     if not found and not np.isin(kinds[:, 0], ["number", "date", "clock"]).any():
+        if clocks := [column for column in columns if (kinds[:, column] == "clock").all()]:
+            return clocks[0]
         raise InputError(
             f"{cells.path}: no column holds dates or times; give each row its date, or name "
             "their column with --time-column"

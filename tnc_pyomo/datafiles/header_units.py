@@ -11,8 +11,8 @@ from tnc_pyomo.datafiles.vocabulary import PRICE, UNIT
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 # Without brackets, only what can hardly be anything else.
 _BARE = re.compile(
-    r"(?:^|(?<=[ _,:]))(?:(?:[A-Z]{3}|[€$£¢cp]|[Cc]t|[Cc]ents?|[Ee]uro?|öre|øre)"
-    r"/(?:[kMG]?Wh|m[3³]|[lLt]|kg)"
+    r"(?:^|(?<=[ _,:]))(?:(?:[A-Z]{3}|[€$£¢cp]|[Cc]t|[Cc]ents?|[Ee]uro?|usd|gbp|öre|øre)"
+    r"/(?:(?i:[kMG]?Wh|m[3³])|[lLt]|kg)"
     r"|(?:m[3³]|M?[lL]|kg|t|gal)/(?:s|min|h|d)|[kMG]Wh?|m[3³])$"
 )
 _NO_UNIT = re.compile(r"[\d\W]*|[A-IM-VX-Z]")  # as in "Pump (2)" and "Line (B)"
@@ -39,8 +39,14 @@ def header_units(table: Table, series: Series) -> dict[str, str]:
 def unit_in(name: str) -> str:
     """Such as "EUR/MWh" in "Price (EUR/MWh)". Empty if there is none."""
     inner = [text.strip() for pair in _BRACKETED.findall(name) for text in pair if _is_unit(text)]
-    bare = _BARE.findall(name)
+    bare = _BARE.findall(re.sub(r"[ _]per[ _]", "/", name))
     return ([text for text in inner if "/" in text] or bare or inner or [""])[-1]
+
+
+def without_unit(name: str) -> str:
+    """Such as "town" for "town (L/s)"."""
+    unit = unit_in(name)
+    return name.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip()
 
 
 def names_price(name: str, unit: str) -> bool:

@@ -15,7 +15,7 @@ _FEWEST_PAUSES = 3  # fewer are outages
 
 
 def interval_means(
-    frame: pd.DataFrame, is_break: pd.DataFrame, step: float | None, path: Path
+    frame: pd.DataFrame, is_break: pd.DataFrame, step: float | None, path: Path, goes_on: bool
 ) -> tuple[pd.DataFrame, float]:
     """The exact mean of each interval, at its start, and the length of those.
 
@@ -24,6 +24,7 @@ def interval_means(
     Args:
         is_break: where a row says that the value is unknown. Any other gap says nothing new.
         step: in seconds for dates. Without it, a round one is chosen.
+        goes_on: add one more interval, which shows the values that still stand.
     """
     index, is_dated = frame.index, isinstance(frame.index, pd.DatetimeIndex)
     times = _numbers(index)
@@ -32,6 +33,7 @@ def interval_means(
         times = times + (first - first.normalize()).total_seconds()
     step = step or _round_step(times, is_dated)
     begin, end = np.floor(times[[0, -1]] / step + 1e-9)
+    end += goes_on
     too_many = f"{path} comes to {{}} cells with --hold", "name a longer --interval"
     sizes.require_at_most(int(end - begin + 1) * frame.shape[1], sizes.GRID_POINTS, *too_many)
     edges = step * np.arange(begin, end + 2)
@@ -40,16 +42,16 @@ def interval_means(
         zip(frame.to_numpy().T, is_break.to_numpy().T, strict=True)
     ):
         if (is_told := ~np.isnan(values) | breaks).any():
-            means[:, column] = _means(times[is_told], values[is_told], edges)
+            means[:, column] = _means(times[is_told], values[is_told], edges, edges[-2 - goes_on])
     starts = edges[:-1]
     if is_dated:
         starts = index[0] + pd.TimedeltaIndex(elapsed(starts - times[0]))
     return pd.DataFrame(means, pd.Index(starts, name=index.name), frame.columns), step
 
 
-def _means(times: Floats, values: Floats, edges: Floats) -> Floats:
-    if times[0] > edges[-2]:  # all that is known lies in the last interval
-        times = np.append(edges[-2], times[1:])
+def _means(times: Floats, values: Floats, edges: Floats, last: float) -> Floats:
+    if times[0] > last:  # all that is known lies in the last interval
+        times = np.append(last, times[1:])
     cuts = np.union1d(edges, times[times > edges[0]])
     middles, widths = (cuts[:-1] + cuts[1:]) / 2, np.diff(cuts)
     held = np.append(np.nan, values)[np.searchsorted(times, middles)]

@@ -17,15 +17,22 @@ from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.values import LARGEST_READING, is_number
 from tnc_pyomo.datafiles.cells import Cells, Received, read_cells
 from tnc_pyomo.datafiles.header import names_time, sample_kinds
-from tnc_pyomo.datafiles.header_units import unit_in
+from tnc_pyomo.datafiles.header_units import without_unit
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.meter import STATE_PREFIXES, check_amounts, read_demand
 from tnc_pyomo.datafiles.notes import quietly
 from tnc_pyomo.datafiles.numerals import GAP, is_state, word_cells
-from tnc_pyomo.datafiles.quality import is_bad, is_quality, read_readings, subject, warn_of_disowned
+from tnc_pyomo.datafiles.quality import (
+    bad_marks,
+    is_bad,
+    is_quality,
+    read_readings,
+    subject,
+    warn_of_disowned,
+)
 from tnc_pyomo.datafiles.stamps import CLOCK
 from tnc_pyomo.datafiles.text import decode, read_bytes
-from tnc_pyomo.datafiles.vocabulary import CONSUMER, VALUE, words
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, UNIT, VALUE, words
 
 GROUPS = dict.fromkeys(("readings", "observations", "demands", "data"), "") | {"levels": "level:"}
 _FOR_FLOWS: dict[str, Any] = {
@@ -45,6 +52,7 @@ class Reading(NamedTuple):
     when: Any
     name: str
     value: Any
+    unit: str = ""
 
 
 class _Disowned(str):
@@ -56,8 +64,11 @@ def json_readings(
 ) -> list[Reading]:
     """Of one document, or of one on each line. A key among `names` is never more than a name."""
 
+    rows: list[dict[str, Any]] = []
+
     def renamed(row: dict[str, Any]) -> dict[str, Any]:
-        return {"time": row.pop(time_key), **row} if time_key in row else row
+        rows.append({"time": row.pop(time_key), **row} if time_key in row else row)
+        return rows[-1]
 
     decoder, documents, text = json.JSONDecoder(object_hook=renamed), [], text.rstrip()
     position = 0
@@ -67,6 +78,7 @@ def json_readings(
                 position += 1
             document, position = decoder.raw_decode(text, position)
             documents.append(document)
+        _judge_codes(rows, names)
         return list(_rows(documents, None, "", names))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{place} is not JSON with readings: {error}") from None
@@ -103,7 +115,8 @@ def _rows(rows: Any, when: Any, prefix: str, names: Collection[str]) -> Iterator
     if labels and len(values) == 1 and values[0] not in labels and len(others) == len(rows):
         name = next((rows[key] for key in labels if str(rows[key]) in names), rows[labels[0]])
         name = _named("level:" if "level" in values else prefix, name)
-        yield Reading(when, name, next(filter(None, marks.values()), rows[values[0]]))
+        value = next(filter(None, marks.values()), rows[values[0]])
+        yield Reading(when, name, value, _unit(rows))
         return
     for key, value in rows.items():
         if key in GROUPS and key in others:
@@ -117,6 +130,25 @@ def _rows(rows: Any, when: Any, prefix: str, names: Collection[str]) -> Iterator
         own = (mark for of, mark in marks.items() if subject(of) <= set(words(key)))
         mark = next(filter(None, own), None)
         yield from (each._replace(value=mark) if mark else each for each in found)
+
+
+def _unit(row: dict[str, Any]) -> str:
+    return next((x for key, x in row.items() if isinstance(x, str) and UNIT.within(key)), "")
+
+
+def _judge_codes(rows: list[dict[str, Any]], names: Collection[str]) -> None:
+    """Puts "Bad" before each bad code. What a code means may only show beside the others."""
+    coded = [
+        (row, key)
+        for row in rows
+        for key, mark in row.items()
+        if type(mark) is int and key not in names and is_quality(key, [mark])
+    ]
+    codes = list({row[key] for row, key in coded})
+    judged = {key: bad_marks(key, codes) for key in {key for _, key in coded}}
+    for row, key in coded:
+        if (is_bad := judged[key]) and is_bad[codes.index(row[key])]:
+            row[key] = f"Bad ({row[key]})"
 
 
 def _marks(row: dict[str, Any], keys: Iterable[str]) -> dict[str, _Disowned | None]:
@@ -149,7 +181,7 @@ def _series(when: Any, name: str, value: Any) -> Iterator[Reading]:
         yield from (Reading(time, name, each) for time, each in zip(when, value, strict=True))
     elif isinstance(value, dict) and "value" in value:
         marked = next(filter(None, _marks(value, value).values()), value["value"])
-        yield Reading(_time_of(value, value, when)[1], name, marked)
+        yield Reading(_time_of(value, value, when)[1], name, marked, _unit(value))
     elif isinstance(value, dict) and all(key[:1].isdigit() for key in value):
         yield from (Reading(time, name, each) for time, each in value.items())
     elif isinstance(value, list) and all(isinstance(each, list | dict) for each in value):
@@ -214,9 +246,7 @@ def _is_disowned(value: Any) -> bool:
 
 
 def _is_no_flow(name: str, states: Collection[str]) -> bool:
-    unit = unit_in(name)
-    plain = name.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip()
-    return name.startswith(STATE_PREFIXES) or name in states or plain in states
+    return name.startswith(STATE_PREFIXES) or name in states or without_unit(name) in states
 
 
 def _scaled(reading: Reading, scale: float | None) -> Reading:
@@ -280,7 +310,7 @@ def _without_times(
     if len(text) > 2:
         raise InputError(f"{cells.path} has several rows and no times; add a column time")
     row = cells.below(0, with_repeats=True)
-    known = [column for column, name in enumerate(header) if name in names]
+    known = [place for place, name in enumerate(header) if {name, without_unit(name)} & {*names}]
     found = dict(zip(known, _marked(row, known, decimal), strict=True))
     return [Reading(None, name, found.get(place)) for place, name in enumerate(header)]
 
@@ -311,7 +341,9 @@ def _listed(cells: Cells, names: Collection[str], decimal: str | None) -> list[R
         range(1, len(counts)),
         key=lambda each: (not is_quality(rows.names[each], rows.coded(each)[1]), counts[each]),
     )
-    found = zip(rows.text[:, 0], _marked(rows, [column], decimal), strict=True)
+    units = (rows.text[:, each] for each, name in enumerate(rows.names) if UNIT.within(name))
+    values = _marked(rows, [column], decimal)
+    found = zip(rows.text[:, 0], values, next(units, [""] * len(values)), strict=True)
     return [Reading(when, *each) for each in found]
 
 

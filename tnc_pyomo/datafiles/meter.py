@@ -15,13 +15,14 @@ from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.shipped_files import shipped_folder
 from tnc_pyomo.core.times import SECONDS, duration, time_zone, unit_length
 from tnc_pyomo.core.values import LARGEST_READING, finite, true_or_false
-from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Received, read_cells
+from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells, Received, read_cells
+from tnc_pyomo.datafiles.header import sample_kinds
 from tnc_pyomo.datafiles.header_units import header_units, names_price
 from tnc_pyomo.datafiles.holding import interval_means, warn_of_log
 from tnc_pyomo.datafiles.layouts.recognise import recognise
 from tnc_pyomo.datafiles.layouts.table import LAYOUTS, Hints, Table
 from tnc_pyomo.datafiles.layouts.time_of_day import hours_of_day
-from tnc_pyomo.datafiles.meaning import Meaning
+from tnc_pyomo.datafiles.meaning import Meaning, seal_of
 from tnc_pyomo.datafiles.notes import counted, doubt, listed, tell, warn_unused
 from tnc_pyomo.datafiles.numerals import rough_numbers
 from tnc_pyomo.datafiles.quality import read_readings, warn_of_disowned
@@ -29,6 +30,7 @@ from tnc_pyomo.datafiles.series import FEWEST_TO_JUDGE, Series, find_series, wid
 from tnc_pyomo.datafiles.stamps import DAY, usual_step
 from tnc_pyomo.datafiles.timeline import Timeline
 from tnc_pyomo.datafiles.totals import rates, warn_of_totals
+from tnc_pyomo.datafiles.vocabulary import SINCE, UNTIL
 from tnc_pyomo.datafiles.zones import named_zone, stated_zone
 
 _SHIPPED_ZONES = {"water-districts": "Europe/Rome"}
@@ -91,6 +93,7 @@ def read_demand(
     hints = replace(hints, interval=None) if hold else hints
     table = recognise(read_cells(path, encoding, sheet), hints)
     cells, notes, side = table.cells, list(table.notes), None
+    is_live = isinstance(path, Received)
 
     if table.has_dates:
         zone = zone or (time_zone(str(cells.path), cells.zone) if cells.zone else None)
@@ -115,20 +118,20 @@ def read_demand(
         values, step = values[:, : len(series.readings)], None
     _check_rows(table, times, values, zone)
     _warn_of_disowned(table, series, disowned)
-    if np.isnan(values[~times.isna()]).all() and not isinstance(path, Received):
+    if np.isnan(values[~times.isna()]).all() and not is_live:
         raise InputError(f"{cells.path} has no readings; every one of them is a gap")
     _warn_of_codes(table, series, times, values)
 
     frame = wide_frame(table, series, times, values)
     units = header_units(table, series)
     if cumulative:
-        frame, side = rates(frame, length, cells.path), "end"
+        frame, side = rates(frame, length, cells.path, is_live), "end"
         notes.append(f"totals turned into rates per {per if table.has_dates else 'unit of t'}")
     elif table.is_time_of_day:
         side = "start"
     elif hold:
         breaks = _breaks(table, series, times, values, disowned)
-        (frame, step), side = interval_means(frame, breaks, step, cells.path), "start"
+        (frame, step), side = interval_means(frame, breaks, step, cells.path, is_live), "start"
         notes.append("each value holds until the next row")
     elif not any(name.startswith("supply:") for name in frame):  # results are neither
         others = (name for name in frame if not name.startswith(STATE_PREFIXES))
@@ -153,6 +156,7 @@ def read_demand(
         interval=float(step) if side and step else None,
         is_time_of_day=table.is_time_of_day,
         zone=named_zone(table) if table.has_dates and zone is None else None,
+        seal=seal_of(frame) if cumulative and unit is None else "",
     ).given_to(frame)
 
 
@@ -263,12 +267,29 @@ def _breaks(
 
 
 def _states_ends(table: Table, times: pd.Index) -> bool:
-    """Whether a further column has the time at which each row ends and the next begins."""
-    own = table.time if table.clock is None else table.clock
-    rows = np.unique(times[:SAMPLE_ROWS].asi8, return_index=True)[1]
-    text = table.cells.text[rows]
-    follows = (text[:-1, column] == text[1:, own] for column in table.free)
-    return len(rows) > 1 and any(each.mean() > 0.5 for each in follows)
+    """Whether a further column has the time at which each row ends."""
+    cells, own = table.cells, table.time if table.clock is None else table.clock
+    _, rows = np.unique(times[:SAMPLE_ROWS].asi8, return_index=True)
+    for column in table.free:
+        follows = cells.text[rows[:-1], column] == cells.text[rows[1:], own]
+        if follows.size and follows.mean() > 0.5:
+            _warn_of_hole(cells, times, own, column)
+            return True
+    is_time = np.isin(sample_kinds(cells), ["date", "clock"]).mean(axis=0) > 0.5
+    ends = (
+        column for column in table.free if is_time[column] and UNTIL.within(cells.names[column])
+    )
+    return SINCE.within(cells.names[own]) and any(True for _ in ends)
+
+
+def _warn_of_hole(cells: Cells, times: pd.Index, starts: int, ends: int) -> None:
+    """Among ranges of one length, a scenario sees by itself where some are missing."""
+    moments, rows = np.unique(times.asi8, return_index=True)
+    is_hole = cells.text[rows[:-1], ends] != cells.text[rows[1:], starts]
+    if len(widths := np.diff(moments)[~is_hole]) and (widths == np.median(widths)).mean() < 0.8:
+        for row in rows[:-1][is_hole][:1]:
+            mend = "no row begins where this one ends, so its value stands in up to the next"
+            doubt(cells.refusal(row, ends, mend))
 
 
 def _described(frame: pd.DataFrame, is_rate: bool) -> list[str]:

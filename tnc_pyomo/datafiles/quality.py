@@ -18,6 +18,7 @@ _VERDICT = re.compile(r"(?i:good|bad|uncertain)(?![a-z])")  # as OPC's names of 
 _BAD = re.compile(r"(?i:bad|uncertain)(?![a-z])")
 _CODE = re.compile(r"0x[\da-f]{1,8}|-?\d{1,10}(?=(?:[.,]0*)?$)", re.IGNORECASE)
 _NO = ("0", "0.0", "0,0", "false", "no", "n", "falsch", "nein")
+_ASKS_IF_GOOD = (("good",), ("is", "good"), ("ok",))
 _FILLERS = ("code", "data", "opc", "ua", "da", "is", "tag", "signal", "sample", "read", "pv")
 _FRACTION = re.compile(r"\d[.,]\d*[1-9]")
 _MOST_MARKS, _MOST_CODES = 100, 12  # a column with more distinct cells holds no marks
@@ -34,6 +35,8 @@ def is_quality(name: str, marks: Collection[Any]) -> bool:
     texts = [str(mark) for mark in marks if not GAP.fullmatch(str(mark))]
     if sum(map(bool, map(_CODE.match, texts))) > _MOST_CODES or any(map(_FRACTION.search, texts)):
         return False
+    if words(name) in _ASKS_IF_GOOD:
+        return all(text.lower() in ("true", "false") for text in texts)
     if _names_quality(name) or STATUS.within(name):
         own = [word for word in words(name) if word not in _FILLERS and not word.isdigit()]
         return (
@@ -50,11 +53,15 @@ def bad_marks(name: str, marks: Collection[Any]) -> list[bool] | None:
     is_bad = [bool(_BAD.match(text)) or is_state(text) for text in texts]
     codes = [_code(text) for text in texts]
     known = [code for code in codes if code is not None]
-    if VALIDITY.within(name) or (QUALITY.within(name) and not known):
+    if (
+        VALIDITY.within(name)
+        or words(name) in _ASKS_IF_GOOD
+        or (QUALITY.within(name) and not known)
+    ):
         return [bad or text.lower() in _NO for bad, text in zip(is_bad, texts, strict=True)]
     is_named = QUALITY.within(name) and "qn" not in words(name)
     if any(code in _CLASSIC_USUAL for code in known if is_named or code == _CLASSIC_USUAL[0]) or (
-        is_named and len(known) == 1 and known[0] in _CLASSIC_BAD
+        is_named and any(known) and all(code in _CLASSIC_BAD for code in known if code)
     ):
         good: Any = _CLASSIC_GOOD
     elif any(code % (1 << 32) >= _UA_NOT_GOOD for code in known if abs(code) > 1 << 16):
@@ -98,11 +105,14 @@ def read_readings(
         for column in beside
         if column not in columns and is_quality(cells.names[column], cells.coded(column)[1])
     ]
+    usual = [
+        text for mark in marks for text in cells.coded(mark)[1] if text == str(_CLASSIC_USUAL[0])
+    ]
     for mark in marks:
         judged = _judged(cells, mark, marks, beside, columns)
         own = [place for place, column in enumerate(columns) if column in judged]
         codes, texts = cells.coded(mark)
-        if (is_bad := bad_marks(cells.names[mark], texts)) is None:
+        if (is_bad := bad_marks(cells.names[mark], [*texts, *usual])) is None:
             _warn_of_codes(cells, mark, values[:, own])
             continue
         for place in own:

@@ -12,8 +12,11 @@ from tnc_pyomo.datafiles.notes import doubt
 _LEAP = 100  # a rate this many times the usual high one is hardly demand
 
 
-def rates(totals: pd.DataFrame, unit: pd.Timedelta, path: Path) -> pd.DataFrame:
-    """The rise since each reading before, per `unit`, at the time when it becomes known."""
+def rates(totals: pd.DataFrame, unit: pd.Timedelta, path: Path, bridges: bool) -> pd.DataFrame:
+    """The rise since each reading before, per `unit`, at the time when it becomes known.
+
+    With `bridges`, the total that ends a dropout gets the rise since the last good one.
+    """
     index = totals.index
     times = np.asarray((index - index[0]) / unit if isinstance(index, pd.DatetimeIndex) else index)
     values = np.full(totals.shape, np.nan)
@@ -29,6 +32,10 @@ def rates(totals: pd.DataFrame, unit: pd.Timedelta, path: Path) -> pd.DataFrame:
             )
         is_out = _dropouts(readings)
         rate[is_fall | is_out[1:] | is_out[:-1]] = np.nan
+        if bridges:
+            good = np.flatnonzero(~is_out)
+            across = np.diff(readings[good]) / np.diff(times[rows[good]])
+            rate[good[1:] - 1] = np.where(np.diff(good) > 1, across, rate[good[1:] - 1])
         if (is_leap := _leaps(rate)).any():
             doubt(
                 f"{path}: the total of {name!r} leaps at {index[rows[1 + is_leap.argmax()]]}, at "

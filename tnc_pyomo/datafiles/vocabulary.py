@@ -51,6 +51,8 @@ PERIOD = Meaning(
     "sp hh qh isp ptu pte mtu quarter -viertelstunde kwartier okres jakso perioda"
 )
 ENDING = Meaning("he ending end ende hourending fin fine einde")
+SINCE = Meaning("from start starts begin since von ab beginn van vanaf début desde inicio inizio")
+UNTIL = Meaning("to until till end ends ending stop bis ende tot einde fin hasta fine")
 MONTH = Meaning("month mm mo monat maand mois mes mese miesiąc")
 YEAR = Meaning("year yr yyyy jahr jaar année año ano anno rok")
 WEEK = Meaning("week wk woche kalenderwoche kw semaine semana settimana")

@@ -1,6 +1,7 @@
 """Brings the numbers of a file into the scenario's units, or says that they may not be in them."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.core.times import unit_length
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.datafiles.notes import doubt
-from tnc_pyomo.profiles.unit_words import ambiguity, is_counted, quantity
+from tnc_pyomo.profiles.unit_words import GAS_VOLUMES, ambiguity, quantity
 from tnc_pyomo.profiles.units import Units
 
 # What the value of each key is measured as. The others have no unit that could be converted.
@@ -21,6 +22,9 @@ KINDS = {
     **{"min_level": "volume", "velocity": "velocity"},
 }
 SYMBOLS = {"€": "EUR", "$": "USD", "£": "GBP", "EURO": "EUR"}
+AMOUNTS, RATES = ("m**3", "kg", "J"), ("m**3/s", "kg/s", "W", "m/s")
+_REMARK = re.compile(r",? +(?:[ie]n?x?[ck]l\b|net|gross|brutto).*", re.IGNORECASE)  # "incl. VAT"
+_NUMBERED = re.compile(r"^(\d+) *(\D.*)")  # as in "1000 m3"
 HUNDREDTHS = ("c", "ct", "cent", "cents", "p", "pence", "¢", "rp", "øre", "öre")
 
 
@@ -39,16 +43,20 @@ def converted(place: str, data: pd.Series, kind: str | None, units: Units) -> pd
     factor = _factor(place, meaning.unit, header, "volume" if is_total else kind, units)
     if is_total:
         factor *= _of_totals(place, data, meaning, units)
+        if not (math.isclose(factor, 1) or meaning.still_holds_for(data)):
+            doubt(
+                f"{place}: the rates from the totals in {meaning.file} were changed after reading, "
+                f"and are taken as {units.labels['flow']}; to convert them, read them with unit"
+            )
+            factor = 1.0
     return replace(meaning, unit=None, totals_per=None, is_scaled=True).given_to(data * factor)
 
 
 def with_flows_converted(place: str, table: pd.DataFrame, names: Any, units: Units) -> pd.DataFrame:
     """A table in which those of these columns that it has are the scenario's flows."""
     meaning, own = Meaning.of(table), [name for name in table if name in names]
-    if (
-        not (meaning.header_units or meaning.unit or meaning.totals_per)
-        or not table.columns.is_unique
-    ):
+    is_told = meaning.header_units or meaning.unit or meaning.totals_per
+    if not (is_told and table.columns.is_unique):
         return table
     table = table.copy()
     for name in own:
@@ -57,16 +65,31 @@ def with_flows_converted(place: str, table: pd.DataFrame, names: Any, units: Uni
     return replace(meaning, unit=None, totals_per=None, is_scaled=True).given_to(table)
 
 
-def differs(header: str, kind: str, units: Units) -> bool:
+def is_own_volume(header: str, units: Units) -> bool:
+    """Whether a level's header names the unit of volume, or any such unit if none is stated."""
+    if (wanted := units.labels["volume"]) is None:
+        return _is_like(header, AMOUNTS)
+    return header == wanted or math.isclose(_ratio(header, "volume", units) or 0, 1)
+
+
+def _differs(header: str, kind: str, units: Units) -> bool:
     """Whether a header names a unit, and one that is not the scenario's."""
-    if (wanted := _label(kind, units)) is None:
+    if (wanted := _label(kind, units)) is None or header == wanted:
         return False
+    header = _REMARK.sub("", header)
     if (ratio := _ratio(header, kind, units)) is not None:
         return not math.isclose(ratio, 1)
+    top, is_ratio, below = header.partition("/")
+    if kind == "price":
+        return bool(is_ratio) and _is_like(below, AMOUNTS)
+    top = _NUMBERED.sub(r"\2", top.strip())
+    # On its own, W may stand for west.
+    return header != "W" and (header == "%" or top in GAS_VOLUMES or _is_like(top, AMOUNTS + RATES))
+
+
+def _is_like(text: str, others: tuple[str, ...]) -> bool:
     with ONE_AT_A_TIME:
-        read = quantity(header.rpartition("/")[2] if kind == "price" else header)
-    is_unit = header.strip() == "%" or (read is not None and not is_counted(read))
-    return header != wanted and (is_unit or (kind == "price" and "/" in header))
+        return (read := quantity(text)) is not None and any(map(read.is_compatible_with, others))
 
 
 def _factor(
@@ -74,7 +97,7 @@ def _factor(
 ) -> float:
     wanted = kind and _label(kind, units)
     if unit is None:
-        if header and kind and differs(header, kind, units):
+        if header and kind and _differs(header, kind, units):
             mend = (
                 "a scale"
                 if _ratio(header, kind, units) is None
@@ -99,14 +122,14 @@ def _factor(
 def _of_totals(place: str, data: pd.Series, meaning: Meaning, units: Units) -> float:
     """From a rise of the volume per `totals_per` to the flow."""
     is_told = meaning.unit or meaning.is_scaled or str(data.name) in meaning.header_units
-    if units.volume != 1 and "volume" not in units.stated and not is_told:
+    is_own_rate = meaning.totals_per not in ("h", units.labels["time"])  # as with per="s" for L/s
+    if units.volume != 1 and ("volume" not in units.stated or is_own_rate) and not is_told:
         taken = units.labels["volume"]
         doubt(f"{place}: the totals are taken as {taken}; if they are not, give their unit")
     time = unit_length("time.unit", units.labels["time"] or "h")
     is_dated = isinstance(data.index, pd.DatetimeIndex)
-    return (
-        time / unit_length("per", meaning.totals_per or "h") if is_dated else 1.0
-    ) / units.volume
+    per = unit_length("per", meaning.totals_per or "h") if is_dated else time
+    return time / per / units.volume
 
 
 def _label(kind: str, units: Units) -> str | None:
@@ -121,11 +144,12 @@ def _ratio(text: str, kind: str, units: Units) -> float | None:
     """How many of the scenario's unit one of these is, if that can be told."""
     if kind == "price":
         money, _, amount = text.replace(" per ", "/").partition("/")
+        count, amount = found.groups() if (found := _NUMBERED.match(amount)) else (1, amount)
         worth, per = (
             _worth(money.strip(), units.labels["currency"]),
             _ratio(amount, "volume", units),
         )
-        return worth / per if worth and per else None
+        return worth / per / int(count) if worth and per and int(count) else None
     with ONE_AT_A_TIME:
         own, wanted = (
             quantity(x or "", is_speed=kind == "velocity") for x in (text, units.labels[kind])
@@ -136,15 +160,13 @@ def _ratio(text: str, kind: str, units: Units) -> float | None:
 
 
 def _worth(money: str, currency: str | None) -> float | None:
-    """Of a unit of money in the scenario's currency. Without one, any is taken for it."""
+    """Of a unit of money in the scenario's currency. Without one, any whole unit is that."""
 
     def code(name: str) -> str:
         return SYMBOLS.get(name.upper(), name.upper())
 
-    if (
-        currency is None
-        or code(money) == code(currency)
-        or (money == "$" and code(currency).endswith("D"))
-    ):
+    if currency is None:
+        return None if money.lower() in HUNDREDTHS else 1.0
+    if code(money) == code(currency) or (money == "$" and code(currency).endswith("D")):
         return 1.0
     return 0.01 if money.lower() in HUNDREDTHS else None

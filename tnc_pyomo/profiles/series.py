@@ -8,6 +8,7 @@ import pandas as pd
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.datafiles.meaning import Meaning
+from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.table import Table
 
@@ -56,6 +57,8 @@ def series_table(
     if meaning.stamps == "end" and keys["interpolation"] == "step":
         times, values = _at_their_starts(times, values)
     if meaning.is_time_of_day:
+        for blank in times[pd.isna(values)][:1]:
+            doubt(f"{place} has no value from the hour {blank:g} on; the one before it stands in")
         hour = HOUR / (calendar.unit if calendar else unit or HOUR)
         times, keys = times * hour, {"period": 24 * hour, "origin": calendar and MIDNIGHT} | keys
     is_listed = ~pd.isna(values) if meaning.file else slice(None)
@@ -77,7 +80,11 @@ def _at_their_starts(ends: Floats, values: Any) -> tuple[Floats, Any]:
     rows = np.flatnonzero(~pd.isna(values))
     usual = np.median(np.diff(ends)) if len(ends) > 1 else 0.0
     first = ends[0] if pd.isna(values[0]) else ends[0] - usual
-    return np.append(first, ends[rows])[:-1], values[rows]
+    edges, values = np.append(first, ends[rows]), values[rows]
+    if len(edges) > 2 and not np.isclose(*np.diff(edges[-3:])):
+        # A table holds its last value as long as the one before, so two halves reach the end.
+        return np.append(edges[:-1], edges[-2:].mean()), np.append(values, values[-1])
+    return edges[:-1], values
 
 
 def _gaps(times: Floats) -> tuple[tuple[float, float], ...]:

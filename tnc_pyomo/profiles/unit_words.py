@@ -26,6 +26,7 @@ TRADE = {
     **{"kbbl": "1e3*oil_barrel", "MMbbl": "1e6*oil_barrel", "bpd": "oil_barrel/day"},
     **{"cf": "foot**3", "ccf": "1e2*foot**3", "MMcf": "1e6*foot**3", "MG": "1e6*gallon"},
     **{"gpd": "gallon/day", "tph": "tonne/hour", "tpd": "tonne/day"},
+    **{"cfm": "foot**3/minute"},
     **{"Gcal": "1e9*international_calorie", "w": "week", "wk": "week"},
 }
 # They serve where nothing has to be converted.
@@ -34,28 +35,34 @@ AMBIGUOUS = {
     "Mbbl": "kbbl for a thousand barrels, or MMbbl for a million",
     "mbbl": "kbbl for a thousand barrels, or MMbbl for a million",
     "MBtu": "kBtu for a thousand Btu, or MMBtu for a million",
+    **dict.fromkeys(("MBTU", "mBtu", "mbtu"), "kBtu for a thousand Btu, or MMBtu for a million"),
+    **dict.fromkeys(("Mlb", "mlb"), "klb for a thousand pounds, or megapound for a million"),
+    "mgal": "kgal for a thousand gallons, or MG for a million",
+    "Tm3": "dam3 for a thousand cubic metres, or bcm for a billion",
     "barrel": "bbl for barrels of oil, or beer_barrel",
     "ton": "t for the metric tonne, short_ton or long_ton",
     "cwt": "short_hundredweight or long_hundredweight",
 }
 SAME_THING = {"pc": "piece", "pcs": "piece", "ea": "piece", "each": "piece"}
+SAME_THING |= {"bag": "bag", "bags": "bag", "pk": "pack", "ct": "piece", "cs": "case"}
+# Exports write these in any case, and nobody means a henry or a siemens by them.
+USUAL_SPELLING = {
+    x.casefold(): x
+    for x in ("m3/h", "m3/s", "m3/d", "L/s", "L/h", "L/min", "kW", "kWh", "MW", "MWh", "GWh", "m3")
+} | {"m3/std": "m3/h", "m3h": "m3/h", "m3/hr": "m3/h"}
+THOUSANDS = {
+    "kNm3": (1e3, "Nm3"),
+    "kSm3": (1e3, "Sm3"),
+    "Mscf": (1e3, "scf"),
+    "MMscf": (1e6, "scf"),
+}
 GAS_VOLUMES = ("Nm3", "Sm3")  # at a stated temperature and pressure, so they are no plain m3
 # Any other prefix and unit that spell a word do so by chance: "pins" are no picoinches.
-PREFIXES = {
-    "micro",
-    "milli",
-    "centi",
-    "deci",
-    "deca",
-    "hecto",
-    "kilo",
-    "mega",
-    "giga",
-    "tera",
-    "peta",
-}
+PREFIXES = {"micro", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega", "giga", "tera"}
+PREFIXES |= {"peta", "exa"}
 PREFIXED = {"meter", "liter", "gram", "metric_ton", "joule", "watt", "watt_hour", "calorie"}
-PREFIXED |= {"second", "mole", "gallon", "british_thermal_unit", "pound"}
+PREFIXED |= {"second", "mole", "gallon", "british_thermal_unit", "pound", "therm", "bushel"}
+PREFIXED |= {"tonne_of_oil_equivalent"}
 LENGTHS = {"meter", "inch", "foot", "yard", "mile", "nautical_mile"}
 MEASURES = ("m**3", "kg", "J", "W", "mol", "s", "m/s", "m**3/s")
 
@@ -74,7 +81,7 @@ def quantity(text: str, *, is_speed: bool = False) -> Any | None:
 
     def meant(word: re.Match[str]) -> str:
         name, power = _OF_HEAT_OR_POWER.sub(r"\1", word[1]), word[2] or "1"
-        if (whole := name + power) in (*TRADE, *AMBIGUOUS, *GAS_VOLUMES):
+        if (whole := name + power) in (*TRADE, *AMBIGUOUS, *GAS_VOLUMES, *THOUSANDS):
             name, power = whole, "1"
         if name == "per":
             return "/"
@@ -95,18 +102,17 @@ def ambiguity(*texts: str) -> str:
     return ""
 
 
-def is_counted(amount: Any) -> bool:
-    return any(name.startswith("[counted_") for name in amount.dimensionality)
-
-
 def _plain(text: str) -> str:
-    return text.strip().translate(str.maketrans("²³", "23"))
+    text = text.strip().translate(str.maketrans("²³", "23"))
+    return text if text.startswith("mW") else USUAL_SPELLING.get(text.casefold(), text)
 
 
 def _meaning(word: str) -> str:
     """In pint's words."""
     if word in TRADE:
         return TRADE[word]
+    if word in THOUSANDS:
+        return f"{THOUSANDS[word][0]}*{_meaning(THOUSANDS[word][1])}"
     thing = SAME_THING.get(word, word.removesuffix("s") if len(word) > 3 else word)
     if not (word in SAME_THING or thing in AMBIGUOUS or word in GAS_VOLUMES):
         for prefix, unit, _ in registry().parse_unit_name(word):

@@ -19,7 +19,7 @@ from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.datafiles.zones import warn_of_unapplied_zone
 from tnc_pyomo.demand.processes import Deterministic, Jacobi
 from tnc_pyomo.demand.readings import as_numbers, require_dates
-from tnc_pyomo.profiles.conversion import with_flows_converted
+from tnc_pyomo.profiles.conversion import converted, with_flows_converted
 from tnc_pyomo.profiles.profile import Profile, profile
 from tnc_pyomo.profiles.series import index_times, interval_of
 from tnc_pyomo.scenario.network import Network
@@ -136,6 +136,9 @@ def live_table(network: Network, readings: Any, now: float, called: float) -> Ob
         means = {c: x.read_between(-np.inf, last).counted_at(now) for c, x in table.means.items()}
         known = Observations(network, times, values, means=means)
         return _of_ended_periods(known, now) if times.size else None
+    if isinstance(readings, pd.Series) and readings.attrs:  # a row of a file
+        row = Meaning.of(readings).given_to(readings.to_frame().T)
+        readings = with_flows_converted("observations", row, network.demands, network.units).iloc[0]
     dated = dated_values("observations", readings, network.demands, network, now, called)
     times = np.unique([now, *(time for time, _ in dated.values())])
     values = np.full((1, len(network.demands), len(times)), np.nan)
@@ -195,6 +198,8 @@ def own_forecasts(network: Network, given: Any) -> dict[int, Profile]:
         place = f"forecasts[{name!r}]"
         if isinstance(getattr(value, "index", None), pd.RangeIndex) and network.schedule.calendar:
             raise InputError(f"{place} needs time stamps as its index")
+        if isinstance(value, pd.Series):
+            value = converted(place, value, "flow", network.units)
         found[names.index(str(name))] = profile(place, value, network.schedule.calendar)
     return found
 

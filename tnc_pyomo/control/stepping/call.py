@@ -23,6 +23,7 @@ from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
 
 LOCK_SECONDS = 600
+STALE = "so they are stale; the forecast stands in for them"  # not so in a log of changes
 LATE_MINUTES = 15  # a call counts for an update or a step that is no longer ago
 LIVE_DAYS = 7  # further from the clock, readings and state are a replay
 STALE_UPDATES = 2
@@ -100,7 +101,7 @@ def call(
         if time is None:
             last = (document or {}).get("time")
             called, told = chosen_time(schedule, read.last_time, last if is_number(last) else None)
-            flags += told
+            flags += [x for x in told if read.standing is None or STALE not in x]
         else:
             called = model_time("--time", time, schedule)
         controller, now = None, called
@@ -118,7 +119,7 @@ def call(
             plan = _last_plan(files.state, document, controller)
             files.write(points := SetPoints.left_of(schedule, plan, now, flags, error), None)
         else:
-            if read.last_time is not None and rows().empty:
+            if read.last_time is not None and rows().index.empty:
                 flags.append("all readings are later than this step, and are left out")
             flags += controller.silent_meters(now) if read.table.size else []
             points = SetPoints.decided(schedule, decision, flags)
@@ -176,7 +177,7 @@ def chosen_time(
     ends = f"the readings end at {schedule.label(read)}"
     if read > clock:
         return time, [f"{ends}, in the future, so later rows are left out; check --timezone"]
-    return time, [f"{ends}, so they are stale; the forecast stands in for them"]
+    return time, [f"{ends}, {STALE}"]
 
 
 def _clock(schedule: Schedule) -> float | None:

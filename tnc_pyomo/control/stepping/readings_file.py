@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.control.readings.tables import read_observed
 from tnc_pyomo.core.errors import InputError, suggestion
 from tnc_pyomo.core.stored import as_json, read_json, write_text
 from tnc_pyomo.core.times import stamp, time_zone
 from tnc_pyomo.datafiles.cells import Received
+from tnc_pyomo.datafiles.header_units import unit_in, without_unit
 from tnc_pyomo.datafiles.latest import Reading, as_number, read_latest
 from tnc_pyomo.datafiles.meaning import Meaning
-from tnc_pyomo.datafiles.notes import doubt, listed
-from tnc_pyomo.profiles.conversion import differs, with_flows_converted
+from tnc_pyomo.datafiles.notes import listed
+from tnc_pyomo.datafiles.stamps import DAY
+from tnc_pyomo.profiles.conversion import is_own_volume, with_flows_converted
 from tnc_pyomo.profiles.series import index_times, interval_of
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.scenario.schedule import Schedule
+from tnc_pyomo.transport.grid import TIE
 
 KIND, FORMAT = "waiting readings", 1
 WAITING_ROWS = 10_000
@@ -35,24 +37,32 @@ class ReadingsFile:
             where none is told.
         flags: on the names that were left out.
         meaning: whether its flows are means over intervals.
+        standing: of a log that is written on change, the flows that hold from the time in its name.
     """
 
     table: pd.DataFrame
     flags: tuple[str, ...] = ()
     meaning: Meaning = field(default_factory=Meaning)
+    standing: pd.Series | None = None
 
     @classmethod
     def read(cls, file: Received | None, scenario: Scenario, **reading: Any) -> "ReadingsFile":
         if file is None:
             return cls(pd.DataFrame(index=pd.Index([], dtype=float)))
-        network, known = network_of(scenario, needs_end=False), _columns(scenario)
+        network, known = network_of(scenario, needs_end=False), known_names(scenario)
         schedule = network.schedule
         reading["timezone"] = reading.get("timezone") or scenario.timezone
         states = [name for name, column in known.items() if not column.startswith("demand:")]
         per = scenario.time_unit or "h"
+        if reading.get("hold") and schedule.calendar and not reading.get("interval"):
+            usual = network.learning.interval if network.learning else np.inf
+            length = min(usual, schedule.interval) * schedule.unit.total_seconds()
+            reading["interval"] = f"{np.clip(round(length), 1, DAY)}s"
         parts: list[Any] = read_latest(file, known, states, per=per, **reading)
         if not (parts and isinstance(parts[0], pd.DataFrame)):
-            told = Meaning(unit=reading.get("unit"))
+            units = {x.name: unit for x in parts if (unit := x.unit or unit_in(x.name))}
+            is_scaled = reading.get("scale") is not None
+            told = Meaning(header_units=units, unit=reading.get("unit"), is_scaled=is_scaled)
             parts = [told.given_to(_table(parts, file.name, known, schedule, reading["timezone"]))]
         known, doubts = _with_units_in_names(known, parts, scenario)
         flows = [name for name, column in known.items() if column.startswith("demand:")]
@@ -71,8 +81,11 @@ class ReadingsFile:
             twice = kept.columns[kept.columns.duplicated()][0]
             both = listed(name for name in table if known.get(name) == twice)
             raise InputError(f"{file.name}: {both} mean the same; remove one")
+        standing = None
+        if reading.get("hold") and meaning.stamps:
+            kept, standing = kept.sort_index().iloc[:-1], kept.loc[kept.index.max()]
         if not unknown:
-            return cls(kept, tuple(doubts.values()), meaning)
+            return cls(kept, tuple(doubts.values()), meaning, standing)
         missing = [name for name, column in known.items() if column not in kept]
         fault = f"no consumer or tank is named {listed(unknown, 12)}"
         hint = suggestion(unknown[0], [n for n in missing or known if not n.startswith("demand:")])
@@ -81,7 +94,7 @@ class ReadingsFile:
             raise InputError(f"{file.name}: {fault}; {hint} ({tags})")
         mend = hint if hint.startswith("did") and missing else "choose the others with --columns"
         flags = (*doubts.values(), f"{fault}, so those readings are left out; {mend}")
-        return cls(kept, flags, meaning)
+        return cls(kept, flags, meaning, standing)
 
     @property
     def last_time(self) -> float | None:
@@ -94,6 +107,8 @@ class ReadingsFile:
     def rows(self, now: float, waiting: Path) -> pd.DataFrame:
         """With `now` for a time that is not told, and with what failed calls have left."""
         table = self.table.set_axis(self.table.index.fillna(now)).groupby(level=0).last()
+        if self.standing is not None and (length := self.meaning.interval):
+            table = _held_up_to(table, self.standing, length, now)
         if not waiting.exists():
             return self.meaning.given_to(table)
         document = read_json(waiting, KIND, FORMAT)
@@ -104,6 +119,18 @@ class ReadingsFile:
         return self.meaning.given_to(table.combine_first(earlier).astype(float))
 
 
+def _held_up_to(
+    table: pd.DataFrame, standing: pd.Series, length: float, now: float
+) -> pd.DataFrame:
+    """With a mean for each interval that has ended by now, and none for a later one."""
+    count = int((now - standing.name) / length + TIE)
+    times = standing.name + length * np.arange(max(count - WAITING_ROWS, 0), count)
+    table = table.combine_first(pd.DataFrame(standing.dropna().to_dict(), times, dtype=float))
+    is_running = table.index + (1 - TIE) * length > now
+    table.loc[is_running, table.columns.str.startswith("demand:")] = np.nan
+    return table
+
+
 def keep_waiting(path: Path, rows: pd.DataFrame) -> None:
     """Store the rows that a failed call could not use."""
     if not (rows := rows.dropna(how="all").iloc[-WAITING_ROWS:]).empty:
@@ -111,7 +138,7 @@ def keep_waiting(path: Path, rows: pd.DataFrame) -> None:
         write_text(path, as_json({"kind": KIND, "format": FORMAT} | document), is_locked=True)
 
 
-def _columns(scenario: Scenario) -> dict[str, str]:
+def known_names(scenario: Scenario) -> dict[str, str]:
     """By each name that a file may use. A learned demand is also known by its history's column."""
     known = {}
     for name, process in scenario.demands.items():
@@ -130,16 +157,17 @@ def _with_units_in_names(
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Also by headers such as "town (L/s)". And a flag on each level that is no volume."""
     known, doubts, units = dict(known), {}, network_of(scenario, needs_end=False).units
+    volumes = f"in {units.labels['volume']}" if units.labels["volume"] else "volumes"
     for header, unit in (each for part in parts for each in Meaning.of(part).header_units.items()):
-        name = header.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip()
-        if (column := known.get(header, known.get(name))) is None or not any(
-            header in x for x in parts
-        ):
+        column = known.get(header, known.get(without_unit(header)))
+        if column is None or not any(header in part for part in parts):
             continue
         known[header], tank = column, column.removeprefix("level:")
-        if tank != column and scenario.tanks[tank].scale is None and differs(unit, "volume", units):
+        if tank == column or unit == unit_in(tank):  # a tank may be named "town (east)"
+            continue
+        if scenario.tanks[tank].scale is None and not is_own_volume(unit, units):
             doubts[header] = (
-                f"{header!r} is in {unit} and levels are in {units.labels['volume']}, so it is "
+                f"{header!r} is in {unit} and levels are {volumes}, so it is "
                 f"left out; give the volume for each {unit} as tanks.{tank}.scale"
             )
     return known, doubts
@@ -151,39 +179,14 @@ def _in_model_time(flows: pd.DataFrame, schedule: Schedule) -> Meaning:
     return Meaning(stamps=meaning.stamps, interval=interval_of(meaning, schedule.unit, is_dated))
 
 
-def read_forecasts(path: Path, scenario: Scenario) -> pd.DataFrame:
-    """A column for each consumer that has one. The command `forecast` names it `mean:NAME`."""
-    known = {
-        n: x.removeprefix("demand:")
-        for n, x in _columns(scenario).items()
-        if x.startswith("demand:")
-    }
-    known |= {f"mean:{name}": consumer for name, consumer in known.items()}
-    table = read_observed(scenario, path)
-    if unknown := [name for name in table if name not in known and not name.startswith("sd:")]:
-        hint = suggestion(unknown[0], scenario.demands)
-        told = f"{path}: no consumer is named {listed(unknown)}; {hint}"
-        if not known.keys() & set(table):
-            raise InputError(told)
-        doubt(told)
-    table = with_flows_converted(
-        str(path), table, known, network_of(scenario, needs_end=False).units
-    )
-    table = table[[name for name in table if name in known]].rename(columns=known)
-    if not table.columns.is_unique:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise InputError(f"{path}: two columns forecast {twice!r}; remove one")
-    return table
-
-
 def _table(
     readings: list[Reading], place: str, known: dict[str, str], schedule: Schedule, zone: str | None
 ) -> pd.DataFrame:
     columns: dict[str, dict[float, float]] = {}
-    for when, written, value in readings:
+    for when, written, value, _ in readings:
         name = unicodedata.normalize("NFC", written)
         column = columns.setdefault(name, {})
-        if name not in known:
+        if name not in known and without_unit(name) not in known:
             continue
         if (number := as_number(value)) is None:
             mend = "it must be a number, or null for a gap"
@@ -205,11 +208,11 @@ def model_time(place: str, value: Any, schedule: Schedule, zone: str | None = No
             value = stamp(place, value, time_zone("--timezone", zone))
         return schedule.time(place, value)
     if schedule.calendar is not None and number > UNIX_TIMES:
-        seconds = number / (1000 if number > 1000 * UNIX_TIMES else 1)
+        seconds = number / 1000 ** min(int(np.log10(number / UNIX_TIMES) // 3), 3)
         if schedule.calendar.origin.tz is None or seconds > 10 * UNIX_TIMES:
             raise InputError(
                 f"{place} is {value!r}; write a date like 2022-07-01T06:00+02:00, or for a Unix "
-                "time in seconds or milliseconds, set time.timezone"
+                "time, set time.timezone"
             )
         return schedule.time(place, pd.Timestamp(round(seconds * 1000), unit="ms", tz="UTC"))
     return number

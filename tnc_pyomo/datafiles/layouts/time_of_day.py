@@ -8,6 +8,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.datafiles.header import sample_kinds
 from tnc_pyomo.datafiles.layouts.table import Table
 from tnc_pyomo.datafiles.stamps import CLOCK_RANGE, DAY, PLAIN_CLOCK, seconds_of
+from tnc_pyomo.datafiles.vocabulary import SINCE, UNTIL
 
 _SHORTEST_SPAN = 3600  # seconds: times that lie no further apart are a log's
 _OPEN_END = 60  # seconds: a range may end at 06:59 where the next begins at 07:00
@@ -17,9 +18,11 @@ def hours_of_day(table: Table, stamps: str | None) -> Floats:
     """The hour from which each row holds."""
     cells, time = table.cells, table.time
     starts, ends = _seconds(table, time)
+    names_ends = UNTIL.within(cells.names[time]) and not SINCE.within(cells.names[time])
     further = [c for c in table.free if (sample_kinds(cells)[:, c] == "clock").all()]
     if np.isnan(ends).all() and further:
         ends = _seconds(table, further[0])[0]
+        starts, ends = (ends, starts) if names_ends else (starts, ends)
     if not np.isnan(ends).all():
         starts = starts % DAY
         waits = (np.unique(starts) - ends[:, None]) % DAY
@@ -29,7 +32,7 @@ def hours_of_day(table: Table, stamps: str | None) -> Floats:
     elif starts.min() > 0 and np.ptp(starts) <= _SHORTEST_SPAN:
         mend = "a time of day needs a date, unless the rows cover the day as a tariff's do"
         raise cells.refusal(0, time, mend)
-    elif stamps == "end" or (stamps is None and 0 < starts.min() < starts.max() == DAY):
+    elif stamps == "end" or (not stamps and (names_ends or 0 < starts.min() < starts.max() == DAY)):
         distinct, places = np.unique(starts, return_inverse=True)
         starts = np.roll(distinct, 1)[places] % DAY
     return starts / 3600
