@@ -388,7 +388,8 @@ def cubic(m):
     "hook", [by_the_clock, on_the_forecast, without_the_floor, halved, by_listing, by_copy, cubic]
 )
 def test_joining_a_hook_to_a_shared_model_leaves_no_number_stale(hook, how, monkeypatch):
-    how = how | {"step": 1, "solver": "ipopt" if hook is cubic else "piqp", "extend": hook}
+    # Not PIQP, which settles a tie between equal prices less exactly than this test asks.
+    how = how | {"step": 1, "solver": "ipopt", "extend": hook}
     joined = tnc.solve(tower(end=10), **how)
     monkeypatch.setattr(planner.NlpPlanner, "_sharing", lambda *_: (False, False))
     whole = tnc.solve(tower(end=10), **how)
