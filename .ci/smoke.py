@@ -36,6 +36,14 @@ def solvers_agree():
     assert all(np.allclose(first, other, atol=1e-4) for other in others)
 
 
+def pumps_and_weather_are_planned():
+    station = tnc.solve(tnc.load("pump-station").replace(end=6), solver="piqp").to_frame()
+    assert (station.filter(regex="^on:").dropna() % 1 == 0).all().all()
+    town = tnc.load("district-heat").demands["town"]
+    forecast = tnc.forecast(town.history, "2d", drivers=town.drivers)
+    assert forecast.summary["consumers"]["town"]["drivers"] == ["temperature"]
+
+
 def nonlinear_terms_find_their_quantiles():
     m = pyo.ConcreteModel()
     m.z = pyo.Var([0, 1], initialize=0)
@@ -75,6 +83,7 @@ def commands_write_their_files(folder):
 
 if __name__ == "__main__":
     solvers_agree()
+    pumps_and_weather_are_planned()
     nonlinear_terms_find_their_quantiles()
     with tempfile.TemporaryDirectory() as name:
         meters_are_read_newest_first(Path(name))

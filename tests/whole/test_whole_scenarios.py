@@ -27,7 +27,7 @@ def solved(case, scenario=None, **how):
     return tnc.solve(scenario or case.scenario, case.setting, **how)
 
 
-@functools.lru_cache(1)
+@functools.lru_cache(100)
 def usual(seed):
     return drawn(seed), solved(drawn(seed))
 
