@@ -192,6 +192,7 @@ def bill_of_a_day(text):
             + "".join(f"2025-01-14 {n:02}:00:00,2025-01-14 {n:02}:59:59,{n}\n" for n in range(24)),
             23 * 12,
         ),
+        ("price,to,from\n3,22:00,06:00\n1,06:00,22:00", 56),
         ("until,price\n06:00,1\n22:00,3", 56),
         ("to,from,price\n22:00,06:00,3\n06:00,22:00,1", 56),
         ("band,from,to,price\nPeak,06:00,22:00,3\nOff-peak,22:00,06:00,1", 56),

@@ -14,7 +14,7 @@ from tnc_pyomo.datafiles.cells import SAMPLE_ROWS, Cells
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.datafiles.numerals import GAP, NUMBER
 from tnc_pyomo.datafiles.stamps import CLOCK, CLOCK_RANGE, DATE, STAMP, split_range, unix_seconds
-from tnc_pyomo.datafiles.vocabulary import CONSUMER, IDENTIFIER, TIME, Meaning, words
+from tnc_pyomo.datafiles.vocabulary import CONSUMER, IDENTIFIER, SINCE, TIME, Meaning, words
 
 UNIT = re.compile(r"|[(\[].*[)\]]|(1|\D+[23]?)/\D+|[kMG]?Wh?|k?m|m[3³]|[lLshd%]|min|UTC|[-=:]+")
 _DAY_TITLE = re.compile(rf"[^\W\d]\D{{2,80}}(?:{DATE})", re.IGNORECASE)
@@ -160,8 +160,10 @@ def _time_column(cells: Cells) -> int:
         *(column for column in columns if has_unix_times(cells, column)),
         *(column for column in columns if names_time(cells.names[column])),
     ]
-    if not found and not np.isin(kinds[:, 0], ["number", "date", "clock"]).any():
-        if clocks := [column for column in columns if (kinds[:, column] == "clock").all()]:
+    clocks = [column for column in columns if (kinds[:, column] == "clock").all()]
+    is_range = any(SINCE.within(cells.names[column]) for column in clocks)
+    if not found and (is_range or not np.isin(kinds[:, 0], ["number", "date", "clock"]).any()):
+        if clocks:
             return clocks[0]
         raise InputError(
             f"{cells.path}: no column holds dates or times; give each row its date, or name "

@@ -120,6 +120,8 @@ def moved(
             own = dated(f"{place}.history", process.history)
             if drivers is None and process.drivers is not None:
                 table = dated(f"{place}.drivers", process.drivers)
+            # pandas 2 cannot combine time stamps of different resolutions.
+            history = history.set_axis(history.index.as_unit(own.index.unit))
             history = own.combine_first(history) if shift else own
         elif stays and not shift:
             return process
