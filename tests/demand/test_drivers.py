@@ -51,9 +51,9 @@ def test_neither_unit_nor_zone_nor_order_matters(same, driven):
     assert np.allclose(forecast(drivers=same), driven, rtol=1e-4)
 
 
-def test_other_intervals_gaps_and_a_wild_value_do_little_harm():
+def test_other_intervals_and_gaps_do_little_harm():
     holed = WEATHER.copy()
-    holed.iloc[100:200], holed.iloc[::7], holed.iloc[500] = np.nan, np.nan, 9999
+    holed.iloc[100:200], holed.iloc[::7] = np.nan, np.nan
     finer = WEATHER.resample("10min").interpolate()
     assert [error(forecast(drivers=x)) < 0.75 for x in (holed, finer, WEATHER[::3])] == [True] * 3
 
@@ -172,3 +172,84 @@ def test_sampled_paths_have_the_moments_of_the_forecast():
     assert paths.std(axis=0) == pytest.approx(deviation, rel=0.1, abs=1e-9)
     volumes = (paths[:, 1:] + paths[:, :-1]).sum(axis=1) / 2
     assert volumes.var() == pytest.approx(learner.volume_variance(0, t[-1:]).item(), rel=0.2)
+
+
+def test_two_long_campaigns_teach_the_third():
+    days = pd.date_range("2023-01-02", periods=400)
+    campaign = pd.Series(0.0, days, name="campaign")
+    for first in (90, 240, 388):
+        campaign.iloc[first : first + 28] = 1
+    truth = 100 + 50 * campaign
+    sales = truth + np.random.default_rng(0).normal(0, 10, len(days))
+    assert error(forecast(sales[:386], campaign, "14d"), truth) < 8
+
+
+def test_rare_orders_say_that_they_follow_no_driver():
+    random, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=2424, freq="h")
+    offer = pd.Series(np.repeat(random.random(101) < 0.3, 24), times, name="offer")
+    orders = 30.0 * (random.random(len(times)) < 0.02 + 0.06 * offer)
+    with pytest.warns(tnc.InputWarning, match="not let their rate follow the drivers"):
+        forecast(orders[:2400].rename("orders"), offer, "1d")
+
+
+@pytest.mark.parametrize(("code", "every"), [(-999, 20), (9999, 3), (-99.9, 300), (4000, 100)])
+def test_error_codes_in_a_driver_are_gaps(code, every):
+    coded = WEATHER.copy()
+    coded.iloc[5::every] = code
+    with pytest.warns(tnc.InputWarning, match=f"'temperature' is {code} .* counts as a gap"):
+        frame = forecast(drivers=coded)
+    assert frame.equals(forecast(drivers=coded.where(coded != code)))
+    assert error(frame) < 0.5
+
+
+@pytest.mark.parametrize(
+    "real",
+    [
+        999 + (WEATHER - 4).round(),  # an air pressure
+        (WEATHER - 8).clip(lower=0) ** 4,  # rain
+    ],
+)
+def test_real_values_that_look_like_faults_are_kept(real):
+    assert checked_drivers("drivers", real).notna().all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:.*(under 14 days|seems stuck)")
+@pytest.mark.parametrize("idle", [(0, 21), (20, 32)], ids=["new", "shutdown"])
+def test_days_without_a_draw_do_not_teach_the_response(idle):
+    heat = PAST.copy()
+    heat.iloc[24 * idle[0] : 24 * idle[1]] = 0
+    assert error(forecast(heat)) < 0.75
+
+
+def test_a_consumer_that_is_shut_follows_no_driver():
+    heat = PAST.copy()
+    heat.iloc[24 * 32 :] = 0
+    with pytest.warns(tnc.InputWarning) as caught:
+        assert forecast(heat, WEATHER - 5 * (WEATHER.index > NOW))["mean"].max() < 0.1
+    assert any("ceased to draw" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("hours", [36, 72])
+def test_a_gap_in_the_drivers_up_to_the_present_is_flagged_and_biases_little(hours):
+    holed = WEATHER.mask((WEATHER.index > NOW - hours * HOUR) & (WEATHER.index <= NOW))
+    with pytest.warns(tnc.InputWarning, match="had a gap"):
+        assert error(forecast(drivers=holed)[24:]) < 0.75
+
+
+def test_readings_between_the_full_hours_teach_too():
+    random, times = (
+        np.random.default_rng(0),
+        pd.date_range("2024-01-01", periods=2976, freq="15min"),
+    )
+    is_half_past = (times.minute == 30) & (random.random(len(times)) < 0.3)
+    washing = pd.Series(is_half_past, times, name="washing")
+    truth = 20 + 15 * washing
+    demand = (truth + random.normal(size=len(times)))[:2880]
+    assert (forecast(demand, washing, "1d")["mean"] - truth).abs().max() < 3
+
+
+def test_a_flag_that_is_blank_while_it_is_off_is_told_to_hold_zeros():
+    offer = pd.Series(1.0, WEATHER.index, name="offer").where(WEATHER.index.day % 5 == 0)
+    with pytest.warns(tnc.InputWarning) as caught:
+        forecast(drivers=offer)
+    assert any("write zeros" in str(each.message) for each in caught)

@@ -240,3 +240,51 @@ def test_monthly_readings_are_refused():
         tnc.forecast(data, "90d")
     with pytest.raises(tnc.InputError, match="months are uneven"), pytest.warns(tnc.InputWarning):
         tnc.backtest(data, data.index[30], lead="31d")
+
+
+def weekly(days, hours=range(24)):
+    return lambda times: np.isin(times.day_of_week, days) & np.isin(times.hour, hours)
+
+
+@pytest.mark.parametrize(
+    ("freq", "is_on", "standby"),
+    [
+        ("1h", lambda t: weekly([0], range(6, 10))(t) | weekly([3], range(18, 22))(t), 0),
+        ("1h", lambda t: weekly([0], range(6, 10))(t) | weekly([3], range(18, 22))(t), 5),
+        ("1h", weekly([5, 6], range(8, 18)), 0),
+        ("1h", weekly([0, 2, 4], range(7, 15)), 2),
+        ("1D", weekly([5]), 20),
+        ("1D", weekly([0, 2, 4]), 0),
+    ],
+)
+def test_a_weekly_schedule_is_not_taken_for_orders(freq, is_on, standby):
+    week = pd.Timedelta("7D") // pd.Timedelta(freq)
+    truth = standby + 100 * is_on(stamps(13 * week, freq))
+    values = truth * np.random.default_rng(0).normal(1, 0.05, (SEEDS, len(truth)))
+    learner, t = learned(values[:, :-week], freq), np.arange(1.0, week + 1)
+    assert not any(learner.held_back)
+    mean, deviation, truth = learner.mean(t)[0], np.sqrt(learner.variance(t)[0]), truth[-week:]
+    assert np.abs(mean - truth).mean() < 0.1 * truth.mean()
+    assert deviation[:, truth > standby].mean() < 15  # that of orders is at least 22
+    if freq == "1h":  # in daily data, all weekdays share one band
+        is_inside = np.abs(values[:, -week:] - mean) < BAND * deviation
+        assert is_inside[:, truth > standby].mean() > 0.85
+
+
+@pytest.mark.parametrize("back", [52, 54, 55])  # a Thursday, a Saturday and a Sunday
+def test_a_plant_keeps_its_week_through_a_shutdown(back):
+    times = stamps(24 * (back + 9))
+    day = np.arange(len(times)) // 24
+    truth = np.where(times.day_of_week < 5, 100.0, 30) * ((day < back - 10) | (day >= back))
+    values = truth * np.random.default_rng(0).normal(1, 0.05, (SEEDS, len(truth)))
+    with pytest.warns(tnc.InputWarning, match="under 14 days|seems stuck"):
+        mean = learned(values[:, :-168]).mean(np.arange(1.0, 169))[0].mean(axis=0)
+    np.testing.assert_allclose(mean, truth[-168:], atol=15)
+
+
+@pytest.mark.filterwarnings("ignore:.*under 14 days")
+@pytest.mark.parametrize("days", [4, 6, 10])
+def test_a_fall_to_a_standby_load_is_not_a_fall_to_nothing(days):
+    truth = np.repeat([100.0, 5], [24 * 40, 24 * days])
+    values = truth * np.random.default_rng(0).normal(1, 0.05, (SEEDS, len(truth)))
+    np.testing.assert_allclose(learned(values).mean(np.arange(1.0, 49)), 5, rtol=0.1)

@@ -48,6 +48,8 @@ class ForecastView:
         self._axis = clock(pd.concat([history[["time"]], frame[["time"]]]))
         start, end = (to_the_minute(summary[key]) for key in ("start", "end"))
         self._drivers, self._cautions = summary.get("drivers", ()), cautions(summary)
+        if self._drivers and not any(each["drivers"] for each in self._consumers.values()):
+            self._cautions.append("Caution: the forecast follows none of the drivers.")
         self.title = f"Forecast from {start} to {end}"
 
     def text(self) -> str:

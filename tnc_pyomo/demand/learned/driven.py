@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats
+from tnc_pyomo.datafiles.notes import listed
 from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.clock import Clock, nearest
 from tnc_pyomo.demand.learned.drivers import Drivers
@@ -89,12 +90,20 @@ class DrivenLearner:
         if np.isnan(values).all():
             return self
         influences, whole = dict(self.influences), nearest(tick)
+        is_blind = np.zeros(len(self.names), bool)
         for rows, influence in self.influences.items():
             if not self.rest.is_frozen and len(values) == 1:
                 influence = influence.on_day_of(int(whole[0]))
-                influence = influence.with_readings(whole, values[:, list(rows)].T)
+                influence = influence.with_reading(int(whole[0]), values[0, list(rows)])
+                is_blind[list(rows)] = influence.is_blind(whole)[:, 0]
             values[:, list(rows)] -= influence.mean(tick).T
             influences[rows] = influence
+        if is_blind.any():
+            # Such a reading would pass the unknown weather off as a new level, beyond the gap.
+            expected = self.rest.mean(np.array([time]))[0, :, 0]
+            misses = np.where(is_blind, values[0] - expected, np.nan)
+            influences = {r: x.with_misses(tick[0], misses[list(r)]) for r, x in influences.items()}
+            values[:, is_blind] = np.nan
         return replace(self, rest=self.rest.observe(time, values), influences=influences)
 
     def to_document(self) -> dict[str, Any]:
@@ -109,7 +118,7 @@ class DrivenLearner:
         """Indexed [consumer, time]. Before a consumer's last reading, it is as it was then."""
         found, ticks = np.zeros((len(self.names), len(t))), self.clock.ticks(t)
         for rows, influence in self.influences.items() if len(t) else ():
-            read = self.last[0, list(rows), 0]
+            read = np.maximum(self.last[0, list(rows), 0], influence.missed[:, 0])
             then = influence.mean(read).diagonal()[:, None]
             found[list(rows)] = np.where(ticks < read[:, None], then, influence.mean(ticks))
         return found
@@ -145,7 +154,17 @@ def driver_flags(
     ticks = learner.clock.ticks(np.array([first, last]))
     doubts = (each for x in learner.influences.values() for each in x.doubts(*ticks))
     flags = (f"at {label(time)}, the driver {name!r} {fault}" for name, time, fault in doubts)
-    return list(dict.fromkeys(flags))
+    return [*dict.fromkeys(flags), *_shut_flags(learner)]
+
+
+def _shut_flags(learner: DrivenLearner) -> list[str]:
+    shut = [
+        learner.names[row]
+        for rows, each in learner.influences.items()
+        for row, limit, weights in zip(rows, each.shut_below, each.response.weights, strict=True)
+        if limit and weights.any()
+    ]
+    return [f"{listed(shut)} ceased to draw, so the drivers count for nothing there"] * bool(shut)
 
 
 def drivers_used(learner: Learner, row: int) -> list[str]:

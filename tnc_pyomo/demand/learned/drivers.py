@@ -17,6 +17,7 @@ from tnc_pyomo.datafiles.meter import read_demand
 from tnc_pyomo.datafiles.notes import doubt, listed
 from tnc_pyomo.datafiles.zones import warn_of_unapplied_zone
 from tnc_pyomo.demand.learned.clock import DAY, HOUR
+from tnc_pyomo.demand.learned.faults import without_wild
 from tnc_pyomo.demand.readings import checked_readings
 from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.profiles.series import LONG_GAP, index_times
@@ -49,7 +50,8 @@ def checked_drivers(
         if len(own) == table.shape[1]:
             raise InputError(f"{fault}; choose the columns of the demand and of the drivers apart")
         doubt(f"{fault}, so it is left out")
-    return Meaning(stamps=Meaning.of(drivers).stamps).given_to(table.drop(columns=own))
+    table = without_wild(place, table.drop(columns=own))
+    return Meaning(stamps=Meaning.of(drivers).stamps).given_to(table)
 
 
 def dated_drivers(drivers: Any, readings: pd.DataFrame) -> pd.DataFrame:

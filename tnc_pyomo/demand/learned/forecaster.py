@@ -10,7 +10,7 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.demand.learned.clock import Clock, nearest
 from tnc_pyomo.demand.learned.orders import Orders, Rates, as_orders
-from tnc_pyomo.demand.learned.record import IDLE, REWIND, SPIKE, Record
+from tnc_pyomo.demand.learned.record import REWIND, SPIKE, Record
 from tnc_pyomo.demand.learned.skill import Skill, leads
 from tnc_pyomo.demand.learned.terms import Terms, kept_share
 
@@ -117,12 +117,13 @@ class Forecaster:
         return Terms(self.record.outlook(), readings, origins, self.skill.peers)
 
     @cached_property
-    def _activity(self) -> Floats | float:
-        usual = np.abs(self.record.outlook().week).mean(axis=-1)
-        may_pause = np.abs(self.last[..., 1]) / self.scale <= IDLE * usual
-        return (
-            np.where(may_pause[..., None], self.record.activity(), 1.0) if may_pause.any() else 1.0
-        )
+    def _pause(self) -> tuple[Floats, Floats] | None:
+        is_low = np.abs(self.last[..., 1:]) / self.scale[:, None] <= self.record.idle_limit
+        return self.record.pause() if is_low.any() else None
+
+    @cached_property
+    def _restart(self) -> tuple[Floats, Floats] | None:
+        return self.record.restart()
 
     def _mean_at(self, ticks: Indices) -> Floats:
         size = max(BLOCK // self.last[..., 0].size, 1)
@@ -132,7 +133,7 @@ class Forecaster:
     def _unscaled(self, ticks: Indices) -> Floats:
         cells, ahead = self.clock.cells(ticks), self._ahead(ticks)
         base, terms = self._terms.at(cells[None])
-        added = np.einsum("...k,...k", terms, self._at_leads(self.skill.weights, ahead)[:, :, None])
+        added = np.einsum("...k,...k", terms, self._weights_at(ahead)[:, :, None])
         added = self._terms.after_jump(added, ahead[:, :, None])[:, :, 0]
         last = self.last[..., :1]
         if (silence := last.max(axis=1, keepdims=True) - last).any():
@@ -142,7 +143,13 @@ class Forecaster:
             weights = peers * self.skill.correlation
             told = weights @ ((1 - lost) * (added / spread).clip(-SPIKE, SPIKE))
             added = added + lost * spread * told / (peers @ (1 - lost) + LONE_PEERS)
-        found = (base[:, :, 0] + added) * self._activity
+        found = base[:, :, 0] + added
+        if self._pause:
+            belief, idle = self._pause
+            found = (1 - belief) * found + belief * idle
+        if self._restart:
+            share, course = self._restart
+            found = (1 - share) * found + course[..., self.record.outlook().places(cells)[0]]
         if not (rates := self.orders.rates):
             return found
         origins = self.clock.cells(nearest(last[:, rates.rows]))
@@ -166,6 +173,13 @@ class Forecaster:
         if rates := self.orders.rates:
             found = _blended(found, rates, rates.variance(cells, ahead[:, rates.rows]))
         return found * self.scale[:, None] ** 2
+
+    def _weights_at(self, ahead: Floats) -> Floats:
+        """Those of a whole week suit only the origin's own hour, so other far leads skip them."""
+        far, week = leads(self.clock.slots)[-2:]
+        return self._at_leads(
+            self.skill.weights, np.minimum(ahead, np.where(ahead % week, far, week))
+        )
 
     def _ahead(self, ticks: Indices) -> Floats:
         """Leads[path, consumer, tick], with one path for all if they were read alike."""

@@ -34,3 +34,9 @@ def unforeseen(parts: Floats, day: int) -> Floats:
     days = parts[..., -count * day :].reshape(*parts.shape[:2], count, day)
     usual = np.lib.stride_tricks.sliding_window_view(days[:, :, :-1], WEEK, axis=2).mean(axis=-1)
     return ((days[:, :, WEEK:] - usual) ** 2).mean(axis=(2, 3))
+
+
+def noise(rest: Floats, day: int) -> Floats:
+    """The variance of rest[consumer, sample], by its changes from one week to the next."""
+    squares = (rest[:, WEEK * day :] - rest[:, : -WEEK * day]) ** 2 / 2
+    return np.nansum(squares, axis=1) / np.maximum(np.isfinite(squares).sum(axis=1), 1)

@@ -6,6 +6,7 @@ import pandas as pd
 from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.datafiles.notes import doubt
 from tnc_pyomo.demand.guard import ERROR_CODES, MEMORY, SURGES, WILD_SIZES, Flag
+from tnc_pyomo.demand.learned.clock import WEEK
 from tnc_pyomo.demand.learned.forecaster import Forecaster
 from tnc_pyomo.demand.learned.orders import READ
 
@@ -26,6 +27,9 @@ def typical(readings: Floats, days: Indices) -> tuple[float, float, float, float
     daily = series.groupby(level=0)
     low, high = float(daily.min().median()), float(daily.max().median())
     peaks = daily.max().nlargest(1 + max(SURGES, SURGES * len(series) // MEMORY))
+    # So does a peak that has come on the same day of most weeks.
+    weekly = daily.max().groupby(lambda day: day % WEEK)
+    high = max(high, weekly.quantile(0.5, "lower").where(weekly.size() > 1, high).max())
     first = series.iloc[: max(daily.size().max(), 5)].median()
     return size, float(np.clip(first, low - size, high + size)), low, max(high, peaks.min())
 

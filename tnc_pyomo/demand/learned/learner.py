@@ -20,7 +20,7 @@ from tnc_pyomo.profiles.calendar import Calendar
 
 LONGEST_GAP_DAYS = 12 * WEEK  # by then the record holds no reading, and whole weeks can be skipped
 RECORDED = ("readings", "days", "squares", "seen")
-COUNTED = ("days", "hours", "evidence")
+COUNTED = ("days", "week", "evidence", "weekly")
 NEAR_TICKS = 50  # a forecast that begins so soon after the last reading is made from there on
 FORGOTTEN_DAYS = 400.0  # the age of the last reading before there is one: it then has no say
 
@@ -142,12 +142,13 @@ class Learner(Forecaster):
             }
             # Older states have measured the correlation of flows only, which is the best guess.
             stored = {"volumes_together": document["skill"]["together"], **document["skill"]}
+            stored.setdefault("noise", stored["flow"])
             stored.setdefault("lately", packed(blank.skill.lately))
             skill = {n: _restored(stored[n], x) for n, x in vars(blank.skill).items()}
             orders = blank.orders  # older states have counted none
             if counts := document.get("orders"):
                 arrays: dict[str, Any] = {
-                    n: _restored(counts[n], getattr(orders, n)) for n in COUNTED
+                    n: _restored(counts[n], getattr(orders, n)) for n in COUNTED if n in counts
                 }
                 orders = replace(orders, today=int(counts["today"]), **arrays)
             return replace(
@@ -171,7 +172,7 @@ class Learner(Forecaster):
             if not self.is_frozen and not np.isnan(past.readings[:, :, -2:]).all():
                 spreads = past.outlook().spread[0], record.outlook().spread[0]
                 skill = skill.taught(past).rescaled(*spreads)
-                orders = orders.counted(past.today, past.readings[0])
+                orders = orders.counted(past.today, past.readings[0], past.seen[0, :, -1])
                 # What the record makes of orders is no guide to the demand that may follow them.
                 is_new = (record.seen[0, :, -1] < past.seen[0, :, -1]) | (orders.share == 1)
                 skill = skill.forgetting(is_new, self.clock.slots)

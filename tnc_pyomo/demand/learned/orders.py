@@ -1,4 +1,4 @@
-"""Demand that comes as orders, which the day before does not foretell.
+"""Demand that comes as orders, which neither the day nor the week before foretells.
 
 The record's guesses look back on weeks and take a rare reading for a spike, so they would miss
 most of such a demand. Here no reading is cut back, and the rate is that of up to a year.
@@ -15,6 +15,7 @@ from tnc_pyomo.demand.learned.clock import EVE, WEEK, Days
 DAYS = 52 * WEEK  # that the rate looks back on
 PARTS = 24  # of a day, at most, which have a rate of their own
 FORETOLD = (0.6, 0.8)  # of the squared flow: up to the first it is all orders, from the second none
+SCHEDULED = (0.85, 0.95)  # the same for daily readings a week apart, which rates by weekday suit
 ORDER_WEIGHT, DAY_WEIGHT = 0.02, 0.1  # of one order in that share, and at most of one day
 HOURS_WEIGHT = 0.005  # of one order in the rates by time of day, which take more orders to know
 OPENING = 4  # readings: a first day with so many orders is more likely the start of a habit
@@ -34,29 +35,39 @@ class Orders:
         today: the first day that is not counted.
         days: indexed [consumer, day, sum]. The sums are the number of readings, and of the
             readings, their squares, and their products with the reading before.
-        hours: the fading first two of those sums, indexed [consumer, sum, part of the day].
+        week: the fading first three of those sums, where the squares are of a part's volume. It is
+            indexed [consumer, sum, kind of day, part of the day].
         evidence: the fading weight of the days that drew, and weighted by it, the shares of them
             that were foretold and negative, and their size. It is indexed [consumer, 0 to 3].
+        weekly: the first two of those, where it is the week before that foretells, not the day.
     """
 
     calendar: Days
     slots: int
     today: int
     days: Floats
-    hours: Floats
+    week: Floats
     evidence: Floats
+    weekly: Floats
 
     @classmethod
     def uncounted(cls, calendar: Days, slots: int, today: int, consumers: int) -> "Orders":
         days = np.zeros((consumers, DAYS, 4), dtype=np.float32)
-        hours = np.zeros((consumers, 2, min(slots, PARTS)))
-        return cls(calendar, slots, today, days, hours, np.zeros((consumers, 4)))
+        week = np.zeros((consumers, 3, WEEK, min(slots, PARTS)))
+        evidence, weekly = np.zeros((consumers, 4)), np.zeros((consumers, 2))
+        return cls(calendar, slots, today, days, week, evidence, weekly)
 
     @cached_property
     def share(self) -> Floats:
         """From 0 to 1, how far each consumer's demand is one of orders."""
         weight, foretold, negative, _ = self.evidence.T
-        share = np.interp(foretold / np.maximum(weight, 1e-300), FORETOLD, (1, 0))
+        # The better of the two over many days: day by day, chance would have two tries.
+        by_day = foretold / np.maximum(weight, 1e-300)
+        by_week = self.weekly[:, 1] / np.maximum(self.weekly[:, 0], 1e-300)
+        share = np.minimum(
+            np.interp(by_day, FORETOLD, (1, 0)),
+            np.interp(by_week, FORETOLD if self.slots > 1 else SCHEDULED, (1, 0)),
+        )
         return share * (negative < MOST_NEGATIVE * weight)
 
     @cached_property
@@ -65,13 +76,16 @@ class Orders:
         if not (rows := np.flatnonzero(self.share * (self.days[..., DRAWN] > 0).any(axis=-1))).size:
             return None
         kinds = self.calendar.kinds(self.today - DAYS, DAYS)[0]
-        fits = [_fit(self.days[row].astype(float), self.hours[row], kinds) for row in rows]
+        fits = [_fit(self.days[row].astype(float), self.week[row], kinds) for row in rows]
         means, size, kept, count = map(np.array, zip(*fits, strict=True))
         means = means[..., np.arange(self.slots) * means.shape[-1] // self.slots]
         return Rates(self.calendar, rows, self.share[rows], means, size, kept, count)
 
-    def counted(self, day: int, readings: Floats) -> "Orders":
-        """With the last of readings[consumer, day, slot], which is that `day`."""
+    def counted(self, day: int, readings: Floats, seen: Floats) -> "Orders":
+        """With the last of readings[consumer, day, slot], which is that `day`.
+
+        Before it, each consumer's season had `seen` days.
+        """
         slots, is_read = self.slots, ~np.isnan(readings[:, -1])
         both = np.where(np.isnan(readings[:, -2:]), 0.0, readings[:, -2:]).reshape(-1, 2 * slots)
         today, before = both[:, slots:], both[:, slots - 1 : -1]
@@ -80,14 +94,12 @@ class Orders:
         volume = sizes.sum(axis=-1) + 1e-300
         orders = volume**2 / (sums[:, SQUARES] + 1e-300)  # as many of one size would vary alike
 
-        # Foretold is what came at the same time yesterday or, as after a weekend, both three days
-        # and a week ago. Gaps are left out.
-        earlier = readings[:, [-2, -4, -WEEK - 1]]
+        # Foretold is what came at the same time yesterday, or a week ago. Gaps are left out.
+        earlier = readings[:, [-2, -WEEK - 1]]
         is_known = ~np.isnan(earlier) & is_read[:, None]
         compared = (is_known * sizes[:, None] ** 2).sum(axis=-1)
         again = (is_known * sizes[:, None] * np.fmin(sizes[:, None], np.abs(earlier))).sum(axis=-1)
-        shares = again / (compared + 1e-300)
-        foretold = np.maximum(shares[:, 0], shares[:, 1:].min(axis=-1))
+        foretold, by_week = (again / (compared + 1e-300)).T
         says = (compared[:, 0] > 0) & ((self.evidence[:, 0] > 0) | (orders < OPENING))
         negative, size = (1 - sums[:, DRAWN] / volume) / 2, sums[:, SQUARES] / volume
         news = np.column_stack([np.ones_like(size), np.where(says, foretold, 1), negative, size])
@@ -96,9 +108,14 @@ class Orders:
         weighty = (size / np.maximum(np.maximum(size, usual), 1e-300)) ** 2
         weights = np.minimum(np.outer(orders, [ORDER_WEIGHT, HOURS_WEIGHT]), DAY_WEIGHT).T * weighty
         weight = weights[0] * np.where(says, 1, 1e-9)
+        of_week = weights[0] * (compared[:, 1] > 0) * (seen > WEEK - 1)
+        weekly = np.column_stack([np.ones_like(by_week), by_week])
 
-        parts = self.hours.shape[-1]
+        parts = self.week.shape[-1]
         by_part = np.add.reduceat(values[:, :2], -(-np.arange(parts) * slots // parts), axis=-1)
+        week = (1 - weights[1])[:, None, None, None] * self.week
+        kind = self.calendar.kinds(day, 1)[0, 0]
+        week[:, :, kind] += np.concatenate([by_part, by_part[:, 1:] ** 2], axis=1)
         days = np.zeros_like(self.days)
         older = self.days[:, day + 1 - self.today :]
         days[:, : older.shape[1]], days[:, -1] = older, sums
@@ -107,8 +124,9 @@ class Orders:
             slots,
             day + 1,
             days,
-            (1 - weights[1])[:, None, None] * self.hours + by_part,
+            week,
             self.evidence + weight[:, None] * (news - self.evidence),
+            self.weekly + of_week[:, None] * (weekly - self.weekly),
         )
 
 
@@ -173,7 +191,7 @@ def as_orders(normal: Floats, mean: Floats, variance: Floats) -> Floats:
     return np.where(ndtr(-normal) < mean**2 / squares, squares / np.maximum(mean, 1e-100), 0.0)
 
 
-def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, float, float]:
+def _fit(days: Floats, week: Floats, kinds: Indices) -> tuple[Floats, float, float, float]:
     """One consumer's means[kind, part of the day], size, correlation and number of orders."""
     read, drawn = days[:, READ], np.maximum(days[:, DRAWN], 0)
     # A volume varies as a Poisson count of such lumps would. Weekdays and seasons cancel here.
@@ -196,18 +214,23 @@ def _fit(days: Floats, hours: Floats, kinds: Indices) -> tuple[Floats, float, fl
         since = 0
     count, total, squares, pairs = days[since:].sum(axis=0)
     size = squares / drawn[since:].sum()
-    by_part = _factors(hours[READ], np.maximum(hours[DRAWN], 0) / size)
-    course = total**2 / count * np.mean(by_part**2) * np.mean(by_kind**2)
+    # The hours differ alike on all days first, and then on single days, as those of a schedule do.
+    volumes = np.maximum(week[DRAWN], 0)
+    counts = volumes * volumes.sum() / (week[SQUARES].sum() + 1e-300)
+    factors = np.outer(by_kind, _factors(by_kind @ week[READ], counts.sum(axis=0)))
+    factors *= _factors(week[READ] * factors, counts)
+    factors *= (by_kind / factors.mean(axis=1))[:, None]
+    course = total**2 / count * np.mean(factors**2)
     kept = (pairs - course) / max(squares - course, LEAST_VARIANCE * squares)
     kept = np.clip(kept - 2 / np.sqrt(count), 0, MOST_KEPT)  # less what chance gives
-    return level * np.outer(by_kind, by_part), size, float(kept), total / lump
+    return level * factors, size, float(kept), total / lump
 
 
 def _factors(exposure: Floats, counts: Floats) -> Floats:
     """How each class's rate compares with that of all, as far as chance does not explain it."""
     expected = exposure * counts.sum() / (exposure.sum() + 1e-300) + 1e-12
-    chance = CHANCE * max(int(np.count_nonzero(exposure)) - 1, 0)
-    variance = max(((counts - expected) ** 2 / expected).sum() - chance, 0) / expected.sum()
+    chance = CHANCE * expected * (1 - expected / expected.sum())
+    variance = max(((counts - expected) ** 2 - chance).sum(), 0) / (expected**2).sum()
     return (1 + variance * counts) / (1 + variance * expected)
 
 

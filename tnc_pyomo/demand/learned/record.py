@@ -1,12 +1,20 @@
-"""The last weeks of readings on each path, by the local clock, and the guesses made from them."""
+"""The last weeks of readings on each path, by the local clock, and what they lead one to expect."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
-from tnc_pyomo.demand.learned.clock import EVE, WEEK, Days
+from tnc_pyomo.demand.learned.clock import WEEK, Days
+from tnc_pyomo.demand.learned.guesses import guesses, smoothed
+from tnc_pyomo.demand.learned.seasons import (
+    IDLE,
+    backfilled,
+    is_of_season,
+    last_season,
+    size_beside,
+)
 
 REWIND = WEEK  # days by which a record can go back, to see what it would have forecast
 SPREAD_RATE = 0.1  # the weight of the last day in the spread
@@ -17,14 +25,12 @@ DAY_SHARE = 0.1  # of the whole day's misses in the spread at one time of day
 LEAST_SPIKE = 0.05  # of the typical size
 LONGEST_BRIDGE = 1 / 6  # of a day: a gap up to this is filled from the readings at its ends
 SPIKE = 4  # spreads, beyond which a reading is cut back before it enters the guesses
-IDLE = 0.1  # of the volume of a busy day: a consumer that draws less is idle
 IDLE_DAYS = 3 * WEEK  # that a consumer must have been idle to wake, so that one may skip a week
 BUSY_DAYS = 3  # of a week, for an idle week after it to end a season
 FULLER = 1.2  # a second day with so many times the first one's volume shows that it began late
 PAUSE = (1.5, 3.0)  # days' volumes that did not come, for less to be expected, and for nothing
+RESTART_READINGS = 3  # fewer draws in an idle season may be a test run
 GUESS_DAYS = 70  # that the guesses look back on
-GUESSES = 9  # of a day's course, each a weighted mean of the days before it
-PLAINER_GUESSES = (1, 7, 8)  # with no weekly course, with no course at all, and a smoother one
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +125,8 @@ class Record:
         past = self.calendar.kinds(self.today - age - GUESS_DAYS, GUESS_DAYS)[0]
         week = self.squares[:, :, REWIND - age :][:, :, :WEEK]
         if ((seen := self.seen[:, :, REWIND - age]) < GUESS_DAYS).any():
-            days = _backfilled(days, past, seen)
-            week = np.where(_is_real(WEEK, seen)[..., None], week, week[:, :, -1:])
+            days = backfilled(days, past, seen)
+            week = np.where(is_of_season(WEEK, seen)[..., None], week, week[:, :, -1:])
         squares = np.stack([week[:, :, -1], week.min(axis=2)])
         own, whole_day = squares + smoothed(squares), squares.mean(-1, keepdims=True)
         mixed = (1 - DAY_SHARE) / 2 * own + DAY_SHARE * whole_day
@@ -141,14 +147,51 @@ class Record:
         squares = np.fmax((today - outlook.week[..., -today.shape[-1] :]) ** 2, 0)
         return np.maximum((squares - (SPIKE * outlook.spread) ** 2).mean(-1, keepdims=True), 0)
 
-    def activity(self) -> Floats:
-        """By [path, consumer, 0]: 1, or less if the usual draws have lately not come."""
+    @cached_property
+    def busy_flow(self) -> Floats:
+        """By [path, consumer]: the usual flow of the last weeks' busy hours."""
+        flows = np.abs(self.days[:, :, -2 * WEEK :])
+        return (flows**3).sum(axis=(2, 3)) / ((flows**2).sum(axis=(2, 3)) + 1e-300)
+
+    @cached_property
+    def idle_limit(self) -> Floats:
+        """By [path, consumer, 0]. The usual course sinks in a pause, so the days before count."""
+        before = np.abs(np.nan_to_num(self.readings[:, :, :WEEK])).mean(axis=(2, 3))
+        return IDLE * np.maximum(np.abs(self.outlook().week).mean(axis=-1), before)[..., None]
+
+    def pause(self) -> tuple[Floats, Floats]:
+        """By [path, consumer, 0]: how surely the usual draws have ceased, and the flow since."""
         usual, slots = np.abs(self.outlook().week), self.readings.shape[-1]
-        readings = np.abs(self.readings[:, :, REWIND:]).reshape(-1, *usual.shape[1:])
-        mean = usual.mean(axis=-1, keepdims=True) + 1e-300
-        is_since = (readings > IDLE * mean)[..., ::-1].cumsum(axis=-1)[..., ::-1] == 0
-        left_out = np.fmax(usual - readings, 0).sum(axis=-1, where=is_since, keepdims=True)
-        return np.interp(left_out / (mean * slots), PAUSE, (1, 0))
+        readings = self.readings[:, :, REWIND:].reshape(-1, *usual.shape[1:])
+        is_since = (np.abs(readings) > self.idle_limit)[..., ::-1].cumsum(axis=-1)[..., ::-1] == 0
+        is_since &= ~np.isnan(readings)
+        left_out = np.fmax(usual - np.abs(readings), 0).sum(axis=-1, where=is_since)
+        # In days that draw, so that one who draws twice a week may skip a batch.
+        volumes = np.nansum(np.abs(self.readings[:, :, :WEEK]), axis=-1) + 1e-100
+        rarity = (volumes**2).mean(axis=-1) / volumes.mean(axis=-1) ** 2
+        day = rarity * slots * usual.mean(axis=-1) + 1e-300
+        idle = readings.sum(axis=-1, where=is_since) / np.maximum(is_since.sum(axis=-1), 1)
+        return np.interp(left_out / day, PAUSE, (0, 1))[..., None], idle[..., None]
+
+    def restart(self) -> tuple[Floats, Floats] | None:
+        """For those whose last season resumes today, before the guesses can know of it.
+
+        The share of today's draws that this explains, by [path, consumer, 0], and the course to be
+        expected, by [path, consumer, kind of day × slot].
+        """
+        today = self.readings[:, :, -1]
+        lately = np.abs(self.days[:, :, -WEEK:]).mean(axis=(2, 3))[..., None]
+        is_busy = IDLE * np.abs(today) > lately
+        wakes = is_busy.sum(axis=-1, keepdims=True) >= min(RESTART_READINGS, today.shape[-1])
+        if not wakes.any():
+            return None
+        kinds = self.calendar.kinds(self.today - GUESS_DAYS, GUESS_DAYS + 1)[0]
+        course = last_season(self.days[:, :, REWIND:], kinds[:-1], np.zeros(1))
+        since = np.where(is_busy.cumsum(axis=-1) > 0, today, np.nan)
+        size = size_beside(since[:, :, None], course, kinds[-1:])
+        had_season = np.count_nonzero(course, axis=(2, 3))[..., None] > 0
+        share = (wakes & self._turns()[0] & had_season) / np.maximum(size, 1)
+        return share, share * size * course.reshape(*course.shape[:2], -1)
 
     def tomorrow(self) -> "Record":
         outlook, today, seen = self.outlook(), self.readings[:, :, -1], self.seen[..., -1:]
@@ -205,7 +248,7 @@ class Record:
         today, seen = volumes[..., -1:], self.seen[..., -1:]
         before = np.abs(self.days[:, :, -IDLE_DAYS:]).mean(axis=-1)
         is_busy = before >= IDLE * today
-        was_idle = (seen >= WEEK) & ~(is_busy & _is_real(IDLE_DAYS, seen[..., 0])).any(
+        was_idle = (seen >= WEEK) & ~(is_busy & is_of_season(IDLE_DAYS, seen[..., 0])).any(
             -1, keepdims=True
         )
         began_late = (seen <= 1) & (today > FULLER * before[..., -1:])
@@ -218,22 +261,6 @@ class Record:
     def _keeping(self, outlooks: tuple[Outlook, ...]) -> "Record":
         vars(self)["_outlooks"] = outlooks
         return self
-
-
-def _is_real(count: int, seen: Floats) -> Mask:
-    """Which of the last `count` days are of the present season."""
-    return np.arange(count, 0, -1) <= np.ceil(seen - 1e-9)[..., None]
-
-
-def _backfilled(days: Floats, kind: Indices, seen: Floats) -> Floats:
-    """Each day before a consumer's readings began becomes a mean of the later days like it."""
-    is_real = _is_real(len(kind), seen)[..., None]
-    is_free = kind >= EVE
-    is_alike = is_free[:, None] == is_free
-    # A working day may stand in for another, a free day hardly, and any day if there is no other.
-    likeness = (kind[:, None] == kind) + is_alike * np.where(is_free, 1e-3, 0.3) + 1e-6
-    total = likeness @ is_real
-    return np.where(is_real | (total == 0), days, likeness @ (days * is_real) / (total + 1e-300))
 
 
 def _bridged(missed: Floats) -> Floats:
@@ -256,58 +283,3 @@ def _widened(array: Floats, paths: int) -> Floats:
 
 def _pushed(days: Floats, day: Floats) -> Floats:
     return np.concatenate([_widened(days, len(day))[:, :, 1:], day[:, :, None]], axis=2)
-
-
-def guesses(days: Floats, kinds: Indices) -> Floats:
-    """From days[path, consumer, day, slot] to guesses[path, consumer, kind × slot, guess].
-
-    The first guess is the *base*. Each of the others is given as its difference from the base.
-    """
-    *rows, _, slots = days.shape
-    means = (_weights(kinds.tobytes()) @ days).reshape(*rows, -1, 7, slots)
-    base, daily = means[..., :1, :, :], means[..., 1:2, :, :]
-    level = np.broadcast_to(daily.mean(axis=-1, keepdims=True), base.shape)
-    found = np.concatenate([means, level, smoothed(base)], axis=-3)
-    found[..., 1:, :, :] -= base
-    return np.ascontiguousarray(found.reshape(*rows, GUESSES, -1).swapaxes(-1, -2))
-
-
-def smoothed(course: Floats) -> Floats:
-    """Averaged over about an hour to each side, round the clock. Slots are the last axis."""
-    reach = max(course.shape[-1] // 24, 1)
-    for _ in range(2):
-        sums = np.concatenate([course[..., -1:], course, course[..., :reach]], axis=-1).cumsum(-1)
-        course = (sums[..., reach + 1 :] - sums[..., : -reach - 1]) / (reach + 1)
-    return np.roll(course, reach, axis=-1)
-
-
-@lru_cache(maxsize=64)
-def _weights(packed_kinds: bytes) -> Floats:
-    """Of each past day, indexed [guess × kind of the day that is guessed, past day]."""
-    kinds = np.frombuffer(packed_kinds, dtype=int)
-    age, kind = np.arange(len(kinds))[::-1], np.arange(7)[:, None]
-    is_same = kinds == kind
-    is_alike = is_same | ((kinds < EVE) & (kind < EVE))
-
-    def fading(half_life: float, counts: Floats) -> Floats:
-        weights = 0.5 ** (age / half_life) * (counts + 1e-9)
-        return weights / weights.sum(axis=1, keepdims=True)
-
-    def renewed(usual: Floats, half_life: float) -> Floats:
-        """The usual course, plus how the last days differed from theirs."""
-        recent = fading(half_life, np.ones((1, len(kinds))))
-        return usual + recent - recent @ usual[kinds]
-
-    # The numbers are half-lives in days, from long memories to short ones.
-    weekly, alike = fading(42, is_same), fading(28, is_alike)
-    return np.concatenate(
-        [
-            renewed((weekly + alike) / 2, 7),
-            fading(5, np.ones_like(weekly)),
-            weekly,
-            alike,
-            fading(7, is_same),
-            fading(3, is_alike),
-            renewed(alike, 1.5),
-        ]
-    )

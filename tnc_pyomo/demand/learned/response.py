@@ -1,11 +1,12 @@
 """How demand responds to its drivers: a sum of bent lines, fitted by ridge regression.
 
-What is fitted is the change since the day before, as the usual course and the level are the
+What is fitted is the change from the days before, as the usual course and the level are the
 learner's to find.
 """
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,20 @@ FOLDS, FOLD_DAYS = 5, 3  # each part of the days is foretold from the others, so
 GOLDEN = 0.618034  # deals the days out with no period, which promotions might share
 LEAST_GAIN = 0.03  # of the squared error: what a driver must save on days it was not fitted to
 CHANCE_DAYS = 3.0  # and on few days, as much as so many of them hold
+STEADY = 0.9  # a day's weight beside the next one's, in the level of a demand that hardly drifts
+CLEARLY = 0.9  # of the error: what that level must beat, since a drift that it misses misleads
 FEWEST_DAYS = 7
 FAR = 1.5  # mean errors, beyond which an error counts less
 MOST_FLATTERY = 2.0
 ROUNDS = 2  # of weighing the errors anew
+
+
+class Fit(NamedTuple):
+    """`error` is the root mean square that is to be expected on days that did not teach."""
+
+    weights: Floats
+    flattery: float
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +70,18 @@ class Response:
         kinds: Indices,
         seconds: float,
         lag: int,
+        reach: Floats,
     ) -> "Response":
         """To readings[consumer, sample] and values[driver, sample], which are `seconds` apart.
 
         `lag` samples make a day, or one does. Samples of the same `kinds` usually change alike
-        over it, and `of_day` holds their `waves`.
+        over it, and `of_day` holds their `waves`. Values within reach[driver, 0 to 1] count in
+        full, even if no sample has them.
         """
         blank = cls.none(len(readings), len(values))
         marks = np.array([_marks(x[known]) for x, known in zip(values, is_known, strict=True)])
+        marks[:, 2] = np.fmin(marks[:, 2], reach[:, 0])
+        marks[:, 3] = np.fmax(marks[:, 3], reach[:, 1])
         response = replace(blank, marks=marks)
         terms = response._terms(values, seconds)[..., None] * of_day[:, None, None]
         terms = terms.astype(np.float32)
@@ -80,7 +95,12 @@ class Response:
                 table = np.column_stack([changes[rows], wanted[rows]])
                 table = _without_means(table, kinds[lag:][rows])
                 folds = (rows // (FOLD_DAYS * lag) * GOLDEN % 1 * FOLDS).astype(int)
-                found, response.flattery[row] = _weights(table, folds, len(values), lag)
+                quick, steady = (
+                    _weights(each, folds, len(values), lag)
+                    for each in (table, _from_level(table, rows, lag))
+                )
+                is_steady = steady.error < CLEARLY * quick.error
+                found, response.flattery[row], _ = steady if is_steady else quick
                 response.weights[row] = found.reshape(response.weights.shape[1:])
         return response
 
@@ -137,8 +157,20 @@ def _without_means(table: Floats, kinds: Indices) -> Floats:
     return table
 
 
-def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> tuple[Floats, float]:
-    """That best give the last column from the others, and their flattery. Far rows count less."""
+def _from_level(changes: Floats, rows: Indices, lag: int) -> Floats:
+    """Changes since the day before, as changes from a fading mean of all days before.
+
+    A long campaign then shows on many days, and not only on its first and after its last.
+    """
+    days = np.zeros((rows[-1] // lag + 1, lag, changes.shape[1]))
+    days[rows // lag, rows % lag] = changes
+    for day in range(1, len(days)):
+        days[day] += STEADY * days[day - 1]
+    return days[rows // lag, rows % lag]
+
+
+def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> Fit:
+    """That best give the last column from the others. Far rows count less."""
     weights, flattery = np.zeros(table.shape[1] - 1), 1.0
     for _ in range(ROUNDS):
         errors = np.abs(table[:, -1] - table[:, :-1] @ weights)
@@ -150,10 +182,11 @@ def _weights(table: Floats, folds: Indices, drivers: int, lag: int) -> tuple[Flo
         ridges, unseen = _ridges(sums / lag, drivers, gain)
         weights = _solved(sums.sum(axis=0)[None] / lag, ridges)[0]
         if not weights.any():
-            return weights, 1.0
+            flattery = 1.0
+            break
         seen = np.sum((weighed[:, -1] - weighed[:, :-1] @ weights) ** 2) / lag
         flattery = math.sqrt(np.clip(unseen / seen, 1, MOST_FLATTERY**2)) if seen else 1.0
-    return weights, flattery
+    return Fit(weights, flattery, flattery * float(np.std(table[:, -1] - table[:, :-1] @ weights)))
 
 
 def _ridges(sums: Floats, drivers: int, gain: float) -> tuple[Floats, float]:

@@ -12,7 +12,9 @@ import numpy as np
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned import terms
 from tnc_pyomo.demand.learned.clock import WEEK
-from tnc_pyomo.demand.learned.record import IDLE, PLAINER_GUESSES, REWIND, Record
+from tnc_pyomo.demand.learned.guesses import PLAINER_GUESSES
+from tnc_pyomo.demand.learned.record import REWIND, Record
+from tnc_pyomo.demand.learned.seasons import IDLE
 
 MEMORY_DAYS = 240  # the half-life of what the regressions know
 ERROR_DAYS = 45  # and of the measured errors
@@ -32,6 +34,7 @@ MOST_GAPS = 0.05  # of its samples, for the error of a volume to be measured
 BROAD_RIDGE = 12  # the evidence, in samples, that it takes to make a broad change
 RIDGE = 40  # and to move a single weight
 CHANCE = 0.7  # of the squared error, what a term explains by chance. Similar terms share it
+ERRORS = ("flow", "volume", "noise", "lately")
 
 
 @lru_cache
@@ -50,6 +53,7 @@ class Skill:
         products: the fading sums of products of the terms and the miss, as a triangle.
         flow, volume: the fading sum of squared errors, and their count. The error of a volume
             is that of the mean flow up to the lead.
+        noise: the same as `flow`, but with the hours in which a consumer is off. They teach too.
         lately: the same as `flow`, but it fades within days. Only leads up to a day are measured.
         together: the fading sums of products of two consumers' errors, one sample ahead.
         volumes_together: the same for the errors of their volumes over `VOLUME_HOURS`.
@@ -59,6 +63,7 @@ class Skill:
     products: Floats
     flow: Floats
     volume: Floats
+    noise: Floats
     lately: Floats
     together: Floats
     volumes_together: Floats
@@ -78,7 +83,7 @@ class Skill:
         products = np.zeros((len(ahead), len(_TRIANGLE[0])), dtype=np.float32)
         volume = flow * np.where(ahead == 1, 0.25, 0.5)
         together = UNRELATED_SAMPLES * np.eye(consumers)
-        errors = guessed(flow), guessed(volume), 0 * guessed(flow)
+        errors = guessed(flow), guessed(volume), guessed(flow), 0 * guessed(flow)
         return cls(each(first), each(products), *errors, together, together)
 
     def squares(self, slots: int) -> Floats:
@@ -130,10 +135,10 @@ class Skill:
         products change alike, so that old and new forecasts go on teaching as equals.
         """
         change = (before**2).mean(axis=-1) / (after**2).mean(axis=-1)
-        explained = np.maximum(1 - self.flow[..., 0] / self.flow[..., 1], 0)
+        explained = np.maximum(1 - self.noise[..., 0] / self.noise[..., 1], 0)
         factor = change[:, None, None] ** (OWN_SIZE * explained[..., None] * [1, 0])
         products = self.products * factor[..., :1].astype(np.float32)
-        errors = {name: getattr(self, name) * factor for name in ("flow", "volume", "lately")}
+        errors = {name: getattr(self, name) * factor for name in ERRORS}
         return replace(self, products=products, **errors)
 
     def forgetting(self, begins_anew: Mask, slots: int) -> "Skill":
@@ -141,7 +146,7 @@ class Skill:
         if not begins_anew.any():
             return self
         blank, is_own = Skill.untaught(len(begins_anew), slots), begins_anew[:, None, None]
-        own = ("weights", "products", "flow", "volume", "lately")
+        own = ("weights", "products", *ERRORS)
         return replace(
             self, **{n: np.where(is_own, getattr(blank, n), getattr(self, n)) for n in own}
         )
@@ -177,10 +182,13 @@ class Skill:
         young = np.outer([1, 0.2, 0.2], seen + 2)
         fade = 0.5 ** (1 / np.minimum(lives[:, None], young))[..., None, None]
         flow, volume, products = self.flow.copy(), self.volume.copy(), self.products.copy()
-        usual = np.sqrt(flow[:, taught, :1] / flow[:, taught, 1:]) + 1e-9
+        noise = self.noise.copy()
+        usual = np.sqrt(noise[:, taught, :1] / noise[:, taught, 1:]) + 1e-9
+        noise[:, taught] = _measured(noise[:, taught], errors / CUT_SHARE**0.5, FLOW_CUT, fade[1])
         # The hours in which a consumer is off, as expected, say nothing of the others' errors.
-        is_off = np.abs(read) + np.abs(base) < IDLE * np.abs(outlook.week[0]).mean(-1)[:, None]
-        of_flow = np.where(is_off[:, targets.T[taught]], np.nan, errors / CUT_SHARE**0.5)
+        flows = np.maximum(np.abs(read[:, targets.T]), np.abs(base[:, targets.T] + added))
+        is_off = flows < IDLE * record.busy_flow[0, :, None, None]
+        of_flow = np.where(is_off[:, taught], np.nan, errors / CUT_SHARE**0.5)
         flow[:, taught] = _measured(flow[:, taught], of_flow, FLOW_CUT, fade[1])
         volume[:, taught] = _measured(volume[:, taught], in_volume, VOLUME_CUT, fade[1])
 
@@ -195,14 +203,15 @@ class Skill:
         news = (rows.swapaxes(-1, -2) @ rows).reshape(*rows.shape[:2], -1).take(_FLAT, axis=-1)
         kept = np.where(is_known.any(axis=-1, keepdims=True), fade[0], 1).astype(np.float32)
         products[:, taught] = kept * products[:, taught] + news
-        skill = replace(self, products=products, flow=flow, volume=volume)
+        skill = replace(self, products=products, flow=flow, volume=volume, noise=noise)
         if first > 1:
             return skill
         lead = int(np.abs(ahead[taught] - VOLUME_HOURS * slots / 24).argmin())
         squares, count = self.volume[:, taught][:, lead].T[..., None]
         of_volumes = np.nan_to_num(in_volume[:, lead] / (np.sqrt(squares / count) + 1e-9))
         lately = self.lately.copy()
-        expected = np.maximum(self.squares(slots)[:, taught, None], usual**2)
+        long_run = self.flow[..., 0] / self.flow[..., 1]
+        expected = np.maximum(self.squares(slots), long_run)[:, taught, None]
         lately[:, taught] = _measured(lately[:, taught], of_flow, FLOW_CUT, fade[2], expected)
         remembered = 0.5 ** (1 / lives[1])
         return replace(
@@ -214,7 +223,7 @@ class Skill:
 
     def _refitted(self, slots: int) -> "Skill":
         sums = self.products[:, 1:].astype(float).take(_SQUARE, axis=-1)
-        noise = self.flow[:, 1:, 0] / self.flow[:, 1:, 1]
+        noise = self.noise[:, 1:, 0] / self.noise[:, 1:, 1]
         weights = self.weights.copy()
         weights[:, 1:] = _fitted(sums, noise, leads(slots)[1:], slots, max(slots / ORIGINS, 1))
         return replace(self, weights=weights)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.datafiles.notes import doubt, listed
 from tnc_pyomo.demand.guard import Guard
 from tnc_pyomo.demand.learned.clock import DAY, WEEK, Clock, Holidays, nearest
 from tnc_pyomo.demand.learned.driven import DrivenLearner
 from tnc_pyomo.demand.learned.drivers import Drivers
+from tnc_pyomo.demand.learned.faults import lacks_zeros
 from tnc_pyomo.demand.learned.history import typical
 from tnc_pyomo.demand.learned.influence import Influence
 from tnc_pyomo.demand.learned.learner import Learner
@@ -37,27 +38,34 @@ def learner_from(
     clock, names = Clock.of(np.unique(times), calendar), tuple(history.columns)
     ticks, readings = nearest(clock.ticks(times)), history.to_numpy(float).T
 
-    def fitted(readings: Floats) -> tuple[dict[tuple[int, ...], Influence], Floats]:
-        influences, response = {}, np.zeros_like(readings)
+    def fitted(readings: Floats) -> tuple[dict[tuple[int, ...], Influence], Floats, Mask]:
+        influences, response, is_blind = {}, np.zeros_like(readings), np.zeros(readings.shape, bool)
         for rows, table in _sharing(names, drivers):
-            blank = Influence.blank(clock, holidays, table, len(rows))
-            influences[rows], response[list(rows)] = blank.after(ticks, readings[list(rows)])
-        return influences, response
+            own, blank = list(rows), Influence.blank(clock, holidays, table, len(rows))
+            influences[rows], response[own], is_blind[own] = blank.after(ticks, readings[own])
+        return influences, response, is_blind
 
     limit = WILD * np.nanquantile(np.abs(readings), 0.99, axis=1, keepdims=True)
     tamed, screen, kept = readings.clip(-limit, limit), None, readings
-    influences, response = fitted(tamed)
+    influences, response, is_blind = fitted(tamed)
     if guard:
         screen, kept = _screened(names, times, ticks, readings, response, clock)
     if not np.array_equal(kept, tamed, equal_nan=True):
-        influences, response = fitted(kept)
-    rest = pd.DataFrame((kept - response).T, history.index, history.columns)
+        influences, response, is_blind = fitted(kept)
+    rest = pd.DataFrame((kept - response).T, history.index, history.columns).mask(is_blind.T)
     learner = Learner.from_history(rest, calendar, holidays, guard=False)
     held_back = tuple((np.isnan(kept) & ~np.isnan(readings)).sum(axis=1).tolist())
     least = np.where((kept < 0).any(axis=1), -np.inf, 0.0)
     for influence in influences.values():
         _warn_of(influence)
-    return DrivenLearner.around(learner, influences, least, screen, held_back)
+    shares = dict(zip(names, learner.orders.share, strict=True))
+    if orders := [name for name in names if name in drivers and shares[name] > 0.5]:
+        doubt(
+            f"drivers: the demand of {listed(orders)} comes as rare orders, and the forecast does "
+            "not let their rate follow the drivers; daily or weekly totals may show the response"
+        )
+    driven = DrivenLearner.around(learner, influences, least, screen, held_back)
+    return driven.observe(times[-1], np.where(is_blind, kept, np.nan)[None, :, -1])
 
 
 def stored_learner(
@@ -127,7 +135,14 @@ def _screened(
 def _warn_of(influence: Influence) -> None:
     is_taught = np.isfinite(influence.values) & np.isfinite(influence.readings).any(axis=0)
     needed, names = FEW_DAYS * influence.samples_a_day, np.array(influence.tables[0].names)
-    if (is_short := is_taught.sum(axis=1) < needed).any():
+    table, is_unused = influence.tables[0], ~influence.response.weights.any(axis=(0, 2, 3))
+    is_blank = is_unused & np.array([lacks_zeros(table.times, each) for each in table.values])
+    if is_blank.any():
+        doubt(
+            f"drivers: {listed(names[is_blank].tolist())} is never 0 and often blank, and is not "
+            "used; a blank is an unknown value, so if it means none, write zeros there"
+        )
+    if (is_short := (is_taught.sum(axis=1) < needed) & ~is_blank).any():
         doubt(
             f"drivers: {listed(names[is_short].tolist())} and the history have little or no time "
             "in common, so the response is hardly known; give the drivers for the past too, for "

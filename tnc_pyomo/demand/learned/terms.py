@@ -10,7 +10,8 @@ import numpy as np
 
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.demand.learned.clock import WEEK
-from tnc_pyomo.demand.learned.record import GUESSES, SPIKE, Outlook
+from tnc_pyomo.demand.learned.guesses import GUESSES
+from tnc_pyomo.demand.learned.record import SPIKE, Outlook
 
 SPANS = 7  # over which misses are averaged
 LAST, DAY = 0, 4  # two of those spans
