@@ -1,8 +1,7 @@
-"""Live control: against CVXPY and PyPSA, over 10,000 steps, and with more tanks."""
+"""Live control: against CVXPY, HiGHS and PyPSA, over 10,000 steps, and with more tanks."""
 
 import dataclasses
 import gc
-import importlib
 import mmap
 import tempfile
 import time
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import towers_peer
 from live_peers import (
     CAPACITY,
     DELAY,
@@ -23,11 +23,14 @@ from live_peers import (
     SERVICE_LEVEL,
     STEP,
     Cvxpy,
+    Highs,
     Pypsa,
 )
 from measuring import in_new_process, ratio, report, same, timed
 
 import tnc_pyomo as tnc
+from tnc_pyomo.control.readings.observations import sampled
+from tnc_pyomo.scenario.scenario import network_of
 
 OPTIONS = {"step": STEP, "lookahead": LOOKAHEAD}
 HISTORY, WEEK = 3 * 168 + 1, 168  # hours
@@ -68,7 +71,7 @@ def plans(controller, readings):
         yield controller.step(hour, row).plan
 
 
-def live_peers(hours=WEEK):
+def live_peers(hours=WEEK, peers=(Cvxpy, Highs, Pypsa)):
     """The peers plan from the levels that our plans led to, and must arrive at the same bills."""
     history, readings, tariff = districts(hours)
 
@@ -77,7 +80,7 @@ def live_peers(hours=WEEK):
         controller = tnc.Controller(scenario, "MS2", solver="piqp", guard=False, **OPTIONS)
         return list(plans(controller, readings))
 
-    seconds, made = timed(ours, 2)  # the first time may pay for imports
+    seconds, made = timed(ours, 3)  # the first time may pay for imports
     report("A live step with five tanks and `piqp`, ms", 1e3 * seconds / hours)
     bills = np.array([STEP * plan["inflow"] @ plan["tariff:pump"] for plan in made])
     levels = [plan[[f"level:{name}" for name in history]].to_numpy()[0] for plan in made]
@@ -93,15 +96,15 @@ def live_peers(hours=WEEK):
             found.append(peer.bill(hour, row, levels[hour], under_way))
         return np.array(found)
 
-    for label, kind in (("CVXPY", Cvxpy), ("PyPSA", Pypsa)):
+    for kind in peers:
+        measure = f"A week of live steps / the peer {kind.__name__}"
         try:
-            importlib.import_module(label.lower())
+            other, found = timed(lambda kind=kind: theirs(kind), 1 if kind is Pypsa else 3)
         except ImportError:
-            print(f"| A week of live steps / {label} | not measured | install the extra `bench` |")
+            print(f"| {measure} | not measured | install the extra `bench` |")
             continue
-        other, found = timed(lambda kind=kind: theirs(kind), 2 if kind is Cvxpy else 1)
         same(found / bills, 1, 1e-4)
-        ratio(f"A week of live steps with `piqp` / {label} with HiGHS", seconds, other)
+        ratio(measure, seconds, other)
 
 
 def resident():
@@ -163,15 +166,41 @@ def more_towns(count):
 
 
 def tanks():
-    def week(count, solver="ipopt-bundled"):
+    def week(count):
         scenario = more_towns(count)
-        return lambda: tnc.solve(scenario, solver=solver, **OPTIONS).summary["cost"]
+        return lambda: tnc.solve(scenario, **OPTIONS).summary["cost"]
 
     seconds = timed(week(1))[0]
-    report("A week of `water-towers` with IPOPT, s", seconds)
-    report("The same with the default solver, cyipopt if installed, s", timed(week(1, "ipopt"))[0])
+    report("A week of `water-towers`, s", seconds)
     report("The first run, MB", in_new_process(week(1))[1])
     ratio("Ten times its tanks / the first run", timed(week(10))[0], seconds)
 
 
-BENCHMARKS = [live_peers, without_end, tanks]
+def towers_study(runs=200):
+    """Both steer the same paths. Equally cheap plans differ, so the bills agree only to 0.5%."""
+    town = tnc.load("water-towers")
+    seconds, study = timed(lambda: tnc.study(town, runs, settings="MS2", progress=False))
+
+    def by_hand():
+        edges = towers_peer.STEP * np.arange(towers_peer.STEPS + 1)
+        peer, paths = towers_peer.Towers(town), sampled(network_of(town), edges, 0, range(runs))
+        return np.mean(
+            [peer.bill(each[:, paths.times.searchsorted(edges)]) for each in paths.values]
+        )
+
+    other, bill = timed(by_hand)
+    same(bill / study.summary["cost"]["MS2"]["price"]["value"], 1, 0.005)
+    ratio(f"A study of {runs} paths of `water-towers` / a loop on one HiGHS model", seconds, other)
+
+
+def default_solver():
+    town = tnc.load("water-towers")
+    default, piqp, ipopt = (
+        timed(lambda how=how: tnc.solve(town, **how), 3)[0]
+        for how in ({}, {"solver": "piqp"}, {"solver": "ipopt-bundled"})
+    )
+    ratio("`water-towers` with the default solver / with `piqp`", default, piqp)
+    ratio("The same with `ipopt-bundled`", ipopt, piqp)
+
+
+BENCHMARKS = [live_peers, towers_study, default_solver, without_end, tanks]

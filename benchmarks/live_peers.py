@@ -1,15 +1,16 @@
-"""The controller of five towers, as an expert would write it in CVXPY and in PyPSA.
+"""The controller of five towers, as an expert would write it in CVXPY, for HiGHS and in PyPSA.
 
-Both forecast with our learner, so that only the planning differs. All pipes take equally long, so
+All forecast with our learner, so that only the planning differs. All pipes take equally long, so
 the peers index their flows by arrival, and leave out the steps that no decision can reach.
 """
 
 import logging
 import warnings
 
+import highspy
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from tnc_pyomo.demand.learned.learner import Learner
 from tnc_pyomo.profiles.calendar import Calendar
@@ -69,6 +70,59 @@ class Cvxpy(Peer):
         self.lowest.value, self.highest.value = lowest, highest
         self.problem.solve(solver="HIGHS", enforce_dpp=True, warm_start=True)
         return self.flux.value.sum(axis=0)
+
+
+class KeptLp:
+    """One HiGHS model whose costs and bounds change, so that it goes on from its last basis."""
+
+    def __init__(self, matrix):
+        matrix, lp = sparse.csc_array(matrix), highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.row_lower_ = lp.row_upper_ = np.zeros(matrix.shape[0])
+        lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(matrix.shape[1])
+        entries = lp.a_matrix_
+        entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.passModel(lp)
+        self.rows, self.columns = (np.arange(count, dtype=np.int32) for count in matrix.shape)
+
+    def solve(self, cost, x_lower, x_upper, lower, upper):
+        """Each argument is a list of arrays, which are laid end to end."""
+        cost, x_lower, x_upper, lower, upper = (
+            np.concatenate([np.ravel(part) for part in each])
+            for each in (cost, x_lower, x_upper, lower, upper)
+        )
+        self.highs.changeColsCost(len(cost), self.columns, cost)
+        self.highs.changeColsBounds(len(cost), self.columns, x_lower, x_upper)
+        self.highs.changeRowsBounds(len(lower), self.rows, lower, upper)
+        self.highs.run()
+        assert self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return np.array(self.highs.getSolution().col_value)
+
+
+class Highs(Peer):
+    """The same program as CVXPY's. Its columns are the fluxes, the levels and the misses."""
+
+    def build(self):
+        towers, each = len(self.mean), sparse.eye_array(len(self.mean) * OPEN)
+        steps = sparse.eye_array(OPEN)
+        rise = sparse.kron(sparse.eye_array(towers), steps - sparse.eye_array(OPEN, k=-1))
+        total = sparse.hstack([steps] * towers)
+        rows = [[-STEP * each, rise, None], [None, each, each], [total, None, None]]
+        self.lp = KeptLp(sparse.block_array(rows))
+
+    def inflow(self, price, first, draw, lowest, highest):
+        change, zero = -STEP * draw, np.zeros_like(draw)
+        change[:, 0] += first
+        x = self.lp.solve(
+            [zero + STEP * price, zero, zero + 20 * self.tariff.max()],
+            [zero, zero - np.inf, zero],
+            [zero + PIPE * self.mean, highest, zero + np.inf],
+            [change, lowest, zero[0]],
+            [change, zero + np.inf, zero[0] + PUMP * self.mean.sum()],
+        )
+        return x[: zero.size].reshape(zero.shape).sum(axis=0)
 
 
 class Pypsa(Peer):

@@ -25,7 +25,7 @@ def price(run, name):
     return run.summary["limits"][name]["shadow_price"]
 
 
-@pytest.mark.parametrize("solver", ["ipopt", "piqp", "highs"])
+@pytest.mark.parametrize("solver", ["ipopt-bundled", "piqp", "highs"])
 @pytest.mark.parametrize("setting", ["MS1", "MS2", "MS3"])
 def test_updates_do_not_change_the_price_of_a_tank(setting, solver, monkeypatch):
     """One more unit of room is filled at the price 2, and not at 4. That takes no further run."""
@@ -43,7 +43,7 @@ def test_a_short_lookahead_has_the_price_of_its_own_runs(lookahead):
     assert by_time.sum() == pytest.approx(saved, abs=1e-3)
 
 
-@pytest.mark.parametrize("solver", ["ipopt", "piqp", "highs"])
+@pytest.mark.parametrize("solver", ["ipopt-bundled", "piqp", "highs"])
 @pytest.mark.parametrize(("capacity", "saved"), [(9, (-12, 0)), (10, (6, 4.5)), (12, (6, 4.5))])
 def test_a_price_holds_no_penalty(capacity, saved, solver):
     """The hours cost 1.5, 2.5, 3.5 and 4.5. A pump of 9 misses `final`, and a larger one buys more.

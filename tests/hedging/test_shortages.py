@@ -8,7 +8,7 @@ import tnc_pyomo as tnc
 from tnc_pyomo.demand.law import Law
 from tnc_pyomo.nlp.shortage import CHANCES
 
-SOLVERS = ["piqp", "highs", "ipopt"]
+SOLVERS = ["piqp", "highs", "ipopt-bundled"]
 MOST_OFF = 0.125  # deviations: half the distance between two pieces
 
 

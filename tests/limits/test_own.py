@@ -389,7 +389,7 @@ def cubic(m):
 )
 def test_joining_a_hook_to_a_shared_model_leaves_no_number_stale(hook, how, monkeypatch):
     # Not PIQP, which settles a tie between equal prices less exactly than this test asks.
-    how = how | {"step": 1, "solver": "ipopt", "extend": hook}
+    how = how | {"step": 1, "solver": "ipopt-bundled", "extend": hook}
     joined = tnc.solve(tower(end=10), **how)
     monkeypatch.setattr(planner.NlpPlanner, "_sharing", lambda *_: (False, False))
     whole = tnc.solve(tower(end=10), **how)

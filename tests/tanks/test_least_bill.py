@@ -10,7 +10,7 @@ from tanks.big_lp import gap_in_balance, hourly, least_bill, random_network, sce
 
 import tnc_pyomo as tnc
 
-SOLVERS = ["ipopt", "piqp", "highs"]
+SOLVERS = ["ipopt-bundled", "piqp", "highs"]
 THREE_TANKS = Path(__file__).parents[3] / "shared" / "data" / "three_tanks"
 
 

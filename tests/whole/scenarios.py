@@ -139,9 +139,9 @@ class _Plant:
         if self.later.random() < 0.3:
             options["extend"] = partial(wear, u)
         # IPOPT takes the curve of a shortage where the others take pieces, so it is not compared.
-        solvers = ("piqp", "highs", "ipopt")
+        solvers = ("piqp", "highs", "ipopt-bundled")
         if self.is_curved:
-            solvers = self.pick(("piqp", "highs"), ("ipopt",))
+            solvers = self.pick(("piqp", "highs"), ("ipopt-bundled",))
         return Drawn(scenario, self.pick("MS1", "MS2", "MS3"), options, solvers, self.is_known)
 
     def add_on_off(self, sources):

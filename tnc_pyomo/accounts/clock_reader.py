@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -166,11 +168,24 @@ class ClockReader:
         return splits + missing * room / np.maximum(room.sum(axis=0), 1e-300)
 
 
-def frame_of(network: Network, times: Floats, columns: dict[str, Floats]) -> pd.DataFrame:
-    """The columns, kind by kind, behind `t` and, with a calendar, `time`."""
+def frame_of(
+    network: Network, times: Floats, columns: dict[str, Floats], stamps: Any = None
+) -> pd.DataFrame:
+    """The columns, kind by kind, behind `t` and, with a calendar, `time`, which is the `stamps`."""
     names = sorted(columns, key=lambda name: ORDER.index(name.partition(":")[0]))
-    values = np.array([times, *(columns[name] for name in names)])
-    frame = pd.DataFrame(values.T, columns=["t", *names], copy=False)
-    if (calendar := network.schedule.calendar) is not None:
-        frame.insert(1, "time", calendar.stamps(times))
+    clocks = ("t", "time") if (calendar := network.schedule.calendar) else ("t",)
+    values = np.array([*[times] * len(clocks), *(columns[name] for name in names)])
+    frame = pd.DataFrame(values.T, columns=labels(*clocks, *names), copy=False)
+    if calendar:
+        frame.isetitem(1, (calendar.stamps(times) if stamps is None else stamps).array)
     return frame
+
+
+def labels(*names: str) -> pd.Index:
+    """A live step would spend longer on making its frames' headers than on filling them."""
+    return _labels(names).view()
+
+
+@lru_cache(maxsize=16)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)

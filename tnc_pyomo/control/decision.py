@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tnc_pyomo.accounts.clock_reader import ClockReader, frame_of
+from tnc_pyomo.accounts.clock_reader import ClockReader, frame_of, labels
 from tnc_pyomo.control.state.state import State
+from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.transport.flows import Stretch
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
@@ -63,13 +64,16 @@ class Decision:
 def decision_of(gridded: GriddedNetwork, setting: str, state: State) -> Decision:
     """Its plan is read only when asked for, since that takes longer than the rest."""
     reader, schedule = _PlanReader(gridded, setting, state), gridded.network.schedule
-    frame, times = reader.until_next_update(), [reader.now, min(reader.next_update, schedule.end)]
-    if schedule.calendar is not None:
-        times = list(schedule.calendar.stamps(np.array(times)))
-    indexed = frame.set_index("time" if "time" in frame else "t")
-    splits = indexed.filter(regex="^split:")
-    splits.columns = [name.removeprefix("split:") for name in splits]
-    decision = Decision(times[0], times[1], indexed["inflow"], splits, frame)
+    times, columns = reader.until_next_update()
+    times = np.append(times, [reader.now, min(reader.next_update, schedule.end)])
+    index = schedule.calendar.stamps(times) if schedule.calendar else pd.Index(times, name="t")
+    (now, until), index = index[-2:].tolist(), index[:-2]
+    arcs = [name.removeprefix("split:") for name in columns if name.startswith("split:")]
+    shares = np.array([columns[f"split:{arc}"] for arc in arcs]).reshape(len(arcs), len(index))
+    inflow = pd.Series(columns["inflow"], index, name="inflow", copy=False)
+    splits = pd.DataFrame(shares.T, index, labels(*arcs), copy=False)
+    frame = frame_of(gridded.network, times[:-2], columns, index)
+    decision = Decision(now, until, inflow, splits, frame)
     vars(decision).update(flags=[*state.held_back, *state.assumed, *state.flags], _reader=reader)
     vars(decision)["gap"] = None if state.stretch.gap is None else float(state.stretch.gap[0])
     return decision
@@ -92,16 +96,16 @@ class _PlanReader:
         first = max(np.searchsorted(state.window_starts, sent) - 1, 0)
         self._starts, self._decided = state.window_starts[first:], state.until
 
-    def until_next_update(self) -> pd.DataFrame:
+    def until_next_update(self) -> tuple[Floats, dict[str, Floats]]:
         return self._read(self.next_update, self._decided)
 
     def whole_plan(self) -> pd.DataFrame:
         grid = self._gridded.grid
         stop = self._stretch.parcels(grid).stop
         end = max(self.next_update, grid.times[0, stop] if stop < grid.count else np.inf)
-        return self._read(end, end)
+        return frame_of(self._gridded.network, *self._read(end, end))
 
-    def _read(self, until: float, known_until: float) -> pd.DataFrame:
+    def _read(self, until: float, known_until: float) -> tuple[Floats, dict[str, Floats]]:
         gridded, grid, now = self._gridded, self._gridded.grid, self.now
         first, stop = grid.clock.searchsorted(np.array([now, until]) - TIE * grid.step)
         times = grid.clock[first:stop]
@@ -112,4 +116,4 @@ class _PlanReader:
             steps = slice(grid.first_from(0, now), grid.first_from(0, until))
             settle(flows, gridded.forecasts, gridded.tanks, steps, [0] * len(gridded.tanks))
         series = ClockReader(gridded, self._setting, np.array([*self._starts, known_until]), times)
-        return frame_of(gridded.network, times, series.columns(flows))
+        return times, series.columns(flows)

@@ -201,14 +201,18 @@ class ModelBuilder:
         *sets: Any,
         is_signed: bool = False,
         is_penalty: bool = False,
+        seldom_after: int | None = None,
     ) -> Any:
         """With a typical size for each of its members, or one for all. It starts at half that.
 
-        One that `is_penalty` is a last resort, whose price is no real cost.
+        One that `is_penalty` is a last resort, whose price is no real cost. After
+        `seldom_after` steps of the window, it is expected to be 0.
         """
         domain = pyo.Reals if is_signed else pyo.NonNegativeReals
         block.add_component(name, variable := pyo.Var(*sets, domain=domain))
         variable.is_penalty = is_penalty
+        if seldom_after is not None:
+            variable.seldom_from = self.steps.start + seldom_after
         self.set_sizes(variable, np.broadcast_to(size, len(variable)))
         return variable
 

@@ -57,6 +57,7 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
     price = builder.by_steps_left(
         m, lambda left: np.full(len(left), costs.reserve_price(len(left) * step) / unit)
     )
+    near = builder.gridded.mending_steps
     for kind, limit in tank.limits.items():
         block, bound = m.limits[limit.name], builder.by_step(m, limit.bound)
         steps = builder.steps[-1:] if kind == "final" and not builder.may_shrink else builder.steps
@@ -67,7 +68,9 @@ def _bounds(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[Any]:
         if kind == "max_level":
             rows = {k: m.level[tank.name, k] + margin[k] - bound[k] <= 0 for k in steps}
         else:
-            miss = builder.add_variable(block, "miss", tank.size, steps, is_penalty=True)
+            miss = builder.add_variable(
+                block, "miss", tank.size, steps, is_penalty=True, seldom_after=near
+            )
             rows = {k: m.level[tank.name, k] + miss[k] - margin[k] - bound[k] >= 0 for k in steps}
             yield from (price[k] * miss[k] for k in steps)
             curvature = MISS_CURVATURE / tank.size
@@ -106,7 +109,9 @@ def _unmet_demand(m: Any, builder: ModelBuilder, tank: GriddedTank) -> Iterator[
     block, costs, steps = m.storage[tank.name], builder.costs, builder.steps
     has_own_cost = len(tank.limits) == 1 and costs.shortage[tank.column].min() > 0
     size = builder.forecasts.supply_scale[tank.column]
-    unmet = builder.add_variable(block, "unmet", size, steps, is_penalty=not has_own_cost)
+    near = 0 if "min_level" in tank.limits else builder.gridded.mending_steps
+    kind: Any = {} if has_own_cost else {"is_penalty": True, "seldom_after": near}
+    unmet = builder.add_variable(block, "unmet", size, steps, **kind)
     block.served = pyo.Constraint(
         steps, rule=lambda _, k: m.supply[tank.name, k] + unmet[k] == taken(block, k)
     )

@@ -30,7 +30,8 @@ def add_level(m: Any, builder: ModelBuilder) -> None:
 def add_spill(m: Any, builder: ModelBuilder) -> None:
     flow = builder.forecasts.arriving_scale[[tank.root for tank in builder.gridded.tanks]]
     sizes = np.repeat(flow, len(builder.steps))
-    builder.add_variable(m, "spill", sizes, m.tanks, m.parcels, is_penalty=builder.is_whole)
+    sets, near = (m.tanks, m.parcels), builder.gridded.mending_steps
+    builder.add_variable(m, "spill", sizes, *sets, is_penalty=builder.is_whole, seldom_after=near)
 
 
 def add_cuts(m: Any, builder: ModelBuilder) -> None:

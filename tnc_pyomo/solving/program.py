@@ -10,7 +10,7 @@ from tnc_pyomo.core.arrays import Floats, Indices
 from tnc_pyomo.core.errors import Ending, InputError, SolveError
 from tnc_pyomo.solving.checking.optimality import FEASIBILITY
 from tnc_pyomo.solving.presolve.reduction import Layout, Reduction, nonzeros
-from tnc_pyomo.solving.presolve.scaled_problem import Numbers
+from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.reading.problem import Problem
 from tnc_pyomo.solving.runner import Runner
 from tnc_pyomo.solving.solver import Solver
@@ -171,7 +171,7 @@ class Program:
     def _runner(self, reduction: Reduction, layout: Layout) -> Runner:
         scaled = reduction.scaled
         if self._runners is None or scaled.nonlinear is not None:
-            return Runner(scaled, self._solver, self._names(layout))
+            return self._new_runner(scaled, layout)
         parts = [
             getattr(each, key)
             for each in (scaled.hessian, scaled.matrix)
@@ -180,14 +180,15 @@ class Program:
         key = (scaled.varies, *(each.tobytes() for each in (*parts, scaled.is_equality)))
         if key not in self._runners:
             self._runners.clear()
-            self._runners[key] = Runner(scaled, self._solver, self._names(layout))
+            self._runners[key] = self._new_runner(scaled, layout)
         return self._runners[key]
 
-    def _names(self, layout: Layout) -> list[str]:
-        """For each unknown, the family of its last variable."""
-        last = np.zeros(layout.aliases.groups, dtype=int)
-        last[layout.aliases.group] = np.arange(len(layout.aliases.group))
-        return [self.problem.families[column] for column in last.tolist()]
+    def _new_runner(self, scaled: ScaledProblem, layout: Layout) -> Runner:
+        """An unknown is named by its last variable, and is seldom needed if all of them are."""
+        group, last = layout.aliases.group, np.zeros(layout.aliases.groups, dtype=int)
+        last[group] = np.arange(len(group))
+        names = [self.problem.families[column] for column in last.tolist()]
+        return Runner(scaled, self._solver, names, np.bincount(group, ~self.problem.is_seldom) == 0)
 
     def _alike(self, inputs: Floats) -> list[Indices]:
         """The paths in groups with the same coefficients. The first path is in the first."""

@@ -2,12 +2,12 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from tnc_pyomo.core.arrays import Floats, Indices
+from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.core.errors import Ending, InputWarning, SolveError
 from tnc_pyomo.solving.checking.magnified import HOLDING_FORCES, magnified
 from tnc_pyomo.solving.checking.optimality import (
@@ -23,7 +23,10 @@ from tnc_pyomo.solving.checking.unbounded import is_feasible, runaway
 from tnc_pyomo.solving.engines.engine import Answer, Engine
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.shortcut.active_sets import ActiveSets
+from tnc_pyomo.solving.shortcut.lean import Lean
 from tnc_pyomo.solving.solver import Solver
+
+Shortcut = Callable[[Numbers], tuple[Floats, Floats]]
 
 # IPOPT spends a fixed time on each iteration however small the problem, so small problems of
 # several paths go to it as one.
@@ -36,7 +39,7 @@ TOO_SMALL = (
 
 
 class Runner:
-    """Tries linear algebra, then the solver, and refines an answer that is off in a small term.
+    """Tries the shortcuts, then the solver, and refines an answer that is off in a small term.
 
     Beside high penalty prices each solver fails on a few QPs, but hardly ever on the same ones. So
     as a last resort, another stands in.
@@ -44,8 +47,11 @@ class Runner:
     It keeps an engine for each number of paths and kind of attempt. `names` are the unknowns'.
     """
 
-    def __init__(self, scaled: ScaledProblem, solver: Solver, names: list[str]) -> None:
+    def __init__(
+        self, scaled: ScaledProblem, solver: Solver, names: list[str], is_seldom: Mask
+    ) -> None:
         self._scaled, self._solver, self._names = scaled, solver, names
+        self._is_seldom = is_seldom
         self._point = quadratic_point if scaled.nonlinear is None else NonlinearPoints(scaled)
         self._active_sets = ActiveSets(scaled, self._point)
         self._engines: dict[tuple[int, bool, bool, bool], Engine] = {}
@@ -54,12 +60,14 @@ class Runner:
         """y and the multipliers of the rows, for each path."""
         y, multipliers = np.empty_like(numbers.gradient), np.empty_like(numbers.lower)
         left, record = np.arange(len(y)), self._solver.record
-        if self._solver.shortcuts:
-            y, multipliers = self._active_sets.from_nothing(numbers)
-            if not np.isnan(y[:, 0]).all():
-                point, verdict = self._checked(numbers, y, multipliers)
-                y, left = point.y, np.flatnonzero(~verdict.passes)
-            record["linear_algebra"] += len(y) - len(left)
+        for names, shortcut in self._shortcuts(numbers.scaled):
+            own = numbers if len(left) == len(y) else numbers.of_paths(left)
+            if left.size and not np.isnan((found := shortcut(own))[0][:, 0]).all():
+                point, verdict = self._checked(own, *found)
+                y[left], multipliers[left] = point.y, found[1]
+                if answered := int(verdict.passes.sum()):
+                    record |= {name: record.get(name, 0) + answered for name in names}
+                left = left[~verdict.passes]
         for paths in _batches(left, numbers.scaled):
             point, verdict = self._solved(numbers.of_paths(paths))
             y[paths], multipliers[paths] = point.y, point.multipliers
@@ -76,13 +84,24 @@ class Runner:
         y = y.reshape(numbers.gradient.shape).clip(numbers.y_lower, numbers.y_upper)
         return self._point(numbers, y, multipliers.reshape(numbers.lower.shape))
 
+    def _shortcuts(self, scaled: ScaledProblem) -> Iterator[tuple[list[str], Shortcut]]:
+        """With the names under which the solver's record counts their answers."""
+        if self._solver.shortcuts:
+            yield ["linear_algebra"], self._active_sets.from_nothing
+        if self._solver.tries_lean and self._is_seldom.any() and scaled.is_convex_qp:
+            yield ["solver"] + ["stand_in"] * (self._solver.name != "piqp"), self._lean.solve
+
+    @cached_property
+    def _lean(self) -> Lean:
+        return Lean(self._scaled, self._is_seldom, self._solver.deadline)
+
     def _checked(self, numbers: Numbers, y: Floats, multipliers: Floats) -> tuple[Point, Verdict]:
         point = self.point(numbers, y, multipliers)
         return point, check(numbers, point, y)
 
     @cached_property
     def _stand_in(self) -> "Runner":
-        return Runner(self._scaled, self._solver.stand_in(), self._names)
+        return Runner(self._scaled, self._solver.stand_in(), self._names, self._is_seldom)
 
     def _has_stand_in(self, numbers: Numbers) -> bool:
         return self._solver.takes_help and numbers.scaled.is_convex_qp

@@ -80,6 +80,8 @@ class Solver:
         takes_help: whether anything else may answer in its place. A caller who sets options, or
             brings a solver from outside this process, means that solver to run.
         shortcuts: whether linear algebra may answer first.
+        tries_lean: whether PIQP may try a smaller problem first. One who names a build of IPOPT
+            means that build to run.
         record: how many problems the solver answered, how many of those answers were
             refined, and how many problems linear algebra answered alone. If a stand-in has
             answered some of the solver's, also how many.
@@ -96,6 +98,7 @@ class Solver:
     ) -> None:
         self.deadline, self.gap = Deadline(time_limit), gap
         self.searcher: dict[str, str] = {}
+        may_lean = choice in ("ipopt", "piqp")
         if choice == "ipopt":
             choice = "ipopt-bundled" if _import_fault("cyipopt") else "cyipopt"
         self._choice, self._options = choice, given_options(options)
@@ -107,6 +110,7 @@ class Solver:
             raise InputError(f"solver: {fault}; install the extra cyipopt, or use ipopt-bundled")
         self.takes_help = self.name in IN_PROCESS and not self._options
         self.shortcuts = shortcuts and self.takes_help
+        self.tries_lean = self.shortcuts and may_lean
         self.record = {"solver": 0, "refined": 0, "linear_algebra": 0}
         self._own_limits = time_limits(self._options)
         if self.name in IN_PROCESS:

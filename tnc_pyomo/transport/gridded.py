@@ -63,6 +63,12 @@ class GriddedNetwork:
         self.regular = slice(first, grid.count - 2)
 
     @cached_property
+    def mending_steps(self) -> int:
+        """About how many it takes to reach a tank that is off its bounds, and to bring it back."""
+        travel = np.ptp(self.grid.times[:, self.grid.origin])
+        return 2 * round(travel / self.grid.step) + 2
+
+    @cached_property
     def breaks(self) -> dict[bool, list[Floats]]:
         """Where the subproblems of a run may begin and end: with updates, and without."""
         starts = self.network.schedule.window_starts

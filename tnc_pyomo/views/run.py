@@ -149,11 +149,14 @@ class RunView:
         return Page(self.title, answer, figures, sections, footer, cautions(summary))
 
     def _solver(self) -> str:
-        solver = self._summary["solver"] or {}
-        searcher = solver.get("whole_numbers")
-        return f"{solver.get('version', '')}" + f", with whole numbers by {searcher}" * bool(
-            searcher
-        )
+        solver, solves = self._summary["solver"] or {}, self._summary.get("solves") or {}
+        text = solver.get("version", "")
+        if searcher := solver.get("whole_numbers"):
+            text += f", with whole numbers by {searcher}"
+        if (helped := solves.get("stand_in")) and text.startswith("IPOPT"):
+            count = solves["solver"] + solves["linear_algebra"]
+            text += f"; PIQP answered {helped:,} of the {count:,} problems"
+        return text
 
     def _gap(self) -> str:
         return on_off.gap_note([self._summary.get("gap")])

@@ -139,7 +139,9 @@ class Record:
         readings = _widened(self.readings, len(values)).copy()
         path, consumer, column = np.nonzero(~np.isnan(values))
         readings[path, consumer, -1, slots[column]] = values[path, consumer, column]
-        return replace(self, readings=readings)._keeping(self._outlooks)
+        record = replace(self, readings=readings)._keeping(self._outlooks)
+        vars(record)["idle_limit"] = self.idle_limit  # today's readings have no say in it
+        return record
 
     def surprise(self) -> Floats:
         """Today's mean squared miss beyond what the spread allows, by [path, consumer, 0]."""

@@ -231,7 +231,15 @@ def _stated(variables: list[Any]) -> dict[str, Any]:
         "x_upper": np.fmin(upper, np.inf),
         "start": start,
         "is_whole": np.full(len(variables), is_whole),
+        "is_seldom": np.array([_is_seldom(each) for each in variables], dtype=bool),
     }
+
+
+def _is_seldom(variable: Any) -> bool:
+    if (first := vars(variable.parent_component()).get("seldom_from")) is None:
+        return False
+    index = variable.index()
+    return bool((index[-1] if index.__class__ is tuple else index) >= first)
 
 
 def refuse_unsupported(model: Any, variables: list[Any]) -> None:

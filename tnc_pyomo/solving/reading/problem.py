@@ -13,7 +13,10 @@ from scipy import sparse
 from tnc_pyomo.core.arrays import Floats, Indices, Mask
 from tnc_pyomo.solving.reading.nonlinear import Nonlinear
 
-BY_COLUMN = ("gradient", "gradient_shift", "x_lower", "x_upper", "start", "scale", "is_whole")
+BY_COLUMN = (
+    *("gradient", "gradient_shift", "x_lower", "x_upper"),
+    *("start", "scale", "is_whole", "is_seldom"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Problem:
         scale: a typical size of each variable.
         cost_factor: brings the objective's curvature to about 1.
         is_whole: the variables that take whole numbers only.
+        is_seldom: those that are expected to be 0, as their component's `seldom_from` says.
         constant: the objective's part that no variable is in: the weight of each product, and
             last a number. Only a gap depends on it.
     """
@@ -53,6 +57,7 @@ class Problem:
     nonlinear: Nonlinear | None
     families: list[str]
     is_whole: Mask
+    is_seldom: Mask
     constant: Floats
 
     def at(self, inputs: Floats) -> Problem:
