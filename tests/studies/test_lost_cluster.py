@@ -19,7 +19,7 @@ from networks import line
 from threadpoolctl import threadpool_info
 
 import tnc_pyomo as tnc
-from tnc_pyomo.studies.monte_carlo.workers import _report_news
+from tnc_pyomo.studies.pools import _report_news
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

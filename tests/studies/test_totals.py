@@ -10,8 +10,8 @@ import pytest
 from networks import fork
 
 import tnc_pyomo as tnc
+from tnc_pyomo.studies.fingerprint import fingerprint
 from tnc_pyomo.studies.monte_carlo import tally
-from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 

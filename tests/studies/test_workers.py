@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 import pytest
 
 import tnc_pyomo as tnc
-from tnc_pyomo.studies.monte_carlo.fingerprint import fingerprint
+from tnc_pyomo.studies.fingerprint import fingerprint
 from tnc_pyomo.studies.monte_carlo.job import StudyRunner
 
 SCENARIO = tnc.load("capacity-limited").replace_arc("v2", velocity=lambda t: 12 + np.sin(t))

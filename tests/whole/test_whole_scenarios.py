@@ -91,6 +91,9 @@ def test_the_summary_follows_from_the_frame(seed):
     assert balance.get("stored", 0) == close(frame.filter(regex="^level:").iloc[-1].clip(0).sum())
     assert balance.get("spilled", 0) == close(sum(t["spill"] for t in summary["tanks"].values()))
     assert sum(balance.values()) == close(2 * (balance["initial"] + balance["injected"]))
+    rows = run.to_frame("schedule")
+    lengths = (rows["to"] - rows["from"]) / (pd.Timedelta("1h") if "time" in frame else 1)
+    assert rows.filter(regex="^inflow").sum(axis=1) @ lengths == close(balance["injected"])
 
 
 def test_the_text_and_the_page_follow_from_the_frame(seed, tmp_path, monkeypatch):
@@ -112,7 +115,10 @@ def test_the_text_and_the_page_follow_from_the_frame(seed, tmp_path, monkeypatch
 def test_a_study_finds_on_its_first_path_what_the_run_does(seed):
     case, run = usual(seed)
     how = {"solver": case.solvers[0], "progress": False} | case.options
-    study = tnc.study(case.scenario, 1, settings=case.setting, **how).summary
+    result = tnc.study(case.scenario, 1, settings=case.setting, **how)
+    study, (path,) = result.summary, result.to_frame("path").to_dict("records")
+    assert path["cost"] == close(run.summary["cost"]["total"])
+    assert path["unmet"] == close(sum(x["undersupply"] for x in run.summary["errors"].values()))
     costs = {kind: each["value"] for kind, each in study["cost"][case.setting].items()}
     assert costs == close(run.summary["cost"])
     for name, errors in run.summary["errors"].items():

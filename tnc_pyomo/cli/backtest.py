@@ -7,6 +7,7 @@ from typer import Option
 import tnc_pyomo as tnc
 from tnc_pyomo.cli import options
 from tnc_pyomo.cli.forecast import Drivers
+from tnc_pyomo.cli.inputs import varied_from
 from tnc_pyomo.cli.reading import READING_FLAGS, read_alone
 from tnc_pyomo.core.keywords import takes
 
@@ -33,6 +34,9 @@ def backtest(
     until: options.Until = None,
     holidays: options.Holidays = None,
     drivers: Drivers = None,
+    vary: options.Vary = None,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
     guard: options.Guard = True,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -46,9 +50,8 @@ def backtest(
     ] = None,
     **flags: Any,
 ) -> None:
-    """Replay measured demand, and score the control against naive policies."""
+    """Replay measured demand, and score the control against naive policies and variants."""
     from tnc_pyomo.control.readings.tables import read_observed
-    from tnc_pyomo.core.stored import make_folder
 
     reading = options.among(flags, READING_FLAGS)
     if scenario is None:
@@ -56,8 +59,6 @@ def backtest(
     else:
         network = tnc.load(scenario)
         data = read_observed(network, file, **reading)
-    if out is not None:
-        make_folder(out)
     result = tnc.backtest(
         data,
         start,
@@ -67,9 +68,12 @@ def backtest(
         method=method,
         holidays=options.holidays_of(holidays),
         drivers=drivers,
+        vary=varied_from(vary),
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        progress=True if vary else None,
         guard=guard,
         **options.among(flags, options.solving_flags()),
     )
-    if out is not None:
-        result.save(out)
     options.show(result, as_json)

@@ -32,6 +32,16 @@ MeterFile = Annotated[
     str, Argument(metavar="FILE", help="A meter file, or water-districts for an example.")
 ]
 Until = Annotated[str | None, flag("Use earlier readings only.", None, "DATE")]
+Vary = Annotated[
+    list[str] | None,
+    Option(
+        help="Values for a scenario's key, like source.capacity=1.1,1.3. Repeat for a grid.",
+        metavar="KEY=VALUES",
+    ),
+]
+Scheduler = Annotated[
+    str | None, Option(help="Use the Dask cluster at this address.", metavar="ADDRESS")
+]
 Workers = Annotated[int, flag("How many processes to use.", None, "N")]
 Out = Annotated[Path | None, flag("Write the results, a figure and report.html here.", None, "DIR")]
 Json = Annotated[bool, flag("Print the result as JSON, and nothing else.", None, None, "--json")]

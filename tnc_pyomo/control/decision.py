@@ -15,6 +15,8 @@ from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 from tnc_pyomo.transport.own import Own
 from tnc_pyomo.transport.tanks import settle
+from tnc_pyomo.views.blocks import Page, Table
+from tnc_pyomo.views.page.notebook import notebook_html
 
 READ_BACK = 4  # parcels before the oldest under way, from which a reading may take its slope
 
@@ -56,6 +58,12 @@ class Decision:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"plan": self.plan} | vars(self)
+
+    def _repr_html_(self) -> str:
+        rows = self._frame.filter(regex="^(time$|t$|inflow|on:|flux:|level:)")
+        table = Table("To apply", list(rows), list(rows.itertuples(index=False)))
+        answer = f"Apply this from {self.time} until {self.until}."
+        return notebook_html(Page("Decision", answer, [], {"": [table]}, cautions=self.flags), None)
 
     def __repr__(self) -> str:
         return f"<Decision from {self.time} until {self.until}, with {len(self.flags)} flags>"

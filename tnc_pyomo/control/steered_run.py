@@ -17,7 +17,6 @@ from tnc_pyomo.control.readings.observations import Observations
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputWarning
 from tnc_pyomo.core.version import __version__
-from tnc_pyomo.profiles.calendar import Calendar
 from tnc_pyomo.results.run import FORMAT, Run
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.transport import cautions
@@ -70,7 +69,7 @@ class SteeredRun:
             "start": network.schedule.start,
             "end": end,
             "updates": self._starts[1:][self._starts[1:] < until].tolist(),
-            "calendar": _described(network.schedule.calendar),
+            "calendar": calendar.stored() if (calendar := network.schedule.calendar) else None,
             "complete": until == np.inf,
             "errors": errors,
             "expected_cost": expected,
@@ -180,13 +179,3 @@ class SteeredRun:
         horizon = self._horizon
         account = self._observed.account(horizon.gridded, self._flows, horizon.network.schedule.end)
         return self._log.expected_cost(self._flows, account, horizon.grid.count)
-
-
-def _described(calendar: Calendar | None) -> dict[str, Any] | None:
-    if calendar is None:
-        return None
-    return {
-        "start": calendar.origin.isoformat(),
-        "timezone": getattr(calendar.origin.tz, "key", None),
-        "unit_seconds": calendar.unit.total_seconds(),
-    }

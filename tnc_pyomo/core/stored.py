@@ -127,10 +127,15 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
     write_text(path, frame.to_csv(index=False, lineterminator="\n"))
 
 
-def read_csv(path: Path) -> pd.DataFrame:
-    """A stored table of numbers, to the last digit. Its column `time` is left out."""
+def read_csv(path: Path, **numbered: list[str]) -> pd.DataFrame:
+    """A stored table of numbers, to the last digit. Its column `time` is left out.
+
+    Each `numbered` column holds words, which become their places in its list.
+    """
     try:
         frame = pd.read_csv(path, encoding="utf-8", dtype=object, usecols=lambda c: c != "time")
+        for name in numbered.keys() & set(frame):
+            frame[name] = frame[name].map(numbered[name].index)
         return pd.DataFrame(frame.to_numpy(float), columns=frame.columns)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

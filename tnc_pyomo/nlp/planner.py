@@ -53,6 +53,7 @@ class NlpPlanner:
         self._has_steps: dict[str, bool] = {}
         self._is_whole = bool(gridded.on_off)
         self._may_join = is_quadratic = _is_quadratic(gridded, options)
+        self._is_lean = is_quadratic and bool(gridded.tanks)
         is_ours = options.formulation == "characteristics"
         windows = len(gridded.network.schedule.window_starts)
         self._may_share = is_ours and windows >= FEWEST_SHARING
@@ -60,7 +61,10 @@ class NlpPlanner:
 
     @property
     def solver(self) -> dict[str, str] | None:
-        return {"name": self._solver.name, "version": self._solver.version} | self._solver.searcher
+        solver = self._solver
+        is_helped = solver.tries_lean and solver.name != "piqp" and self._is_lean
+        found = {"name": solver.name, "version": solver.version} | solver.searcher
+        return found | ({"first": "piqp"} if is_helped else {})
 
     @property
     def solves(self) -> dict[str, int] | None:

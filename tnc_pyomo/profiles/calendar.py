@@ -38,6 +38,11 @@ class Calendar:
                 )
         return np.asarray((stamps - self.origin) / self.unit, dtype=float)
 
+    def stored(self) -> dict[str, Any]:
+        """As a result's summary holds it."""
+        zone, seconds = getattr(self.origin.tz, "key", None), self.unit.total_seconds()
+        return {"start": self.origin.isoformat(), "timezone": zone, "unit_seconds": seconds}
+
     def stamps(self, times: Floats) -> pd.DatetimeIndex:
         microseconds = np.round(np.asarray(times) * self.unit.total_seconds() * 1e6)
         moments = self.origin.asm8.astype("datetime64[us]") + microseconds.astype("timedelta64[us]")

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.core.stored import read_csv, read_json
-from tnc_pyomo.results.result import Place, Result, unless_damaged, write_files
+from tnc_pyomo.results.result import Place, Result, as_text, unless_damaged, write_files
 from tnc_pyomo.views.backtest import BacktestView
+from tnc_pyomo.views.backtest_variants import figures_of
 
 FORMAT = 1
 
@@ -24,16 +26,28 @@ class Backtest(Result):
     def __init__(self, _frame: pd.DataFrame, _summary: dict[str, Any]) -> None:
         self._frame, self._summary = _frame, _summary
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each sample: `time`, `demand:NAME`, and each supply as `POLICY:NAME`.
+    def to_frame(self, by: str = "sample") -> pd.DataFrame:
+        """The rows of the scenario as it is stated, or the totals of its variants.
 
-        With tanks or costs, also `inflow:POLICY`, `level:POLICY:TANK` and `tariff:SOURCE`.
+        Args:
+            by: "sample" for `time`, `demand:NAME` and each supply as `POLICY:NAME`; with tanks or
+                costs, also `inflow:POLICY`, `level:POLICY:TANK` and `tariff:SOURCE`. Or "variant",
+                after a back-test with `vary`, for each one's `cost`, `saving` and more.
         """
-        return self._frame.copy()
+        require_choice("by", by, ["sample", "variant"])
+        if by == "sample":
+            return self._frame.copy()
+        if not (variants := self._summary.get("variants")):
+            raise InputError("by: this back-test has no variants; give it some with vary")
+        return pd.DataFrame(
+            [x["values"] | {"status": x["status"]} | figures_of(x) for x in variants]
+        )
 
     def save(self, folder: Place) -> None:
-        """Write `series.csv`, `summary.json`, `backtest.png` and `report.html`."""
+        """Write `series.csv`, `summary.json`, a figure, the page, and any `variants.csv`."""
         numbers = {"series.csv": self._frame, "summary.json": self._summary}
+        if "vary" in self._summary:
+            numbers["variants.csv"] = as_text(self.to_frame("variant"))
         write_files(folder, numbers | self._shown("backtest.png"))
 
     @classmethod

@@ -15,6 +15,7 @@ from tnc_pyomo.core.errors import InputError
 from tnc_pyomo.core.stored import make_folder, plain, write_csv, write_json
 from tnc_pyomo.views.blocks import Consumers, Page, Sheet, Summary, View
 from tnc_pyomo.views.page.document import write_page
+from tnc_pyomo.views.page.notebook import notebook_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,10 @@ class Result(ABC):
     def __str__(self) -> str:
         return self._view().text()
 
+    def _repr_html_(self) -> str:
+        view = self._view()
+        return notebook_html(view.page(), drawn(view.sheet(None), None))
+
     @abstractmethod
     def _view(self) -> View: ...
 
@@ -72,6 +77,16 @@ def write_files(folder: Place, files: Mapping[str, pd.DataFrame | Summary | Shee
                 write_csv(target / name, content)
             case _:
                 write_json(target / name, content)
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would run a value such as the formula "-1 + t" as one of its own."""
+
+    def kept(cell: Any) -> Any:
+        is_formula = isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@"))
+        return f"'{cell}" if is_formula else cell
+
+    return table.map(kept)
 
 
 @contextmanager

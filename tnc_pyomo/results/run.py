@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from tnc_pyomo.core.errors import InputWarning
+from tnc_pyomo.core.errors import InputWarning, require_choice
 from tnc_pyomo.core.stored import read_csv, read_json
 from tnc_pyomo.results.result import Place, Result, unless_damaged, write_files
 from tnc_pyomo.views.run import RunView
 from tnc_pyomo.views.run_tables import calendar_of
+from tnc_pyomo.views.schedule import schedule
+from tnc_pyomo.views.series import Columns
 
 FORMAT = 1
 
@@ -28,13 +30,21 @@ class Run(Result):
     def __init__(self, _frame: pd.DataFrame, _summary: dict[str, Any]) -> None:
         self._frame, self._summary = _frame, _summary
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each step, with `t`, `inflow`, `supply:NODE`, `split:ARC` and so on."""
+    def to_frame(self, by: str = "step") -> pd.DataFrame:
+        """The flows and levels over time.
+
+        Args:
+            by: "step" for a row for each step, with `t`, `inflow`, `supply:NODE`, `split:ARC` and
+                so on; or "schedule" for what to send `from` one time `to` the next.
+        """
+        require_choice("by", by, ["step", "schedule"])
+        if by == "schedule":
+            return schedule(Columns(self._frame, self._summary), self._summary)
         return self._frame.copy()
 
     def save(self, folder: Place) -> None:
-        """Write `series.csv`, `summary.json`, `run.png` and `report.html`."""
-        write_files(folder, {"series.csv": self._frame})
+        """Write `series.csv`, `schedule.csv`, `summary.json`, `run.png` and `report.html`."""
+        write_files(folder, {"series.csv": self._frame, "schedule.csv": self.to_frame("schedule")})
         # The checksum tells when a crash has left the series of one run beside another's summary.
         summary = self._summary | {"series": _checksum(Path(folder) / "series.csv")}
         write_files(folder, {"summary.json": summary, **self._shown("run.png")})

@@ -13,6 +13,8 @@ from tnc_pyomo.core import sizes
 from tnc_pyomo.core.errors import InputError, require_choice
 from tnc_pyomo.results.result import Place, drawn
 from tnc_pyomo.transport.simulator.arc import UpwindArc
+from tnc_pyomo.views.blocks import Page, Table
+from tnc_pyomo.views.page.notebook import notebook_html
 from tnc_pyomo.views.simulation import simulation_sheet
 
 if TYPE_CHECKING:
@@ -69,6 +71,11 @@ class Simulation:
         """
         sheet = simulation_sheet(self._title, self._frame, self._summary, self._arcs, self._unit)
         return drawn(sheet, path)
+
+    def _repr_html_(self) -> str:
+        balance = Table("Balance", ["term", "volume"], list(self._summary["balance"].items()))
+        page = Page(self._title, "What the network does under this control.", [], {"": [balance]})
+        return notebook_html(page, self.plot())
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._title}>"

@@ -130,6 +130,11 @@ class Scenario:
         network = network_of(self, needs_end=False)
         return network_figure(network.description(), path, self.name, network.units.labels["time"])
 
+    def _repr_html_(self) -> str:
+        from tnc_pyomo.views.scenario import scenario_html
+
+        return scenario_html(self, network_of(self, needs_end=False))
+
     @classmethod
     def from_graph(
         cls,

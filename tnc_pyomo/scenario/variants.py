@@ -7,6 +7,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from functools import reduce
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -72,6 +73,22 @@ def places_of(scenario: Scenario, keys: Iterable[str]) -> dict[str, list[Place]]
     return found
 
 
+def stated_values(scenario: Scenario, places: Mapping[str, list[Place]]) -> dict[str, Any]:
+    """What the scenario itself has at the keys where that is one number, text or None."""
+    found = {}
+    for key, own in places.items():
+        first, *others = (reduce(_within, x.within, _stated(scenario, x)) for x in own)
+        is_plain = all(x is None or is_number(x) or isinstance(x, str) for x in (first, *others))
+        if is_plain and all(each == first for each in others):
+            found[key] = None if first == math.inf else first
+    return found
+
+
+def varied(scenario: Scenario, places: Mapping[str, list[Place]], values: Any) -> Scenario:
+    """With the `values` of one variant, by key."""
+    return with_values(scenario, [(x, values[key]) for key in values for x in places[key]])
+
+
 def with_values(scenario: Scenario, values: Iterable[tuple[Place, Any]]) -> Scenario:
     """All values are set at once, since one may be valid only with another."""
     changes: dict[tuple[str, Any], dict[str, Any]] = defaultdict(dict)
@@ -132,7 +149,8 @@ def _spellings(scenario: Scenario) -> Iterator[tuple[str, Any, list[str]]]:
         return [f"{section}.{name}", f'{section}."{name}"', f"{section}.'{name}'", f"{section}.*"]
 
     if not scenario.sources:
-        yield "source", None, ["source", *named("sources", *network_of(scenario).tree.sources)]
+        (only,) = network_of(scenario, needs_end=False).tree.sources
+        yield "source", None, ["source", *named("sources", only)]
     for name in scenario.sources:
         yield "sources", name, named("sources", name) + ["source"] * (len(scenario.sources) == 1)
     for section in ("tanks", "demands"):
@@ -190,6 +208,10 @@ def _stated(scenario: Scenario, place: Place) -> Any:
     if is_built_in(part) and place.field in ("theta", "mean"):
         return part.theta if part.theta_is_mean == (place.field == "mean") else None
     return getattr(part, place.field)
+
+
+def _within(whole: Any, step: str | int) -> Any:
+    return getattr(whole, step) if isinstance(step, str) else whole[step]
 
 
 def _put(whole: Any, steps: tuple[str | int, ...], value: Any) -> Any:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.views import on_off
+from tnc_pyomo.views.backtest_variants import JUDGED, VariantsView
 from tnc_pyomo.views.blocks import (
+    AMBER,
     GREY,
     INK,
     PALETTE,
-    RED,
     SETTING_COLOURS,
     TEAL,
     ZOOMING,
@@ -51,7 +52,6 @@ from tnc_pyomo.views.words import (
 )
 
 TEXT_CONSUMERS, TEXT_STARTS, FIGURE_CONSUMERS, FIGURE_SAMPLES = 10, 6, 8, 96
-JUDGED = "MS2"
 COMPARED = (JUDGED, "top_up", "foresight")
 NAIVE = ("persistence", "yesterday", "last_week")
 COLOURS = SETTING_COLOURS | {"top_up": "#4d4d4d", "foresight": TEAL}
@@ -79,9 +79,15 @@ class BacktestView:
             policy: {kind: denoised(float(cost), size) for kind, cost in bill.items()}
             for policy, bill in bills.items()
         }
+        flow = largest(self._sizes.values())
+        self._varied = VariantsView(summary, self._units, flow) if "vary" in summary else None
 
     def text(self) -> str:
         parts = [wrapped(self.title, *cautions(self._summary))]
+        if varied := self._varied:
+            variants = varied.table()
+            parts += [wrapped(varied.answer()), table(variants), wrapped(variants.note)]
+            parts.append("The scenario as it is stated:")
         if self._bills:
             costs = self._cost_table()
             parts += [wrapped(self._in_costs()[0]), table(costs), wrapped(costs.note)]
@@ -117,13 +123,18 @@ class BacktestView:
             own = last if read.index.equals(last.frame.index) else Columns(read, summary)
             (chart,) = self._consumer(own, name)
             rows.append([chart.as_row(name), _bars("RMSE over all samples", self._rmse[name])])
-        title = "\n".join([self.title, *cautions(summary)])
+        varied = [self._varied] if self._varied else []
+        if self._varied:
+            rows.insert(0, [self._varied.chart()])
+        title = "\n".join([self.title, *(each.answer() for each in varied), *cautions(summary)])
         return Sheet(title, rows, ["the last samples", note, left_out], (8.2, 2.8), 1.7)
 
     def page(self) -> Page:
         columns, errors = self._columns, self._error_table()
         sections: dict[str, list[Block]] = {}
         footer = "Every row is in series.csv."
+        if varied := self._varied:
+            sections["Variants"] = [varied.table(), varied.chart()]
         if self._bills:
             tanks = sorted(self._tanks, key=lambda name: -self._time_below(JUDGED, [name]))
             sections["Costs"] = [self._cost_table(), self._gap(), *self._inflow(columns), ZOOMING]
@@ -137,8 +148,11 @@ class BacktestView:
             sections["Consumers"] = [charts, ZOOMING, errors]
         if "network" in self._summary:
             sections["Network"] = [network_drawing(self._summary)]
-        outcome = self._in_costs() if self._bills else self._in_errors()
-        return Page(self.title, *outcome, sections, footer, cautions(self._summary))
+        (answer, figures), basis = self._in_costs() if self._bills else self._in_errors(), ""
+        if varied:
+            basis = f"All but the variants is of the scenario as it is stated. {answer}"
+            answer, figures = varied.answer(), varied.key_figures() + figures
+        return Page(self.title, answer, figures, sections, footer, cautions(self._summary), basis)
 
     def _gap(self) -> str:
         return on_off.gap_note((self._summary.get("gap") or {}).values())
@@ -257,7 +271,7 @@ class BacktestView:
 
     def _tank(self, columns: Columns, name: str) -> list[Chart]:
         lines = _compared(columns, "level:{}:{}", name)
-        lines.append(columns.line("min_level", f"min_level:{name}", RED, "dashed"))
+        lines.append(columns.line("min_level", f"min_level:{name}", AMBER, "dashed"))
         return [Chart(f"Tank {name}", columns.axis, labelled("level", self._units.volume), lines)]
 
     def _consumer(self, columns: Columns, name: str) -> list[Chart]:

@@ -205,7 +205,7 @@ Block: TypeAlias = Chart | Choice | Drawing | Table | str
 class Page:
     """`sections` holds the blocks under each heading. An empty table or section is left out.
 
-    `cautions` stand out under the answer.
+    `cautions` stand out under the answer, and `basis` says what it rests on.
     """
 
     title: str
@@ -214,6 +214,7 @@ class Page:
     sections: Mapping[str, Sequence[Block]]
     footer: str = ""
     cautions: Sequence[str] = ()
+    basis: str = ""
 
 
 class View(Protocol):

@@ -17,6 +17,7 @@ TIE = 1e-6  # of a bill or an error: solvers differ by that much on one and the 
 NOTICEABLE = 1e-5  # the least share of the time, the demand or a level that counts as missed
 LEEWAY = 0.1  # of the risk that a service level allows, for the bias of sampling in steps
 CHANCE = 1.96  # deviations to each side that hold 95% of a normal law
+MARGINS = 2  # by which a final level must be missed: of many tanks, one is a margin low by chance
 ALIKE = 2  # where all miss something, up to this many times the least miss is as good
 BOUNDS, DEMAND = ("min_level", "final", "service_level"), ("unmet", "short")
 
@@ -132,6 +133,28 @@ def add_ranking(
     summary["best"] = best.stored() | {"measure": measure, "ties": ties}
 
 
+def add_savings(summary: Summary, paired: Callable[[int, str], float | None]) -> None:
+    """Add to each variant its `saving` against `summary["stated"]`, in what decides between them.
+
+    `paired` gives the margin of that. A case that lost runs has other paths, so it gets none.
+    """
+    stated, measure = summary["stated"], measure_of(summary)
+    stated["misses"] = {
+        setting: list(_misses(stated, setting, summary["runs"] - stated["failed"]))
+        for setting in stated.get("norm_rmse", ())
+    }
+    for each in candidates(summary):
+        before = total_of(stated, measure, each.setting)
+        if each.variant is None or stated["failed"] or each.case["failed"] or math.isnan(before):
+            continue
+        saving = before - each.score if abs(before - each.score) > each.rounding else 0.0
+        margin = paired(each.variant, each.setting)
+        margin = math.hypot(before.margin, each.score.margin) if margin is None else margin
+        margin = 0.0 if margin <= each.rounding else margin
+        interval = [saving - margin, saving + margin] if math.isfinite(margin) else None
+        each.case.setdefault("saving", {})[each.setting] = {"value": saving, "ci95": interval}
+
+
 def _least(among: list[Candidate], missed: Callable[[Candidate], float]) -> list[Candidate]:
     """Those that miss nothing, or if there are none, about as little as any."""
     least = min(map(missed, among))
@@ -164,7 +187,7 @@ def _misses(case: Summary, setting: str, runs: int) -> Iterator[Summary]:
         if (required := tank.get("final", {}).get("required")) is not None:
             # Under random demand a plan aims at `final` on average, so half the paths end below.
             final = Estimate.of(tank["final"])
-            lack = 0 if required - final <= final.margin else required - final
+            lack = 0 if required - final <= MARGINS * final.margin else required - final
             yield from miss("final", name, lack, lack / (largest([required, final]) or 1))
     for name, entry in case["undersupply"][setting].items():
         short, allowed = entry.get("share_of_time") or 0, entry.get("allowed")

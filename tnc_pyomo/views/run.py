@@ -28,6 +28,7 @@ from tnc_pyomo.views.blocks import (
     chosen,
 )
 from tnc_pyomo.views.page.network import network_drawing
+from tnc_pyomo.views.schedule import schedule_table
 from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
 from tnc_pyomo.views.words import (
@@ -43,10 +44,13 @@ from tnc_pyomo.views.words import (
 )
 
 TEXT_CONSUMERS, TEXT_OTHERS = 5, 2
-FIGURE_CONSUMERS, FIGURE_TANKS, FIGURE_LIMITS, FIGURE_UPDATES = 4, 3, 2, 20
+FIGURE_CONSUMERS, FIGURE_TANKS, FIGURE_LIMITS, FIGURE_UPDATES = 4, 6, 2, 20
+TALL = 8  # charts, beyond which a figure has two columns
+SEEN_TANKS = 6  # a page shows so many at once, and of more the reader picks one
 FIGURE_VARIABLES = 2
 PAGE_TANKS, PAGE_ARCS, PAGE_LIMITS, PAGE_VARIABLES = 200, 20, 10, 20
 MOST_LINES = 6
+NOTICEABLE = 1e-5  # of a level
 # A bound this many times above the highest flow or level would only squeeze the curves.
 FAR_FLOW, FAR_LEVEL = 2.5, 10
 SHOWN_SPLITS = (-2, 3)  # where flows may be negative, a share of almost none can be of any size
@@ -63,12 +67,15 @@ class RunView:
     def text(self) -> str:
         """One screen: the totals, and the first rows of each table."""
         columns, summary = self._columns, self._summary
-        answer = [tables.answer(columns, summary), *cautions(summary)]
+        answer = [tables.answer(columns, summary), tables.origin_of_demand(summary)]
+        answer += cautions(summary)
+        consumers = tables.consumer_table(columns, summary)
+        are_served = all(map(self._is_served, summary["errors"]))
         return paragraphs(
             wrapped(self.title, self._solver(), *answer, *self._totals(), self._gap()),
             table(tables.on_off_table(summary), TEXT_CONSUMERS),
-            table(tables.consumer_table(columns, summary), TEXT_CONSUMERS, "served no worse"),
-            table(tables.tank_table(summary), TEXT_OTHERS),
+            table(consumers, TEXT_CONSUMERS, "served no worse") * (not are_served),
+            table(tables.tank_table(summary), TEXT_CONSUMERS if are_served else TEXT_OTHERS),
             table(tables.own_table(summary), TEXT_OTHERS),
             table(tables.limit_table(summary), TEXT_OTHERS),
             wrapped(*tables.price_notes(summary), hedging_note(summary)),
@@ -76,8 +83,11 @@ class RunView:
 
     def sheet(self, consumers: Consumers) -> Sheet:
         """Of a large network: the largest consumers, and the tanks and limits that matter."""
-        names, note = chosen(consumers, self._columns.sizes("supply"), FIGURE_CONSUMERS)
-        tanks, limits = tables.tank_table(self._summary).names(), self._binding()
+        sizes, limits = self._columns.sizes("supply"), self._binding()
+        if consumers is None:
+            sizes = {name: size for name, size in sizes.items() if not self._is_served(name)}
+        names, note = chosen(consumers, sizes, FIGURE_CONSUMERS)
+        tanks = self._tanks(FIGURE_TANKS)
         schedules, left_out = on_off.first_schedules(on_off.schedules(self._columns, self._summary))
         variables = list(self._variables().values())
         charts = [
@@ -85,7 +95,7 @@ class RunView:
             *schedules,
             *map(self._tank, tanks[:FIGURE_TANKS]),
             *map(self._consumer, names),
-            *self._splits(),
+            *(() if tanks else self._splits()),
             *variables[:FIGURE_VARIABLES],
             *map(self._shadow_price, limits[:FIGURE_LIMITS]),
         ]
@@ -101,9 +111,13 @@ class RunView:
             f"{FIGURE_LIMITS} of {len(limits)} binding limits" * (len(limits) > FIGURE_LIMITS),
             "dotted: updates" * bool(updates),
         ]
-        rows, rules = [[chart] for chart in charts], rules.astype(places.dtype)
-        title = "\n".join([self.title, *cautions(self._summary)])
-        return Sheet(title, rows, notes, has_one_legend=False, rules=list(rules))
+        height = len(charts) if len(charts) <= TALL else -(-len(charts) // 2)
+        rows, rules = [charts[n::height] for n in range(height)], rules.astype(places.dtype)
+        heading = [self.title, tables.origin_of_demand(self._summary), *cautions(self._summary)]
+        widths = (10,) if height == len(charts) else (8, 8)
+        return Sheet(
+            "\n".join(heading), rows, notes, widths, has_one_legend=False, rules=list(rules)
+        )
 
     def page(self) -> Page:
         columns, summary = self._columns, self._summary
@@ -114,11 +128,15 @@ class RunView:
         consumers, tanks = tables.consumer_table(columns, summary), tables.tank_table(summary)
         schedules = on_off.page_schedules(on_off.schedules(columns, summary))
         variables = self._variables()
+        names = self._tanks(SEEN_TANKS)
+        groups = [names] if len(names) > SEEN_TANKS else [[name] for name in names]
+        levels = [choice("tank", each, lambda n: [self._tank(n)], PAGE_TANKS) for each in groups]
         sections: dict[str, list[Block]] = {
-            "Network": [network_drawing(summary, flows, binding)],
             "Sources": [*self._inflow(), ZOOMING],
             "On and off": [*schedules, tables.on_off_table(summary)],
-            "Tanks": [choice("tank", tanks.names(), lambda n: [self._tank(n)], PAGE_TANKS), tanks],
+            "Tanks": [*levels, tanks],
+            "Schedule": [schedule_table(columns, summary)],
+            "Network": [network_drawing(summary, flows, binding)],
             "Consumers": [
                 choice("consumer", consumers.names(), lambda name: [self._consumer(name)]),
                 consumers,
@@ -146,7 +164,19 @@ class RunView:
             f"{solver}The step is {step}. Every row is in series.csv.", hedging_note(summary)
         )
         answer, figures = tables.answer(columns, summary), self._key_figures(len(binding))
-        return Page(self.title, answer, figures, sections, footer, cautions(summary))
+        basis = tables.origin_of_demand(summary)
+        return Page(self.title, answer, figures, sections, footer, cautions(summary), basis)
+
+    def _tanks(self, most: int) -> list[str]:
+        """In the scenario's order if all can be shown, and else the worst first."""
+        stated = list(self._summary.get("tanks") or ())
+        return stated if len(stated) <= most else tables.tank_table(self._summary).names()
+
+    def _is_served(self, name: str) -> bool:
+        """Whether it draws from a tank that never failed it, so that its supply is its demand."""
+        return (
+            name in (self._summary.get("tanks") or ()) and not self._summary["errors"][name]["rmse"]
+        )
 
     def _solver(self) -> str:
         solver, solves = self._summary["solver"] or {}, self._summary.get("solves") or {}
@@ -228,11 +258,16 @@ class RunView:
         if capacity is not None and capacity <= FAR_LEVEL * max(level.values.max(), 0):
             lines.append(Line("capacity", np.full_like(level.values, capacity), INK, "dashed"))
         for label, column, colour in (
-            ("least level", f"min_level:{name}", RED),
+            ("least level", f"min_level:{name}", AMBER),
             ("service level", f"limit:tanks.{name}.service_level", BLUE),
         ):
-            lines += [columns.line(label, column, colour, "dashed")] if column in columns else []
+            if column in columns and columns.values(column).any():
+                lines.append(columns.line(label, column, colour, "dashed"))
         lines += self._shade("spills", f"spill:{name}", AMBER) if figures["spill"] else []
+        if figures["share_below_min_level"]:
+            lack = columns.values(f"min_level:{name}") - level.values
+            if (is_low := lack > NOTICEABLE * largest([figures["highest"], lack.max()])).any():
+                lines.append(Line("too low", 1.0 * is_low, RED, "shade"))
         return self._chart(f"Tank {name}", "level", self._units.volume, lines)
 
     def _consumer(self, name: str) -> Chart:
@@ -240,8 +275,14 @@ class RunView:
             self._columns.line("demand", f"demand:{name}", GREY, "thin"),
             self._columns.line("supply", f"supply:{name}"),
         ]
+        if self._is_served(name):
+            lines = [replace(lines[1], label="demand, all of it met")]
         lines += self._limit(f"service_level:{name}", "service level", lines)
+        lines += self._shade("short", f"unmet:{name}", RED) * self._has_gone_dry(name)
         return self._chart(f"Consumer {name}", "flow", self._units.flow, lines)
+
+    def _has_gone_dry(self, name: str) -> bool:
+        return bool((self._summary.get("tanks") or {}).get(name, {}).get("shortage"))
 
     def _arc(self, name: str) -> Chart:
         lines = [self._columns.line("entering", f"flux:{name}")]
@@ -285,20 +326,15 @@ class RunView:
     def _binding(self) -> list[str]:
         """The limits that ever bind, those of the highest shadow price first.
 
-        One that binds only at the very end, and at no price, would have an empty chart.
+        One without a price would have an empty chart, and the table of limits tells when it binds.
         """
         limits, names = self._summary["limits"], tables.limit_table(self._summary).names()
         charted = (n for n in names if limits[n]["binds"] and f"price:{n}" in self._columns)
-        return [name for name in charted if limits[name]["shadow_price"] or self._binds(name)]
+        return [name for name in charted if limits[name]["shadow_price"]]
 
     def _shadow_price(self, name: str) -> Chart:
-        units, total = tables.planned_units(self._summary), self._summary["limits"][name]
-        price = self._columns.line("shadow price", f"price:{name}", RED)
-        if total["shadow_price"] is None:
-            title = f"Limit {name}, which has no shadow price"
-            return replace(self._chart(title, "binds", "", self._binds(name)), span=(0, 1))
-        if not total["shadow_price"]:
-            price = replace(price, values=np.zeros_like(price.values))
+        units = tables.planned_units(self._summary)
+        price = self._columns.line("shadow price", f"price:{name}")
         unit = units.cost_per(tables.limit_unit(name, units))
         is_once = name.endswith((".budget", ".final"))
         unit += f" and {units.time}" * bool(unit and not is_once)
@@ -307,7 +343,7 @@ class RunView:
     def _chart(self, title: str, what: str, unit: str, lines: list[Line], note: str = "") -> Chart:
         return Chart(title, self._columns.axis, labelled(what, unit), lines, note)
 
-    def _limit(self, name: str, label: str, beside: list[Line], colour: str = RED) -> list[Line]:
+    def _limit(self, name: str, label: str, beside: list[Line], colour: str = INK) -> list[Line]:
         if f"limit:{name}" not in self._columns:
             return []
         limit = self._columns.line(label, f"limit:{name}", colour, "dashed")
@@ -317,7 +353,7 @@ class RunView:
         return [near] if is_near.any() else []
 
     def _binds(self, name: str) -> list[Line]:
-        return self._shade("binds", f"binds:{name}", RED)
+        return self._shade("at its limit", f"binds:{name}", GREY)
 
     def _shade(self, label: str, column: str, colour: str) -> list[Line]:
         """The times when a column is above 0, if there are any."""

@@ -25,6 +25,7 @@ from tnc_pyomo.views.words import (
     listed,
     number,
     sentences,
+    solver_name,
 )
 
 MOST_SPANS, MOST_NAMES = 2, 3
@@ -105,10 +106,22 @@ def calendar_of(summary: Summary) -> Calendar | None:
 def title(summary: Summary) -> str:
     how = "the formulas"
     if solver := summary["solver"]:
-        how = f"{solver['name']} ({summary['formulation']})"
+        how = f"{solver_name(solver)} ({summary['formulation']})"
     updates = counted(len(summary["updates"]), "update")
     ending = "" if summary["complete"] else ", up to a failed window"
     return f"{summary['scenario']}: {summary['setting']} with {updates}, by {how}{ending}"
+
+
+def origin_of_demand(summary: Summary) -> str:
+    """So that nobody takes one random course for a forecast or for the past."""
+    if summary.get("seed") is None:
+        return "The demand is as it was measured." * ("seed" in summary)
+    if summary.get("demand") == "known":
+        return "The demand is known in advance, as the scenario states it."
+    return (
+        f"The demand is one random draw (seed {summary['seed']}), not a measurement. "
+        "A study averages over many."
+    ) * ("demand" in summary)
 
 
 def demand_met(columns: Columns, summary: Summary) -> tuple[Share, dict[str, Share]]:

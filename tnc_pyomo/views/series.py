@@ -49,7 +49,7 @@ class Columns:
     def values(self, column: str) -> Floats:
         """The last row of means only closes the horizon, so it repeats the last step."""
         values = self.frame[column].to_numpy(float, copy=True)
-        if self._is_held(column) and len(values) > 1:
+        if self.is_held(column) and len(values) > 1:
             values[-1] = values[-2]
         if column.startswith(FLOWS):
             values[np.abs(values) <= NOISE * self.largest_flow] = 0
@@ -57,16 +57,16 @@ class Columns:
 
     def size(self, column: str) -> float:
         """The mean of its absolute values, without the gaps."""
-        values = np.abs(self.values(column)[: -1 if self._is_held(column) else None])
+        values = np.abs(self.values(column)[: -1 if self.is_held(column) else None])
         return float(np.nanmean(values)) if np.isfinite(values).any() else 0.0
 
     def sizes(self, kind: str) -> dict[str, float]:
         return {name: self.size(f"{kind}:{name}") for name in self.names(kind)}
 
     def line(self, label: str, column: str, colour: str = BLUE, style: Style = "solid") -> Line:
-        return Line(label, self.values(column), colour, style, is_held=self._is_held(column))
+        return Line(label, self.values(column), colour, style, is_held=self.is_held(column))
 
-    def _is_held(self, column: str) -> bool:
+    def is_held(self, column: str) -> bool:
         return column.startswith(self._means) and not column.startswith(BOUNDS_ON_LEVELS)
 
 

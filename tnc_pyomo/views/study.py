@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tnc_pyomo.views.blocks import (
     BEST,
-    GREY,
     INK,
     MISSING,
     PALETTE,
@@ -17,6 +16,7 @@ from tnc_pyomo.views.blocks import (
     Axis,
     Block,
     Chart,
+    Choice,
     Consumers,
     Line,
     Page,
@@ -28,15 +28,28 @@ from tnc_pyomo.views.blocks import (
     listed_axis,
 )
 from tnc_pyomo.views.page.network import network_drawing
-from tnc_pyomo.views.ranking import drawbacks, entry_at, ranked, total_of
-from tnc_pyomo.views.series import clock
-from tnc_pyomo.views.study_tables import StudyTables, value_label, variant_label
+from tnc_pyomo.views.ranking import cases_of, drawbacks, entry_at, ranked, total_of
+from tnc_pyomo.views.spreads import Bands, cost_spread
+from tnc_pyomo.views.study_tables import (
+    STATED,
+    StudyTables,
+    time_too_low,
+    variant_label,
+)
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
-from tnc_pyomo.views.words import Estimate, counted, hedging_note, labelled, sentences
+from tnc_pyomo.views.variant_axis import variant_axis
+from tnc_pyomo.views.words import (
+    Estimate,
+    counted,
+    hedging_note,
+    labelled,
+    largest,
+    sentences,
+    solver_name,
+)
 
 TEXT_NAMES, TEXT_MISSES, TEXT_FAILURES, TEXT_STARTS = 4, 6, 3, 9
-MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
-QUANTILES = (5, 25, 50, 75, 95)
+PAGE_VARIANTS, MOST_SPREADS = 60, 8
 BARS = "bars are 95% intervals"
 FOOTER = (
     "± gives the 95% interval. MS1 plans once, at the start. MS2 plans the inflow anew at each "
@@ -56,17 +69,18 @@ class Course(NamedTuple):
 class StudyView:
     """The axis is the first varied key, or else the number of updates.
 
-    Each setting is a line. With more keys, it is a chart, and their values are the lines.
+    Each setting is a line. With more keys, it is a chart, and their values are the lines. A study
+    with costs or tanks leads with cost and risk, and any other with the error.
     """
 
-    def __init__(self, summary: Summary, bands: pd.DataFrame) -> None:
-        self._summary, self._bands = (summary := ranked(summary, bands)), bands
+    def __init__(self, summary: Summary, bands: pd.DataFrame, paths: pd.DataFrame | None) -> None:
+        self._summary, self._bands, self._paths = (summary := ranked(summary, bands)), bands, paths
         self._tables, self._is_varied = StudyTables(summary), "vary" in summary
-        self._units, self._clock = self._tables.units, clock(bands, self._tables.units.time)
+        self._units, self._own_bands = self._tables.units, Bands(bands, summary, summary)
         self._settings = list(summary.get("settings") or summary["norm_rmse"])
-        self._axis, self._groups = _variants(summary) if self._is_varied else _schedules(summary)
+        self._axis, self._groups = variant_axis(summary) if self._is_varied else _schedules(summary)
         how = "the formulas" if summary["method"] == "analytic" else "no solver"
-        how = summary["solver"]["name"] if summary["solver"] else how
+        how = solver_name(summary["solver"]) if summary["solver"] else how
         runs = counted(summary["runs"], "run")
         self.title = f"{summary['scenario']}: {runs} of seed {summary['seed']}, by {how}"
 
@@ -80,8 +94,13 @@ class StudyView:
             parts.append(table(tables.misses(), TEXT_MISSES))
         else:
             consumers = tables.consumers()
-            names = consumers.names() if len(consumers.names()) <= TEXT_NAMES else []
-            parts += [_worst(tables.tanks(), "tanks"), _worst(consumers, "consumers")]
+            names = (
+                consumers.names()
+                if len(consumers.names()) <= TEXT_NAMES * tables.has_errors
+                else []
+            )
+            parts.append(_worst(tables.tanks(), "tanks"))
+            parts.append(_worst(consumers, "consumers") * tables.has_errors)
             parts += [table(tables.differences(names)), table(tables.floors(), TEXT_NAMES)]
         failures = tables.failures()
         for *cells, message in failures.rows[:TEXT_FAILURES]:
@@ -91,47 +110,101 @@ class StudyView:
         return paragraphs(*parts, f"report.html has {counted(more, 'more message')}." * (more > 0))
 
     def sheet(self, consumers: Consumers) -> Sheet:
-        """Cost and error of the variants, or else a row for each of the largest consumers."""
-        known = self._tables.consumers().names()
+        """The totals of the variants; the spread of cost and levels; or the largest consumers."""
+        known, best = self._tables.consumers().names(), self._summary["best"]
         names = [] if consumers is None else chosen(consumers, dict.fromkeys(known, 1.0), 0)[0]
         title = "\n".join([self.title, sentences(*self._tables.answer()), *self._tables.cautions()])
-        if not self._is_varied:
-            rows = [self._of_consumer(name) for name in names or self._banded() or known[:1]]
-            return Sheet(title, rows, (), [4.5] + [3.2] * (max(map(len, rows)) - 1), 2.4)
-        columns = [
-            [*self._totals(setting), *(self._errors(name, setting) for name in names)]
-            for setting in self._panels()
-        ]
-        widths = [8.0] if len(columns) == 1 else [4.2] * len(columns)
-        return Sheet(title, list(zip(*columns, strict=True)), [self._cut()], widths, 2.4)
+        if self._is_varied:
+            columns = [
+                [*self._totals(setting), *(self._errors(name, setting) for name in names)]
+                for setting in self._panels()
+            ]
+            widths = [8.0] if len(columns) == 1 else [4.2] * len(columns)
+            return Sheet(title, list(zip(*columns, strict=True)), [self._cut()], widths, 2.2)
+        setting = best["setting"] if best else self._settings[-1]
+        if not names and (courses := self._own_bands.courses(setting)):
+            rows = [[chart] for chart in (*self._spread(setting), *courses)]
+            return Sheet(title, rows, height=1.9, has_one_legend=False)
+        rows = [self._of_consumer(name) for name in names or self._banded() or known[:1]]
+        return Sheet(title, rows, (), [4.5] + [3.2] * (max(map(len, rows)) - 1), 2.4)
 
     def page(self) -> Page:
         tables, consumers, panels = self._tables, self._tables.consumers(), self._panels()[::-1]
 
         def totals(setting: str) -> list[Chart]:
-            """What decides comes first."""
-            known = [
-                c for c in self._totals(setting) if np.isfinite([x.values for x in c.lines]).any()
-            ]
-            return known if self._summary.get("has_costs") else known[::-1]
+            charts = self._totals(setting)
+            return [c for c in charts if np.isfinite([x.values for x in c.lines]).any()]
 
         charts: list[Block] = [choice("setting", panels, totals), self._cut()]
-        banded = set(self._banded())
+        banded, best = set(self._banded()), self._summary["best"] or {}
         names = sorted(consumers.names(), key=lambda name: name not in banded)
+        settings = sorted(self._settings, key=lambda each: each != best.get("setting"))
+        of_consumers = choice("consumer", names * tables.has_errors, self._of_consumer)
         sections: dict[str, list[Block]] = {
             "Variants" if self._is_varied else "Totals": [
+                tables.totals(),
                 *(charts if self._is_varied or len(self._axis.values) > 1 else []),
-                *(tables.totals(), tables.gap(), tables.misses(), tables.kinds()),
-                tables.differences(consumers.names()[:TEXT_NAMES]),
+                *(tables.gap(), tables.misses()),
             ],
+            "Cost": [
+                choice("setting", settings[: None if self._is_varied else 1], self._spread),
+                tables.kinds(),
+            ],
+            "Levels and inflow": [self._courses_to_choose(settings), tables.tanks()],
             "Failed runs": [tables.failures()],
-            "Network": [network_drawing(self._summary)],
             "On and off": [tables.on_off()],
-            "Tanks": [tables.tanks()],
-            "Consumers": [choice("consumer", names, self._of_consumer), consumers, tables.floors()],
+            "Consumers": [of_consumers, consumers, tables.floors()] * tables.has_errors,
+            "Differences": [
+                tables.differences(consumers.names()[: TEXT_NAMES * tables.has_errors])
+            ],
+            "Network": [network_drawing(self._summary)],
         }
         answer, figures = sentences(*tables.answer()), tables.key_figures()
         return Page(self.title, answer, figures, sections, FOOTER, tables.cautions())
+
+    def _cases(self) -> dict[int, tuple[str, Summary]]:
+        """By their number in the bands and paths. The best comes first, then the stated one."""
+        summary, best = self._summary, (self._summary["best"] or {}).get("variant")
+        cases = {n: (variant_label(x["values"]), x) for n, x in enumerate(summary["variants"])}
+        stated = summary.get("stated", {})
+        if stated and stated["variant"] not in cases:
+            cases[stated["variant"]] = (STATED, stated)
+        return dict(
+            sorted(cases.items(), key=lambda x: (x[0] != best, x[0] != stated.get("variant")))
+        )
+
+    def _courses_to_choose(self, settings: list[str]) -> Choice:
+        if not self._is_varied:
+            return choice("setting", settings, self._own_bands.courses)
+        cases = self._cases() if "variant" in self._bands else {}
+        options = {
+            f"{label}, {setting}": (number, setting)
+            for setting in settings
+            for number, (label, _) in cases.items()
+        }
+
+        def charts(name: str) -> list[Chart]:
+            number, setting = options[name]
+            (label, case), rows = cases[number], self._bands[self._bands["variant"] == number]
+            where = f", {label}"
+            return Bands(rows, self._summary, case).courses(setting, where) if len(rows) else []
+
+        return choice("variant", list(options), charts, PAGE_VARIANTS)
+
+    def _spread(self, setting: str) -> list[Chart]:
+        """Of each variant in this setting, or else of all settings."""
+        if (paths := self._paths) is None or "net_cost" not in paths:
+            return []
+        title = f"The {self._tables.cost_name} of each path"
+        if not self._is_varied:
+            own = paths[paths["schedule"] == 0]
+            costs = {s: own["net_cost"][own["setting"] == n] for n, s in enumerate(self._settings)}
+            return cost_spread(costs, SETTING_COLOURS, title, self._units.currency)
+        own = paths[paths["setting"] == self._settings.index(setting)]
+        cases = list(self._cases().items())[:MOST_SPREADS]
+        costs = {label: own["net_cost"][own["variant"] == n] for n, (label, _) in cases}
+        colours = dict(zip(costs, PALETTE, strict=False))
+        return cost_spread(costs, colours, f"{title} in {setting}", self._units.currency)
 
     def _panels(self) -> list[str]:
         """The settings that get charts of their own. "" stands for all in one."""
@@ -148,14 +221,30 @@ class StudyView:
         return note * (len(self._groups) > len(PALETTE))
 
     def _totals(self, setting: str) -> list[Chart]:
-        cost, error = labelled("cost", self._units.currency), labelled("error", self._units.flow)
-        title = "Cost with stock" if self._tables.has_stock else "Cost"
-        return [
-            self._estimates(title, cost, setting, lambda c, s: total_of(c, "net_cost", s)),
-            self._estimates(
-                "Network error", error, setting, lambda c, s: total_of(c, "network_error", s)
-            ),
-        ]
+        """What decides comes first. A chart that would be all zeros is left out."""
+        tables, units, cases = self._tables, self._units, cases_of(self._summary)
+
+        def chart(title: str, label: str, read: Callable[[Summary, str], Estimate]) -> list[Chart]:
+            found = (read(case, each) for case in cases for each in self._settings)
+            return [self._estimates(title, label, setting, read)] if largest(found) else []
+
+        def total(measure: str) -> Callable[[Summary, str], Estimate]:
+            return lambda case, own: total_of(case, measure, own)
+
+        def saving(case: Summary, own: str) -> Estimate:
+            return Estimate.of(entry_at(case, "saving", own))
+
+        money, flow = labelled("cost", units.currency), labelled("error", units.flow)
+        errors = chart("Network error", flow, total("network_error"))
+        costs = chart(tables.cost_name.capitalize(), money, total("net_cost"))
+        risks = chart("Time below the least level, worst tank", "% of the time", time_too_low)
+        if self._summary.get("has_costs"):
+            label = labelled("saving", units.currency)
+            charts = chart("Saving against the stated scenario", label, saving)
+            charts += costs + risks + errors
+        else:
+            charts = errors + costs
+        return charts or [self._estimates("Network error", flow, setting, total("network_error"))]
 
     def _errors(self, name: str, setting: str) -> Chart:
         def error(case: Summary, own: str) -> Estimate:
@@ -195,22 +284,13 @@ class StudyView:
         return BEST if is_best and best["setting"] == setting else ""
 
     def _banded(self) -> list[str]:
-        return [c.removeprefix("demand:q50:") for c in self._bands if c.startswith("demand:q50:")]
+        return self._own_bands.names("demand")
 
     def _of_consumer(self, name: str) -> list[Chart]:
         """Its error, and for the largest also how demand and supply spread in each setting."""
-        charts = [self._errors(name, self._panels()[-1])]
-        note = "lines over time are medians, in bands that hold 50% and 90% of the paths"
-        for setting in self._settings if name in self._banded() else ():
-            lines = [self._quantiles(series, name) for series in ("demand", setting)]
-            label = labelled("flow", self._units.flow)
-            charts.append(Chart(f"Supply of {name} in {setting}", self._clock, label, lines, note))
-        return charts
-
-    def _quantiles(self, series: str, name: str) -> Line:
-        q = {n: self._bands[f"{series}:q{n:02}:{name}"].to_numpy(float) for n in QUANTILES}
-        bands = [(q[5], q[95]), (q[25], q[75])]
-        return Line(series, q[50], SETTING_COLOURS.get(series, GREY), bands=bands)
+        settings = self._settings if name in self._banded() else []
+        supplies = (self._own_bands.supply(name, setting) for setting in settings)
+        return [self._errors(name, self._panels()[-1]), *supplies]
 
 
 def _schedules(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
@@ -218,22 +298,6 @@ def _schedules(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
     by_count = {each["updates"]: each for each in (*summary["sweep"], summary)}
     counts = sorted(by_count)
     return listed_axis(counts, "updates"), {"": [by_count[count] for count in counts]}
-
-
-def _variants(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
-    """The axis, and the variants along it for each label of the other keys' values."""
-    (key, values), *others = summary["vary"].items()
-    groups: dict[str, list[Summary]] = {}
-    for variant in summary["variants"]:
-        label = variant_label({other: variant["values"][other] for other, _ in others})
-        groups.setdefault(label, []).append(variant)
-    if not all(isinstance(value, int | float) for value in values):
-        return listed_axis([value_label(value) for value in values], key), groups
-    order, places = np.argsort(values), np.sort(np.array(values, float))
-    are_apart = np.diff(places).min(initial=np.inf) >= TICK_ROOM * np.ptp(places)
-    ticks: dict[Any, str] = {value: value_label(value) for value in values}
-    axis = Axis(places, key, ticks if are_apart and len(ticks) <= MOST_TICKS else {})
-    return axis, {label: [each[n] for n in order] for label, each in groups.items()}
 
 
 def _worst(whole: Table, what: str) -> str:

@@ -32,6 +32,7 @@ from tnc_pyomo.views.words import (
 )
 
 MOST_NAMES = 3
+STATED = "as stated"
 TOTALS = ("network_error", "cost", "net_cost")
 LESS_DEMAND = 0.01  # as when a longer delay leaves less of the horizon to score
 MISSES = {
@@ -80,6 +81,15 @@ def negative_note(cases: Sequence[Summary]) -> str:
     )
 
 
+def time_too_low(case: Summary, setting: str) -> Estimate:
+    """In percent, for the tank that is below its min_level for longest."""
+    tanks = (entry_at(case, "tanks", setting) or {}).values()
+    worst = max((Estimate.of(x["share_below_min_level"]) for x in tanks), default=Estimate.of(None))
+    found = Estimate(100 * worst)
+    found.margin = 100 * worst.margin
+    return found
+
+
 class StudyTables:
     """Of a summary with its ranking. Each row begins with the cells that name its case."""
 
@@ -98,6 +108,14 @@ class StudyTables:
         ]
         self._used = [Estimate.of(entry_at(case, "stock", s, "used")) for _, case, s in self._rows]
         self.has_stock = bool(largest(self._used))
+        self._is_unpriced = largest(_unpriced(case, s) for _, case, s in self._rows) > 0
+        self.cost_name = "cost with stock" if self.has_stock else "cost"
+        self.has_tanks = any(entry_at(case, "tanks", setting) for _, case, setting in self._rows)
+        bills = (total_of(case, "net_cost", setting) for _, case, setting in self._rows)
+        self._is_free = self.has_tanks and not largest(bills)
+        errors = (total_of(case, "network_error", setting) for _, case, setting in self._rows)
+        # Consumers on tanks that never run dry have no error to tell of.
+        self.has_errors = bool(largest(errors)) or not self._is_costed
 
     def answer(self) -> list[str]:
         """In sentences, some of which may be empty."""
@@ -115,6 +133,8 @@ class StudyTables:
             kind = "variant" if "vary" in summary else "setting"
             nothing = f"No {kind} can be called the cheapest, since the cost of a hook is in doubt."
         verdict = self._verdict() if summary["best"] else [nothing]
+        if summary["best"] and self._is_free:
+            verdict = self._verdict_on_risk()
         return [*verdict, failed * bool(unsolved), negative_note(cases)]
 
     def cautions(self) -> list[str]:
@@ -124,21 +144,54 @@ class StudyTables:
         return gap_note(case.get("gap") for _, case in self._cases)
 
     def key_figures(self) -> list[KeyFigure]:
+        """Of the best case, if it is about costs or tanks. Else the errors are compared."""
         summary, what, unit = self._summary, self._what, self._unit
-        if "vary" not in summary:
-            scores = [KeyFigure(f"{what}, {c.setting}", c.score, unit) for c in self._candidates]
-            return [*scores, KeyFigure("runs", summary["runs"])]
-        solved = sum(case["status"] == "solved" for _, case in self._cases)
-        figures = [
-            KeyFigure("variants solved", solved, f"of {len(self._cases)}"),
-            KeyFigure("runs of each", summary["runs"]),
-        ]
+        solved = sum(case.get("status") == "solved" for _, case in self._cases)
+        runs = [KeyFigure("runs" + " of each" * ("vary" in summary), summary["runs"])]
+        if "vary" in summary and solved < len(self._cases):
+            runs.insert(0, KeyFigure("variants solved", solved, f"of {len(self._cases)}"))
         if not summary["best"]:
-            return figures
+            return runs
         (best,) = self._found([summary["best"]])
-        highest = max(each.score for each in self._candidates if each.setting == best.setting)
-        ends = {"best": best.score, "highest": highest}
-        return [KeyFigure(f"{n} {what}, {best.setting}", ends[n], unit) for n in ends] + figures
+        case, setting = best.case, best.setting
+        if not self._is_costed:
+            shown = self._candidates if best.variant is None else [best]
+            return [KeyFigure(f"{what}, {x.setting}", x.score, unit) for x in shown] + runs
+        figures = [KeyFigure(f"{what}, {setting}", best.score, unit)] * (not self._is_free)
+        if not self._is_free and (saving := entry_at(case, "saving", setting)):
+            figures.append(
+                KeyFigure("saving against the stated scenario", Estimate.of(saving), unit)
+            )
+        if worst := entry_at(case, "cost_spread", setting, "worst"):
+            figures.append(KeyFigure("cost in the worst 5%", worst, unit))
+        if self.has_tanks:
+            figures.append(KeyFigure("time too low, worst tank", _too_low(case, setting)))
+        return [*figures, KeyFigure("demand met", Share(1 - _unmet_share(case, setting))), *runs]
+
+    def _verdict_on_risk(self) -> list[str]:
+        """Where nothing costs anything, only what they miss tells the cases apart."""
+        clear = [self._label(each) for each in self._candidates if not self._faults(each)]
+        if len(clear) == len(self._candidates):
+            return ["Nothing is missed: the demand is met, and every tank keeps its bounds."]
+        if clear:
+            return [f"Nothing is missed only in {listed(clear, MOST_NAMES)}."]
+        (best,) = self._found([self._summary["best"]])
+        return [f"At best, in {self._label(best)}, {self._faults(best)}."]
+
+    def _saving(self, best: Candidate) -> str:
+        if not (stated := self._summary.get("stated")) or not self._is_costed:
+            return ""
+        if stated["variant"] == best.variant:
+            return "That is the scenario as it is stated."
+        if not (entry := entry_at(best.case, "saving", best.setting)):
+            return "The scenario as it is stated could not be solved." * bool(stated["failed"])
+        size = Estimate.of(entry)
+        verb = "saves {}" if size >= 0 else "costs {} more"
+        absolute = Estimate(abs(size))
+        absolute.margin = size.margin
+        return (
+            f"Against the scenario as it is stated, it {verb.format(amount(absolute, self._unit))}."
+        )
 
     def _verdict(self) -> list[str]:
         """The best one and what it misses, those that tie with it, and those passed over."""
@@ -157,6 +210,7 @@ class StudyTables:
             parts = [f"{best.setting} has the lowest {what}{among}, {score}."]
         else:
             parts = [f"{best.setting} has a {what} of {score}."]
+        parts.append(self._saving(best))
         if faults := self._faults(best):
             parts.append(f"But {faults}.")
         if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.misses:
@@ -195,30 +249,62 @@ class StudyTables:
         lost = f"{failed} of its runs failed and are left out" * bool(failed)
         return ", and ".join(filter(None, [lost, misses_text(each.misses, self.units)]))
 
+    def _totals_of(self, case: Summary, setting: str) -> dict[str, object]:
+        """By the column's heading. What decides comes first, and None leaves a column out."""
+        units, is_compared = self.units, "stated" in self._summary
+        error, cost, net = (total_of(case, measure, setting) for measure in TOTALS)
+        has_bill = not self._is_free
+
+        def estimate(key: str, is_shown: bool) -> Estimate | None:
+            return Estimate.of(entry_at(case, key, setting)) if is_shown else None
+
+        errors = {labelled("network error", units.flow): error if self.has_errors else None}
+        costs = {
+            labelled("cost", units.currency): cost if has_bill else None,
+            labelled("with stock", units.currency): net if self.has_stock else None,
+        }
+        return {
+            **(costs | errors if self._is_costed else errors | costs),
+            "saving" if self._is_costed else "less error": estimate("saving", has_bill),
+            "above the best": estimate("above_best", has_bill and not is_compared),
+            "worst 5%": entry_at(case, "cost_spread", setting, "worst"),
+            "too low": _too_low(case, setting),
+            "unpriced error": _unpriced(case, setting) if self._is_unpriced else None,
+        }
+
     def totals(self) -> Table:
-        """A variant without results has a row too."""
-        units, rows, none = self.units, [], Estimate.of(None)
-        is_unpriced = largest(_unpriced(case, setting) for _, case, setting in self._rows) > 0
-        for cells, case in self._cases:
-            for setting in case.get("norm_rmse") or [""]:
-                error, cost, net = (total_of(case, measure, setting) for measure in TOTALS)
-                row = [*cells, setting or None, error, cost, net if self.has_stock else none]
-                row.append(Estimate.of(entry_at(case, "above_best", setting)))
-                row.append(_unpriced(case, setting) if is_unpriced else none)
-                rows.append([*row, case.get("status")])
-        header = [*self._keys, "setting", labelled("network error", units.flow)]
-        header += [labelled(name, units.currency) for name in ("cost", "with stock")]
-        header += ["above the best", "unpriced error", "status"]
+        """A variant without results has a row too, and so has the scenario as it is stated."""
+        stated, cases, is_unpriced = self._summary.get("stated"), self._cases, self._is_unpriced
+        if stated and stated["variant"] == len(cases):
+            cases = [(stated_cells(stated["values"], self._keys), stated), *cases]
+        has_faults = any(case.get("status", "solved") != "solved" for _, case in cases)
+        rows = [
+            [
+                *cells,
+                setting or None,
+                *self._totals_of(case, setting).values(),
+                case.get("status", "") * has_faults or None,
+            ]
+            for cells, case in cases
+            for setting in case.get("norm_rmse") or [""]
+        ]
+        header = [*self._keys, "setting", *self._totals_of({}, ""), "status"]
+        has_spread = any(entry_at(case, "cost_spread", s, "worst") for _, case, s in self._rows)
         costed = self._summary.get("runs_with_cost")
         note = sentences(
-            "The network error is the root of the sum of the consumers' squared normRMSE.",
+            "The network error is the root of the sum of the consumers' squared normRMSE."
+            * self.has_errors,
             "Stock is the worth of what was there at the start, less that at the end."
             * self.has_stock,
+            "The saving is against the scenario as it is stated, in the same setting and on the "
+            "same paths." * bool(stated and self._is_costed),
+            "Worst 5% is the mean cost of the dearest paths." * has_spread,
+            "Too low is the time that the worst tank is below its min_level." * self.has_tanks,
             UNPRICED_NOTE * is_unpriced,
             f"The cost is from {costed} runs only. The others were resumed from a version that "
             "kept none." * (costed is not None),
         )
-        return Table("Cost and error", header, rows, note)
+        return Table("Cost and risk" if self.has_tanks else "Cost and error", header, rows, note)
 
     def kinds(self) -> Table:
         """The kinds of cost that any case had, if the scenario states costs."""
@@ -292,6 +378,7 @@ class StudyTables:
             "network_error": labelled("network error", flow),
             "cost": labelled("cost", currency),
         }
+        labels = {key: x for key, x in labels.items() if self.has_errors or key != "network_error"}
         labels |= {"net_cost": labelled("cost with stock", currency)} if self.has_stock else {}
         for pair, errors in self._summary.get("differences", {}).items():
             totals = entry_at(self._summary, "network_differences", pair) or {}
@@ -328,6 +415,15 @@ def _stated(value: Any) -> object:
     """A value of the user's own, which keeps its digits, and sorts as a number if it is one."""
     text = value_label(value)
     return Written.of(value, text) if isinstance(value, int | float) else text
+
+
+def stated_cells(values: Summary, keys: list[str]) -> list[Any]:
+    cells = [value_label(values.get(key, "")) for key in keys]
+    return [f"{cells[0]} ({STATED})" if cells[0] else STATED, *cells[1:]]
+
+
+def _too_low(case: Summary, setting: str) -> Share:
+    return Share(time_too_low(case, setting) / 100)
 
 
 def _unpriced(case: Summary, setting: str) -> Estimate:

@@ -155,6 +155,10 @@ def cautions(*summaries: dict[str, Any]) -> list[str]:
     return [f"Caution: {doubt.removesuffix('.')}." for doubt in dict.fromkeys(doubts)]
 
 
+def solver_name(solver: dict[str, str]) -> str:
+    return " and ".join(filter(None, [solver.get("first"), solver["name"]]))
+
+
 def hedging_note(summary: dict[str, Any]) -> str:
     if futures := summary.get("hedge"):
         return f"Plans that look past an update hedge over {futures} futures."

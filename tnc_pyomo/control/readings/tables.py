@@ -216,7 +216,8 @@ def course_of_demand(
     if observed is None:
         seed = whole("seed", 0 if seed is None else seed)
         drawn = sampled(network, forecasts.grid.clock, seed, [0], guard)
-        return drawn, {"scenario": scenario.name, "seed": seed}
+        kind = "random" if any(forecasts.is_random) else "known"
+        return drawn, {"scenario": scenario.name, "seed": seed, "demand": kind}
     if seed is not None:
         raise InputError("seed draws a demand and observed gives one; pass only one of them")
     if isinstance(observed, str | os.PathLike):
@@ -224,7 +225,7 @@ def course_of_demand(
     measured = replace(_measured(network, observed), is_guarded=guard)
     if guard and network.learning is not None:
         measured = _screened(forecasts, measured, list(network.learning.rows))
-    return measured, {"scenario": scenario.name, "seed": None}
+    return measured, {"scenario": scenario.name, "seed": None, "demand": "measured"}
 
 
 def _measured(network: Network, observed: pd.DataFrame) -> Observations:

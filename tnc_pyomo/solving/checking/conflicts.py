@@ -117,6 +117,7 @@ def _relax(
         cost_factor=1.0,
         families=[*problem.families, *["slack"] * added],
         is_whole=np.pad(problem.is_whole, (0, added)),
+        is_seldom=np.pad(problem.is_seldom, (0, added)),
         constant=np.zeros_like(problem.constant),
         nonlinear=problem.nonlinear and problem.nonlinear.without_cost(),
     )

@@ -52,6 +52,8 @@ class Policies:
         measured: the readings from the start on, for all consumers.
         once: the horizon of the plans that are made once. It ends at the last sample.
         rolling: the grid that the controllers' decisions are laid on. It holds their last, too.
+        stamps, names: of the rows that are steered, and of the consumers that have readings.
+        steps: how many decisions `steer` makes.
     """
 
     def __init__(
@@ -72,6 +74,8 @@ class Policies:
         self.rolling = GriddedNetwork(longer, self.once.grid.step)
         self.updates = np.append(self.once.network.schedule.window_starts, end)
         self.is_free = network.is_plain and not options.hooks
+        self.stamps, self.names = readings.index[first:], list(readings)
+        self.steps = len(self.updates) * (len(LIVE) + len(NAIVE) * (not self.is_free))
         self._require_tables()
 
     def _require_tables(self) -> None:
@@ -110,6 +114,11 @@ class Policies:
             updates = self.updates[: -1 if name == "top_up" else 1]
             outcomes[name] = Outcome(self.once.gridded, flows, "MS1", updates)
         return outcomes, heard
+
+    def steer_one(self, setting: str, progress: Callable[[int], None]) -> tuple[Outcome, Heard]:
+        live = Steering(setting, Flows.at_start(self.rolling.grid, 1))
+        heard = replay(self.legs, {setting: live}, self.measured, self.updates, progress)
+        return Outcome(self.rolling, live.flows, setting, self.updates), heard
 
     def unhindered(self, policy: str, name: str) -> Floats:
         """Without limits the network delivers what was aimed at, so there is nothing to solve."""

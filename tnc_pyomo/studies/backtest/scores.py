@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tnc_pyomo.accounts.account import first_path
+from tnc_pyomo.accounts.account import Account, first_path
 from tnc_pyomo.accounts.clock_reader import ClockReader
 from tnc_pyomo.accounts.stock import stock_prices, stock_used
 from tnc_pyomo.core.arrays import Floats, Mask
@@ -25,15 +25,16 @@ def reached(policies: Policies, name: str) -> Mask:
 
 
 def errors(
-    policies: Policies, outcomes: dict[str, Outcome], names: list[str]
+    policies: Policies, outcomes: dict[str, Outcome], among: tuple[str, ...] = ORDER
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """The columns of demand and supply, and the summary's part on their difference."""
+    names = policies.names
     measured = dict(zip(policies.legs.network.demands, policies.measured.values[0], strict=True))
     is_reached = {name: reached(policies, name) for name in names}
     scored = {name: is_reached[name] & ~np.isnan(measured[name]) for name in names}
     series = {f"demand:{name}": measured[name] for name in names}
     rmse: dict[str, dict[str, float]] = {}
-    for policy in (each for each in ORDER if each in outcomes or each in NAIVE):
+    for policy in (each for each in among if each in outcomes or each in NAIVE):
         if (outcome := outcomes.get(policy)) is None:
             supplies = {name: policies.unhindered(policy, name) for name in names}
         else:
@@ -49,23 +50,18 @@ def costs(
     policies: Policies, outcomes: dict[str, Outcome], heard: Heard
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """The columns of inflows, levels and prices, and the summary's part on costs and tanks."""
-    passed, end = dataclasses.replace(policies.measured, values=heard.passed[None]), policies.end
-    series, cost, tanks = {}, {}, {}
+    series, cost, tanks, end = {}, {}, {}, policies.end
     apart: dict[str, dict[str, Any]] = {}
     doubts: list[str] = []
     for policy in ORDER:
-        gridded, flows, *_ = outcome = outcomes[policy]
+        flows = (outcome := outcomes[policy]).flows
         for key, column in _reader(policies, outcome).columns(flows).items():
             kind, colon, name = key.partition(":")
             if kind in ("inflow", "level", "on"):
                 series[f"{kind}:{policy}{colon}{name}"] = column
             elif kind in ("min_level", "tariff"):
                 series[key] = column
-        account = passed.account(gridded, flows, end)
-        bill = account.cost()
-        total, stock = bill.pop("total")[0], stock_used(gridded, flows, end)[0]
-        cost[policy] = first_path(bill) | {"stock": stock, "total": total + stock}
-        tanks[policy] = {name: first_path(each) for name, each in account.tanks().items()}
+        account, cost[policy], tanks[policy] = billed(policies, outcome, heard)
         if units := account.on_off():
             apart.setdefault("on_off", {})[policy] = {n: first_path(x) for n, x in units.items()}
         doubts += account.own.doubts
@@ -89,6 +85,18 @@ def costs(
         "tanks": tanks,
         "stock_price": {tank.name: prices[tank.root] for tank in policies.rolling.tanks},
     }
+
+
+def billed(
+    policies: Policies, outcome: Outcome, heard: Heard
+) -> tuple[Account, dict[str, float], dict[str, Any]]:
+    """One policy's account, its costs with the stock that it used up, and its tanks' figures."""
+    (gridded, flows, *_), end = outcome, policies.end
+    passed = dataclasses.replace(policies.measured, values=heard.passed[None])
+    bill = (account := passed.account(gridded, flows, end)).cost()
+    total, stock = bill.pop("total")[0], stock_used(gridded, flows, end)[0]
+    tanks = {name: first_path(each) for name, each in account.tanks().items()}
+    return account, first_path(bill) | {"stock": stock, "total": total + stock}, tanks
 
 
 def _reader(policies: Policies, outcome: Outcome) -> ClockReader:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError
@@ -16,7 +17,7 @@ from tnc_pyomo.core.stored import replacing, require_format
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.solving.engines.options import given_options
-from tnc_pyomo.studies.monte_carlo.fingerprint import default_of, fingerprint
+from tnc_pyomo.studies.fingerprint import default_of, fingerprint
 from tnc_pyomo.studies.monte_carlo.tally import Remarks, Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
 
@@ -24,6 +25,7 @@ FORMAT = 1
 SHARE_OF_TIME = 0.05  # the most that writing may take
 SAME, ROUNDING = 1e-6, 1e-12  # how far a repeated chunk may differ: of each sum, of the largest
 PULLS = "pulls:"  # before a variant's number, as the name of an array
+TABLES = ("paths", "bands")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,16 +36,24 @@ class Progress:
         finished: the summaries of the variants before the current one.
         pulls: by their number, what it takes to compare them path by path.
         done, tally: how many chunks of the current variant are in, and their sums.
+        paths, bands: the parts of those tables so far, each with a column `variant`.
     """
 
     finished: tuple[dict[str, Any], ...] = ()
     pulls: dict[int, Floats] = dataclasses.field(default_factory=dict)
     done: int = 0
     tally: Tally = dataclasses.field(default_factory=Tally)
+    paths: tuple[pd.DataFrame, ...] = ()
+    bands: tuple[pd.DataFrame, ...] = ()
 
     @property
     def has_results(self) -> bool:
         return bool(self.tally.solved) or any("norm_rmse" in each for each in self.finished)
+
+    def with_chunk(self, chunk: int, part: Tally) -> "Progress":
+        paths = tuple(each.assign(variant=len(self.finished)) for each in part.paths)
+        tally = self.tally + dataclasses.replace(part, paths=())
+        return dataclasses.replace(self, done=chunk + 1, tally=tally, paths=self.paths + paths)
 
     def runs(self, of_each: int) -> int:
         return len(self.finished) * of_each + self.tally.solved + self.tally.failed
@@ -104,11 +114,15 @@ class Checkpoint:
             sample, names = arrays.pop("sample", None), tuple(map(tuple, about.get("outcomes", ())))
             kept = [name for name in arrays if name.startswith(PULLS)]
             pulls = {int(name.removeprefix(PULLS)): arrays.pop(name) for name in kept}
-            tally = Tally(
-                about["solved"], about["failed"], arrays, sample, about["failures"], names
-            )
-            tally = dataclasses.replace(tally, remarks=Remarks(*about.get("remarks", ())))
-            progress = Progress(tuple(about.get("finished", ())), pulls, about["done"], tally)
+            tables = {
+                name: (pd.DataFrame(arrays.pop(name), columns=columns),)
+                for name, columns in about.get("tables", {}).items()
+            }
+            counts, courses = (about["solved"], about["failed"]), arrays.pop("courses", None)
+            remarks = Remarks(*about.get("remarks", ()))
+            tally = Tally(*counts, arrays, sample, about["failures"], names, None, remarks, courses)
+            finished = tuple(about.get("finished", ()))
+            progress = Progress(finished, pulls, about["done"], tally, **tables)
             self._variant, self._chunk = about.get("probed", 0), about.get("probed_chunk", 0)
             self._probe = about["probe"]
             self._outcomes = about.get("probed_outcomes", about.get("outcomes"))
@@ -137,11 +151,13 @@ class Checkpoint:
         about |= {"probed": self._variant, "probed_chunk": self._chunk, "probe": self._probe}
         about |= {"probed_outcomes": self._outcomes, "remarks": tally.remarks}
         about |= {"done": progress.done, "solved": tally.solved, "failed": tally.failed}
+        tables = {name: pd.concat(parts) for name in TABLES if (parts := getattr(progress, name))}
+        about |= {"tables": {name: list(table) for name, table in tables.items()}}
         text = json.dumps(about | {"failures": tally.failures, "outcomes": tally.outcomes}).encode()
         arrays: dict[str, Any] = {"about": np.frombuffer(text, np.uint8), **tally.sums}
         arrays |= {f"{PULLS}{number}": pulls for number, pulls in progress.pulls.items()}
-        if tally.sample is not None:
-            arrays["sample"] = tally.sample
+        arrays |= {name: table.to_numpy(float) for name, table in tables.items()}
+        arrays |= {n: x for n in ("sample", "courses") if (x := getattr(tally, n)) is not None}
         with replacing(self._path) as file:
             np.savez(file, **arrays)
         self._due = began + (time.monotonic() - began) / SHARE_OF_TIME
@@ -193,7 +209,7 @@ def _fingerprints(variants: Variants) -> tuple[dict[str, str], dict[str, str]]:
         "solver": variants.solver and variants.solver["name"],
         "solver_options": given_options(options.solver_options),
         "extend": options.hooks,
-        "chunks": sum(variants.chunks),
+        "chunks": sum(variants.chunks[: variants.count]),
     }
     return (
         {name: fingerprint(value) for name, value in given.items()},

@@ -18,6 +18,7 @@ from tnc_pyomo.core.errors import InfeasibleError, SolveError
 from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario, network_of
 from tnc_pyomo.studies.monte_carlo.tally import (
+    BAND_TANKS,
     Remarks,
     Scoring,
     Steered,
@@ -148,7 +149,13 @@ class StudyRunner:
             missed = demand - supply
         gap = None if flows.gap is None else float(flows.gap.max())
         remarks = Remarks(gap, bool(flows.own.bookings), tuple(account.own.doubts))
-        return Steered(supply, missed, _outcomes(gridded, flows, account), remarks)
+        courses = None
+        if gridded.tanks or horizon.network.has_costs:
+            reader, clock = self._readers[horizon, setting], horizon.grid.clock
+            inflow = sum(reader.reader(n)(flows.flux[:, n]) for n in gridded.tree.sources.values())
+            levels = (flows.level_at(tank.row, clock) for tank in gridded.tanks[:BAND_TANKS])
+            courses = np.stack([inflow, *levels], axis=1)
+        return Steered(supply, missed, _outcomes(gridded, flows, account), remarks, courses)
 
     def _flows(self, horizon: RollingHorizon, setting: str, observed: Observations) -> Flows:
         """MS1 has one plan for all paths, unless learned demand gives each its own first reading.

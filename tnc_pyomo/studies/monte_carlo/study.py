@@ -4,7 +4,6 @@ import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +26,10 @@ from tnc_pyomo.solving.engines.options import given_options
 from tnc_pyomo.studies.monte_carlo.checkpoint import Checkpoint, Progress
 from tnc_pyomo.studies.monte_carlo.job import StudyJob
 from tnc_pyomo.studies.monte_carlo.summary import single_study, variant_summary, varied_study
-from tnc_pyomo.studies.monte_carlo.tally import Tally
+from tnc_pyomo.studies.monte_carlo.tables import variant_bands
 from tnc_pyomo.studies.monte_carlo.variants import Variants
-from tnc_pyomo.studies.monte_carlo.workers import WorkersLost, tallies
+from tnc_pyomo.studies.monte_carlo.workers import tallies
+from tnc_pyomo.studies.pools import WorkersLost, check_workers
 from tnc_pyomo.views.ranking import cases_of
 from tnc_pyomo.views.study_tables import negative_note, variant_label
 from tnc_pyomo.views.terminal import progress_bar
@@ -58,7 +58,7 @@ def study(
         runs: the number of demand paths. The first is that of `solve` with the same seed.
         sweep: numbers of evenly spaced updates to study besides the scenario's own.
         vary: values for keys of the scenario's file, like {"source.capacity": [1.1, 1.3]}. Every
-            combination is studied, in place of the scenario's own values.
+            combination is studied, and compared with the scenario as it is stated.
         workers: processes on this machine. The numbers do not depend on it.
         scheduler: the address of a Dask scheduler, whose workers then do the work.
         out: a folder for the results. A study that was interrupted resumes from it.
@@ -69,8 +69,7 @@ def study(
     keywords["solver_options"] = given_options(keywords.get("solver_options"))
     options = SolveOptions(**keywords)
     sizes.require_at_most(whole("runs", runs, 1), sizes.RUNS, "runs is {}", "use fewer")
-    if whole("workers", workers, 1) > 1 and scheduler is not None:
-        raise InputError("pass either workers or scheduler; a Dask cluster has its own workers")
+    check_workers(workers, scheduler)
     if not isinstance(settings, Iterable):
         raise InputError(f"settings is {settings!r}; it must be a name, or a list of names")
     asked = {
@@ -86,11 +85,12 @@ def study(
         raise InputError("pass either sweep or vary; to do both, vary the key time.updates")
     job = StudyJob(scenario, int(runs), whole("seed", seed), tuple(sorted(asked)), counts, options)
     variants = Variants(job, varied)
-    warn_of_unused_keys(*(each.scenario for each in variants.jobs), has_hooks=bool(options.hooks))
+    scenarios = (each.scenario for each in variants.jobs[: variants.count])
+    warn_of_unused_keys(*scenarios, has_hooks=bool(options.hooks))
     folder = None if out is None else make_folder(out)
     reached = _complete(variants, folder, workers, scheduler, progress)
     with ONE_AT_A_TIME:
-        result = _varied(variants, reached) if varied else _single(variants, reached.tally)
+        result = _varied(variants, reached) if varied else _single(variants, reached)
         if folder is not None:
             result.save(folder)
     if note := negative_note(cases_of(result.summary)):
@@ -128,7 +128,7 @@ def _complete(
                         raise part.error
                     if checkpoint is not None:
                         checkpoint.note(number, chunk, part)
-                    reached = replace(reached, done=chunk + 1, tally=reached.tally + part)
+                    reached = reached.with_chunk(chunk, part)
                     advance(part.solved + part.failed)
                     if checkpoint is not None:
                         checkpoint.write(reached, if_due=True)
@@ -146,28 +146,30 @@ def _complete(
 
 def _with_variant_closed(variants: Variants, reached: Progress) -> Progress:
     summary, pulls = variant_summary(variants, len(reached.finished), reached.tally)
-    return Progress((*reached.finished, summary), reached.pulls | pulls)
+    bands = reached.bands + variant_bands(variants, len(reached.finished), reached.tally)
+    finished = (*reached.finished, summary)
+    return Progress(finished, reached.pulls | pulls, paths=reached.paths, bands=bands)
 
 
-def _single(variants: Variants, tally: Tally) -> Study:
-    if not tally.solved:
+def _single(variants: Variants, reached: Progress) -> Study:
+    if not (tally := reached.tally).solved:
         raise _all_failed(f"{variants.job.runs} runs", tally.failures[0])
     if tally.failed:
         warnings.warn(_left_out(tally.failed, variants), RuntimeWarning, stacklevel=4)
-    return single_study(variants, tally)
+    return single_study(variants, reached)
 
 
 def _varied(variants: Variants, reached: Progress) -> Study:
     """That a variant is infeasible is an answer. That the solver failed on it is not."""
     reached = _with_variant_closed(variants, reached)
-    rows = list(reached.finished)
+    rows = reached.finished[: variants.count]
     if all(row["status"] == "failed" for row in rows):
         raise _all_failed("variants", rows[0]["failures"][0])
     for row in rows:
         if row["status"] in ("partly solved", "failed"):
             message = f"with {variant_label(row['values'])}: {_left_out(row['failed'], variants)}"
             warnings.warn(message, RuntimeWarning, stacklevel=4)
-    return varied_study(variants, rows, reached.pulls)
+    return varied_study(variants, reached)
 
 
 def _left_out(failed: int, variants: Variants) -> str:

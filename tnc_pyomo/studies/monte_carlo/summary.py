@@ -1,11 +1,11 @@
 """From the sums over paths to a study's summary: estimates with 95% confidence intervals."""
 
+import copy
 import itertools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from tnc_pyomo.accounts.account import KINDS
@@ -17,13 +17,14 @@ from tnc_pyomo.core.version import __version__
 from tnc_pyomo.profiles.profile import Profile
 from tnc_pyomo.results.study import FORMAT, Study
 from tnc_pyomo.scenario.scenario import network_of
+from tnc_pyomo.studies.monte_carlo import tables
+from tnc_pyomo.studies.monte_carlo.checkpoint import Progress
 from tnc_pyomo.studies.monte_carlo.job import StudyRunner, failure
 from tnc_pyomo.studies.monte_carlo.tally import Scoring, Tally
 from tnc_pyomo.studies.monte_carlo.variants import Variants
 from tnc_pyomo.transport import cautions
 from tnc_pyomo.transport.futures import hedging
-from tnc_pyomo.views.ranking import Candidate, add_ranking, clear_noise
-from tnc_pyomo.views.study import QUANTILES
+from tnc_pyomo.views.ranking import add_ranking, add_savings, clear_noise
 from tnc_pyomo.views.words import NOISE, Estimate, denoised, largest
 
 Entry = dict[str, Any]
@@ -166,52 +167,46 @@ def _entries(values: Floats, variance: Floats, degrees: int) -> list[Entry]:
     ]
 
 
-def _bands(
-    tally: Tally, scoring: Scoring, settings: tuple[str, ...], names: list[str]
-) -> pd.DataFrame:
-    """Columns such as `demand:q05:NODE` and `MS2:q95:NODE`."""
-    columns = {"t": scoring.times[scoring.shown_times]}
-    if tally.sample is not None:
-        ordered = np.sort(np.moveaxis(tally.sample, 0, -1))
-        ranks = {level: round(level / 100 * (len(tally.sample) - 1)) for level in QUANTILES}
-        for c, column in enumerate(scoring.shown):
-            for s, series in enumerate(["demand", *settings]):
-                for level, rank in ranks.items():
-                    columns[f"{series}:q{level:02}:{names[column]}"] = ordered[s, c, :, rank]
-    return pd.DataFrame(columns, dtype=float)
-
-
-def single_study(variants: Variants, tally: Tally) -> Study:
-    runner = variants.runner(0)
-    own, *sweep = (_schedule(runner, tally, n)[0] for n in range(len(runner.scenarios)))
+def single_study(variants: Variants, reached: Progress) -> Study:
+    runner, tally, paths = variants.runner(0), reached.tally, tables.path_table(reached.paths)
+    own, *sweep = cases = [_schedule(runner, tally, n)[0] for n in range(len(runner.scenarios))]
+    for number, case in enumerate(cases):
+        rows = paths[paths["schedule"] == number]
+        case["cost_spread"] = tables.cost_spread(rows, runner.job.settings, tally.solved)
     summary: dict[str, Any] = _heading(variants)
     summary |= {"failed": tally.failed, "failures": tally.failures}
     if (costed := int(np.sum(tally.sums.get("outcome_count", 0)))) < tally.solved:
         summary["runs_with_cost"] = costed  # the checkpoint was from a version without costs
-    names = list(runner.horizons[0].network.demands)
     summary["has_costs"] |= tally.remarks.has_own_costs
     add_ranking(summary := plain(summary | own | {"sweep": sweep}))
-    return Study(summary, _bands(tally, runner.scoring, runner.job.settings, names))
+    return Study(summary, tables.bands(runner, tally), paths)
 
 
-def varied_study(variants: Variants, rows: list[dict[str, Any]], pulls: dict[int, Floats]) -> Study:
-    """`pulls` are those of `variant_summary`, by the variant's number."""
+def varied_study(variants: Variants, reached: Progress) -> Study:
+    """Of a progress in which all variants are finished."""
+    settings, pulls = variants.job.settings, reached.pulls
 
-    def paired(*both: Candidate) -> float | None:
+    def margin(*both: tuple[int | None, str]) -> float | None:
         """Batches hold the same paths in two variants if they are as many."""
-        found = [
-            pulls[each.variant][:, [variants.job.settings.index(each.setting)]]
-            for each in both
-            if each.variant is not None and each.variant in pulls
-        ]
+        found = [pulls[n][:, [settings.index(s)]] for n, s in both if n is not None and n in pulls]
         if len(found) < len(both) or found[0].shape != found[1].shape:
             return None
         return Estimate.of(Sampled(np.zeros(1), found[0] - found[1]).entries()[0]).margin
 
-    summary = plain(_heading(variants) | {"vary": variants.vary, "variants": rows})
+    paths, rows = tables.path_table(reached.paths), plain(list(reached.finished))
+    for number, own in paths.groupby("variant"):
+        row = rows[int(str(number))]
+        solved = variants.job.runs - row["failed"]
+        row["cost_spread"] = plain(tables.cost_spread(own, settings, solved))
+    summary = plain(_heading(variants) | {"vary": variants.vary})
+    summary["variants"] = rows[: variants.count]
     summary["has_costs"] |= any(row.get("has_own_costs") for row in rows)
-    add_ranking(summary, paired)
-    return Study(summary)
+    add_ranking(summary, lambda *both: margin(*(each.key for each in both)))
+    if (stated := variants.stated) is not None:
+        about = {"variant": stated, "values": plain(variants.own_values)}
+        summary["stated"] = copy.deepcopy(rows[stated]) | about
+        add_savings(summary, lambda n, setting: margin((stated, setting), (n, setting)))
+    return Study(summary, tables.table_of(reached.bands, "variant"), paths)
 
 
 def variant_summary(
@@ -236,7 +231,7 @@ def variant_summary(
 
 def _heading(variants: Variants) -> dict[str, Any]:
     job, options = variants.job, variants.options
-    network = network_of(job.scenario)
+    calendar = (network := network_of(job.scenario)).schedule.calendar
     return {
         "kind": "study",
         "format": FORMAT,
@@ -250,9 +245,13 @@ def _heading(variants: Variants) -> dict[str, Any]:
         "seed": job.seed,
         "runs": job.runs,
         "settings": job.settings,
+        "calendar": None
+        if calendar is None or "time.start" in variants.vary
+        else calendar.stored(),
         "units": network.units.labels,
         "network": network.description(),
         "has_costs": variants.has_costs,
+        "has_paths": True,
     }
 
 
@@ -277,6 +276,10 @@ def _schedule(runner: StudyRunner, tally: Tally, number: int) -> tuple[dict[str,
     found |= {"gap": remarks.gap, "has_own_costs": remarks.has_own_costs}
     found |= {"is_cost_sure": not remarks.doubts}
     found["doubts"] = [*remarks.doubts, *cautions.of_gap(remarks.gap, job.options)]
+    found["bounds"] = {
+        name: {"min_level": tank.min_level.constant, "capacity": tank.capacity}
+        for name, tank in network.tanks.items()
+    }
     return {"updates": updates, **found, "error_floor": floors or None}, estimates
 
 

@@ -1,4 +1,4 @@
-"""Sums over paths, whose size does not grow with the number of paths."""
+"""Sums over paths, whose size does not grow with their number, and a row for each path."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import SolveError
@@ -17,7 +18,8 @@ from tnc_pyomo.transport.grid import TIE, ParcelGrid
 
 FEWEST_BATCHES, MOST_BATCHES, BATCH_NUMBERS = 10, 100, 4_000_000  # numbers for one schedule
 OUTCOME_BATCHES = 1_000
-BAND_PATHS, BAND_TIMES, BAND_CONSUMERS = 500, 250, 4
+BAND_PATHS, BAND_TIMES, BAND_CONSUMERS, BAND_TANKS = 500, 250, 4, 6
+LISTED_PATHS = 100_000
 LISTED_FAILURES = 20
 NOTICEABLE = 1e-5  # of a consumer's typical flow: a smaller lack is the solver's rounding
 
@@ -47,12 +49,14 @@ class Steered(NamedTuple):
         supply: on the clock, indexed [path, consumer, time].
         missed: demand less supply, at the times that the weights of `Scoring` are for.
         outcomes: numbers for each path, by their place in the summary, such as ("cost", "total").
+        courses: with costs or tanks, the inflow and the first levels, by [path, course, time].
     """
 
     supply: Floats
     missed: Floats
     outcomes: dict[tuple[str, ...], Floats]
     remarks: Remarks
+    courses: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,8 @@ class Tally:
     Attributes:
         sums: over the solved paths; see `Scoring.tally`.
         sample: the first paths' demand and supplies, thinned, for the quantile bands.
+        courses: the same for those of `Steered`, indexed [path, setting, course, time].
+        paths: a row for each path, schedule and setting. A study takes them out as they come.
         failures: the first of the paths that failed.
         outcomes: the names along the last axis of `sums["outcome"]`.
         error: why no path at all can be steered, if so. It is not added up.
@@ -75,6 +81,8 @@ class Tally:
     outcomes: tuple[tuple[str, ...], ...] = ()
     error: SolveError | None = None
     remarks: Remarks = field(default_factory=Remarks)
+    courses: Floats | None = None
+    paths: tuple[pd.DataFrame, ...] = ()
 
     def __add__(self, other: Tally) -> Tally:
         if self.outcomes and other.outcomes and self.outcomes != other.outcomes:
@@ -83,13 +91,18 @@ class Tally:
             other = replace(other, sums=other.sums | {"outcome": other.sums["outcome"][..., kept]})
         both = self.sums.keys() & other.sums.keys()
         sums = self.sums | other.sums | {name: self.sums[name] + other.sums[name] for name in both}
-        sample = other.sample if self.sample is None else self.sample
-        if self.sample is not None and other.sample is not None:
-            sample = np.concatenate([self.sample, other.sample])[:BAND_PATHS]
+        sample, courses = _joined(self.sample, other.sample), _joined(self.courses, other.courses)
         failures = (self.failures + other.failures)[:LISTED_FAILURES]
         counts = self.solved + other.solved, self.failed + other.failed
         outcomes, remarks = self.outcomes or other.outcomes, self.remarks.joined(other.remarks)
-        return Tally(*counts, sums, sample, failures, outcomes, remarks=remarks)
+        paths = self.paths + other.paths
+        return Tally(*counts, sums, sample, failures, outcomes, None, remarks, courses, paths)
+
+
+def _joined(first: Floats | None, second: Floats | None) -> Floats | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return np.concatenate([first, second])[:BAND_PATHS]
 
 
 def parcel_weights(grid: ParcelGrid) -> Floats:
@@ -153,12 +166,16 @@ class Scoring:
         batch, fine = paths % self.batches, paths % self._outcome_batches
         square = np.zeros((self.batches, *self.weights.shape))
         short, sample = np.zeros((*self.weights.shape[:2], 3, demand.shape[1])), None
-        outcomes, remarks = [], Remarks()
+        outcomes, remarks, courses, rows = [], Remarks(), None, []
         for schedule, of_settings in enumerate(schedules):
-            for setting, (_, missed, _, more) in enumerate(of_settings):
-                remarks = remarks.joined(more)
-                short[schedule, setting] = self._short(missed, self.weights[schedule, setting])
-                missed = missed**2
+            for setting, steered in enumerate(of_settings):
+                remarks, weights = remarks.joined(steered.remarks), self.weights[schedule, setting]
+                short[schedule, setting] = self._short(steered.missed, weights)
+                missed = steered.missed**2
+                if first_path < LISTED_PATHS:
+                    keys = {"path": paths, "schedule": schedule, "setting": setting}
+                    error = np.sqrt(missed.reshape(len(missed), -1) @ weights.ravel())
+                    rows.append(keys | {"error": error} | _columns(steered.outcomes))
                 for row, number in enumerate(batch[: self.batches]):
                     square[number, schedule, setting] = missed[row :: self.batches].sum(axis=0)
             outcomes += [each.outcomes for each in of_settings]
@@ -166,6 +183,10 @@ class Scoring:
                 series = (demand, *(each.supply for each in of_settings))
                 thinned = [each[..., self.shown_times][:, self.shown] for each in series]
                 sample = np.stack(np.broadcast_arrays(*thinned), axis=1, dtype=np.float32)
+                if own := [each.courses for each in of_settings if each.courses is not None]:
+                    thinned = [each[..., self.shown_times] for each in own]
+                    thinned = [np.broadcast_to(x, (len(paths), *x.shape[1:])) for x in thinned]
+                    courses = np.stack(thinned, axis=1, dtype=np.float32)
         names = tuple(dict.fromkeys(name for each in outcomes for name in each))
         outcome = np.zeros((self._outcome_batches, len(outcomes), len(names)))
         for (row, each), (column, name) in itertools.product(enumerate(outcomes), enumerate(names)):
@@ -177,9 +198,35 @@ class Scoring:
             "outcome_count": np.bincount(fine, minlength=len(outcome)).astype(float),
             "outcome": outcome.reshape(len(outcome), *self.weights.shape[:2], len(names)),
         }
-        return Tally(len(demand), 0, sums, sample, outcomes=names, remarks=remarks)
+        listed = (_frame(rows, len(paths)),) if rows else ()
+        return Tally(len(demand), 0, sums, sample, [], names, None, remarks, courses, listed)
 
     def _short(self, missed: Floats, weights: Floats) -> list[Floats]:
         amount = np.einsum("pct,ct->pc", np.maximum(missed, 0), weights)
         share = np.einsum("ct,ct->c", (missed > self._noticeable).sum(axis=0), weights)
         return [amount.sum(axis=0), (amount**2).sum(axis=0), share]
+
+
+def _columns(outcomes: dict[tuple[str, ...], Floats]) -> dict[str, Floats]:
+    """Those that are listed for each path, named as in the study's other tables."""
+    found = {"cost": outcomes["cost", "total"]}
+    for name, values in outcomes.items():
+        match name:
+            case ("cost", kind) if kind != "total":
+                found[f"cost:{kind}"] = values
+            case ("stock", "net_cost"):
+                found["net_cost"] = values
+            case ("unmet", _, "volume"):
+                found["unmet"] = found.get("unmet", 0.0) + values
+            case ("tanks" | "on_off", part, measure):
+                found[f"{measure}:{part}"] = values
+    return found
+
+
+def _frame(rows: list[dict[str, Any]], paths: int) -> pd.DataFrame:
+    """A number, or a single value, stands for all paths."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    values = np.zeros((len(rows), paths, len(names)))
+    for (n, row), (column, name) in itertools.product(enumerate(rows), enumerate(names)):
+        values[n, :, column] = row.get(name, 0.0)
+    return pd.DataFrame(values.reshape(-1, len(names)), columns=names)

@@ -8,7 +8,7 @@ from typing import Any
 from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.scenario.scenario import network_of
-from tnc_pyomo.scenario.variants import grid, places_of, with_values
+from tnc_pyomo.scenario.variants import grid, places_of, stated_values, varied
 from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
 from tnc_pyomo.transport.step import shared_step
 from tnc_pyomo.views.study_tables import variant_label
@@ -22,12 +22,19 @@ class Variants:
 
     Attributes:
         values, jobs, chunks: of each variant. `chunks` is their count.
+        stated: with `vary`, the number of the scenario as it is stated. Unless one of the variants
+            is that, it is a further job after them, whose `values` are empty.
+        own_values: what it has at the varied keys, as far as that is one plain value.
+        count: of the variants, without such a further job.
         impossible: the variants that fail before any path is drawn, by number.
         options, solver: as they are used, with the step and the solver's version.
     """
 
     def __init__(self, job: StudyJob, vary: dict[str, list[Any]]) -> None:
         self.job, self.vary, self.values = job, vary, grid(vary)
+        self.count = len(self.values)
+        self.stated: int | None = None
+        self.own_values: dict[str, Any] = {}
         self.jobs = self._varied() if vary else [job]
         self.options = self.jobs[0].options
         self.has_costs = any(network_of(each.scenario).has_costs for each in self.jobs)
@@ -38,20 +45,25 @@ class Variants:
         for number in range(len(self.jobs)):
             try:
                 runner = self.runner(number)
-            except SolveError as error:
-                if not vary:
+            except (SolveError, InputError) as error:
+                # The variants may be there to mend what is wrong with the stated scenario.
+                if not vary or (isinstance(error, InputError) and number < self.count):
                     raise
-                self.impossible[number] = error.with_traceback(None)
+                fault = (
+                    error if isinstance(error, SolveError) else SolveError(str(error), "refused")
+                )
+                self.impossible[number] = fault.with_traceback(None)
                 self.chunks.append(0)
             else:
                 horizon = runner.horizons[0]
-                self.options, self.solver = horizon.options, horizon.planner.solver
+                if number < self.count:
+                    self.options, self.solver = horizon.options, horizon.planner.solver
                 self.chunks.append(runner.chunks)
 
     def runner(self, number: int) -> StudyRunner:
         if self._runner is None or self._runner.job is not self.jobs[number]:
             self._runner = None
-            with ONE_AT_A_TIME, _naming(self.values[number]):
+            with ONE_AT_A_TIME, naming(self.values[number]):
                 self._runner = StudyRunner(self.jobs[number])
         return self._runner
 
@@ -70,9 +82,8 @@ class Variants:
         job, scenarios = self.job, []
         places = places_of(job.scenario, self.vary)
         for values in self.values:
-            with _naming(values):
-                placed = [(place, values[key]) for key in values for place in places[key]]
-                scenarios.append(with_values(job.scenario, placed))
+            with naming(values):
+                scenarios.append(varied(job.scenario, places, values))
         networks = [network_of(scenario) for scenario in scenarios]
         step = shared_step(networks, job.options)
         updates = {time for each in networks for time in each.schedule.window_starts.tolist()}
@@ -81,11 +92,18 @@ class Variants:
             options=dataclasses.replace(job.options, step=step),
             other_updates=tuple(sorted(updates)),
         )
+        self.own_values = stated_values(job.scenario, places)
+        if self.own_values in self.values:
+            self.stated = self.values.index(self.own_values)
+        elif not self.vary.keys() & {"time.start", "time.end"}:  # or the costs would not compare
+            self.stated, self.values = self.count, [*self.values, {}]
+            scenarios.append(job.scenario)
         return [dataclasses.replace(common, scenario=scenario) for scenario in scenarios]
 
 
 @contextmanager
-def _naming(values: dict[str, Any]) -> Iterator[None]:
+def naming(values: dict[str, Any]) -> Iterator[None]:
+    """Bad input says which variant it is of."""
     try:
         yield
     except InputError as error:

@@ -54,6 +54,7 @@ def page_html(page: Page) -> str:
         "title": escaped(page.title),
         "answer": escaped(page.answer),
         "length": "long" if len(page.answer) > LONG_ANSWER else "short",
+        "basis": f'<p id="basis">{escaped(page.basis)}</p>' * bool(page.basis),
         "cautions": "".join(f'<p class="caution">{escaped(each)}</p>' for each in page.cautions),
         "figures": "".join(map(_key_figure, page.figures)),
         "links": "".join(f'<a href="#part-{n}">{heading}</a>' for n, (heading, _) in sections),

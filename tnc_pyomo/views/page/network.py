@@ -60,7 +60,7 @@ def network_drawing(
         "The flow runs from left to right.",
         "An arc's width shows the mean flow that enters it." * bool(flows),
         "Each arc shows its travel time." * (layout.is_detailed and not flows),
-        "Red marks a limit that binds." * bool(binds),
+        "A ring, or a darker arc, marks a limit that is reached." * bool(binds),
         "Arcs in a row are drawn as one." * (len(layout.links) < len(description["arcs"])),
         "Point at a part for details, or click it for its chart.",
     ]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tnc_pyomo.scenario.scenario import Scenario
-from tnc_pyomo.studies.monte_carlo.packing import is_own_code
+from tnc_pyomo.studies.packing import is_own_code
 
 
 def fingerprint(value: Any) -> str:

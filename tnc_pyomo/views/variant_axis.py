@@ -1,0 +1,26 @@
+"""Variants side by side: the first varied key is the axis, and the others tell the lines apart."""
+
+from typing import Any
+
+import numpy as np
+
+from tnc_pyomo.views.blocks import Axis, Summary, listed_axis
+from tnc_pyomo.views.study_tables import value_label, variant_label
+
+MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
+
+
+def variant_axis(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
+    """The axis, and the variants along it for each label of the other keys' values."""
+    (key, values), *others = summary["vary"].items()
+    groups: dict[str, list[Summary]] = {}
+    for variant in summary["variants"]:
+        label = variant_label({other: variant["values"][other] for other, _ in others})
+        groups.setdefault(label, []).append(variant)
+    if not all(isinstance(value, int | float) for value in values):
+        return listed_axis([value_label(value) for value in values], key), groups
+    order, places = np.argsort(values), np.sort(np.array(values, float))
+    are_apart = np.diff(places).min(initial=np.inf) >= TICK_ROOM * np.ptp(places)
+    ticks: dict[Any, str] = {value: value_label(value) for value in values}
+    axis = Axis(places, key, ticks if are_apart and len(ticks) <= MOST_TICKS else {})
+    return axis, {label: [each[n] for n in order] for label, each in groups.items()}
