@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test browser-test lint bench
+.PHONY: demo test browser-test lint docs bench
 
 demo: .venv/.package
 	$(BIN)/tnc-pyomo check paper-stochastic --seed 1 --out out/demo
@@ -21,6 +21,10 @@ lint: .venv/.tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "The manual is out/site/index.html"
+
 bench: .venv/.peers
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
@@ -33,6 +37,10 @@ $(BIN)/pip:
 
 .venv/.peers: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[bench]"
+	@touch $@ .venv/.package
+
+.venv/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	@touch $@ .venv/.package
 
 .venv/.tests: pyproject.toml | $(BIN)/pip

@@ -1,7 +1,7 @@
 """Back-tests on real meters and prices: `python benchmarks/backtests.py FOLDER [CASES]`.
 
 The folder holds `water_districts.csv`, `water_holidays.csv`, `grid_load.csv` and
-`electricity_prices.csv`, whose sources are in docs/backtests.md. The cases are listed in `main`,
+`electricity_prices.csv`, whose sources are in docs/measured.md. The cases are listed in `main`,
 and the default is all of them. `towers=2022-05-02` scores the four weeks from another date, and
 `speed=52` takes a year with limits in place of two weeks.
 """

@@ -1,7 +1,7 @@
 """What drivers gain on real meters: `python benchmarks/drivers.py FOLDER [CASES]`.
 
 The folder holds `heat_flensburg.csv`, `electricity_victoria.csv`, `water_districts.csv` and
-`water_weather.csv`, whose sources are in docs/weather.md. The cases are listed in `CASES`.
+`water_weather.csv`, whose sources are in docs/measured.md. The cases are listed in `CASES`.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """How well learned demand forecasts real meters: `python benchmarks/forecasts.py FOLDER [CASES]`.
 
 The folder holds `water_districts.csv`, `water_holidays.csv`, `grid_load.csv` and
-`heat_flensburg.csv`, whose sources are in docs/forecasts.md. The cases are listed in `main`, and
+`heat_flensburg.csv`, whose sources are in docs/measured.md. The cases are listed in `main`, and
 the default is all of them.
 """
 

@@ -66,7 +66,7 @@ def test_the_reference_has_every_column_and_key_of_a_run():
     parts = [summary[key] for key in ("cost", "balance", "units", "network", "calendar")]
     parts += [each for key in ("errors", "tanks", "limits") for each in summary[key].values()]
     names = {column.partition(":")[0] for column in run.to_frame()}.union(summary, *parts)
-    assert names - words_in_code("commands.md") == set()
+    assert names - words_in_code("results.md") == set()
 
 
 def test_the_readme_lists_every_page():

@@ -1,9 +1,10 @@
 """Draws the manual's pictures again: `python docs/images/make.py [NAME ...]`.
 
-Those named paper-* come from `tnc-pyomo paper`, and report.png is a screenshot of report.html.
+Those named paper-* come from `tnc-pyomo paper`. The screenshot needs what `make browser-test` does.
 """
 
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -21,71 +22,71 @@ def valley():
         return tnc.load(file)
 
 
-def from_the_manual(name):
-    """A result that the code in backtests.md makes."""
-    page, found = (HERE.parent / "backtests.md").read_text(encoding="utf-8"), {}
-    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        if name not in found:
-            exec(code, found)
-    return found[name]
-
-
 def top(figure, count):
-    """A run's figure, cut down to its first panels."""
+    """A figure of one column, cut down to its first panels."""
     grid = figure.add_gridspec(count, 1)
+    label = figure.axes[-1].get_xlabel()
     for axes in figure.axes[count:]:
         axes.remove()
     for axes, place in zip(figure.axes, grid, strict=True):
         axes.set_subplotspec(place)
     figure.axes[-1].tick_params(labelbottom=True)
+    figure.axes[-1].set_xlabel(label)
     figure.suptitle("")
-    figure.set_figheight(0.3 + 1.35 * count)
+    figure.set_figheight(0.6 + 1.45 * count)
     return figure
 
 
-def towers():
-    return tnc.solve(tnc.load("water-towers"), solver="piqp").plot()
-
-
-def limits():
-    source = tnc.Source(capacity=1.3, ramp=4)
-    scenario = tnc.load("paper-stochastic").replace(source=source).replace_arc("v3", capacity=0.75)
-    return tnc.solve(scenario, seed=1, step=0.01).plot()
+def run(name, **how):
+    return tnc.solve(tnc.load(name), **how)
 
 
 def density():
-    scenario = tnc.load("paper-stochastic")
-    return tnc.simulate(scenario, tnc.solve(scenario, seed=1)).plot()
-
-
-def study():
-    scenario = tnc.load("paper-stochastic")
-    return tnc.study(scenario, 500, method="analytic", sweep=[0, 1, 3, 12, 48]).plot()
+    return tnc.simulate(tnc.load("paper-stochastic"), run("paper-stochastic", seed=1)).plot()
 
 
 def variants():
-    vary = {"source.capacity": [0.9, 1.1, 1.3, 1.5]}
-    return tnc.study(tnc.load("capacity-limited"), 100, vary=vary, solver="piqp", step=0.05).plot()
+    vary = {"tanks.hill.capacity": [600, 1000, 1400]}
+    return top(tnc.study(tnc.load("water-towers"), 20, settings="MS2", vary=vary).plot(), 2)
+
+
+def forecast():
+    town = tnc.load("district-heat").demands["town"]
+    return tnc.forecast(town.history, "3d", drivers=town.drivers).plot()
+
+
+def backtest():
+    how = {"until": "2022-07-08", "lead": "2h", "holidays": "IT"}
+    result = tnc.backtest("water-districts", "2022-07-01", **how)
+    return result.plot(consumers=["DMA 4 (L/s)", "DMA 5 (L/s)"])
+
+
+def screenshot():
+    from playwright.sync_api import sync_playwright
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        run("water-towers").save(folder)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(offline=True, viewport={"width": 1100, "height": 730})
+        page.goto(Path(folder, "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        page.screenshot(path=HERE / "report.png")
 
 
 PICTURES = {
-    "front": lambda: top(towers(), 3),
-    "water-towers": lambda: top(towers(), 5),
-    "pump-station": lambda: top(tnc.solve(tnc.load("pump-station"), solver="piqp").plot(), 4),
-    "production-line": lambda: top(
-        tnc.solve(tnc.load("production-line"), hedge=True, solver="piqp").plot(), 4
-    ),
+    "front": lambda: top(run("water-towers").plot(), 3),
+    "pump-station": lambda: top(run("pump-station").plot(), 4),
+    "production-line": lambda: top(run("production-line", hedge=True, solver="piqp").plot(), 3),
     "tutorial-network": lambda: valley().plot(),
     "tutorial": lambda: tnc.solve(valley(), seed=1).plot(),
-    "limits": limits,
     "simulator-density": density,
-    "study": study,
     "study-vary": variants,
-    "backtest": lambda: from_the_manual("result").plot(),
-    "backtest-tower": lambda: from_the_manual("priced").plot(),
-    "fit": lambda: tnc.fit("water-districts", until="2022-07-04").plot(),
+    "forecast": forecast,
+    "backtest": backtest,
+    "report": screenshot,
 }
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PICTURES:
-        PICTURES[name]().savefig(HERE / f"{name}.png", dpi=110)
+        if (figure := PICTURES[name]()) is not None:
+            figure.savefig(HERE / f"{name}.png", dpi=110)

@@ -42,6 +42,7 @@ def test_run_writes_what_it_promises(command):
     assert sorted(p.name for p in Path("here").iterdir()) == [
         "report.html",
         "run.png",
+        "schedule.csv",
         "series.csv",
         "summary.json",
     ]

@@ -21,7 +21,9 @@ def test_the_guide_runs_from_the_export_to_the_cron_line(tmp_path, monkeypatch, 
         for command in re.findall(r"tnc-pyomo (step [^>\n]+)", text):
             assert exit_code(*shlex.split(command)) == 0
             printed.append(capsys.readouterr().out)
-    first, second, cron, as_json = printed
+    again = "step plant.toml --state state.json --readings export.csv --json"
+    assert exit_code(*shlex.split(again)) == 0
+    first, second, cron, as_json = *printed, capsys.readouterr().out
     assert first.splitlines()[1].startswith("0.0,2022-07-04T00:00:00+02:00")
     assert second == cron
     answer, table = json.loads(as_json), pd.read_csv("set-points.csv")

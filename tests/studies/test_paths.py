@@ -70,7 +70,7 @@ def test_a_saving_is_the_paired_difference_from_the_stated_scenario(plain, varie
         interval = stats.ttest_rel(before, own["net_cost"]).confidence_interval()
         assert variant["saving"]["MS2"]["ci95"] == pytest.approx(list(interval), abs=1e-4)
     assert "30 (as stated)" in str(varied)
-    assert "Against the scenario as it is stated, it saves" in str(varied)
+    assert "Against the scenario as it is stated, the best saves" in str(varied)
 
 
 def test_a_variant_that_is_the_stated_scenario_is_not_run_twice(monkeypatch):

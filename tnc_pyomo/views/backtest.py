@@ -258,13 +258,14 @@ class BacktestView:
         return Table("Costs", [*header, "unpriced error"], rows, note)
 
     def _inflow(self, columns: Columns) -> list[Chart]:
-        """With costs: the inflow, and under it the price, if there is one."""
+        """With costs: the inflow, and under it the prices, if any of them varies."""
         if not self._bills:
             return []
         units, inflows = self._units, _compared(columns, "inflow:{}")
         charts = [Chart("Inflow", columns.axis, labelled("flow", units.flow), inflows)]
         tariffs = zip(columns.names("tariff"), PRICE_COLOURS, strict=False)
-        if prices := [columns.line(f"price at {n}", f"tariff:{n}", hue) for n, hue in tariffs]:
+        prices = [columns.line(f"price at {n}", f"tariff:{n}", hue) for n, hue in tariffs]
+        if any(np.ptp(each.values) for each in prices):
             label = labelled("price", units.cost_per(units.volume))
             charts.append(Chart("Price", columns.axis, label, prices))
         return charts

@@ -67,7 +67,7 @@ class RunView:
     def text(self) -> str:
         """One screen: the totals, and the first rows of each table."""
         columns, summary = self._columns, self._summary
-        answer = [tables.answer(columns, summary), tables.origin_of_demand(summary)]
+        answer = [tables.origin_of_demand(summary), tables.answer(columns, summary)]
         answer += cautions(summary)
         consumers = tables.consumer_table(columns, summary)
         are_served = all(map(self._is_served, summary["errors"]))
@@ -225,7 +225,7 @@ class RunView:
         return figures
 
     def _inflow(self) -> list[Chart]:
-        """The inflow, and under it the price, if there is one."""
+        """The inflow, and under it the prices, if any of them varies."""
         line, units = self._columns.line, self._units
         sizes, tariffs = self._columns.sizes("inflow"), self._columns.names("tariff")
         sources = sorted(sizes, key=lambda name: -sizes[name])[:MOST_LINES]
@@ -240,7 +240,8 @@ class RunView:
                 lines += self._limit(name, "capacity", lines) + self._binds(name)
         note = f"the largest {MOST_LINES} of {len(sizes)} sources" * (len(sizes) > MOST_LINES)
         charts = [self._chart("Inflow", "inflow", units.flow, lines, note)]
-        if prices := [line(n, f"tariff:{n}", hue) for n, hue in colours.items() if n in tariffs]:
+        prices = [line(n, f"tariff:{n}", hue) for n, hue in colours.items() if n in tariffs]
+        if any(np.ptp(each.values) for each in prices):
             charts.append(self._chart("Price", "price", units.cost_per(units.volume), prices))
         return charts
 

@@ -243,7 +243,7 @@ class StudyView:
             charts = chart("Saving against the stated scenario", label, saving)
             charts += costs + risks + errors
         else:
-            charts = errors + costs
+            charts = errors
         return charts or [self._estimates("Network error", flow, setting, total("network_error"))]
 
     def _errors(self, name: str, setting: str) -> Chart:

@@ -182,16 +182,15 @@ class StudyTables:
         if not (stated := self._summary.get("stated")) or not self._is_costed:
             return ""
         if stated["variant"] == best.variant:
-            return "That is the scenario as it is stated."
+            return "The best is the scenario as it is stated."
         if not (entry := entry_at(best.case, "saving", best.setting)):
             return "The scenario as it is stated could not be solved." * bool(stated["failed"])
         size = Estimate.of(entry)
         verb = "saves {}" if size >= 0 else "costs {} more"
         absolute = Estimate(abs(size))
         absolute.margin = size.margin
-        return (
-            f"Against the scenario as it is stated, it {verb.format(amount(absolute, self._unit))}."
-        )
+        change = verb.format(amount(absolute, self._unit))
+        return f"Against the scenario as it is stated, the best {change}."
 
     def _verdict(self) -> list[str]:
         """The best one and what it misses, those that tie with it, and those passed over."""
@@ -210,7 +209,6 @@ class StudyTables:
             parts = [f"{best.setting} has the lowest {what}{among}, {score}."]
         else:
             parts = [f"{best.setting} has a {what} of {score}."]
-        parts.append(self._saving(best))
         if faults := self._faults(best):
             parts.append(f"But {faults}.")
         if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.misses:
@@ -230,6 +228,7 @@ class StudyTables:
             rival = min(passed_over, key=lambda each: each.score)
             reached = f"{self._label(rival)} reaches {amount(rival.score, self._unit)}"
             parts.append(f"{reached}, but {self._faults(rival)}.")
+        parts.append(self._saving(best))
         parts.append("Costs count the stock that is used up." * self.has_stock)
         if others and self._summary["runs"] == 1:
             parts.append("One run gives no interval, so under random demand this may be chance.")

@@ -53,7 +53,8 @@ LATER_WAYS = [Way(True, 250), Way(False, 250), Way(True, 250, 1e6), Way(False, 2
 
 
 class Piqp:
-    def __init__(self, scaled: ScaledProblem, setup: Setup) -> None:
+    def __init__(self, scaled: ScaledProblem, setup: Setup, gap: float = GAP) -> None:
+        self._gap = gap
         self._setup, self._scaled, self._solver = setup, scaled, piqp.SparseSolver()
         self._is_set_up = False
         self._pace: float | None = None  # seconds for an iteration, as last measured
@@ -146,7 +147,7 @@ class Piqp:
         solver.update(**given)
         rounding = factor * steepest / STEEP  # by which penalty prices enlarge its errors
         settings = {
-            "eps_duality_gap_abs": GAP * rounding,
+            "eps_duality_gap_abs": self._gap * rounding,
             "iterative_refinement_always_enabled": way.refines,
         }
         for name in settings.keys() - self._setup.given.keys():

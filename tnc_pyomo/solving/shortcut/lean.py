@@ -16,6 +16,7 @@ from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
 from tnc_pyomo.solving.reading.problem import rows_of, with_entries
 
 ITERATIONS = {"max_iter": 45}  # it takes about half as many if there is a solution
+GAP = 1e-12  # with so few penalties, PIQP can settle ties as closely as IPOPT does
 SAME = 1e-9  # of its row's largest: an entry below this says nothing of its variable
 
 
@@ -41,7 +42,7 @@ class Lean:
             _numbered(matrix)[self._is_long][:, self._is_free],
         )
         self._latest = scaled, self._rest_of(scaled)
-        self._engine = Piqp(self._latest[1], Setup({}, ITERATIONS, True, deadline))
+        self._engine = Piqp(self._latest[1], Setup({}, ITERATIONS, True, deadline), GAP)
 
     def solve(self, numbers: Numbers) -> tuple[Floats, Floats]:
         """y and the multipliers of each path. y is NaN where the rest has no solution."""

@@ -206,7 +206,9 @@ def varied_study(variants: Variants, reached: Progress) -> Study:
         about = {"variant": stated, "values": plain(variants.own_values)}
         summary["stated"] = copy.deepcopy(rows[stated]) | about
         add_savings(summary, lambda n, setting: margin((stated, setting), (n, setting)))
-    return Study(summary, tables.table_of(reached.bands, "variant"), paths)
+    return Study(
+        summary, tables.table_of(reached.bands, "variant") if reached.bands else None, paths
+    )
 
 
 def variant_summary(
