@@ -23,7 +23,7 @@ lint: .venv/.tests
 
 docs: .venv/.docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
-	@echo "The manual is out/site/index.html"
+	@echo "The manual is out/site/index.html. For its search, serve it: $(PYTHON) -m http.server -b localhost -d out/site"
 
 bench: .venv/.peers
 	$(BIN)/python benchmarks/run.py $(ONLY)
