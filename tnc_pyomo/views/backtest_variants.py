@@ -17,8 +17,7 @@ from tnc_pyomo.views.blocks import (
     Table,
 )
 from tnc_pyomo.views.ranking import TIE
-from tnc_pyomo.views.study_tables import stated_cells, value_label, variant_label
-from tnc_pyomo.views.variant_axis import variant_axis
+from tnc_pyomo.views.variants import stated_cells, value_label, variant_axis, variant_label
 from tnc_pyomo.views.words import Share, UnitLabels, amount, counted, labelled, largest, sentences
 
 JUDGED = "MS2"

@@ -30,14 +30,10 @@ from tnc_pyomo.views.blocks import (
 from tnc_pyomo.views.page.network import network_drawing
 from tnc_pyomo.views.ranking import cases_of, drawbacks, entry_at, ranked, total_of
 from tnc_pyomo.views.spreads import Bands, cost_spread
-from tnc_pyomo.views.study_tables import (
-    STATED,
-    StudyTables,
-    time_too_low,
-    variant_label,
-)
+from tnc_pyomo.views.study_answer import StudyAnswer
+from tnc_pyomo.views.study_tables import StudyTables, time_too_low
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
-from tnc_pyomo.views.variant_axis import variant_axis
+from tnc_pyomo.views.variants import STATED, variant_axis, variant_label
 from tnc_pyomo.views.words import (
     Estimate,
     counted,
@@ -77,6 +73,7 @@ class StudyView:
         self._summary, self._bands, self._paths = (summary := ranked(summary, bands)), bands, paths
         self._tables, self._is_varied = StudyTables(summary), "vary" in summary
         self._units, self._own_bands = self._tables.units, Bands(bands, summary, summary)
+        self._answer = StudyAnswer(summary, self._tables)
         self._settings = list(summary.get("settings") or summary["norm_rmse"])
         self._axis, self._groups = variant_axis(summary) if self._is_varied else _schedules(summary)
         how = "the formulas" if summary["method"] == "analytic" else "no solver"
@@ -87,7 +84,7 @@ class StudyView:
     def text(self) -> str:
         """The answer and the totals first, and then the worst tanks and consumers."""
         tables, totals = self._tables, self._tables.totals()
-        parts = [wrapped(self.title, *tables.answer(), *tables.cautions()), table(totals)]
+        parts = [wrapped(self.title, *self._answer.sentences(), *tables.cautions()), table(totals)]
         parts.append(wrapped(totals.note, tables.gap(), hedging_note(self._summary)))
         parts += [table(tables.kinds()), table(tables.on_off(), TEXT_STARTS)]
         if self._is_varied:
@@ -113,7 +110,9 @@ class StudyView:
         """The totals of the variants; the spread of cost and levels; or the largest consumers."""
         known, best = self._tables.consumers().names(), self._summary["best"]
         names = [] if consumers is None else chosen(consumers, dict.fromkeys(known, 1.0), 0)[0]
-        title = "\n".join([self.title, sentences(*self._tables.answer()), *self._tables.cautions()])
+        title = "\n".join(
+            [self.title, sentences(*self._answer.sentences()), *self._tables.cautions()]
+        )
         if self._is_varied:
             columns = [
                 [*self._totals(setting), *(self._errors(name, setting) for name in names)]
@@ -159,7 +158,7 @@ class StudyView:
             ],
             "Network": [network_drawing(self._summary)],
         }
-        answer, figures = sentences(*tables.answer()), tables.key_figures()
+        answer, figures = sentences(*self._answer.sentences()), self._answer.key_figures()
         return Page(self.title, answer, figures, sections, FOOTER, tables.cautions())
 
     def _cases(self) -> dict[int, tuple[str, Summary]]:

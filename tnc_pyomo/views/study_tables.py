@@ -1,21 +1,18 @@
-"""What came of a study, with variants or without, as tables and sentences."""
+"""What came of a study, with variants or without, as tables."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from tnc_pyomo.accounts.account import RARE
-from tnc_pyomo.views.blocks import KeyFigure, Summary, Table
+from tnc_pyomo.views.blocks import Summary, Table
 from tnc_pyomo.views.on_off import gap_note, starts_table
 from tnc_pyomo.views.ranking import (
-    NOTICEABLE,
-    Candidate,
-    candidates,
     drawbacks,
     entry_at,
     measure_of,
     total_of,
 )
+from tnc_pyomo.views.variants import stated_cells, value_label
 from tnc_pyomo.views.words import (
     UNPRICED_NOTE,
     Estimate,
@@ -24,17 +21,12 @@ from tnc_pyomo.views.words import (
     Written,
     amount,
     cautions,
-    counted,
     labelled,
     largest,
-    listed,
     sentences,
 )
 
-MOST_NAMES = 3
-STATED = "as stated"
 TOTALS = ("network_error", "cost", "net_cost")
-LESS_DEMAND = 0.01  # as when a longer delay leaves less of the horizon to score
 MISSES = {
     "min_level": "tank {} is below its min_level {} of the time",
     "final": "tank {} ends {} below its final level",
@@ -42,14 +34,6 @@ MISSES = {
     "unmet": "{} has {} of its demand unmet",
     "short": "{} has demand unmet {} of the time",
 }
-
-
-def variant_label(values: dict[str, Any]) -> str:
-    return ", ".join(f"{key} = {value_label(value)}" for key, value in values.items())
-
-
-def value_label(value: Any) -> str:
-    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def misses_text(misses: Sequence[Summary], units: UnitLabels) -> str:
@@ -63,22 +47,6 @@ def misses_text(misses: Sequence[Summary], units: UnitLabels) -> str:
             others = f" (the worst of {len(alike)})" * (len(alike) > 1)
             parts.append(words.format(worst["name"], shown) + others)
     return ", and ".join(parts)
-
-
-def negative_note(cases: Sequence[Summary]) -> str:
-    shares: dict[str, float] = {}
-    for by_name in (each for case in cases for each in case.get("negative_demand", {}).values()):
-        for name, entry in by_name.items():
-            if entry["value"] > shares.get(name, RARE):
-                shares[name] = entry["value"]
-    if not shares:
-        return ""
-    names = sorted(shares, key=lambda name: -shares[name])
-    return (
-        f"The sampled demand of {listed(names, MOST_NAMES)} is negative for up to "
-        f"{Share(shares[names[0]])} of the time, which no supply can follow; use a Jacobi process "
-        "to keep it above 0."
-    )
 
 
 def time_too_low(case: Summary, setting: str) -> Estimate:
@@ -95,15 +63,13 @@ class StudyTables:
 
     def __init__(self, summary: Summary) -> None:
         self._summary, self.units = summary, UnitLabels.of(summary)
-        self._measure, self._candidates = measure_of(summary), candidates(summary)
-        self._is_costed = self._measure == "net_cost"
-        self._what = "cost" if self._is_costed else "network error"
-        self._unit = self.units.currency if self._is_costed else self.units.flow
+        self._measure = measure_of(summary)
+        self.is_costed = self._measure == "net_cost"
         self._keys = list(summary.get("vary", ["updates"]))
-        self._cases = _named_cases(summary)
+        self.cases = _named_cases(summary)
         self._rows = [
             ([*cells, setting], case, setting)
-            for cells, case in self._cases
+            for cells, case in self.cases
             for setting in case.get("norm_rmse", ())
         ]
         self._used = [Estimate.of(entry_at(case, "stock", s, "used")) for _, case, s in self._rows]
@@ -112,147 +78,22 @@ class StudyTables:
         self.cost_name = "cost with stock" if self.has_stock else "cost"
         self.has_tanks = any(entry_at(case, "tanks", setting) for _, case, setting in self._rows)
         bills = (total_of(case, "net_cost", setting) for _, case, setting in self._rows)
-        self._is_free = self.has_tanks and not largest(bills)
+        self.is_free = self.has_tanks and not largest(bills)
         errors = (total_of(case, "network_error", setting) for _, case, setting in self._rows)
         # Consumers on tanks that never run dry have no error to tell of.
-        self.has_errors = bool(largest(errors)) or not self._is_costed
-
-    def answer(self) -> list[str]:
-        """In sentences, some of which may be empty."""
-        summary, cases = self._summary, [case for _, case in self._cases]
-        if "vary" in summary:
-            unsolved = sum(case["status"] != "solved" for case in cases)
-            failed = f"In {counted(unsolved, 'variant')}, some or all runs could not be solved."
-        else:
-            unsolved = summary["failed"]
-            failed = f"{unsolved} of {counted(summary['runs'], 'run')} failed and are left out."
-        nothing = f"No {'variant' if 'vary' in summary else 'setting'} has a {self._what}."
-        if self._rows and not self._is_costed:
-            nothing = "No supply reached a consumer before the end."
-        if self._candidates:  # so only a doubt keeps them from being ranked
-            kind = "variant" if "vary" in summary else "setting"
-            nothing = f"No {kind} can be called the cheapest, since the cost of a hook is in doubt."
-        verdict = self._verdict() if summary["best"] else [nothing]
-        if summary["best"] and self._is_free:
-            verdict = self._verdict_on_risk()
-        return [*verdict, failed * bool(unsolved), negative_note(cases)]
+        self.has_errors = bool(largest(errors)) or not self.is_costed
 
     def cautions(self) -> list[str]:
-        return cautions(*(case for _, case in self._cases))
+        return cautions(*(case for _, case in self.cases))
 
     def gap(self) -> str:
-        return gap_note(case.get("gap") for _, case in self._cases)
-
-    def key_figures(self) -> list[KeyFigure]:
-        """Of the best case, if it is about costs or tanks. Else the errors are compared."""
-        summary, what, unit = self._summary, self._what, self._unit
-        solved = sum(case.get("status") == "solved" for _, case in self._cases)
-        runs = [KeyFigure("runs" + " of each" * ("vary" in summary), summary["runs"])]
-        if "vary" in summary and solved < len(self._cases):
-            runs.insert(0, KeyFigure("variants solved", solved, f"of {len(self._cases)}"))
-        if not summary["best"]:
-            return runs
-        (best,) = self._found([summary["best"]])
-        case, setting = best.case, best.setting
-        if not self._is_costed:
-            shown = self._candidates if best.variant is None else [best]
-            return [KeyFigure(f"{what}, {x.setting}", x.score, unit) for x in shown] + runs
-        figures = [KeyFigure(f"{what}, {setting}", best.score, unit)] * (not self._is_free)
-        if not self._is_free and (saving := entry_at(case, "saving", setting)):
-            figures.append(
-                KeyFigure("saving against the stated scenario", Estimate.of(saving), unit)
-            )
-        if worst := entry_at(case, "cost_spread", setting, "worst"):
-            figures.append(KeyFigure("cost in the worst 5%", worst, unit))
-        if self.has_tanks:
-            figures.append(KeyFigure("time too low, worst tank", _too_low(case, setting)))
-        return [*figures, KeyFigure("demand met", Share(1 - _unmet_share(case, setting))), *runs]
-
-    def _verdict_on_risk(self) -> list[str]:
-        """Where nothing costs anything, only what they miss tells the cases apart."""
-        clear = [self._label(each) for each in self._candidates if not self._faults(each)]
-        if len(clear) == len(self._candidates):
-            return ["Nothing is missed: the demand is met, and every tank keeps its bounds."]
-        if clear:
-            return [f"Nothing is missed only in {listed(clear, MOST_NAMES)}."]
-        (best,) = self._found([self._summary["best"]])
-        return [f"At best, in {self._label(best)}, {self._faults(best)}."]
-
-    def _saving(self, best: Candidate) -> str:
-        if not (stated := self._summary.get("stated")) or not self._is_costed:
-            return ""
-        if stated["variant"] == best.variant:
-            return "The best is the scenario as it is stated."
-        if not (entry := entry_at(best.case, "saving", best.setting)):
-            return "The scenario as it is stated could not be solved." * bool(stated["failed"])
-        size = Estimate.of(entry)
-        verb = "saves {}" if size >= 0 else "costs {} more"
-        absolute = Estimate(abs(size))
-        absolute.margin = size.margin
-        change = verb.format(amount(absolute, self._unit))
-        return f"Against the scenario as it is stated, the best {change}."
-
-    def _verdict(self) -> list[str]:
-        """The best one and what it misses, those that tie with it, and those passed over."""
-        (best,) = self._found([self._summary["best"]])
-        ties = self._found(self._summary["best"]["ties"])
-        what, score = self._what, amount(best.score, self._unit)
-        tied = {each.key for each in (best, *ties)}
-        others = [each for each in self._candidates if each.key not in tied]
-        no_higher = [each for each in others if each.score <= best.score + best.rounding]
-        passed_over = [each for each in no_higher if self._faults(each)]
-        among = " of those that miss least" if self._faults(best) else " of those that miss nothing"
-        among *= bool(passed_over)
-        if best.variant is not None:
-            parts = [f"The lowest {what}{among or ' found'} is {score}, in {self._label(best)}."]
-        elif others or ties:
-            parts = [f"{best.setting} has the lowest {what}{among}, {score}."]
-        else:
-            parts = [f"{best.setting} has a {what} of {score}."]
-        if faults := self._faults(best):
-            parts.append(f"But {faults}.")
-        if (unmet := _unmet_share(best.case, best.setting)) > NOTICEABLE and not best.misses:
-            parts.append(f"It leaves {unmet} of the demand unmet, within its service levels.")
-        most = max(self._candidates, key=lambda each: each.demand)
-        if best.demand < (1 - LESS_DEMAND) * most.demand:
-            parts.append(
-                f"It is scored on {Share(1 - best.demand / most.demand)} less demand than "
-                f"{self._label(most)}, so the two do not compare like for like."
-            )
-        if ties:
-            ties.sort(key=lambda each: (each.setting != best.setting, each.score))
-            names = [self._label(each) for each in ties[:MOST_NAMES]]
-            names += [f"{len(ties) - MOST_NAMES:,} more"] * (len(ties) > MOST_NAMES)
-            parts.append(f"It is a tie: these runs cannot tell it from {' or '.join(names)}.")
-        if passed_over:
-            rival = min(passed_over, key=lambda each: each.score)
-            reached = f"{self._label(rival)} reaches {amount(rival.score, self._unit)}"
-            parts.append(f"{reached}, but {self._faults(rival)}.")
-        parts.append(self._saving(best))
-        parts.append("Costs count the stock that is used up." * self.has_stock)
-        if others and self._summary["runs"] == 1:
-            parts.append("One run gives no interval, so under random demand this may be chance.")
-        return parts
-
-    def _found(self, keys: list[Summary]) -> list[Candidate]:
-        wanted = {(key["variant"], key["setting"]) for key in keys}
-        return [each for each in self._candidates if each.key in wanted]
-
-    def _label(self, each: Candidate) -> str:
-        values = each.case.get("values")
-        return f"{each.setting} with {variant_label(values)}" if values else each.setting
-
-    def _faults(self, each: Candidate) -> str:
-        """A variant that lost runs has left out its hardest paths."""
-        failed = each.case["failed"] if each.variant is not None else 0
-        lost = f"{failed} of its runs failed and are left out" * bool(failed)
-        return ", and ".join(filter(None, [lost, misses_text(each.misses, self.units)]))
+        return gap_note(case.get("gap") for _, case in self.cases)
 
     def _totals_of(self, case: Summary, setting: str) -> dict[str, object]:
         """By the column's heading. What decides comes first, and None leaves a column out."""
         units, is_compared = self.units, "stated" in self._summary
         error, cost, net = (total_of(case, measure, setting) for measure in TOTALS)
-        has_bill = not self._is_free
+        has_bill = not self.is_free
 
         def estimate(key: str, is_shown: bool) -> Estimate | None:
             return Estimate.of(entry_at(case, key, setting)) if is_shown else None
@@ -263,17 +104,17 @@ class StudyTables:
             labelled("with stock", units.currency): net if self.has_stock else None,
         }
         return {
-            **(costs | errors if self._is_costed else errors | costs),
-            "saving" if self._is_costed else "less error": estimate("saving", has_bill),
+            **(costs | errors if self.is_costed else errors | costs),
+            "saving" if self.is_costed else "less error": estimate("saving", has_bill),
             "above the best": estimate("above_best", has_bill and not is_compared),
             "worst 5%": entry_at(case, "cost_spread", setting, "worst"),
-            "too low": _too_low(case, setting),
+            "too low": too_low(case, setting),
             "unpriced error": _unpriced(case, setting) if self._is_unpriced else None,
         }
 
     def totals(self) -> Table:
         """A variant without results has a row too, and so has the scenario as it is stated."""
-        stated, cases, is_unpriced = self._summary.get("stated"), self._cases, self._is_unpriced
+        stated, cases, is_unpriced = self._summary.get("stated"), self.cases, self._is_unpriced
         if stated and stated["variant"] == len(cases):
             cases = [(stated_cells(stated["values"], self._keys), stated), *cases]
         has_faults = any(case.get("status", "solved") != "solved" for _, case in cases)
@@ -296,7 +137,7 @@ class StudyTables:
             "Stock is the worth of what was there at the start, less that at the end."
             * self.has_stock,
             "The saving is against the scenario as it is stated, in the same setting and on the "
-            "same paths." * bool(stated and self._is_costed),
+            "same paths." * bool(stated and self.is_costed),
             "Worst 5% is the mean cost of the dearest paths." * has_spread,
             "Too low is the time that the worst tank is below its min_level." * self.has_tanks,
             UNPRICED_NOTE * is_unpriced,
@@ -309,7 +150,7 @@ class StudyTables:
         """The kinds of cost that any case had, if the scenario states costs."""
         bills = [entry_at(case, "cost", setting) or {} for _, case, setting in self._rows]
         had = (kind for bill in bills for kind, entry in bill.items() if entry["value"])
-        kinds = [kind for kind in dict.fromkeys(had) if kind != "total" and self._is_costed]
+        kinds = [kind for kind in dict.fromkeys(had) if kind != "total" and self.is_costed]
         rows = [
             [*cells, *(Estimate.of(bill.get(kind)) for kind in kinds), *[used] * self.has_stock]
             for (cells, _, _), bill, used in zip(self._rows, bills, self._used, strict=True)
@@ -356,7 +197,7 @@ class StudyTables:
             [
                 *(name, *cells, Estimate.of(error), error.get("exact")),
                 Estimate.of(case["undersupply"][setting][name]),
-                Share(1 - _unmet_share(case, setting, name)),
+                Share(1 - unmet_share(case, setting, name)),
             ]
             for cells, case, setting in self._rows
             for name, error in case["norm_rmse"][setting].items()
@@ -394,7 +235,7 @@ class StudyTables:
     def failures(self) -> Table:
         summary = self._summary
         if "vary" in summary:
-            rows = [[*c, v["failed"], v["message"]] for c, v in self._cases if v["failed"]]
+            rows = [[*c, v["failed"], v["message"]] for c, v in self.cases if v["failed"]]
             return Table("Failed runs", [*self._keys, "failed runs", "first cause"], rows)
         rows = [[each["run"], each["message"]] for each in summary["failures"]]
         note = f"These are the first {len(rows)} of {summary['failed']}."
@@ -416,12 +257,7 @@ def _stated(value: Any) -> object:
     return Written.of(value, text) if isinstance(value, int | float) else text
 
 
-def stated_cells(values: Summary, keys: list[str]) -> list[Any]:
-    cells = [value_label(values.get(key, "")) for key in keys]
-    return [f"{cells[0]} ({STATED})" if cells[0] else STATED, *cells[1:]]
-
-
-def _too_low(case: Summary, setting: str) -> Share:
+def too_low(case: Summary, setting: str) -> Share:
     return Share(time_too_low(case, setting) / 100)
 
 
@@ -434,7 +270,7 @@ def _percent(entry: Summary) -> Written:
     return Written.of(share, f"{Share(share)}" + f" ± {Share(share.margin)}" * (share.margin > 0))
 
 
-def _unmet_share(case: Summary, setting: str, *names: str) -> Share:
+def unmet_share(case: Summary, setting: str, *names: str) -> Share:
     """Of the demand of these consumers, or of all."""
     unmet = entry_at(case, "unmet", setting) or {}
     entries = [unmet[name] for name in names or unmet if name in unmet]

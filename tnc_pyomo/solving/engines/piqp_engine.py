@@ -11,7 +11,7 @@ from tnc_pyomo.core.errors import Ending, require_choice
 from tnc_pyomo.solving.engines.engine import TIME_IS_UP, Answer, Setup
 from tnc_pyomo.solving.engines.options import refusal
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
-from tnc_pyomo.solving.reading.problem import with_entries
+from tnc_pyomo.solving.reading.problem import numbered, with_entries
 
 # PIQP's own defaults leave a ramp-limited objective off in the seventh digit.
 SETTINGS = {
@@ -58,10 +58,7 @@ class Piqp:
         self._setup, self._scaled, self._solver = setup, scaled, piqp.SparseSolver()
         self._is_set_up = False
         self._pace: float | None = None  # seconds for an iteration, as last measured
-        hessian, rows = (  # each entry holds its own number, from 1 because SciPy drops zeros
-            with_entries(matrix, np.arange(1, matrix.nnz + 1))
-            for matrix in (scaled.hessian, scaled.matrix)
-        )
+        hessian, rows = numbered(scaled.hessian), numbered(scaled.matrix)
         parts = {"P": hessian, "A": rows[scaled.is_equality], "G": rows[~scaled.is_equality]}
         self._places = {name: sparse.csc_matrix(part) for name, part in parts.items()}
         for name, value in (SETTINGS | dict(setup.options)).items():

@@ -237,6 +237,11 @@ def with_entries(matrix: sparse.sparray, entries: Floats) -> sparse.sparray:
     return twin
 
 
+def numbered(matrix: sparse.csc_array) -> sparse.csc_array:
+    """Each entry holds its own number, from 1 because SciPy drops zeros."""
+    return with_entries(matrix, np.arange(1, matrix.nnz + 1))
+
+
 def times(matrix: sparse.sparray, vectors: Floats) -> Floats:
     """The matrix times each row of `vectors`."""
     if len(vectors) == 1:

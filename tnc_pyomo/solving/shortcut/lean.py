@@ -6,14 +6,13 @@ check of the whole problem then tells whether one of them would have paid.
 """
 
 import numpy as np
-from scipy import sparse
 
 from tnc_pyomo.core.arrays import Floats, Mask
 from tnc_pyomo.core.errors import Ending
 from tnc_pyomo.solving.engines.engine import Deadline, Setup
 from tnc_pyomo.solving.engines.piqp_engine import Piqp
 from tnc_pyomo.solving.presolve.scaled_problem import Numbers, ScaledProblem
-from tnc_pyomo.solving.reading.problem import rows_of, with_entries
+from tnc_pyomo.solving.reading.problem import numbered, rows_of, with_entries
 
 ITERATIONS = {"max_iter": 45}  # it takes about half as many if there is a solution
 GAP = 1e-12  # with so few penalties, PIQP can settle ties as closely as IPOPT does
@@ -38,8 +37,8 @@ class Lean:
         self._is_free[self._column[scaled.is_equality[self._row]]] = False
         self._is_long = ~is_short
         self._places = (
-            _numbered(scaled.hessian)[self._is_free][:, self._is_free],
-            _numbered(matrix)[self._is_long][:, self._is_free],
+            numbered(scaled.hessian)[self._is_free][:, self._is_free],
+            numbered(matrix)[self._is_long][:, self._is_free],
         )
         self._latest = scaled, self._rest_of(scaled)
         self._engine = Piqp(self._latest[1], Setup({}, ITERATIONS, True, deadline), GAP)
@@ -84,8 +83,3 @@ class Lean:
         )
         is_equality, start = scaled.is_equality[self._is_long], scaled.start[self._is_free]
         return ScaledProblem(hessian, matrix, is_equality, start, None, scaled.varies)
-
-
-def _numbered(matrix: sparse.csc_array) -> sparse.csc_array:
-    """Each entry holds its own number, from 1 because SciPy drops zeros."""
-    return with_entries(matrix, np.arange(1, matrix.nnz + 1))

@@ -29,8 +29,8 @@ from tnc_pyomo.studies.monte_carlo.variants import naming
 from tnc_pyomo.studies.pools import WorkersLost, in_order
 from tnc_pyomo.transport import cautions
 from tnc_pyomo.views.backtest_variants import JUDGED, with_savings
-from tnc_pyomo.views.study_tables import variant_label
 from tnc_pyomo.views.terminal import progress_bar
+from tnc_pyomo.views.variants import variant_label
 
 FORMAT, KIND = 1, "back-test checkpoint"
 

@@ -31,8 +31,9 @@ from tnc_pyomo.studies.monte_carlo.variants import Variants
 from tnc_pyomo.studies.monte_carlo.workers import tallies
 from tnc_pyomo.studies.pools import WorkersLost, check_workers
 from tnc_pyomo.views.ranking import cases_of
-from tnc_pyomo.views.study_tables import negative_note, variant_label
+from tnc_pyomo.views.study_answer import negative_note
 from tnc_pyomo.views.terminal import progress_bar
+from tnc_pyomo.views.variants import variant_label
 
 
 @solve_keywords()

@@ -11,7 +11,7 @@ from tnc_pyomo.scenario.scenario import network_of
 from tnc_pyomo.scenario.variants import grid, places_of, stated_values, varied
 from tnc_pyomo.studies.monte_carlo.job import StudyJob, StudyRunner
 from tnc_pyomo.transport.step import shared_step
-from tnc_pyomo.views.study_tables import variant_label
+from tnc_pyomo.views.variants import variant_label
 
 
 class Variants:

@@ -1,13 +1,26 @@
-"""Variants side by side: the first varied key is the axis, and the others tell the lines apart."""
+"""How variants are named, and set side by side in a chart."""
 
 from typing import Any
 
 import numpy as np
 
 from tnc_pyomo.views.blocks import Axis, Summary, listed_axis
-from tnc_pyomo.views.study_tables import value_label, variant_label
 
+STATED = "as stated"
 MOST_TICKS, TICK_ROOM = 8, 0.1  # values get their own ticks if few, and this share of all apart
+
+
+def variant_label(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value_label(value)}" for key, value in values.items())
+
+
+def value_label(value: Any) -> str:
+    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def stated_cells(values: Summary, keys: list[str]) -> list[Any]:
+    cells = [value_label(values.get(key, "")) for key in keys]
+    return [f"{cells[0]} ({STATED})" if cells[0] else STATED, *cells[1:]]
 
 
 def variant_axis(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
