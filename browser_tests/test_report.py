@@ -189,3 +189,12 @@ def test_the_names_of_a_real_town_do_not_overlap(opened):
     )
     meets = (x < (x + width)[:, None]) & (y < (y + height)[:, None])
     assert (len(boxes), (meets & meets.T).sum(), height.min() > 10) == (44, 44, True)
+
+
+def test_the_schedule_prints_alone(opened):
+    page = opened(tnc.solve(tnc.load("water-towers").replace(end=12), "MS1"))
+    page.evaluate("window.print = () => {}")
+    page.get_by_role("button", name="Print").click()
+    page.emulate_media(media="print")
+    assert page.locator("section:visible h2").all_inner_texts() == ["Schedule"]
+    assert page.locator("h1").is_visible()

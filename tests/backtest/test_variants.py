@@ -49,8 +49,9 @@ def test_a_variant_is_what_a_back_test_of_that_scenario_finds(result):
     alone = varied(scenario=PLANT.replace(tanks={"town": tnc.Tank(60, 0)}), vary=None).summary
     assert result.summary["variants"][2]["cost"] == alone["cost"]["MS2"]
     plain = varied(vary=None)
-    assert result.summary.items() >= plain.summary.items()
-    pd.testing.assert_frame_equal(result.to_frame(), plain.to_frame())
+    assert list(result.summary["cost"]) == ["MS2", "top_up", "foresight"]
+    assert result.summary["cost"].items() <= plain.summary["cost"].items()
+    pd.testing.assert_frame_equal(result.to_frame(), plain.to_frame()[list(result.to_frame())])
 
 
 def test_workers_change_no_number(result):
@@ -76,6 +77,17 @@ def test_an_interrupted_back_test_resumes_and_its_result_opens(result, tmp_path,
     )
     with pytest.raises(tnc.InputError, match="other readings, settings or variants"):
         varied(NOISY * 1.01, out=tmp_path)
+    varied(vary=None, out=tmp_path)
+    assert not (tmp_path / "variants.csv").exists()
+
+
+def test_a_longer_delay_saves_nothing_by_leaving_hours_unscored(tmp_path):
+    town = tnc.OrnsteinUhlenbeck(10, kappa=1, sigma=1, initial=10, shortage_cost=9)
+    line = PLANT.replace(tanks={}, demands={"town": town}).replace_arc("town", delay=1)
+    with pytest.warns(tnc.InputWarning, match="delay = 12: .* so the two do not compare"):
+        found = varied(NOISY, line, {"arcs.town.delay": [12]}, out=tmp_path)
+    assert found.summary["variants"][0]["saving"] is None
+    assert "would have" not in str(found)
 
 
 def test_a_variant_that_saves_by_leaving_the_town_dry_is_not_the_answer():

@@ -88,11 +88,11 @@ def test_an_infeasible_stated_scenario_leaves_the_variants_without_a_saving():
     )
     found = study(broken, 3, vary={"source.capacity": [30, 40]})
     assert "saving" not in found.summary["variants"][0]
-    assert "as it is stated could not be solved" in str(found)
+    assert "as it is stated failed in 3 of 3 runs" in str(found)
 
 
 def test_variants_of_other_lengths_get_no_saving():
-    assert "stated" not in study(runs=2, vary={"time.end": [4, 5]}).summary
+    assert "stated" not in study(runs=2, vary={"time.end": [4, 6]}).summary
 
 
 def test_paths_and_bands_outlast_an_interruption_and_a_reload(varied, tmp_path, monkeypatch):
@@ -130,3 +130,16 @@ def test_a_study_with_tanks_leads_with_cost_and_risk_and_shows_no_error_of_zero(
 def test_a_tank_without_costs_is_judged_by_its_bounds():
     free = PLANT.replace(source=tnc.Source(), tanks={"town": tnc.Tank(90, 40, min_level=5)})
     assert "the demand is met, and every tank keeps its bounds" in str(study(free, 5))
+
+
+def test_a_saving_says_what_the_stated_scenario_misses_and_how_its_demand_differs():
+    weak = PLANT.replace(source=tnc.Source(price=NIGHT, capacity=2))
+    text = " ".join(str(study(weak, 5, vary={"source.capacity": [30]})).split())
+    assert "more. As it is stated, tank town is below its min_level" in text
+    text = " ".join(str(study(runs=5, vary={"demands.town.theta": [6]})).split())
+    assert "% less demand." in text
+
+
+def test_the_chart_has_the_stated_size_at_a_saving_of_nothing(varied):
+    x, y = varied.plot().axes[0].containers[0][0].get_data(orig=False)
+    assert (x.tolist(), y[1]) == ([20, 30, 40], 0)

@@ -99,9 +99,13 @@ class Profile:
         slack = 1e-9 * (end - start)
         if first > start + slack or last < end - slack:
             fault = "starts late" if first > start + slack else "ends early"
+            hint = '; if each value holds until the next, give interpolation = "step"'
+            is_near = fault == "ends early" and end - last <= (last - first) / 4
             raise InputError(
-                f"{self.place}: the table {fault}: it runs from {self.variable} = {first:g} to "
-                f"{last:g}, and must cover {start:g} to {end:g}"
+                f"{self.place}: the table {fault}: it runs from {self.variable} = {first:.8g} "
+                f"to {last:.8g}, and must cover {start:.8g} to {end:.8g}"
+                + hint
+                * (is_near and self.variable == "t")
             )
         duty = f"stay within [{lower:g}, {upper:g}]" if upper < np.inf else "not be negative"
         for sign, bound in ((1, lower), (-1, upper)):

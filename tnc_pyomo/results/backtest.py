@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
-from tnc_pyomo.core.stored import read_csv, read_json
+from tnc_pyomo.core.stored import make_folder, read_csv, read_json
 from tnc_pyomo.results.result import Place, Result, as_text, unless_damaged, write_files
 from tnc_pyomo.views.backtest import BacktestView
 from tnc_pyomo.views.backtest_variants import figures_of
@@ -48,6 +48,8 @@ class Backtest(Result):
         numbers = {"series.csv": self._frame, "summary.json": self._summary}
         if "vary" in self._summary:
             numbers["variants.csv"] = as_text(self.to_frame("variant"))
+        else:  # one that an earlier back-test left would pass for this one's
+            (make_folder(folder) / "variants.csv").unlink(missing_ok=True)
         write_files(folder, numbers | self._shown("backtest.png"))
 
     @classmethod

@@ -127,7 +127,13 @@ class BacktestView:
         if self._varied:
             rows.insert(0, [self._varied.chart()])
         title = "\n".join([self.title, *(each.answer() for each in varied), *cautions(summary)])
-        return Sheet(title, rows, ["the last samples", note, left_out], (8.2, 2.8), 1.7)
+        return Sheet(
+            title,
+            rows,
+            [f"over time: the last {len(last.frame)} samples", note, left_out],
+            (8.2, 2.8),
+            1.7,
+        )
 
     def page(self) -> Page:
         columns, errors = self._columns, self._error_table()
@@ -202,7 +208,9 @@ class BacktestView:
         ]
 
     def _best_naive(self, name: str) -> str:
-        return min(NAIVE, key=self._rmse[name].__getitem__)
+        """Or "" if none was steered."""
+        errors = self._rmse[name]
+        return min((each for each in NAIVE if each in errors), key=errors.__getitem__, default="")
 
     def _time_below(self, policy: str, tanks: list[str]) -> Share:
         """The share of the time that the worst of these tanks was below its min_level."""
@@ -216,7 +224,7 @@ class BacktestView:
         for name, rmse in self._rmse.items():
             # A consumer on a tank takes what it wants, so its error tells nothing of a forecast.
             if name not in self._tanks:
-                naive = rmse[self._best_naive(name)]
+                naive = rmse.get(self._best_naive(name))
                 errors = [*(rmse[p] for p in policies), rmse[JUDGED] / naive if naive else None]
                 rows.append([name, self._summary["samples"][name], *errors])
         rows.sort(key=lambda row: -(row[-1] or 0))
@@ -235,11 +243,20 @@ class BacktestView:
         size = NOISE * self._columns.largest_flow**2 * len(self._columns.frame)
         errors = summary.get("unpriced_squared_error") or {}
         unpriced = {policy: denoised(error, size) for policy, error in errors.items()}
-        unpriced = unpriced if any(unpriced.values()) else {}
+        is_told = any(unpriced.values()) and self._sizes.keys() - set(self._tanks)
+        unpriced = unpriced if is_told else {}
+        tanks = summary["tanks"]
+        short = {p: sum(x["shortage"] for x in tanks[p].values()) for p in bills}
+        short = (
+            short
+            if largest(short.values())
+            > NOISE * self._columns.largest_flow * len(self._columns.frame)
+            else {}
+        )
         rows = [
             [
                 *(policy, *(bill[kind] for kind in kinds), _share(summary["saving"][policy])),
-                *(self._time_below(policy, self._tanks), unpriced.get(policy)),
+                *(self._time_below(policy, self._tanks), short.get(policy), unpriced.get(policy)),
             ]
             for policy, bill in bills.items()
         ]
@@ -255,7 +272,12 @@ class BacktestView:
             "The time below min_level is that of the worst tank." * bool(self._tanks),
             UNPRICED_NOTE * bool(unpriced),
         )
-        return Table("Costs", [*header, "unpriced error"], rows, note)
+        return Table(
+            "Costs",
+            [*header, labelled("shortage", self._units.volume), "unpriced error"],
+            rows,
+            note,
+        )
 
     def _inflow(self, columns: Columns) -> list[Chart]:
         """With costs: the inflow, and under it the prices, if any of them varies."""
@@ -278,11 +300,16 @@ class BacktestView:
     def _consumer(self, columns: Columns, name: str) -> list[Chart]:
         naive = self._best_naive(name)
         lines = [
-            columns.line("best naive policy", f"{naive}:{name}", GREY, "thin"),
+            *(
+                [columns.line("best naive policy", f"{naive}:{name}", GREY, "thin")]
+                if naive
+                else []
+            ),
             columns.line(JUDGED, f"{JUDGED}:{name}", COLOURS[JUDGED]),
             columns.line("measured demand", f"demand:{name}", INK, "readings"),
         ]
-        label, note = labelled("flow", self._units.flow), f"the best naive policy is {naive}"
+        label = labelled("flow", self._units.flow)
+        note = f"the best naive policy is {naive}" * bool(naive)
         return [Chart(f"Consumer {name}", columns.axis, label, lines, note)]
 
 

@@ -31,16 +31,23 @@ def stated_case(summary: Summary) -> Summary:
 
 
 def with_savings(summary: Summary, variants: list[Summary]) -> list[Summary]:
-    """Each with the `saving` in total cost, or None unless both have a cost that is sure."""
-    before = stated_case(summary)["cost"]
+    """Each with the `saving` in total cost, or None unless the two bills compare and are sure."""
+    before, count = stated_case(summary)["cost"], sum(summary["samples"].values())
 
-    def saving(case: Summary) -> float | None:
+    def compared(case: Summary) -> Summary:
+        own = sum((case.get("samples") or summary["samples"]).values())
+        if abs(own - count) > WORSE * count:
+            doubt = (
+                f"it is scored on {own:,} readings and the stated scenario on {count:,}, since "
+                "each counts from its first arrival, so the two do not compare; use more days"
+            )
+            return {"saving": None, "is_alike": False, "doubts": [*case["doubts"], doubt]}
         if not (before and case.get("cost") and case["is_cost_sure"]):
-            return None
+            return {"saving": None}
         saved = before["total"] - case["cost"]["total"]
-        return saved if abs(saved) > TIE * largest(before.values()) else 0.0
+        return {"saving": saved if abs(saved) > TIE * largest(before.values()) else 0.0}
 
-    return [each | {"saving": saving(each)} for each in variants]
+    return [each | {"is_alike": True} | compared(each) for each in variants]
 
 
 def figures_of(case: Summary) -> dict[str, float]:
@@ -67,9 +74,13 @@ class VariantsView:
         self._summary, self._units, self._variants = summary, units, summary["variants"]
         self._stated, self._noise = figures_of(stated_case(summary)), 1e-5 * flow
         self._figures = [figures_of(each) for each in self._variants]
-        self._is_costed = any(math.isfinite(each["saving"]) for each in self._figures)
+        self._is_costed = math.isfinite(self._stated["cost"])
         gains = [x["saving"] if self._is_costed else -x["error"] for x in self._figures]
-        known = [n for n, gain in enumerate(gains) if math.isfinite(gain)]
+        known = [
+            n
+            for n, gain in enumerate(gains)
+            if math.isfinite(gain) and self._variants[n]["is_alike"]
+        ]
         fair = [n for n in known if not self._serves_worse(n)]
         self._best = max(fair or known, key=gains.__getitem__, default=None)
 
@@ -88,6 +99,9 @@ class VariantsView:
             )
             saved = amount(own["saving"], self._units.currency)
             verdict = f"With {label}, {JUDGED} would have saved {saved}{share} in this period."
+            gaps = (self._summary.get("gap") or {}).get(JUDGED), self._variants[best].get("gap")
+            if own["saving"] < largest(gaps) * abs(cost):
+                verdict += " That is within the gap of the plans, so it may be chance."
         else:
             verdict = "No variant that serves as well would have cost less in this period."
         is_worse = self._serves_worse(best) and not verdict.startswith("No variant")
@@ -128,15 +142,14 @@ class VariantsView:
         return Table("Variants", header, rows, note)
 
     def chart(self) -> Chart:
-        axis, groups = variant_axis(self._summary)
+        axis, groups = variant_axis(self._summary, stated_case(self._summary) | {"saving": 0.0})
         measure, unit = (
             ("saving", self._units.currency) if self._is_costed else ("error", self._units.flow)
         )
         lines = []
         for (label, cases), colour in zip(groups.items(), PALETTE, strict=False):
-            numbers = [next(n for n, x in enumerate(self._variants) if x is case) for case in cases]
-            values = np.array([self._figures[n][measure] for n in numbers])
-            hue, marks = colour if label else SETTING_COLOURS[JUDGED], [*map(self._mark, numbers)]
+            values = np.array([figures_of(case)[measure] for case in cases])
+            hue, marks = colour if label else SETTING_COLOURS[JUDGED], [*map(self._mark, cases)]
             lines.append(
                 Line(label or JUDGED, values, hue, "estimates", [(values, values)], marks=marks)
             )
@@ -150,7 +163,10 @@ class VariantsView:
             self._is_costed and own["error"] > (1 + WORSE) * stated["error"] + self._noise
         )
 
-    def _mark(self, number: int) -> str:
-        if (status := self._variants[number]["status"]) != "solved":
-            return str(status)
+    def _mark(self, case: Summary) -> str:
+        if case["status"] != "solved":
+            return str(case["status"])
+        number = next((n for n, each in enumerate(self._variants) if each is case), None)
+        if number is None:
+            return ""
         return MISSING if self._serves_worse(number) else BEST * (number == self._best)

@@ -61,4 +61,5 @@ def gap_note(gaps: Iterable[float | None]) -> str:
     if widest <= NOISE:
         return "Each plan's whole numbers are proven to be the best for its forecast."
     share = math.ceil((widest - NOISE) * 10**GAP_DIGITS) / 10**GAP_DIGITS
-    return f"Each plan is proven to cost at most {share:.2%} more than the best for its forecast."
+    best = "the best for its forecast and step"
+    return f"Each plan is proven to cost at most {share:.2%} more than {best}."

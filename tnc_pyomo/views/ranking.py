@@ -143,6 +143,10 @@ def add_savings(summary: Summary, paired: Callable[[int, str], float | None]) ->
         setting: list(_misses(stated, setting, summary["runs"] - stated["failed"]))
         for setting in stated.get("norm_rmse", ())
     }
+    if not stated["failed"]:
+        stated["saving"] = {
+            setting: {"value": 0.0, "ci95": [0.0, 0.0]} for setting in stated["misses"]
+        }
     for each in candidates(summary):
         before = total_of(stated, measure, each.setting)
         if each.variant is None or stated["failed"] or each.case["failed"] or math.isnan(before):

@@ -1,6 +1,5 @@
 """A run's text, figure and page."""
 
-
 import numpy as np
 import pandas as pd
 
@@ -19,7 +18,7 @@ from tnc_pyomo.views.blocks import (
 )
 from tnc_pyomo.views.page.network import network_drawing
 from tnc_pyomo.views.run_charts import RunCharts
-from tnc_pyomo.views.schedule import schedule_table
+from tnc_pyomo.views.schedule import runs_table, schedule_table
 from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
 from tnc_pyomo.views.words import (
@@ -120,7 +119,7 @@ class RunView:
             "Sources": [*self._charts.inflow(), ZOOMING],
             "On and off": [*schedules, tables.on_off_table(summary)],
             "Tanks": [*levels, tanks],
-            "Schedule": [schedule_table(columns, summary)],
+            "Schedule": [runs_table(columns, summary), schedule_table(columns, summary)],
             "Network": [network_drawing(summary, flows, binding)],
             "Consumers": [
                 choice("consumer", consumers.names(), lambda name: [self._charts.consumer(name)]),
@@ -191,7 +190,11 @@ class RunView:
         if short := tables.shortfall_table(summary).rows:
             name, volume, _, during = short[0]
             others = f"; {len(short)} limits fall short in all" * (len(short) > 1)
-            lines.append(f"shortfall of {amount(volume, units.volume)} at {name}, {during}{others}")
+            line = f"shortfall of {amount(volume, units.volume)} at {name}, {during}"
+            if str(name).startswith("tanks.") and str(name).endswith(".final"):
+                tank = tables.limit_place(str(name))[1]
+                line = f"tank {tank} ends {amount(volume, units.volume)} below its final level"
+            lines.append(line + others)
         return lines
 
     def _key_figures(self, binding: int) -> list[KeyFigure]:

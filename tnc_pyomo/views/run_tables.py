@@ -106,7 +106,7 @@ def calendar_of(summary: Summary) -> Calendar | None:
 def title(summary: Summary) -> str:
     how = "the formulas"
     if solver := summary["solver"]:
-        how = f"{solver_name(solver)} ({summary['formulation']})"
+        how = solver_name(solver) + " (upwind)" * (summary["formulation"] == "upwind")
     updates = counted(len(summary["updates"]), "update")
     ending = "" if summary["complete"] else ", up to a failed window"
     return f"{summary['scenario']}: {summary['setting']} with {updates}, by {how}{ending}"
@@ -252,12 +252,15 @@ def own_table(summary: Summary) -> Table:
 def limit_table(summary: Summary) -> Table:
     """Those that bind come first, and of them those with the highest shadow price."""
     units, limits, rows = planned_units(summary), summary["limits"], []
+    has_prices = any(each["shadow_price"] is not None for each in limits.values())
     for name in sorted(
         limits, key=lambda n: (not limits[n]["binds"], -abs(limits[n]["shadow_price"] or 0))
     ):
         price = limits[name]["shadow_price"]
-        cell = Written.of(np.nan, "none") if price is None else price
-        rows.append([name, cell, limit_unit(name, units), _spans(limits[name]["binds"], summary)])
+        cells = [Written.of(np.nan, "none") if price is None else price, limit_unit(name, units)]
+        rows.append(
+            [name, *(cells if has_prices else ("", "")), _spans(limits[name]["binds"], summary)]
+        )
     header = ["limit", labelled("shadow price", units.currency), "per", "binds"]
     note = (
         "A limit binds while it holds the control back. Its shadow price is how much the expected "

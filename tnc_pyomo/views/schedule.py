@@ -9,8 +9,10 @@ from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.words import UnitLabels, Written, labelled, largest, sentences
 
 FEWEST_ROWS, MOST_ROWS = 8, 400
-ROUND_SECONDS = (60, 300, 900, 3600, 4 * 3600, 86400, 7 * 86400)
+HOUR = 3600
+ROUND_SECONDS = (60, 300, 900, HOUR, 4 * HOUR, 24 * HOUR, 168 * HOUR)
 MOST_COLUMNS = 14
+KEPT_DIGITS = 10  # in the frame, since a solver gives no more
 DIGITS = 3  # of a column's largest value, or all that are before the point
 
 
@@ -34,9 +36,10 @@ def schedule(columns: Columns, summary: Summary) -> pd.DataFrame:
     for name in (f"on:{each}" for each in columns.names("on")):
         found[name] = columns.values(name)[edges[:-1]].round().astype(int)
     for name in (*flows, *(f"tariff:{each}" for each in columns.names("tariff"))):
-        found[name] = _means(times, columns.values(name), edges, columns.is_held(name))
+        is_held = columns.is_held(name) or name.startswith("tariff:")
+        found[name] = _rounded(_means(times, columns.values(name), edges, is_held))
     for name in (f"level:{each}" for each in columns.names("level")):
-        found[name] = columns.values(name)[edges[1:]]
+        found[name] = _rounded(columns.values(name)[edges[1:]])
     return pd.DataFrame(found)
 
 
@@ -54,7 +57,7 @@ def schedule_table(columns: Columns, summary: Summary) -> Table:
         for n in rows.columns[2:]
         if not n.startswith("tariff:") or np.ptp(rows[n] if len(rows) else 0)
     ]
-    header, cells = ["from", "to"], [_times(rows["from"], True), _times(rows["to"], False)]
+    header, cells = ["from", "to"], _spans(rows["from"], rows["to"])
     for name in names[:MOST_COLUMNS]:
         kind, _, part = name.partition(":")
         header.append(headings[kind].format(part) if part else labelled("inflow", units.flow))
@@ -65,9 +68,22 @@ def schedule_table(columns: Columns, summary: Summary) -> Table:
         + ".",
         "Each update planned anew with the demand up to then, so other demand gives other rows."
         * bool(summary["updates"] and summary.get("demand") != "known"),
+        "The levels are those of one random draw of the demand."
+        * (summary.get("demand") == "random" and bool(columns.names("level"))),
         "schedule.csv has all columns." * (len(names) > MOST_COLUMNS),
     )
     return Table("Schedule", header, list(zip(*cells, strict=True)), note)
+
+
+def runs_table(columns: Columns, summary: Summary) -> Table:
+    """Each stretch in which the same number of on/off units runs."""
+    rows, found = schedule(columns, summary), []
+    for name in columns.names("on"):
+        count = rows[f"on:{name}"]
+        stretches = rows[count > 0].groupby((count.diff() != 0).cumsum()[count > 0])
+        times = _spans(stretches["from"].first(), stretches["to"].last())
+        found += [[name, *row] for row in zip(*times, stretches[count.name].first(), strict=True)]
+    return Table("When the units run", ["on/off", "from", "to", "running"], found)
 
 
 def _edges(columns: Columns, summary: Summary) -> Indices:
@@ -76,7 +92,11 @@ def _edges(columns: Columns, summary: Summary) -> Indices:
     if FEWEST_ROWS <= len(updates) + 1 <= MOST_ROWS:
         wanted = np.array(updates)
     else:
-        wanted = np.arange(times[0], times[-1], max(_round_interval(columns, summary), step))
+        interval, clock = max(_round_interval(columns, summary), step), times - times[0]
+        if (calendar := summary["calendar"]) and interval * calendar["unit_seconds"] > HOUR:
+            local = pd.DatetimeIndex(columns.frame["time"]).tz_localize(None)
+            clock = (local - local[0]).total_seconds().to_numpy() / calendar["unit_seconds"]
+        wanted = times[1:][np.diff(np.maximum.accumulate((clock + step / 2) // interval)) > 0]
     places = [0, len(times) - 1, *times.searchsorted(wanted - step / 2)]
     for name in columns.names("on"):
         places += (np.flatnonzero(np.diff(columns.values(f"on:{name}"))) + 1).tolist()
@@ -99,13 +119,22 @@ def _means(times: Floats, values: Floats, edges: Indices, is_held: bool) -> Floa
     return np.diff(volumes[edges]) / np.diff(times[edges])
 
 
-def _times(times: pd.Series, with_day: bool) -> list[object]:
-    if not pd.api.types.is_datetime64_any_dtype(times):
-        return [Written.of(each, f"{each:.6g}") for each in times]
-    clock = "%H:%M:%S" if times.dt.second.any() else "%H:%M"
-    is_daily = len(times) > 1 and times.diff().min() >= pd.Timedelta(hours=23)
-    texts = times.dt.strftime(f"%a %Y-%m-%d {clock}" if with_day or is_daily else clock)
-    return [Written.of(row, text) for row, text in enumerate(texts)]
+def _rounded(values: Floats) -> Floats:
+    size = largest(values.tolist()) or 1
+    return values.round(KEPT_DIGITS - 1 - int(np.floor(np.log10(size))))
+
+
+def _spans(starts: pd.Series, ends: pd.Series) -> list[list[object]]:
+    """The columns "from" and "to". An end has a day only if that is not its row's."""
+    if not pd.api.types.is_datetime64_any_dtype(starts):
+        return [[Written.of(x, f"{x:.10g}") for x in each] for each in (starts, ends)]
+    has_two_offsets = len({x.utcoffset() for x in (*starts, *ends)}) > 1
+    clock = ("%H:%M:%S" if starts.dt.second.any() else "%H:%M") + " %Z" * has_two_offsets
+    day = f"%a %Y-%m-%d {clock}"
+    is_within = (ends - pd.Timedelta("1us")).dt.date == starts.dt.date
+    is_within &= ends - starts < pd.Timedelta(hours=23)
+    texts = starts.dt.strftime(day), ends.dt.strftime(clock).where(is_within, ends.dt.strftime(day))
+    return [[Written.of(row, text) for row, text in enumerate(each)] for each in texts]
 
 
 def _numbers(values: Floats) -> list[object]:

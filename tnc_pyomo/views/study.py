@@ -74,8 +74,11 @@ class StudyView:
         self._tables, self._is_varied = StudyTables(summary), "vary" in summary
         self._units, self._own_bands = self._tables.units, Bands(bands, summary, summary)
         self._answer = StudyAnswer(summary, self._tables)
+        stated = summary.get("stated") if summary.get("has_costs") else None
         self._settings = list(summary.get("settings") or summary["norm_rmse"])
-        self._axis, self._groups = variant_axis(summary) if self._is_varied else _schedules(summary)
+        self._axis, self._groups = (
+            variant_axis(summary, stated) if self._is_varied else _schedules(summary)
+        )
         how = "the formulas" if summary["method"] == "analytic" else "no solver"
         how = solver_name(summary["solver"]) if summary["solver"] else how
         runs = counted(summary["runs"], "run")

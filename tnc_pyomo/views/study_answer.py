@@ -1,5 +1,6 @@
 """What a study says first: which case is best, and the figures behind that."""
 
+import math
 from collections.abc import Sequence
 
 from tnc_pyomo.accounts.account import RARE
@@ -101,19 +102,30 @@ class StudyAnswer:
         (best,) = self._found([self._summary["best"]])
         return [f"At best, in {self._label(best)}, {self._faults(best)}."]
 
-    def _saving(self, best: Candidate) -> str:
+    def _against_the_stated(self, best: Candidate) -> list[str]:
         if not (stated := self._summary.get("stated")) or not self._tables.is_costed:
-            return ""
+            return []
         if stated["variant"] == best.variant:
-            return "The best is the scenario as it is stated."
+            return ["The best is the scenario as it is stated."]
         if not (entry := entry_at(best.case, "saving", best.setting)):
-            return "The scenario as it is stated could not be solved." * bool(stated["failed"])
+            failed = f"{stated['failed']} of {counted(self._summary['runs'], 'run')}"
+            return [f"The scenario as it is stated failed in {failed}." * bool(stated["failed"])]
         size = Estimate.of(entry)
-        verb = "saves {}" if size >= 0 else "costs {} more"
         absolute = Estimate(abs(size))
         absolute.margin = size.margin
-        change = verb.format(amount(absolute, self._unit))
-        return f"Against the scenario as it is stated, the best {change}."
+        change = ("saves {}" if size >= 0 else "costs {} more").format(amount(absolute, self._unit))
+        before = best._replace(case=stated)
+        misses, ratio = (
+            misses_text(before.misses, self._tables.units),
+            best.demand / (before.demand or math.nan),
+        )
+        other = f"{Share(abs(ratio - 1))} {'less' if ratio < 1 else 'more'} demand"
+        return [
+            f"Against the scenario as it is stated, the best {change}"
+            + f", on {other}" * (abs(ratio - 1) > LESS_DEMAND)
+            + ".",
+            f"As it is stated, {misses}." * bool(misses),
+        ]
 
     def _verdict(self) -> list[str]:
         """The best one and what it misses, those that tie with it, and those passed over."""
@@ -151,7 +163,7 @@ class StudyAnswer:
             rival = min(passed_over, key=lambda each: each.score)
             reached = f"{self._label(rival)} reaches {amount(rival.score, self._unit)}"
             parts.append(f"{reached}, but {self._faults(rival)}.")
-        parts.append(self._saving(best))
+        parts += self._against_the_stated(best)
         parts.append("Costs count the stock that is used up." * self._tables.has_stock)
         if others and self._summary["runs"] == 1:
             parts.append("One run gives no interval, so under random demand this may be chance.")

@@ -67,9 +67,12 @@ class StudyTables:
         self.is_costed = self._measure == "net_cost"
         self._keys = list(summary.get("vary", ["updates"]))
         self.cases = _named_cases(summary)
+        self._shown, stated = self.cases, summary.get("stated")
+        if stated and stated["variant"] == len(self.cases):  # it is none of the variants
+            self._shown = [(stated_cells(stated["values"], self._keys), stated), *self.cases]
         self._rows = [
             ([*cells, setting], case, setting)
-            for cells, case in self.cases
+            for cells, case in self._shown
             for setting in case.get("norm_rmse", ())
         ]
         self._used = [Estimate.of(entry_at(case, "stock", s, "used")) for _, case, s in self._rows]
@@ -114,9 +117,7 @@ class StudyTables:
 
     def totals(self) -> Table:
         """A variant without results has a row too, and so has the scenario as it is stated."""
-        stated, cases, is_unpriced = self._summary.get("stated"), self.cases, self._is_unpriced
-        if stated and stated["variant"] == len(cases):
-            cases = [(stated_cells(stated["values"], self._keys), stated), *cases]
+        stated, cases, is_unpriced = self._summary.get("stated"), self._shown, self._is_unpriced
         has_faults = any(case.get("status", "solved") != "solved" for _, case in cases)
         rows = [
             [

@@ -23,8 +23,11 @@ def stated_cells(values: Summary, keys: list[str]) -> list[Any]:
     return [f"{cells[0]} ({STATED})" if cells[0] else STATED, *cells[1:]]
 
 
-def variant_axis(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
-    """The axis, and the variants along it for each label of the other keys' values."""
+def variant_axis(summary: Summary, stated: Summary | None) -> tuple[Axis, dict[str, list[Summary]]]:
+    """The axis, and the variants along it for each label of the other keys' values.
+
+    Where one number is varied, the `stated` case takes its place among them.
+    """
     (key, values), *others = summary["vary"].items()
     groups: dict[str, list[Summary]] = {}
     for variant in summary["variants"]:
@@ -32,6 +35,9 @@ def variant_axis(summary: Summary) -> tuple[Axis, dict[str, list[Summary]]]:
         groups.setdefault(label, []).append(variant)
     if not all(isinstance(value, int | float) for value in values):
         return listed_axis([value_label(value) for value in values], key), groups
+    own = stated and not others and stated["values"].get(key)
+    if stated and type(own) in (int, float) and own not in values:
+        values, groups = [*values, own], {"": [*groups[""], stated]}
     order, places = np.argsort(values), np.sort(np.array(values, float))
     are_apart = np.diff(places).min(initial=np.inf) >= TICK_ROOM * np.ptp(places)
     ticks: dict[Any, str] = {value: value_label(value) for value in values}

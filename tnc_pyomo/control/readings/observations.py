@@ -265,6 +265,8 @@ def sampled(
         first, last = learner.clock.ticks(np.array(span))
         ticks = learner.clock.times(np.arange(np.ceil(first), np.floor(last) + 1))
         times, teaching = np.union1d(times, ticks), np.union1d(updates, ticks)
+        if len(updates) == 1:  # no meter is read, so a plan made in advance knows no random draw
+            teaching = np.empty(0)
     volumes = {name: np.empty((len(paths), len(times))) for name in drawing}
     is_stated, correlation = [name in stated for name in network.demands], network.correlation
     correlation = None if correlation is None else correlation[np.ix_(is_stated, is_stated)]

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -70,7 +71,8 @@ def backtest(
         drivers: of all learned demand, as for `forecast`. The default is the scenario's. Their
             values count as known ahead, so observed weather stands in for its forecast.
         vary: values for keys of the scenario, as for `study`. MS2 steers each combination through
-            the same readings, and is compared with the scenario as it is stated.
+            the same readings, and is compared with the scenario as it is stated. If that has
+            costs, only MS2 and the yardsticks steer it.
         workers, scheduler: who steers the variants, as for `study`.
         out: a folder for the results. With `vary`, an interrupted back-test resumes from it.
         progress: show a bar on standard error. The default is to do so in a terminal.
@@ -100,14 +102,17 @@ def backtest(
     trial = Trial(readings, first, scenario, lead, method, holidays, table, keywords)
     steered, policies = trial.set_up()
     warn_of_unused_keys(steered, has_hooks=bool(policies.options.hooks))
-    variants = TrialVariants(trial, varied, policies.options) if varied else None
+    among = policies.compared(bool(varied))
+    variants = TrialVariants(trial, varied, policies, among) if varied else None
     folder = None if out is None else make_folder(out)
     is_shown = sys.stderr.isatty() if progress is None else progress
     if variants is None:
-        with progress_bar("updates", policies.steps, is_shown) as advance:
-            frame, summary = _stated(steered, policies, advance)
+        with progress_bar("updates", policies.steps(among), is_shown) as advance:
+            frame, summary = _stated(among, steered, policies, advance)
     else:
-        frame, summary = variants.complete(_stated, folder, workers, scheduler, is_shown)
+        frame, summary = variants.complete(
+            partial(_stated, among), folder, workers, scheduler, is_shown
+        )
     for doubt in summary.pop("warnings"):
         warnings.warn(doubt, InputWarning, stacklevel=3)
     frame.insert(0, "time", readings.index[first:])
@@ -118,18 +123,18 @@ def backtest(
 
 
 def _stated(
-    scenario: Scenario, policies: Policies, progress: Callable[[int], None]
+    among: tuple[str, ...], scenario: Scenario, policies: Policies, progress: Callable[[int], None]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """All policies: the rows without their times, and the summary with the `warnings` to give."""
+    """Those policies: the rows without their times, and the summary with the `warnings` to give."""
     network, options, stamps = policies.legs.network, policies.options, policies.stamps
-    names, (outcomes, heard) = policies.names, policies.steer(progress)
+    names, (outcomes, heard) = policies.names, policies.steer(among, progress)
     faulty = [
         f"data: {len(heard.held_back)} readings seem faulty, so they did not steer MS2 and "
         f"MS3, though they count in every RMSE. The first: {first.text}"
         for first in heard.held_back[:1]
     ]
     held_back = [list(network.demands)[flag.column] for flag in heard.held_back]
-    series, errors = scores.errors(policies, outcomes)
+    series, errors = scores.errors(policies, outcomes, among)
     priced, costs = scores.costs(policies, outcomes, heard) if "foresight" in outcomes else ({}, {})
     gaps = {name: float(x.flows.gap[0]) for name, x in outcomes.items() if x.flows.gap is not None}
     doubts = costs.get("doubts", []) + [

@@ -23,7 +23,7 @@ from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import InputError, SolveError
 from tnc_pyomo.datafiles.meaning import Meaning
 from tnc_pyomo.profiles.profile import Profile
-from tnc_pyomo.scenario.options import SolveOptions
+from tnc_pyomo.scenario.options import SETTINGS, SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.studies.backtest.naive import NAIVE, Naive
 from tnc_pyomo.studies.backtest.network import with_known
@@ -32,7 +32,8 @@ from tnc_pyomo.transport.flows import Flows
 from tnc_pyomo.transport.grid import TIE
 from tnc_pyomo.transport.gridded import GriddedNetwork
 
-LIVE = ("MS2", "MS3")
+LIVE, YARDSTICKS = ("MS2", "MS3"), ("top_up", "foresight")
+ORDER = (*SETTINGS, *NAIVE, *YARDSTICKS)
 
 
 class Outcome(NamedTuple):
@@ -53,7 +54,6 @@ class Policies:
         once: the horizon of the plans that are made once. It ends at the last sample.
         rolling: the grid that the controllers' decisions are laid on. It holds their last, too.
         stamps, names: of the rows that are steered, and of the consumers that have readings.
-        steps: how many decisions `steer` makes.
     """
 
     def __init__(
@@ -75,7 +75,6 @@ class Policies:
         self.updates = np.append(self.once.network.schedule.window_starts, end)
         self.is_free = network.is_plain and not options.hooks
         self.stamps, self.names = readings.index[first:], list(readings)
-        self.steps = len(self.updates) * (len(LIVE) + len(NAIVE) * (not self.is_free))
         self._require_tables()
 
     def _require_tables(self) -> None:
@@ -90,13 +89,23 @@ class Policies:
                     f"to {schedule.label(self.end)}"
                 )
 
-    def steer(self, progress: Callable[[int], None]) -> tuple[dict[str, Outcome], Heard]:
-        """All policies, but for the naive ones in a free network: see `unhindered`."""
-        live = {each: Steering(each, Flows.at_start(self.rolling.grid, 1)) for each in LIVE}
+    def compared(self, is_varied: bool) -> tuple[str, ...]:
+        """Beside variants that have bills, the other controllers would take most of the time."""
+        return ("MS2", *YARDSTICKS) if is_varied and self.legs.network.has_costs else ORDER
+
+    def steps(self, among: tuple[str, ...]) -> int:
+        """How many decisions `steer` makes."""
+        return len(self.updates) * len({*LIVE, *(() if self.is_free else NAIVE)} & set(among))
+
+    def steer(
+        self, among: tuple[str, ...], progress: Callable[[int], None]
+    ) -> tuple[dict[str, Outcome], Heard]:
+        """Those policies, but for the naive ones in a free network: see `unhindered`."""
+        live = {x: Steering(x, Flows.at_start(self.rolling.grid, 1)) for x in LIVE if x in among}
         heard = replay(self.legs, live, self.measured, self.updates, progress)
         demand = dataclasses.replace(self.measured, values=self._without_gaps(heard))
         demand = demand.as_means(self._stamps)
-        if not self.is_free:
+        if not self.is_free and NAIVE.keys() <= set(among):
             live |= self._naive(demand, progress)
         plans: dict[str, Callable[[], Flows]] = {"MS1": self._first_plan}
         has_own_costs = bool(live["MS2"].flows.own.bookings)
@@ -108,17 +117,12 @@ class Policies:
             name: Outcome(self.rolling, each.flows, each.setting, self.updates)
             for name, each in live.items()
         }
-        for name, plan in plans.items():
+        for name in (each for each in plans if each in among):
             with named(name):
-                flows = carried_out(plan(), self.once, demand)
+                flows = carried_out(plans[name](), self.once, demand)
             updates = self.updates[: -1 if name == "top_up" else 1]
             outcomes[name] = Outcome(self.once.gridded, flows, "MS1", updates)
         return outcomes, heard
-
-    def steer_one(self, setting: str, progress: Callable[[int], None]) -> tuple[Outcome, Heard]:
-        live = Steering(setting, Flows.at_start(self.rolling.grid, 1))
-        heard = replay(self.legs, {setting: live}, self.measured, self.updates, progress)
-        return Outcome(self.rolling, live.flows, setting, self.updates), heard
 
     def unhindered(self, policy: str, name: str) -> Floats:
         """Without limits the network delivers what was aimed at, so there is nothing to solve."""

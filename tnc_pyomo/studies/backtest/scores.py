@@ -9,12 +9,9 @@ from tnc_pyomo.accounts.account import Account, first_path
 from tnc_pyomo.accounts.clock_reader import ClockReader
 from tnc_pyomo.accounts.stock import stock_prices, stock_used
 from tnc_pyomo.core.arrays import Floats, Mask
-from tnc_pyomo.scenario.options import SETTINGS
 from tnc_pyomo.studies.backtest.naive import NAIVE
-from tnc_pyomo.studies.backtest.policies import Heard, Outcome, Policies
+from tnc_pyomo.studies.backtest.policies import ORDER, Heard, Outcome, Policies
 from tnc_pyomo.transport.grid import TIE
-
-ORDER = (*SETTINGS, *NAIVE, "top_up", "foresight")
 
 
 def reached(policies: Policies, name: str) -> Mask:
@@ -25,7 +22,7 @@ def reached(policies: Policies, name: str) -> Mask:
 
 
 def errors(
-    policies: Policies, outcomes: dict[str, Outcome], among: tuple[str, ...] = ORDER
+    policies: Policies, outcomes: dict[str, Outcome], among: tuple[str, ...]
 ) -> tuple[dict[str, Floats], dict[str, Any]]:
     """The columns of demand and supply, and the summary's part on their difference."""
     names = policies.names
@@ -53,7 +50,7 @@ def costs(
     series, cost, tanks, end = {}, {}, {}, policies.end
     apart: dict[str, dict[str, Any]] = {}
     doubts: list[str] = []
-    for policy in ORDER:
+    for policy in (each for each in ORDER if each in outcomes):
         flows = (outcome := outcomes[policy]).flows
         for key, column in _reader(policies, outcome).columns(flows).items():
             kind, colon, name = key.partition(":")

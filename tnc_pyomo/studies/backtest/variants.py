@@ -15,7 +15,6 @@ from tnc_pyomo.core.errors import InfeasibleError, InputError, InputWarning, Sol
 from tnc_pyomo.core.threads import ONE_AT_A_TIME
 from tnc_pyomo.core.version import __version__
 from tnc_pyomo.datafiles.meaning import Meaning
-from tnc_pyomo.scenario.options import SolveOptions
 from tnc_pyomo.scenario.scenario import Scenario
 from tnc_pyomo.scenario.variants import Place, grid, places_of, stated_values, varied
 from tnc_pyomo.solving.engines.options import given_options
@@ -44,7 +43,10 @@ class TrialVariants:
     They take the step of the stated scenario, so that the grid favours none.
     """
 
-    def __init__(self, trial: Trial, vary: dict[str, list[Any]], options: SolveOptions) -> None:
+    def __init__(
+        self, trial: Trial, vary: dict[str, list[Any]], policies: Policies, among: tuple[str, ...]
+    ) -> None:
+        options = policies.options
         if (scenario := trial.scenario) is None:
             raise InputError("vary changes keys of a scenario; give one in place of the lead")
         places = places_of(scenario, vary)
@@ -59,7 +61,7 @@ class TrialVariants:
         self._vary, self._values = vary, grid(vary)
         self._own_values = stated_values(scenario, places)
         self._trials = [trial := dataclasses.replace(trial, keywords=trial.keywords | settled)]
-        self._steps = [_quietly_set_up(trial)[1].steps]
+        self._steps = [policies.steps(among)]
         for values in self._values:
             with naming(values):
                 own_trial = dataclasses.replace(trial, scenario=varied(scenario, places, values))
@@ -96,10 +98,14 @@ class TrialVariants:
         first, *others = done
         rows: list[Any] = [{"values": x} | own for x, own in zip(self._values, others, strict=True)]
         summary = first["summary"] | {"vary": self._vary, "stated_values": self._own_values}
-        summary["variants"] = with_savings(summary, rows)
+        summary["variants"] = rows = with_savings(summary, rows)
         for row in rows:
             said = row["doubts"] + [row["message"]] * (row["status"] == "failed")
-            summary["warnings"] += [f"with {variant_label(row['values'])}: {x}" for x in said]
+            said = [f"with {variant_label(row['values'])}: {each}" for each in said]
+            summary["warnings"], summary["doubts"] = (
+                summary["warnings"] + said,
+                summary["doubts"] + said,
+            )
         return pd.DataFrame(stored.unpacked(first["rows"]), columns=first["columns"]), summary
 
     def _results(
@@ -154,9 +160,9 @@ def _result(scorer: Scorer | None, trial: Trial, advance: Advance) -> dict[str, 
 
 
 def _judged(policies: Policies, advance: Advance) -> dict[str, Any]:
-    outcome, heard = policies.steer_one(JUDGED, advance)
-    account, cost, tanks = scores.billed(policies, outcome, heard)
-    rmse = scores.errors(policies, {JUDGED: outcome}, (JUDGED,))[1]["rmse"][JUDGED]
+    outcomes, heard = policies.steer((JUDGED,), advance)
+    account, cost, tanks = scores.billed(policies, outcome := outcomes[JUDGED], heard)
+    errors = scores.errors(policies, outcomes, (JUDGED,))[1]
     has_costs = policies.legs.network.has_costs or outcome.flows.own.bookings
     return {
         "status": "solved",
@@ -164,7 +170,9 @@ def _judged(policies: Policies, advance: Advance) -> dict[str, Any]:
         "cost": cost if has_costs else None,
         "is_cost_sure": not account.own.doubts,
         "tanks": tanks,
-        "rmse": rmse,
+        "rmse": errors["rmse"][JUDGED],
+        "samples": errors["samples"],
+        "gap": None if outcome.flows.gap is None else float(outcome.flows.gap[0]),
         "doubts": account.own.doubts + cautions.of_gap(outcome.flows.gap, policies.options),
     }
 

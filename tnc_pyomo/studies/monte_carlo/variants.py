@@ -93,9 +93,11 @@ class Variants:
             other_updates=tuple(sorted(updates)),
         )
         self.own_values = stated_values(job.scenario, places)
-        if self.own_values in self.values:
+        if self.vary.keys() & {"time.start", "time.end"}:
+            self.stated = None  # the costs of other horizons are no savings
+        elif self.own_values in self.values:
             self.stated = self.values.index(self.own_values)
-        elif not self.vary.keys() & {"time.start", "time.end"}:  # or the costs would not compare
+        else:
             self.stated, self.values = self.count, [*self.values, {}]
             scenarios.append(job.scenario)
         return [dataclasses.replace(common, scenario=scenario) for scenario in scenarios]

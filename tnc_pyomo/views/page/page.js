@@ -235,6 +235,15 @@ function link(part) {
 document.querySelectorAll("th").forEach((heading) => heading.addEventListener("click", () => sort(heading)));
 document.querySelectorAll(".network g").forEach(link);
 
+// The schedule can be printed alone, under the page's title.
+for (const section of document.querySelectorAll('section:has([aria-label="Schedule"])')) {
+  element("button", section.querySelector("h2"), "print", "Print").addEventListener("click", () => {
+    document.body.classList.add("alone");
+    addEventListener("afterprint", () => document.body.classList.remove("alone"), { once: true });
+    print();
+  });
+}
+
 // One chart at a time, so that the page can be read and scrolled from the start.
 async function drawAll() {
   for (const holder of document.querySelectorAll(".charts")) {
