@@ -19,7 +19,7 @@ def small_hook():
     cases = {
         "`water-towers`, `piqp`": (towers, {"solver": "piqp"}),
         "the same with a day's lookahead": (towers, {"solver": "piqp", "lookahead": 24}),
-        "the same with IPOPT": (towers, {"lookahead": 24}),
+        "the same with IPOPT": (towers, {"solver": "ipopt-bundled", "lookahead": 24}),
         "`paper-stochastic`, 50 updates, no lookahead": (paper, {"lookahead": 0}),
     }
     for label, (scenario, how) in cases.items():

@@ -43,9 +43,9 @@ def run():
     return tnc.solve(STATION, "MS2", extend=heating, **HOW)
 
 
-def test_a_station_gets_a_step_chart_with_whole_ticks_between_price_and_level(run):
+def test_a_station_gets_a_step_chart_with_whole_ticks_between_inflow_and_level(run):
     drawn = panels(run)
-    assert list(drawn)[1:4] == ["Price", "On/off at station", "Tank tower"]
+    assert list(drawn)[:3] == ["Inflow", "On/off at station", "Tank tower"]  # the price is flat
     (line, *_), ticks = drawn["On/off at station"].lines, drawn["On/off at station"].get_yticks()
     assert line.get_drawstyle() == "steps-post"
     assert list(line.get_ydata()[:-1]) == list(run.to_frame()["on:station"][:-1])

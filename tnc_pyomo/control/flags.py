@@ -96,18 +96,20 @@ def _of_tank(window: Window, tank: GriddedTank) -> list[str]:
     volume = grid.volume_per_flow[view]
     amounts = {"spills": flows.spill[0, tank.row, view] * volume}
     if tank.column is not None and not tank.may_owe:
-        unmet = window.draw(tank)[0] - flows.supply[0, tank.column, view]
+        drawn = window.draw(tank)[0]
+        unmet = drawn - flows.supply[0, tank.column, view]
         # A shortage cost or an unlikely future lets a plan expect some loss at any level.
         is_dry = level <= EMPTY * window.deviations[tank.row][0] + NOTICEABLE * tank.size
-        is_dry |= unmet > MUCH * window.draw(tank)[0]
+        is_dry |= unmet > MUCH * drawn
         amounts["runs dry, and its consumer goes short"] = unmet * volume * is_dry
     amounts = {
-        what: each.cumsum() * (each > NOTICEABLE * tank.size) for what, each in amounts.items()
+        what: each.cumsum() * is_much
+        for what, each in amounts.items()
+        if (is_much := each > NOTICEABLE * tank.size).any()
     }
-    if tank.column is not None:
-        amounts["leaves out a negative demand, and so is too low"] = np.cumsum(
-            np.maximum(-window.mean(tank.column, view)[0], 0) * volume
-        )
+    if tank.column is not None and (mean := window.mean(tank.column, view)[0]).min(initial=0) < 0:
+        left_out = np.cumsum(np.maximum(-mean, 0) * volume)
+        amounts["leaves out a negative demand, and so is too low"] = left_out
     if "min_level" in tank.limits:
         amounts["falls below its min_level"] = below = tank.min_level[view] - level
         if tank.service_level is not None and below.max() <= NOTICEABLE * tank.size:

@@ -186,9 +186,16 @@ class Window:
 
     def margin(self, tank: GriddedTank) -> Floats:
         """What the service level keeps clear of both bounds."""
-        if tank.service_level is None:
-            return np.zeros_like(self.deviations[tank.row])
-        return self.level_law(tank).margin(tank.service_level[self.subproblem.view])
+        return self._margins[tank.row]
+
+    @cached_property
+    def _margins(self) -> list[Floats]:
+        return [
+            np.zeros_like(self.deviations[tank.row])
+            if tank.service_level is None
+            else self.level_law(tank).margin(tank.service_level[self.subproblem.view])
+            for tank in self.gridded.tanks
+        ]
 
     def headroom(self, tank: GriddedTank) -> Floats:
         """The margin below the capacity, as far as it can be kept by sending nothing more.
