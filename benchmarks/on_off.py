@@ -134,4 +134,12 @@ def a_pump_for_each_tower(hours=WEEK):
     report("A pump for each tower: seconds for a live step", seconds / hours, detail)
 
 
-BENCHMARKS = [two_pumps, a_pump_for_each_tower]
+def on_or_off():
+    station = tnc.load("pump-station")
+    steady = dataclasses.replace(station.sources["station"], on_off=None, capacity=90)
+    scenarios = station, station.replace(sources={"station": steady})
+    seconds = (timed(lambda each=each: tnc.solve(each, step=STEP), 2)[0] for each in scenarios)
+    ratio("`pump-station` / the same without `on_off`", *seconds)
+
+
+BENCHMARKS = [on_or_off, two_pumps, a_pump_for_each_tower]

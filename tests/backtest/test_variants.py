@@ -96,6 +96,17 @@ def test_a_variant_that_saves_by_leaving_the_town_dry_is_not_the_answer():
     assert "No variant that serves as well would have cost less" in str(found)
 
 
+def test_the_solver_s_rounding_is_not_shown_as_a_shortage_or_a_spill(tmp_path):
+    summary = varied(STEADY, out=tmp_path).summary
+    for case in summary["variants"]:
+        case["tanks"]["town"] |= {"shortage": 4.796e-14, "spill": 7.05e-12}
+    summary["variants"][0]["tanks"]["town"]["shortage"] = 0.1234
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    text = str(tnc.Backtest.load(tmp_path))
+    assert "0.1234" in text
+    assert "e-1" not in text
+
+
 def test_an_infeasible_variant_is_an_answer():
     forced = PLANT.replace_arc("town", min_flux=4)
     found = varied(STEADY, forced, {"source.capacity": [3, 50]})

@@ -80,7 +80,10 @@ class BacktestView:
             for policy, bill in bills.items()
         }
         flow = largest(self._sizes.values())
-        self._varied = VariantsView(summary, self._units, flow) if "vary" in summary else None
+        self._volume = self._columns.largest_flow * len(frame)
+        self._varied = (
+            VariantsView(summary, self._units, flow, self._volume) if "vary" in summary else None
+        )
 
     def text(self) -> str:
         parts = [wrapped(self.title, *cautions(self._summary))]
@@ -124,8 +127,8 @@ class BacktestView:
             (chart,) = self._consumer(own, name)
             rows.append([chart.as_row(name), _bars("RMSE over all samples", self._rmse[name])])
         varied = [self._varied] if self._varied else []
-        if self._varied:
-            rows.insert(0, [self._varied.chart()])
+        for chart in self._varied.charts() if self._varied else ():
+            rows.insert(0, [chart])
         title = "\n".join([self.title, *(each.answer() for each in varied), *cautions(summary)])
         return Sheet(
             title,
@@ -140,7 +143,7 @@ class BacktestView:
         sections: dict[str, list[Block]] = {}
         footer = "Every row is in series.csv."
         if varied := self._varied:
-            sections["Variants"] = [varied.table(), varied.chart()]
+            sections["Variants"] = [varied.table(), *varied.charts()]
         if self._bills:
             tanks = sorted(self._tanks, key=lambda name: -self._time_below(JUDGED, [name]))
             sections["Costs"] = [self._cost_table(), self._gap(), *self._inflow(columns), ZOOMING]
@@ -246,13 +249,11 @@ class BacktestView:
         is_told = any(unpriced.values()) and self._sizes.keys() - set(self._tanks)
         unpriced = unpriced if is_told else {}
         tanks = summary["tanks"]
-        short = {p: sum(x["shortage"] for x in tanks[p].values()) for p in bills}
-        short = (
-            short
-            if largest(short.values())
-            > NOISE * self._columns.largest_flow * len(self._columns.frame)
-            else {}
-        )
+        short = {
+            policy: denoised(sum(x["shortage"] for x in tanks[policy].values()), self._volume)
+            for policy in bills
+        }
+        short = short if any(short.values()) else {}
         rows = [
             [
                 *(policy, *(bill[kind] for kind in kinds), _share(summary["saving"][policy])),

@@ -18,7 +18,16 @@ from tnc_pyomo.views.blocks import (
 )
 from tnc_pyomo.views.ranking import TIE
 from tnc_pyomo.views.variants import stated_cells, value_label, variant_axis, variant_label
-from tnc_pyomo.views.words import Share, UnitLabels, amount, counted, labelled, largest, sentences
+from tnc_pyomo.views.words import (
+    Share,
+    UnitLabels,
+    amount,
+    counted,
+    denoised,
+    labelled,
+    largest,
+    sentences,
+)
 
 JUDGED = "MS2"
 WORSE = 0.01  # of the time: a variant that is too low for so much longer has paid for its saving
@@ -70,7 +79,9 @@ def figures_of(case: Summary) -> dict[str, float]:
 class VariantsView:
     """The best saves most, or without costs errs least, among those that serve no worse."""
 
-    def __init__(self, summary: Summary, units: UnitLabels, flow: float) -> None:
+    def __init__(self, summary: Summary, units: UnitLabels, flow: float, volume: float) -> None:
+        """`flow` and `volume` are typical sizes, beside which rounding is not shown."""
+        self._volume = volume
         self._summary, self._units, self._variants = summary, units, summary["variants"]
         self._stated, self._noise = figures_of(stated_case(summary)), 1e-5 * flow
         self._figures = [figures_of(each) for each in self._variants]
@@ -124,7 +135,8 @@ class VariantsView:
         rows = [
             [
                 *(*cells, own["cost"], own["saving"], own["error"] if has_errors else None),
-                *(Share(own["share_below_min_level"]), own["shortage"], own["spill"]),
+                Share(own["share_below_min_level"]),
+                *(denoised(own[key], self._volume) for key in ("shortage", "spill")),
                 message and message.splitlines()[0],
             ]
             for cells, own, message in named
@@ -141,7 +153,8 @@ class VariantsView:
         )
         return Table("Variants", header, rows, note)
 
-    def chart(self) -> Chart:
+    def charts(self) -> list[Chart]:
+        """One, unless all variants come to the same."""
         axis, groups = variant_axis(self._summary, stated_case(self._summary) | {"saving": 0.0})
         measure, unit = (
             ("saving", self._units.currency) if self._is_costed else ("error", self._units.flow)
@@ -154,7 +167,9 @@ class VariantsView:
                 Line(label or JUDGED, values, hue, "estimates", [(values, values)], marks=marks)
             )
         title = "Saving against the stated scenario" if self._is_costed else "Error of the variants"
-        return Chart(title, axis, labelled(measure, unit), lines)
+        values = np.concatenate([line.values for line in lines])
+        differ = len(np.unique(values[np.isfinite(values)])) > 1
+        return [Chart(title, axis, labelled(measure, unit), lines)] * differ
 
     def _serves_worse(self, number: int) -> bool:
         own, stated = self._figures[number], self._stated

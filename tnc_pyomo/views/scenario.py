@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tnc_pyomo.core.values import is_number
+from tnc_pyomo.profiles import table as profiles
 from tnc_pyomo.scenario.network import Network
 from tnc_pyomo.views.blocks import Page, Table
 from tnc_pyomo.views.page.notebook import notebook_html
@@ -54,4 +55,6 @@ def _cell(value: Any) -> object:
         return Written.of(value, f"{value:.6g}")
     if isinstance(value, tuple):
         return " to ".join(str(_cell(each)) for each in value)
+    if isinstance(value, profiles.Table):
+        return f"a table, {_cell((min(value.values), max(value.values)))}"
     return value if isinstance(value, str) else f"({type(value).__name__})"
