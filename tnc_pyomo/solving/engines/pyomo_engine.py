@@ -20,6 +20,7 @@ from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
 from tnc_pyomo.core.arrays import Floats
 from tnc_pyomo.core.errors import Ending, InputError
+from tnc_pyomo.solving.engines import scip_output
 from tnc_pyomo.solving.engines.engine import Answer, Setup, stop_highs_threads
 from tnc_pyomo.solving.engines.options import (
     ITERATION_LIMIT,
@@ -146,7 +147,9 @@ class PyomoEngine:
         duals, words = None, ""
         if "threads" in self._setup.options:
             stop_highs_threads()
-        with LoggingIntercept(module="pyomo") as log:
+        if scip_output.is_in_process(self._solver):  # which fails if it is asked for duals
+            model.dual.direction = pyo.Suffix.LOCAL
+        with LoggingIntercept(module="pyomo") as log, scip_output.unpiped(self._solver):
             try:
                 status, words, duals = self._run(model)
             except Exception as error:  # a solver's interface may raise anything
@@ -248,7 +251,7 @@ def best_found(
         extra |= {"rel_gap": gap} if "rel_gap" in solver.config else {}
     elif options:
         extra["options"] = options
-    with LoggingIntercept(module="pyomo"):
+    with LoggingIntercept(module="pyomo"), scip_output.unpiped(solver):
         try:
             results = solver.solve(model, load_solutions=False, **extra)
         except Exception as error:  # a solver's interface may raise anything
