@@ -47,6 +47,23 @@ def test_a_balance_that_does_not_close_is_warned_of():
         tnc.solve(scenario, "MS1", formulation="upwind", step=0.1)
 
 
+@pytest.mark.parametrize("setting", ["MS1", "MS2"])
+def test_a_measured_level_is_not_blamed_on_a_hook(setting, recwarn):
+    scenario = tnc.Scenario(
+        [tnc.Arc("pump", "town", delay=0)],
+        {"town": tnc.Deterministic(10)},
+        source=tnc.Source(price=1),
+        tanks={"town": tnc.Tank(100, 50)},
+        end=6,
+        updates=[0, 2, 4],
+    )
+    controller = tnc.Controller(scenario, setting, step=1, extend=lambda m: None, guard=False)
+    controller.step(0)
+    decision = controller.step(2, levels={"town": 15})
+    assert decision.to_frame()["level:town"].iloc[0] == pytest.approx(15)
+    assert not [each for each in recwarn if "balance" in str(each.message)]
+
+
 @pytest.mark.parametrize("solver", ["ipopt", "piqp"])
 @pytest.mark.parametrize("setting", ["MS1", "MS3"])
 @pytest.mark.filterwarnings("ignore:demands. 'b' may be supplied with few correct digits")

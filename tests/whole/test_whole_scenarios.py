@@ -104,7 +104,7 @@ def test_the_text_and_the_page_follow_from_the_frame(seed, tmp_path, monkeypatch
     page = re.sub(r"<(script|style).*?</\1>|<[^>]+>", " ", page, flags=re.S)
     unmet, wanted = (run.to_frame().filter(regex=f"^{k}:").sum().sum() for k in ("unmet", "wanted"))
     for shown in (" ".join(each.split()) for each in (str(run), html.unescape(page))):
-        met = float(re.search(r"met ([\d.]+)% of the demand", shown)[1])
+        met = float(re.search(r"met >?([\d.]+)% of the demand", shown)[1])
         assert met == pytest.approx(100 * (1 - unmet / wanted), abs=0.1)
         if cost := re.search(r"at a cost of (\S+) EUR", shown):
             total = pytest.approx(run.summary["cost"]["total"], rel=1e-3, abs=1e-3)
@@ -192,6 +192,7 @@ def changed(scenario, limit, factor):
     return scenario.replace(**{section: parts}), sign * (new - value)
 
 
+@pytest.mark.filterwarnings("ignore:.*final has no effect")  # once min_level is raised past it
 def test_a_shadow_price_of_known_demand_lies_between_the_differences(seed):
     case = drawn(seed, known=True)
     summary = solved(case).summary

@@ -13,11 +13,14 @@ from tnc_pyomo.transport.tanks import GriddedTank
 OPEN = 0.01  # of all that entered
 
 
-def balance(gridded: GriddedNetwork, flows: Flows, end: float) -> dict[str, float]:
+def balance(
+    gridded: GriddedNetwork, flows: Flows, end: float, by_levels: bool = True
+) -> dict[str, float]:
     """Volumes of the first path at time `end`, each summed on its own.
 
     initial + injected = delivered + lost + in_transit + stored + spilled, up to the error of the
-    formulation. The last two are given only if there are tanks.
+    formulation. The last two are given only if there are tanks. Without `by_levels`, what is stored
+    follows from the flows, since live readings move the levels and that is no fault of the model.
     """
     grid, tree, unit = flows.grid, flows.grid.tree, flows.grid.network.units.volume
     start, parcels = grid.network.schedule.start, np.arange(grid.count)
@@ -47,22 +50,23 @@ def balance(gridded: GriddedNetwork, flows: Flows, end: float) -> dict[str, floa
         volumes["lost"] += float(entering @ (inside * (1 - kept) + gone * (1 - delivered_share)))
     volumes = {key: unit * volume for key, volume in volumes.items()}
     for tank in gridded.tanks:
-        for key, volume in _of_tank(flows, tank, end).items():
+        for key, volume in _of_tank(flows, tank, end, by_levels).items():
             volumes[key] = volumes.get(key, 0.0) + volume
     return volumes
 
 
-def _of_tank(flows: Flows, tank: GriddedTank, end: float) -> dict[str, float]:
+def _of_tank(flows: Flows, tank: GriddedTank, end: float, by_levels: bool) -> dict[str, float]:
     grid, unit = flows.grid, flows.grid.network.units.volume
     steps = slice(grid.origin, grid.first_from(0, end))
     stock = np.maximum(flows.level[0, tank.row], 0)
     spilled = unit * flows.spill[0, tank.row, steps] * grid.duration[0, steps]
     net = unit * sum(flows.filling(inlet, steps, steps.stop)[0] for inlet in tank.inlets)
     net -= unit * flows.arriving(tank.root, steps)[0] * grid.duration[0, steps] + spilled
+    lost = stock[steps] @ (1 - tank.decay[steps]) + net @ (1 - tank.kept[steps])
     return {
         "initial": float(stock[steps.start]),
-        "lost": float(stock[steps] @ (1 - tank.decay[steps]) + net @ (1 - tank.kept[steps])),
-        "stored": float(stock[steps.stop]),
+        "lost": float(lost),
+        "stored": float(stock[steps.stop] if by_levels else stock[steps.start] + net.sum() - lost),
         "spilled": float(spilled.sum()),
     }
 

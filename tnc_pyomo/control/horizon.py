@@ -231,10 +231,12 @@ class Driver:
         """The parcels conserve volume by themselves, unless an arc grid or a hook interferes."""
         horizon, options = self.horizon, self.horizon.options
         if options.formulation == "upwind" and options.method == "nlp":
-            warn_if_open(balance(horizon.gridded, self.flows, end), "use a smaller dx")
+            mend = "use a smaller dx"
         elif horizon.is_extended:
             mend = "see what your changes to the model remove"
-            warn_if_open(balance(horizon.gridded, self.flows, end), mend)
+        else:
+            return
+        warn_if_open(balance(horizon.gridded, self.flows, end, by_levels=False), mend)
 
     def _advice(self, error: SolveError) -> str:
         horizon = self.horizon

@@ -255,6 +255,8 @@ def best_found(
         try:
             results = solver.solve(model, load_solutions=False, **extra)
         except Exception as error:  # a solver's interface may raise anything
+            if "error in LP solver" in str(error):  # SCIP's numerical trouble
+                return Ending.BROKE_DOWN, own_words(str(error)), None, -math.inf
             raise InputError(
                 f"the solver {name} cannot take this model, which has whole numbers and is not "
                 f"linear ({own_words(str(error))}); state the term with sums, products, powers, "

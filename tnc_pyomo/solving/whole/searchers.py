@@ -15,6 +15,8 @@ from tnc_pyomo.solving.solver import Solver
 
 TOLERANCE = 1e-8  # a large bound that a whole number switches would leak through a looser one
 HIGHS = {"mip_feasibility_tolerance": TOLERANCE, "mip_abs_gap": 0.0, "parallel": "off"}
+# With a tightened tolerance, SCIP asks more of its LP solver than that can give, and breaks down.
+SCIP = {"limits/absgap": 10 * TOLERANCE, "constraints/nonlinear/tightenlpfeastol": False}
 FOR_A_PART = {
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
     **{"mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False},
@@ -125,7 +127,7 @@ class PyomoSearcher:
             model.y[column].domain = pyo.Integers
         options: dict[str, Any] = {}
         if self._is_scip:
-            options = {"limits/gap": task.gap, "limits/absgap": 10 * TOLERANCE}
+            options = SCIP | {"limits/gap": task.gap}
             if task.nodes < math.inf:
                 options |= (
                     {"limits/totalnodes": int(task.nodes)}
