@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from interrupts import interrupt
 from typer.testing import CliRunner
 
 import tnc_pyomo as tnc
@@ -59,15 +60,7 @@ def test_workers_change_no_number(result):
 
 
 def test_an_interrupted_back_test_resumes_and_its_result_opens(result, tmp_path, monkeypatch):
-    judged, calls = variants._judged, []
-
-    def stopping(*arguments):
-        calls.append(1)
-        if len(calls) == 3:
-            raise KeyboardInterrupt
-        return judged(*arguments)
-
-    monkeypatch.setattr(variants, "_judged", stopping)
+    calls = interrupt(monkeypatch, variants, "_judged", after=3)
     with pytest.raises(KeyboardInterrupt):
         varied(out=tmp_path)
     assert varied(out=tmp_path).summary == result.summary

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from interrupts import interrupt
 from scipy import stats
 
 import tnc_pyomo as tnc
@@ -96,15 +97,7 @@ def test_variants_of_other_lengths_get_no_saving():
 
 
 def test_paths_and_bands_outlast_an_interruption_and_a_reload(varied, tmp_path, monkeypatch):
-    run, chunks = StudyRunner.run, []
-
-    def stopping(*own):
-        chunks.append(1)
-        if len(chunks) == 12:
-            raise KeyboardInterrupt
-        return run(*own)
-
-    monkeypatch.setattr(StudyRunner, "run", stopping)
+    interrupt(monkeypatch, StudyRunner, "run", after=12)
     with pytest.raises(KeyboardInterrupt):
         study(vary=SIZES, out=tmp_path / "resumed")
     assert study(vary=SIZES, out=tmp_path / "resumed").summary == varied.summary

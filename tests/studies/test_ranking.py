@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from interrupts import interrupt
 from networks import line
 from scipy import stats
 
@@ -184,18 +185,6 @@ def test_negative_demand_is_told_once(tmp_path):
         assert "demand of a is negative" in text
 
 
-def interrupt(monkeypatch, after):
-    honest, calls = StudyRunner.run, []
-
-    def run(self, chunk):
-        calls.append(chunk)
-        if len(calls) == after:
-            raise KeyboardInterrupt
-        return honest(self, chunk)
-
-    monkeypatch.setattr(StudyRunner, "run", run)
-
-
 @pytest.mark.parametrize("is_older", [False, True])
 def test_a_checkpoint_keeps_the_pairing_or_else_starts_anew(
     is_older, tmp_path, monkeypatch, caplog
@@ -203,7 +192,7 @@ def test_a_checkpoint_keeps_the_pairing_or_else_starts_anew(
     scenario = town(tnc.OrnsteinUhlenbeck(10, kappa=1, sigma=1, initial=10), end=6, updates=1)
     how = {"runs": 10, "vary": {"source.price": [1, 1.1]}}
     whole = study(scenario, **how).summary
-    interrupt(monkeypatch, after=4)
+    interrupt(monkeypatch, StudyRunner, "run", after=4)
     with pytest.raises(KeyboardInterrupt):
         study(scenario, out=tmp_path, **how)
     if is_older:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tnc_pyomo.core.errors import InputError, require_choice
@@ -58,8 +57,7 @@ class Study(Result):
         """Write `study.json`, `totals.csv`, `paths.csv`, `bands.csv`, a figure and the page."""
         tables = {"bands.csv": self._bands, "totals.csv": as_text(self.to_frame("network"))}
         if self._paths is not None:
-            settings = np.array(self._summary["settings"])[self._paths["setting"].to_numpy(int)]
-            tables["paths.csv"] = self._paths.assign(setting=settings)
+            tables["paths.csv"] = self._paths.assign(setting=self._settings_of(self._paths))
         write_files(folder, {**tables, "study.json": self._summary, **self._shown("study.png")})
 
     @classmethod
@@ -81,9 +79,13 @@ class Study(Result):
         paths, numbers = paths[numbers < len(cases)], numbers[numbers < len(cases)]
         keys = pd.DataFrame([c.get("values", {}) | {"updates": c["updates"]} for c in cases])
         keys = keys.iloc[numbers.to_numpy(int)].set_axis(paths.index)
-        keys["setting"] = np.array(summary["settings"])[paths["setting"].to_numpy(int)]
+        keys["setting"] = self._settings_of(paths)
         figures = paths.drop(columns=["variant", "schedule", "setting"])
         return pd.concat([keys, figures], axis=1).drop_duplicates(ignore_index=True)
+
+    def _settings_of(self, paths: pd.DataFrame) -> list[str]:
+        """By name, where the table has their numbers."""
+        return [self._summary["settings"][number] for number in paths["setting"].to_numpy(int)]
 
     def _view(self) -> StudyView:
         return StudyView(self._summary, self._bands, self._paths)

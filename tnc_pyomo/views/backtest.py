@@ -126,10 +126,12 @@ class BacktestView:
             own = last if read.index.equals(last.frame.index) else Columns(read, summary)
             (chart,) = self._consumer(own, name)
             rows.append([chart.as_row(name), _bars("RMSE over all samples", self._rmse[name])])
-        varied = [self._varied] if self._varied else []
-        for chart in self._varied.charts() if self._varied else ():
-            rows.insert(0, [chart])
-        title = "\n".join([self.title, *(each.answer() for each in varied), *cautions(summary)])
+        heading = [self.title]
+        if varied := self._varied:
+            for chart in varied.charts():
+                rows.insert(0, [chart])
+            heading.append(varied.answer())
+        title = "\n".join([*heading, *cautions(summary)])
         return Sheet(
             title,
             rows,

@@ -18,7 +18,7 @@ from tnc_pyomo.views.blocks import (
 )
 from tnc_pyomo.views.page.network import network_drawing
 from tnc_pyomo.views.run_charts import RunCharts
-from tnc_pyomo.views.schedule import runs_table, schedule_table
+from tnc_pyomo.views.schedule import schedule_tables
 from tnc_pyomo.views.series import Columns
 from tnc_pyomo.views.terminal import paragraphs, table, wrapped
 from tnc_pyomo.views.words import (
@@ -119,7 +119,7 @@ class RunView:
             "Sources": [*self._charts.inflow(), ZOOMING],
             "On and off": [*schedules, tables.on_off_table(summary)],
             "Tanks": [*levels, tanks],
-            "Schedule": [runs_table(columns, summary), schedule_table(columns, summary)],
+            "Schedule": [*schedule_tables(columns, summary)],
             "Network": [network_drawing(summary, flows, binding)],
             "Consumers": [
                 choice("consumer", consumers.names(), lambda name: [self._charts.consumer(name)]),

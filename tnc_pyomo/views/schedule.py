@@ -43,8 +43,13 @@ def schedule(columns: Columns, summary: Summary) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def schedule_table(columns: Columns, summary: Summary) -> Table:
-    rows, units = schedule(columns, summary), UnitLabels.of(summary)
+def schedule_tables(columns: Columns, summary: Summary) -> list[Table]:
+    rows = schedule(columns, summary)
+    return [_runs_table(rows, columns), _rows_table(rows, columns, summary)]
+
+
+def _rows_table(rows: pd.DataFrame, columns: Columns, summary: Summary) -> Table:
+    units = UnitLabels.of(summary)
     headings = {
         "on": "{} running",
         "inflow": labelled("from {}", units.flow),
@@ -75,9 +80,9 @@ def schedule_table(columns: Columns, summary: Summary) -> Table:
     return Table("Schedule", header, list(zip(*cells, strict=True)), note)
 
 
-def runs_table(columns: Columns, summary: Summary) -> Table:
+def _runs_table(rows: pd.DataFrame, columns: Columns) -> Table:
     """Each stretch in which the same number of on/off units runs."""
-    rows, found = schedule(columns, summary), []
+    found = []
     for name in columns.names("on"):
         count = rows[f"on:{name}"]
         stretches = rows[count > 0].groupby((count.diff() != 0).cumsum()[count > 0])

@@ -16,13 +16,13 @@ from tnc_pyomo.views.blocks import (
     Line,
     Summary,
 )
+from tnc_pyomo.views.run_charts import FAR_LEVEL
 from tnc_pyomo.views.run_tables import calendar_of
 from tnc_pyomo.views.series import clock
 from tnc_pyomo.views.words import UnitLabels, labelled
 
 QUANTILES = (5, 25, 50, 75, 95)
 WORST = 0.05  # of the paths
-FAR_CAPACITY = 10  # times the highest level: a line up there would only squeeze the band
 BANDS = "lines over time are medians, in bands that hold 50% and 90% of the paths"
 PERCENTILES = Axis(np.linspace(0, 100, 201), "paths, from the cheapest to the dearest (%)")
 
@@ -69,7 +69,7 @@ class Bands:
                 ("capacity", "capacity", INK),
                 ("least level", "min_level", AMBER),
             )
-            if (bound := bounds.get(key)) and bound <= FAR_CAPACITY * highest
+            if (bound := bounds.get(key)) and bound <= FAR_LEVEL * highest
         ]
 
     def _line(self, label: str, pattern: str, name: str, colour: str) -> Line:

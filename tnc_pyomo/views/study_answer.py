@@ -111,8 +111,7 @@ class StudyAnswer:
             failed = f"{stated['failed']} of {counted(self._summary['runs'], 'run')}"
             return [f"The scenario as it is stated failed in {failed}." * bool(stated["failed"])]
         size = Estimate.of(entry)
-        absolute = Estimate(abs(size))
-        absolute.margin = size.margin
+        absolute = size.times(math.copysign(1, size))
         change = ("saves {}" if size >= 0 else "costs {} more").format(amount(absolute, self._unit))
         before = best._replace(case=stated)
         misses, ratio = (

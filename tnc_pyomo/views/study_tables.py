@@ -53,9 +53,7 @@ def time_too_low(case: Summary, setting: str) -> Estimate:
     """In percent, for the tank that is below its min_level for longest."""
     tanks = (entry_at(case, "tanks", setting) or {}).values()
     worst = max((Estimate.of(x["share_below_min_level"]) for x in tanks), default=Estimate.of(None))
-    found = Estimate(100 * worst)
-    found.margin = 100 * worst.margin
-    return found
+    return worst.times(100)
 
 
 class StudyTables:

@@ -64,6 +64,11 @@ class Estimate(float):
         estimate.margin = entry["ci95"][1] - estimate if entry["ci95"] else math.nan
         return estimate
 
+    def times(self, factor: float) -> "Estimate":
+        scaled = Estimate(factor * self)
+        scaled.margin = abs(factor) * self.margin
+        return scaled
+
     def __str__(self) -> str:
         margin = f" ± {number(self.margin, 2)}" if math.isfinite(self.margin) else ""
         return number(self) + margin

@@ -77,6 +77,7 @@ class TrialVariants:
         """What `scorer` makes of the stated scenario, with the variants in its summary."""
         path = folder and folder / "checkpoint.json"
         settings = fingerprint([self._trials[0], Meaning.of(self._trials[0].readings), self._vary])
+        about = {"kind": KIND, "format": FORMAT, "version": __version__, "settings": settings}
         done = _resumed(path, settings) if path and path.exists() else []
         try:
             with progress_bar("updates", sum(self._steps), shown) as advance:
@@ -85,11 +86,8 @@ class TrialVariants:
                 with contextlib.closing(results):
                     for result in results:
                         done.append(result)
-                        about = {"kind": KIND, "format": FORMAT, "version": __version__}
                         if path:
-                            stored.write_json(
-                                path, about | {"settings": settings, "done": done}, None
-                            )
+                            stored.write_json(path, about | {"done": done}, None)
         except WorkersLost as error:
             advice = (
                 "run it again, and it resumes" if path else "give it a folder (--out) to resume"
@@ -102,10 +100,7 @@ class TrialVariants:
         for row in rows:
             said = row["doubts"] + [row["message"]] * (row["status"] == "failed")
             said = [f"with {variant_label(row['values'])}: {each}" for each in said]
-            summary["warnings"], summary["doubts"] = (
-                summary["warnings"] + said,
-                summary["doubts"] + said,
-            )
+            summary |= {key: summary[key] + said for key in ("warnings", "doubts")}
         return pd.DataFrame(stored.unpacked(first["rows"]), columns=first["columns"]), summary
 
     def _results(
